@@ -1,0 +1,1 @@
+"""Everything of the dispatcher console that is not Qt."""

@@ -1,0 +1,73 @@
+"""One line of the alarm queue."""
+
+from enum import StrEnum
+
+import msgspec
+
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Channel, Coordinate
+
+
+class Condition(StrEnum):
+    """What is wrong, gravest first."""
+
+    EMERGENCY = "emergency"
+    ALERT = "alert"
+    UNREADABLE = "unreadable"  # a notification too damaged to tell what it said
+    IMMINENT_PERIL = "imminent_peril"
+    LINK_LOST = "link_lost"
+    JOURNAL_FAILED = "journal_failed"
+
+
+class AlarmState(StrEnum):
+    UNACKNOWLEDGED = "unacknowledged"
+    ACKNOWLEDGED = "acknowledged"
+    RETURNED = "returned"  # over, but nobody at this desk has acknowledged it
+    CLOSED = "closed"  # off the queue
+
+
+class Progress(StrEnum):
+    """How this desk's last attempt to cancel an alarm stands."""
+
+    NONE = "none"
+    PENDING = "pending"
+    NOT_CONFIRMED = "not_confirmed"
+    REFUSED = "refused"
+
+
+class Verdict(StrEnum):
+    REAL = "real"
+    FALSE = "false"
+    TEST = "test"
+
+
+class Alarm(msgspec.Struct, frozen=True, omit_defaults=True):
+    """All that stands for one user on one channel, or one fault of the console itself."""
+
+    id: str
+    channel: Channel | None  # None: a fault, or the group could not be read
+    user: Identity | None  # None: a fault, or the originator is not known
+    conditions: frozenset[Condition]  # standing now
+    raised_as: frozenset[Condition]  # all that ever stood
+    state: AlarmState
+    raised_at: float  # Unix time
+    since: float  # the same moment on the monotonic clock, so that a clock jump changes no age
+    own: bool = False  # raised by this desk
+    org: str = ""
+    alias: Identity | None = None
+    location: Coordinate | None = None
+    missing: tuple[str, ...] = ()  # sentences: what could not be read or taken
+    restored: bool = False
+    silenced: bool = False
+    progress: Progress = Progress.NONE
+    progress_text: str = ""
+    notes: tuple[str, ...] = ()
+    verdict: Verdict | None = None
+
+    @property
+    def gravest(self) -> Condition:
+        return next(condition for condition in Condition if condition in (self.conditions or self.raised_as))
+
+    @property
+    def sounding(self) -> bool:
+        return self.state is AlarmState.UNACKNOWLEDGED and not self.silenced

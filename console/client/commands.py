@@ -1,0 +1,138 @@
+"""What the window, `--stdio` and exercises ask of a position. Field names are those of `--stdio`."""
+
+import re
+
+import msgspec
+
+from console.client.alarm import Verdict
+from console.errors import CommandRefused
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Channel, Priority
+
+
+def _snake_case(name: str) -> str:
+    return re.sub(r"(?<!^)(?=[A-Z])", "_", name).lower()
+
+
+class _Command(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_field="do", tag=_snake_case):
+    pass
+
+
+class ChannelCommand(_Command, frozen=True):
+    """A command for one group, or for the private line to one user."""
+
+    group: Identity | None = None
+    user: Identity | None = None
+
+    @property
+    def channel(self) -> Channel:
+        if self.group and not self.user:
+            return Channel(self.group)
+        if self.user and not self.group:
+            return Channel(self.user, private=True)
+        raise CommandRefused("Name either a group or a user.")
+
+
+class DeclareAlert(_Command, frozen=True):
+    group: Identity
+
+
+class CancelAlert(_Command, frozen=True):
+    group: Identity
+    originated_by: Identity | None = None  # None: our own alert
+    end_emergency: bool = False
+
+
+class Call(ChannelCommand, frozen=True):
+    """Starts, joins, answers or upgrades."""
+
+    priority: Priority = Priority.NORMAL
+    alert: bool = False
+
+
+class CancelEmergency(ChannelCommand, frozen=True):
+    """Works with or without a call."""
+
+    cancel_alert: bool = False
+    originated_by: Identity | None = None
+    everyone: bool = False  # one cancel for each user who holds the emergency
+
+
+class CancelImminentPeril(_Command, frozen=True):
+    group: Identity
+
+
+class HangUp(ChannelCommand, frozen=True):
+    """Leaves, withdraws or declines."""
+
+
+class Ptt(ChannelCommand, frozen=True, kw_only=True):
+    """Pressing starts or joins the call if there is none."""
+
+    down: bool
+
+
+class Listen(ChannelCommand, frozen=True):
+    """Changes only what is given."""
+
+    volume: float | None = None  # 0 to 1
+    muted: bool | None = None
+    selected: bool | None = None
+
+
+class Acknowledge(_Command, frozen=True):
+    """One alarm by its id, or all that match the group, the user or both."""
+
+    group: Identity | None = None
+    user: Identity | None = None
+    alarm: str | None = None
+
+
+class Silence(_Command, frozen=True):
+    """Stops this desk's tone until the next alarm."""
+
+
+class Dismiss(_Command, frozen=True):
+    """Takes an alarm off this desk alone; the network is not told."""
+
+    alarm: str
+    reason: str
+
+
+class Note(_Command, frozen=True):
+    alarm: str
+    text: str = ""
+    outcome: Verdict | None = None
+
+
+class SetOperator(_Command, frozen=True):
+    name: str
+
+
+class Recall(_Command, frozen=True):
+    """Plays a recorded transmission at this desk."""
+
+    recording: str
+
+
+Command = (
+    DeclareAlert
+    | CancelAlert
+    | Call
+    | CancelEmergency
+    | CancelImminentPeril
+    | HangUp
+    | Ptt
+    | Listen
+    | Acknowledge
+    | Silence
+    | Dismiss
+    | Note
+    | SetOperator
+    | Recall
+)
+
+
+def addressed_to(channel: Channel) -> tuple[Identity | None, Identity | None]:
+    """The first two arguments of a channel command: `HangUp(*addressed_to(channel))`."""
+    return (None, channel.id) if channel.private else (channel.id, None)

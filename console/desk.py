@@ -1,0 +1,91 @@
+"""All that a window, `--stdio` or a model dispatcher may know of a position."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from console.client.alarm import Alarm
+from console.client.commands import Command
+from console.client.events import Entry
+from console.client.states import LinkState
+from console.client.view import ChannelView
+from console.journal.reader import JournalReader
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Channel, Coordinate
+from console.media.interface import FloorView, Listening
+from console.settings.model import Settings
+
+
+@dataclass(frozen=True)
+class DeskStatus:
+    link: LinkState
+    stack: str
+    stack_reason: str
+    operator: str
+    link_detail: str = ""  # a sentence: which server, or what is wrong
+    warnings: tuple[str, ...] = ()  # standing problems that are not alarms, such as no speaker
+
+
+@dataclass(frozen=True)
+class UnitView:
+    id: Identity
+    name: str
+    org: str = ""
+    location: Coordinate | None = None  # the last one reported
+    last_heard: float | None = None  # Unix time
+
+
+@dataclass(frozen=True)
+class Update:
+    """Sent after each change, once its entries are in the journal. Status and alarms may have changed too."""
+
+    entries: tuple[Entry, ...] = ()
+    channels: frozenset[Channel] = frozenset()  # whose view, floor or listening changed
+
+
+class Desk(Protocol):
+    """A live position, or the replay of a journal."""
+
+    @property
+    def settings(self) -> Settings: ...
+
+    @property
+    def journal(self) -> JournalReader: ...
+
+    def submit(self, command: Command) -> None:
+        """Take a command without waiting for the network, or raise `CommandRefused`."""
+
+    def subscribe(self, listener: Callable[[Update], None]) -> Callable[[], None]:
+        """Returns the function that ends the subscription."""
+
+    def status(self) -> DeskStatus: ...
+
+    def alarms(self) -> Sequence[Alarm]:
+        """The queue: unacknowledged first, then gravest, then oldest."""
+
+    def channels(self) -> Sequence[Channel]:
+        """The configured groups in order, then every other channel with a call or an alarm."""
+
+    def channel(self, channel: Channel) -> ChannelView: ...
+
+    def floor(self, channel: Channel) -> FloorView: ...
+
+    def listening(self, channel: Channel) -> Listening: ...
+
+    def levels(self) -> tuple[float, float]:
+        """Microphone and speaker level, 0 to 1."""
+
+    def recording_file(self, recording: str) -> Path | None:
+        """The WAV file of a transmission, while it is kept."""
+
+    def units(self) -> Sequence[UnitView]:
+        """The roster, and everyone else who has been heard of."""
+
+    def name(self, identity: Identity) -> str: ...
+
+    def age(self, alarm: Alarm) -> float:
+        """Seconds since it was raised."""
+
+    def time(self) -> float:
+        """The Unix time to show."""

@@ -1,0 +1,1 @@
+"""MCPTT wire formats as typed values: lenient to read, strict to write."""

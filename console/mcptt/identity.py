@@ -1,0 +1,80 @@
+"""User and group identities, compared as SIP URIs (RFC 3261 19.1.4) and tel URIs (RFC 3966 4) are."""
+
+import re
+from functools import lru_cache
+from urllib.parse import unquote
+
+from console.errors import MalformedInput
+
+_SIGNIFICANT_SIP_PARAMETERS = {"user", "ttl", "method", "maddr", "transport"}
+_VISUAL_SEPARATORS = re.compile(r"[-.()]")
+_ESCAPE = re.compile(r"%[0-9A-Fa-f]{2}")
+_UNRESERVED = re.compile(r"[A-Za-z0-9\-_.!~*'()]")
+_USER_CHARACTER = r"(?:[\w\-.!~*'()&=+$,;?/:]|%[0-9A-F]{2})"
+_WELL_FORMED = re.compile(
+    rf"sips?:(?:{_USER_CHARACTER}+@)?(?:[\w.\-]+|\[[0-9A-F:.]+\])(?::\d{{1,5}})?(?:;{_USER_CHARACTER}+)?"
+    rf"|tel:\+?[0-9A-F*#\-.()]+(?:;{_USER_CHARACTER}+)?",
+    re.IGNORECASE,
+)
+
+
+class Identity(str):
+    """A URI that keeps its spelling, and equals every other spelling of the same URI."""
+
+    __slots__ = ("canonical",)
+    canonical: str
+
+    def __new__(cls, text: str) -> "Identity":
+        spelling = text.strip().removeprefix("<").removesuffix(">")
+        self = super().__new__(cls, spelling)
+        self.canonical = _canonical(spelling)
+        return self
+
+    @classmethod
+    def parse(cls, text: str) -> "Identity":
+        """For what a person typed: refuses anything but a SIP or tel URI."""
+        identity = cls(text)
+        if not _WELL_FORMED.fullmatch(identity):
+            raise MalformedInput(f"{text!r} is not a SIP or tel URI such as sip:engine7@example.org")
+        return identity
+
+    @property
+    def short(self) -> str:
+        """The user part or the number: what to call someone who has no name."""
+        scheme, _, rest = self.partition(":")
+        return unquote(re.split("[@;]", rest or scheme)[0]) or str(self)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Identity):
+            return self.canonical == other.canonical
+        return isinstance(other, str) and self.canonical == _canonical(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self.canonical)
+
+    def __reduce__(self) -> tuple[type["Identity"], tuple[str]]:
+        return Identity, (str(self),)
+
+
+@lru_cache(maxsize=8192)
+def _canonical(uri: str) -> str:
+    scheme, _, rest = uri.partition(":")
+    scheme = scheme.lower()
+    if scheme == "tel":
+        number, *parameters = rest.lower().split(";")
+        return ";".join([f"tel:{_VISUAL_SEPARATORS.sub('', number)}", *sorted(parameters)])
+    if scheme not in ("sip", "sips"):
+        # Some configuration documents leave the scheme out.
+        return _canonical(f"sip:{uri}") if "@" in uri and not rest else uri
+    user, at, place = rest.rpartition("@")
+    host, *parameters = unquote(place.partition("?")[0]).lower().split(";")
+    kept = sorted(p for p in parameters if p.partition("=")[0] in _SIGNIFICANT_SIP_PARAMETERS)
+    return ";".join([f"{scheme}:{_ESCAPE.sub(_normal_escape, user)}{at}{host}", *kept])
+
+
+def _normal_escape(escape: re.Match[str]) -> str:
+    character = chr(int(escape[0][1:], 16))
+    return character if _UNRESERVED.fullmatch(character) else escape[0].upper()

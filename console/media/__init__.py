@@ -1,0 +1,1 @@
+"""Speech and tones: RTP, codecs, mixing and sound devices."""

@@ -1,0 +1,1 @@
+"""The participating and controlling functions, free of I/O."""

@@ -1,0 +1,1 @@
+"""The position file and what a technician imports into it."""

@@ -1,0 +1,1 @@
+"""One user-agent interface with two stacks behind it."""

@@ -1,0 +1,58 @@
+"""A SIP message as the rest of the console sees it, whichever stack carried it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from console.mcptt.multipart import Part
+
+
+class Peer(NamedTuple):
+    transport: str  # udp, tcp, tls, or local for another agent in this process
+    host: str
+    port: int
+
+
+class Content(NamedTuple):
+    """What a procedure adds to a message; the stack writes the routing and dialog headers."""
+
+    headers: tuple[tuple[str, str], ...] = ()
+    parts: tuple[Part, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class SipMessage:
+    method: str  # of a response: the method in its CSeq
+    uri: str = ""
+    status: int = 0  # 0 in a request
+    reason: str = ""
+    # Lower-case long names. Comma-separated lists (Via, Route, Contact, Warning, ...) are split.
+    headers: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    body: bytes = b""
+    raw: bytes = b""  # as on the wire; empty in a response that the stack made up
+    peer: Peer | None = None
+    cut_short: bool = False  # fewer body bytes arrived than Content-Length promised
+
+    def header(self, name: str) -> str:
+        """The first value of the header with this lower-case name, or an empty string."""
+        values = self.headers.get(name)
+        return values[0] if values else ""
+
+    def values(self, name: str) -> Sequence[str]:
+        return self.headers.get(name, ())
+
+
+def address_uri(value: str) -> str:
+    """The URI of a From, To, Contact or identity header."""
+    if "<" in value:
+        return value.rpartition('"')[2].partition("<")[2].partition(">")[0]
+    return value.partition(";")[0].strip()
+
+
+def header_parameter(value: str, name: str) -> str | None:
+    """A parameter that follows the URI or token of a header, without quotes."""
+    for parameter in value.rpartition(">")[2].split(";")[1:]:
+        key, _, text = parameter.partition("=")
+        if key.strip().lower() == name:
+            return text.strip().strip('"')
+    return None

@@ -1,0 +1,1 @@
+"""The training network, its simulated radios and its exercises."""

@@ -1,0 +1,72 @@
+"""What an instructor, an exercise or the Training menu can do to the training network, and see of it."""
+
+import msgspec
+
+from console.client.commands import Command
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Coordinate, Right
+
+
+class _Action(msgspec.Struct, frozen=True, tag=True):
+    pass
+
+
+class Act(_Action, frozen=True):
+    """A simulated radio or desk issues a command, as its user would."""
+
+    radio: Identity
+    command: Command
+
+
+class Say(_Action, frozen=True):
+    """A radio takes the floor, speaks and releases it, on a group or to one user."""
+
+    radio: Identity
+    words: str
+    group: Identity | None = None
+    user: Identity | None = None
+
+
+class Move(_Action, frozen=True):
+    radio: Identity
+    to: Coordinate
+
+
+class SetRight(_Action, frozen=True):
+    user: Identity
+    right: Right
+    allowed: bool
+
+
+class SetLink(_Action, frozen=True):
+    """Cuts or restores the link of every real desk."""
+
+    up: bool
+
+
+class SetCongestion(_Action, frozen=True):
+    congested: bool
+
+
+NetworkAction = Act | Say | Move | SetRight | SetLink | SetCongestion
+
+
+class Standing(msgspec.Struct, frozen=True):
+    """What the server holds for one group, or for one pair of users."""
+
+    group: Identity | None = None
+    parties: tuple[Identity, ...] = ()  # of a private line
+    alerts: tuple[Identity, ...] = ()
+    in_emergency: tuple[Identity, ...] = ()
+    in_peril: tuple[Identity, ...] = ()
+    in_call: tuple[Identity, ...] = ()
+    talker: Identity | None = None
+
+
+class Truth(msgspec.Struct, frozen=True):
+    """The network's real state, which a trainee's console knows only by SIP."""
+
+    standing: tuple[Standing, ...]
+    registered: tuple[Identity, ...]
+    # Each simulated radio's own view: radio, then group or private party, then "mea", "meg" and so on.
+    radios: dict[Identity, dict[Identity, dict[str, str]]]

@@ -1,0 +1,1 @@
+"""Icons, tones, themes, the training world and the exercises."""
