@@ -1,0 +1,3 @@
+"""The one place that names the release."""
+
+VERSION = "1.0.0"
