@@ -21,6 +21,7 @@ class User(Section, frozen=True):
     functional_alias: Identity | None = None
     latitude: float | None = None
     longitude: float | None = None
+    keyring: bool = False  # look in the system keyring for secrets that the environment does not give
 
 
 class Server(Section, frozen=True):
@@ -90,6 +91,16 @@ class Unit(Section, frozen=True):
     org: str = ""
 
 
+class Imports(Section, frozen=True):
+    """Files that are read at each start. What the position file itself says comes first."""
+
+    user_profile: str = ""
+    service_configuration: str = ""
+    groups: tuple[str, ...] = ()
+    roster: str = ""
+    roster_encoding: str = ""  # the code page of a roster that is not Unicode
+
+
 class Settings(Section, frozen=True):
     user: User
     server: Server
@@ -101,3 +112,4 @@ class Settings(Section, frozen=True):
     rights: dict[Right, bool] = {}  # a right that is not listed is left to the server
     groups: tuple[Group, ...] = ()
     units: tuple[Unit, ...] = ()
+    imports: Imports = Imports()

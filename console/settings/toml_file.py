@@ -5,7 +5,7 @@ import re
 import tomllib
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 import msgspec.inspect
@@ -55,15 +55,21 @@ class TomlFile:
         except (ValueError, RecursionError) as error:
             raise self._syntax_problem(error) from None
 
-    def convert(self, struct_type: type[Parsed]) -> Parsed:
-        for keys, cause in mistakes(self.values, msgspec.inspect.type_info(struct_type)):
-            raise self.problem(keys, cause)
+    def convert(self, struct_type: type[Parsed], keys: Keys = ()) -> Parsed:
+        """The whole file, or the value at `keys`. Raises the first mistake."""
+        if problems := self.problems(struct_type, keys):
+            raise problems[0]
         try:
-            return msgspec.convert(self.values, struct_type, dec_hook=decode_identity)
+            return msgspec.convert(self._value(keys), struct_type, dec_hook=decode_identity)
         except msgspec.ValidationError as error:
             cause, _, place = str(error).partition(" - at `")
-            keys = tuple(name or int(index) for name, index in re.findall(r"\.([\w\-]+)|\[(\d+)]", place))
+            keys += tuple(name or int(index) for name, index in re.findall(r"\.([\w\-]+)|\[(\d+)]", place))
             raise self.problem(keys, f"{key_name(keys)}: {cause}" if keys else cause) from None
+
+    def problems(self, struct_type: object, keys: Keys = ()) -> list[FileProblem]:
+        """Every wrong key, type and value in the whole file, or in the value at `keys`."""
+        found = mistakes(self._value(keys), msgspec.inspect.type_info(struct_type), keys)
+        return [self.problem(*mistake) for mistake in found]
 
     def line(self, keys: Keys) -> int | None:
         """The line of a key such as ("groups", 2, "id") or, if it is not written, of the table around it."""
@@ -71,6 +77,12 @@ class TomlFile:
 
     def problem(self, keys: Keys, cause: str) -> FileProblem:
         return FileProblem(self.path, self.line(keys), cause)
+
+    def _value(self, keys: Keys) -> Any:
+        value: Any = self.values
+        for key in keys:
+            value = value[key]
+        return value
 
     @cached_property
     def _key_lines(self) -> KeyLines:
