@@ -38,9 +38,11 @@ def start_child(module: str, *arguments: str, foreground: bool = False) -> "subp
 
 
 def run_child(arguments: list[str]) -> None:
+    from console import failures
+
     module, lifeline, *rest = arguments
     threading.Thread(target=_end_with_parent, args=(int(lifeline),), name="lifeline", daemon=True).start()
-    sys.exit(import_module(module).main(rest))
+    sys.exit(failures.guard(lambda: import_module(module).main(rest)))
 
 
 def take_standard_output() -> int:

@@ -34,7 +34,7 @@ fi
 export DEBIAN_FRONTEND=noninteractive PATH="$PATH:/usr/sbin:/sbin"
 apt-get install -y -qq --no-install-recommends -o DPkg::Lock::Timeout=120 "$@"
 # Nor is our test SIP core to start at the next boot.
-case " $* " in *" kamailio "*) update-rc.d kamailio disable; deb-systemd-helper disable kamailio.service;; esac
+case " $* " in *" kamailio "*) update-rc.d kamailio disable;; esac
 """
 
 

@@ -1,0 +1,135 @@
+"""Every command and option of `mcptt-console`."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import NoReturn
+
+from console.terminal import printable
+from console.version import VERSION
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{printable(message[0].upper() + message[1:])}; see `{self.prog} --help`.\n")
+
+
+def parse_arguments(arguments: list[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="mcptt-console",
+        description="A dispatcher console for MCPTT (3GPP TS 24.379). With no command it opens the console, "
+        "on the built-in training network unless a position is configured.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
+    _console(parser)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
+    for name, (summary, add_options) in _COMMANDS.items():
+        add_options(commands.add_parser(name, help=summary, description=summary, allow_abbrev=False))
+    return parser.parse_args(arguments)
+
+
+def _path(text: str) -> Path:
+    if not text.strip():
+        raise argparse.ArgumentTypeError("the path is empty")
+    try:
+        return Path(text).expanduser()
+    except RuntimeError:  # ~name, and there is no such user
+        return Path(text)
+
+
+def _speed(text: str) -> float:
+    try:
+        if 0.1 <= float(text) <= 1000:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number from 0.1 to 1000")
+
+
+def _shared(parser: argparse.ArgumentParser, *names: str) -> None:
+    """Options of the console that a command takes too, whether given before or after its name."""
+    for name in names:
+        if name == "--no-window":
+            parser.add_argument(name, action="store_true", default=argparse.SUPPRESS, help="open no window")
+        else:
+            metavar, meaning = _PATHS[name]
+            parser.add_argument(name, type=_path, default=argparse.SUPPRESS, metavar=metavar, help=meaning)
+
+
+_PATHS = {
+    "--config": ("FILE", "the position file"),
+    "--data-dir": ("FOLDER", "where the journals, recordings and window layout are kept"),
+    "--world": ("FILE", "the training network's users and groups, instead of the built-in ones"),
+}
+
+
+def _console(parser: argparse.ArgumentParser) -> None:
+    _shared(parser, "--config", "--data-dir", "--no-window", "--world")
+    parser.set_defaults(config=None, data_dir=None, no_window=False, world=None)
+    parser.add_argument("--stdio", action="store_true", help="take commands and write events as JSON lines")
+    parser.add_argument("--training", action="store_true", help="train, even if a live position is saved")
+    # The installers' shortcuts pass it: with no terminal, an error needs a message box.
+    parser.add_argument("--from-menu", action="store_true", help=argparse.SUPPRESS)
+
+
+def _server(parser: argparse.ArgumentParser) -> None:
+    _shared(parser, "--world")
+    parser.add_argument(
+        "--listen",
+        default="127.0.0.1:5060",
+        metavar="HOST:PORT",
+        help="default %(default)s; port 0 takes any",
+    )
+    parser.add_argument(
+        "--print-position",
+        metavar="DESK",
+        help='print the position file of a desk, such as "Desk 2", for this address, and exit',
+    )
+
+
+def _decode(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=_path, metavar="FILE")
+    parser.add_argument("--json", action="store_true", help="one JSON object instead of text")
+
+
+def _log(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", required=True, metavar="export|verify")
+    export = actions.add_parser("export", help="write the journal to standard output")
+    export.add_argument("--format", choices=["csv", "jsonl"], default="csv")
+    verify = actions.add_parser("verify", help="name the first altered or missing entry")
+    for action in (export, verify):
+        _shared(action, "--data-dir")
+        action.add_argument(
+            "--training", action="store_true", default=argparse.SUPPRESS, help="the training journal"
+        )
+
+
+def _exercise(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
+    actions.add_parser("list", help="name the shipped exercises")
+    check = actions.add_parser("check", help="name the line of each mistake in an exercise")
+    run = actions.add_parser("run", help="run an exercise and score it")
+    for action in (check, run):
+        action.add_argument("exercise", metavar="NAME|FILE")
+    _shared(run, "--data-dir", "--no-window")
+    run.add_argument("--auto", action="store_true", help="a model dispatcher works the desk")
+    run.add_argument("--speed", type=_speed, default=1.0, metavar="N", help="run N times as fast")
+    run.add_argument("--json", action="store_true", help="print the result as one JSON object")
+    run.add_argument("--report", type=_path, metavar="FILE", help="save the debrief")
+
+
+def _doctor(parser: argparse.ArgumentParser) -> None:
+    _shared(parser, "--config", "--data-dir")
+    parser.add_argument(
+        "--support-bundle", type=_path, metavar="FILE", help="also save a zip file that holds no secrets"
+    )
+
+
+_COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
+    "server": ("run the training network alone", _server),
+    "decode": ("explain a SIP message, an MCPTT XML body or a 3GPP document", _decode),
+    "log": ("export or verify the journal", _log),
+    "exercise": ("list, check or run training exercises", _exercise),
+    "doctor": ("check the SIP stack, codecs, sound and server", _doctor),
+}

@@ -1,0 +1,28 @@
+"""The entry point of `mcptt-console`. Each command is imported only when it is asked for."""
+
+import signal
+import sys
+from importlib import import_module
+
+from console.children import CHILD_FLAG, run_child
+from ui.cli.arguments import parse_arguments
+
+
+def main() -> int:
+    arguments = sys.argv[1:]
+    if arguments[:1] == [CHILD_FLAG] and getattr(sys, "frozen", False):
+        run_child(arguments[1:])
+    args = parse_arguments(arguments)
+    if args.command is None:
+        from ui.cli.supervisor import Supervisor
+
+        return Supervisor(arguments).run()
+
+    from console import failures
+
+    if args.data_dir:
+        failures.log_into(args.data_dir)
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")  # a name that the terminal's code page lacks is no error
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    return failures.guard(lambda: import_module(f"ui.cli.{args.command}").run(args))
