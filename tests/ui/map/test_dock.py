@@ -1,0 +1,249 @@
+import sqlite3
+import threading
+from contextlib import closing
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from PySide6.QtCore import QBuffer, QPoint, QPointF, Qt
+from PySide6.QtGui import QColor, QGuiApplication, QImage
+from PySide6.QtNetwork import QNetworkAccessManager
+
+from console.client.alarm import Alarm, AlarmState, Condition
+from console.desk import UnitView, Update
+from console.maps.projection import project
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Channel, Coordinate
+from console.settings import model
+from ui.map.dock import MapDock
+from ui.map.markers import spot_of
+
+MILL, STATION = Coordinate(51.9977, -1.0112), Coordinate(52.0061, -0.9909)
+LEFT = Qt.MouseButton.LeftButton
+
+
+class QueueOnly:
+    """The part of a desk that the map reads."""
+
+    def __init__(self, training=False, **map_settings):
+        server = model.Server("127.0.0.1:5060", Identity("sip:mcptt@example.org"), training=training)
+        self.settings = model.Settings(
+            model.User(Identity("sip:d@example.org")), server, map=model.Map(**map_settings)
+        )
+        self.queue, self.roster, self.listeners = [], [], []
+
+    def raise_alarm(self, name, place, condition=Condition.ALERT):
+        conditions, group = frozenset({condition}), Channel(Identity("sip:fire@example.org"))
+        user = Identity(f"sip:{name}@example.org")
+        self.queue.append(
+            Alarm(name, group, user, conditions, conditions, AlarmState.UNACKNOWLEDGED, 0, 0, location=place)
+        )
+        for listener in self.listeners:
+            listener(Update())
+
+    def subscribe(self, listener):
+        self.listeners.append(listener)
+        return lambda: self.listeners.remove(listener)
+
+    def alarms(self):
+        return self.queue
+
+    def units(self):
+        return self.roster
+
+    def name(self, identity):
+        return identity.short
+
+
+@pytest.fixture
+def open_map(qtbot):
+    def open_map(desk):
+        dock = MapDock(desk)
+        qtbot.addWidget(dock)
+        dock.resize(420, 340)
+        dock.show()
+        return dock
+
+    return open_map
+
+
+def picture(colour):
+    image, buffer = QImage(256, 256, QImage.Format.Format_RGB32), QBuffer()
+    image.fill(QColor(colour))
+    image.save(buffer, "PNG")
+    return bytes(buffer.data().data())
+
+
+def write_tiles(path, tiles):
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("CREATE TABLE tiles (zoom_level, tile_column, tile_row, tile_data)")
+        database.executemany("INSERT INTO tiles VALUES (?, ?, ?, ?)", tiles)
+    return str(path)
+
+
+def is_green_near_the_middle(dock):
+    colour = dock.view.grab().toImage().pixelColor(dock.view.rect().center() + QPoint(-20, 30))
+    return colour.green() > colour.red() + 80
+
+
+def in_view(dock, place):
+    return dock.view.rect().contains(dock.view.camera.pixel(place).toPoint())
+
+
+def test_new_alarms_come_into_view_by_themselves(qtbot, open_map):
+    desk = QueueOnly(training=True)
+    dock = open_map(desk)
+    far = Coordinate(52.3, -1.4)
+    desk.raise_alarm("engine7", MILL)
+    desk.raise_alarm("medic3", far)
+    qtbot.waitUntil(lambda: len(dock.view.markers) == 2)
+    assert in_view(dock, MILL)
+    assert in_view(dock, far)
+
+
+def test_clicking_a_unit_chooses_its_alarm_and_one_more_click_copies_where_it_is(qtbot, open_map):
+    desk = QueueOnly(training=True)
+    desk.raise_alarm("engine7", MILL)
+    desk.raise_alarm("medic3", STATION, Condition.IMMINENT_PERIL)
+    dock = open_map(desk)
+    with qtbot.waitSignal(dock.alarm_chosen) as chosen:
+        qtbot.mouseClick(dock.view, LEFT, pos=dock.view.camera.pixel(STATION).toPoint())
+    assert chosen.args == ["medic3"]
+    assert dock.caption.text() == "medic3, near Railway Station"
+    qtbot.mouseClick(dock.copy_button, LEFT)
+    assert QGuiApplication.clipboard().text() == "52.00610, -0.99090"
+
+
+def test_an_alarm_panned_out_of_view_stays_on_the_edge_and_returns_when_chosen(qtbot, open_map):
+    desk = QueueOnly()
+    desk.raise_alarm("engine7", MILL)
+    dock = open_map(desk)
+    for _ in range(12):
+        qtbot.keyClick(dock.view, Qt.Key.Key_Right)
+    assert not in_view(dock, MILL)
+    assert dock.view.rect().contains(spot_of(dock.view.markers[0], dock.view.camera).toPoint())
+    dock.show_alarm("engine7")
+    assert in_view(dock, MILL)
+
+
+def test_dragging_pans_and_zooming_keeps_the_place_under_the_pointer(qtbot, open_map):
+    desk = QueueOnly()
+    desk.raise_alarm("engine7", MILL)
+    view = open_map(desk).view
+    before = view.camera
+    qtbot.mousePress(view, LEFT, pos=QPoint(50, 50))
+    qtbot.mouseMove(view, QPoint(90, 70))
+    qtbot.mouseRelease(view, LEFT, pos=QPoint(90, 70))
+    assert (view.camera.pixel(MILL) - before.pixel(MILL)).toPoint() == QPoint(40, 20)
+    assert before.zoomed(2, QPointF(10, 10)).place(QPointF(10, 10)) == pytest.approx(
+        before.place(QPointF(10, 10))
+    )
+    qtbot.mouseClick(view.zoom_in_button, LEFT)
+    assert view.camera.metres_per_pixel == pytest.approx(before.metres_per_pixel / 2, rel=1e-3)
+
+
+def test_units_either_side_of_the_180th_meridian_are_neighbours(open_map):
+    desk = QueueOnly()
+    places = Coordinate(-16.8, 179.999), Coordinate(-16.8, -179.999)
+    desk.raise_alarm("west", places[0])
+    desk.raise_alarm("east", places[1])
+    dock = open_map(desk)
+    assert all(in_view(dock, place) for place in places)
+    assert dock.view.camera.metres_per_pixel < 10
+
+
+def test_an_alarm_with_no_position_says_so_and_offers_nobody_elses(open_map):
+    desk = QueueOnly()
+    desk.raise_alarm("engine7", MILL)
+    desk.raise_alarm("medic3", None)
+    dock = open_map(desk)
+    assert dock.caption.text() == "No position for 1 of the alarms"
+    dock.show_alarm("engine7")
+    dock.show_alarm("medic3")
+    assert dock.caption.text() == "medic3 sent no position"
+    assert not dock.copy_button.isVisible()
+
+
+def test_an_earlier_position_is_marked_as_such(open_map):
+    desk = QueueOnly()
+    desk.roster.append(UnitView(Identity("sip:medic3@example.org"), "medic3", location=STATION))
+    desk.raise_alarm("medic3", None)
+    dock = open_map(desk)
+    dock.show_alarm("medic3")
+    assert dock.caption.text() == "medic3, last known"
+
+
+def test_tiles_come_from_the_file_with_rows_counted_from_the_south(tmp_path, open_map):
+    x, y = (int(part * 2**11) for part in project(MILL))
+    tiles = [(11, x, 2**11 - 1 - y, picture("#00ff00")), (11, x, y, picture("#ff0000"))]
+    desk = QueueOnly(tiles=write_tiles(tmp_path / "a #1.mbtiles", tiles))
+    desk.raise_alarm("engine7", MILL)
+    dock = open_map(desk)
+    assert is_green_near_the_middle(dock)
+    assert not dock.problem_label.isVisible()
+
+
+@pytest.mark.parametrize(
+    ("prepare", "cause"),
+    [
+        (lambda path: None, "no such map file"),
+        (lambda path: path.write_text("a holiday snap" * 99), "not a readable MBTiles file"),
+        (lambda path: write_tiles(path, []), "holds no tiles"),
+        (lambda path: write_tiles(path, [(0, 0, 0, b"\x1f\x8b vector")]), "export the map as raster tiles"),
+    ],
+)
+def test_a_bad_map_file_is_explained_and_alarms_still_show(tmp_path, open_map, prepare, cause):
+    prepare(tmp_path / "town.mbtiles")
+    desk = QueueOnly(tiles=str(tmp_path / "town.mbtiles"))
+    desk.raise_alarm("engine7", MILL)
+    dock = open_map(desk)
+    assert cause in dock.problem_label.text()
+    assert in_view(dock, MILL)
+
+
+@pytest.fixture
+def tile_server(monkeypatch):
+    for variable in ("http_proxy", "HTTP_PROXY", "all_proxy", "ALL_PROXY"):
+        monkeypatch.delenv(variable, raising=False)
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            server.asked.append(self.path)
+            self.send_response(server.status)
+            self.end_headers()
+            self.wfile.write(green)
+
+    green = picture("#00ff00")
+    server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+    server.asked, server.status = [], 200
+    server.url = f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}.png?key=secret"
+    threading.Thread(target=server.serve_forever, args=(0.05,)).start()
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+def test_a_configured_tile_server_is_used(qtbot, open_map, tile_server):
+    desk = QueueOnly(tile_url=tile_server.url)
+    desk.raise_alarm("engine7", MILL)
+    dock = open_map(desk)
+    qtbot.waitUntil(lambda: is_green_near_the_middle(dock), timeout=20_000)
+    x, y = (int(part * 2**14) for part in project(MILL))
+    assert f"/14/{x}/{y}.png?key=secret" in tile_server.asked
+
+
+def test_a_failing_tile_server_is_reported_without_its_key(qtbot, open_map, tile_server):
+    tile_server.status = 503
+    dock = open_map(QueueOnly(tile_url=tile_server.url))
+    qtbot.waitUntil(dock.problem_label.isVisible, timeout=20_000)
+    assert "127.0.0.1 gives no map" in dock.problem_label.text()
+    assert "secret" not in dock.problem_label.text()
+
+
+def test_without_a_tile_server_nothing_can_reach_the_network(monkeypatch, open_map):
+    requests = []
+    monkeypatch.setattr(QNetworkAccessManager, "get", lambda _, request: requests.append(request))
+    for training in (True, False):
+        desk = QueueOnly(training)
+        desk.raise_alarm("engine7", MILL)
+        open_map(desk).grab()
+    assert requests == []

@@ -1,0 +1,1 @@
+"""The map dock: where the units in alarm are."""

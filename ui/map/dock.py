@@ -1,0 +1,162 @@
+"""The map, tied to a desk's alarm queue."""
+
+from pathlib import Path
+
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtGui import QGuiApplication, QKeySequence, QShortcut, QShowEvent
+from PySide6.QtWidgets import QDockWidget, QHBoxLayout, QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
+
+from console.desk import Desk, Update
+from console.errors import ConsoleError
+from console.maps.projection import coordinate_text
+from console.maps.town import load_town
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Coordinate
+from console.settings.model import Map
+from ui.map.markers import Marker, markers_of, name_of
+from ui.map.tiles import FileTiles, Tiles
+from ui.map.view import MapView
+
+_REFRESH_MILLISECONDS = 200  # in a flood, the alarm queue has first call on the processor
+_COPIED_MILLISECONDS = 1200
+
+
+class MapDock(QDockWidget):
+    """Signals: `alarm_chosen(alarm id)` when the operator clicks a unit in alarm."""
+
+    alarm_chosen = Signal(str)
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__("Map")
+        self.setObjectName("map")
+        self._desk = desk
+        self._alarm = ""
+        self._unit: Identity | None = None
+        self._chosen: Marker | None = None
+        self.problem_label = QLabel(textFormat=Qt.TextFormat.PlainText, wordWrap=True, margin=4)
+        self.problem_label.hide()
+        tiles = self._open_tiles(desk.settings.map)
+        self._town = load_town() if desk.settings.server.training and tiles is None else None
+        self.view = MapView(tiles, self._town, self._home())
+        self.view.marker_clicked.connect(self._choose)
+        self.caption = QLabel(textFormat=Qt.TextFormat.PlainText)
+        self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.copy_button = QPushButton()
+        self.copy_button.setToolTip("Copy these coordinates (latitude, longitude)")
+        self.copy_button.setAccessibleName("Copy coordinates")
+        self.copy_button.clicked.connect(self._copy)
+        QShortcut(
+            QKeySequence.StandardKey.Copy, self.view, self._copy, context=Qt.ShortcutContext.WidgetShortcut
+        )
+        self._lay_out()
+        self._later = QTimer(self, singleShot=True, interval=_REFRESH_MILLISECONDS)
+        self._later.timeout.connect(self.refresh)
+        unsubscribe = desk.subscribe(self._on_update)
+        self.destroyed.connect(lambda: unsubscribe())
+        self.refresh()
+
+    def show_alarm(self, alarm_id: str | None) -> None:
+        self._alarm, self._unit = alarm_id or "", None
+        if self.isVisible():
+            self.refresh()
+            if self._chosen:
+                self.view.reveal(self._chosen)
+
+    def refresh(self) -> None:
+        markers = markers_of(self._desk)
+        self._chosen = next((marker for marker in markers if self._is_chosen(marker)), None)
+        self.view.show_markers(markers, self._chosen)
+        self.caption.setText(self._describe(markers))
+        self.copy_button.setVisible(self._chosen is not None)
+        if self._chosen:
+            self.copy_button.setText(coordinate_text(self._chosen.place))
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self.refresh()
+
+    def _lay_out(self) -> None:
+        footer = QHBoxLayout()
+        footer.setContentsMargins(6, 3, 3, 3)
+        footer.addWidget(self.caption, 1)
+        footer.addWidget(self.copy_button)
+        policy = self.copy_button.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)
+        self.copy_button.setSizePolicy(policy)
+        body = QWidget()
+        column = QVBoxLayout(body)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(0)
+        column.addWidget(self.problem_label)
+        column.addWidget(self.view, 1)
+        column.addLayout(footer)
+        self.setWidget(body)
+
+    def _open_tiles(self, settings: Map) -> Tiles | None:
+        try:
+            if settings.tiles:
+                tiles: Tiles = FileTiles(Path(settings.tiles).expanduser())
+            elif settings.tile_url:
+                from ui.map.tile_server import ServerTiles
+
+                tiles = ServerTiles(settings.tile_url)
+            else:
+                return None
+        except ConsoleError as problem:
+            self._show_problem(str(problem))
+            return None
+        tiles.changed.connect(lambda: self._show_problem(tiles.problem))
+        return tiles
+
+    def _show_problem(self, problem: str) -> None:
+        self.problem_label.setText(problem)
+        self.problem_label.setVisible(bool(problem))
+
+    def _home(self) -> list[Coordinate]:
+        """What to show while nothing is in alarm."""
+        if self._town:
+            return [self._town.coordinate((east, north)) for east, north in ((-1100, -1000), (1100, 1000))]
+        user = self._desk.settings.user
+        return (
+            []
+            if user.latitude is None or user.longitude is None
+            else [Coordinate(user.latitude, user.longitude)]
+        )
+
+    def _on_update(self, update: Update) -> None:
+        if not self._later.isActive() and self.isVisible():
+            self._later.start()
+
+    def _is_chosen(self, marker: Marker) -> bool:
+        return (
+            marker.alarm == self._alarm
+            if self._alarm
+            else self._unit is not None and marker.user == self._unit
+        )
+
+    def _describe(self, markers: list[Marker]) -> str:
+        if chosen := self._chosen:
+            if chosen.earlier or not chosen.alarm:
+                return f"{chosen.name}, last known"
+            landmark = self._town.landmark_near(chosen.place) if self._town else None
+            return f"{chosen.name}, near {landmark}" if landmark else chosen.name
+        placed = {marker.alarm for marker in markers}
+        unplaced = [a for a in self._desk.alarms() if (a.user or a.channel) and a.id not in placed]
+        for alarm in unplaced:
+            if alarm.id == self._alarm:
+                return f"{name_of(alarm, self._desk)} sent no position"
+        if unplaced:
+            return f"No position for {len(unplaced)} of the alarms"
+        return "Click a unit for its coordinates" if markers else "No positions reported yet"
+
+    def _choose(self, marker: Marker) -> None:
+        self._alarm, self._unit = marker.alarm, marker.user
+        self.refresh()
+        self.view.reveal(marker)
+        if marker.alarm:
+            self.alarm_chosen.emit(marker.alarm)
+
+    def _copy(self) -> None:
+        if self._chosen:
+            QGuiApplication.clipboard().setText(coordinate_text(self._chosen.place))
+            self.caption.setText("Coordinates copied")
+            QTimer.singleShot(_COPIED_MILLISECONDS, self, self.refresh)

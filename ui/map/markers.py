@@ -1,0 +1,131 @@
+"""Units on the map: a dot for a last known position; a shape, a colour and a word for an alarm."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt
+from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
+
+from console.client.alarm import Alarm, Condition
+from console.desk import Desk
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Coordinate
+from ui.map.camera import Camera
+from ui.map.inks import Inks
+from ui.map.lettering import Room, draw_haloed
+
+RADIUS = 9
+_MOST_LABELS = 40  # beyond this there is no room left, and looking for it is slow
+_LOOKS = {
+    Condition.EMERGENCY: ("#c62828", "#ffffff", "Emergency"),
+    Condition.ALERT: ("#c62828", "#ffffff", "Alert"),
+    Condition.IMMINENT_PERIL: ("#f2b01e", "#000000", "Peril"),
+}
+
+
+@dataclass(frozen=True)
+class Marker:
+    user: Identity | None
+    name: str
+    place: Coordinate
+    alarm: str = ""  # its id
+    condition: Condition | None = None  # None: no alarm stands
+    earlier: bool = False  # the alarm brought no position; this one was reported before
+
+
+def markers_of(desk: Desk) -> list[Marker]:
+    """Alarms in the order of the queue, then the other units that have a position."""
+    units = [unit for unit in desk.units() if unit.location]
+    known = {unit.id: unit.location for unit in units}
+    markers = []
+    for alarm in desk.alarms():
+        if place := alarm.location or (known.get(alarm.user) if alarm.user else None):
+            condition = alarm.gravest if alarm.conditions else None
+            markers.append(
+                Marker(alarm.user, name_of(alarm, desk), place, alarm.id, condition, not alarm.location)
+            )
+    in_alarm = {marker.user for marker in markers}
+    return markers + [Marker(u.id, u.name, u.location) for u in units if u.location and u.id not in in_alarm]
+
+
+def name_of(alarm: Alarm, desk: Desk) -> str:
+    return desk.name(alarm.user) if alarm.user else "Unknown unit"
+
+
+def spot_of(marker: Marker, camera: Camera) -> QPointF:
+    """An alarm outside the view stays on its edge, so that panning never hides one."""
+    at = camera.pixel(marker.place)
+    if marker.condition is None:
+        return at
+    middle = QPointF(camera.width / 2, camera.height / 2)
+    away, margin = at - middle, 2.2 * RADIUS
+    if abs(away.x()) <= middle.x() and abs(away.y()) <= middle.y():
+        return at
+    return middle + away / max(
+        abs(away.x()) / max(1, middle.x() - margin), abs(away.y()) / max(1, middle.y() - margin)
+    )
+
+
+def place_labels(
+    painter: QPainter, camera: Camera, markers: Sequence[Marker], room: Room
+) -> list[tuple[Marker, QRectF]]:
+    bounds = QRectF(0, 0, camera.width, camera.height)
+    seen = [(marker, at) for marker in markers if bounds.contains(at := spot_of(marker, camera))][
+        :_MOST_LABELS
+    ]
+    for marker, at in seen:
+        if marker.condition:
+            room.reserve(QRectF(at.x() - RADIUS, at.y() - RADIUS, 2 * RADIUS, 2 * RADIUS))
+    metrics, labels = painter.fontMetrics(), []
+    for marker, at in seen:
+        size = QSizeF(metrics.horizontalAdvance(_caption(marker)) + 10, metrics.height() + 2)
+        if box := room.beside(at, size, gap=RADIUS + 6 if marker.condition else 5):
+            labels.append((marker, box))
+    return labels
+
+
+def draw_marker(painter: QPainter, camera: Camera, inks: Inks, marker: Marker, chosen: bool) -> None:
+    at = spot_of(marker, camera)
+    if chosen:
+        painter.setPen(QPen(QColor(inks.text), 2))
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        reach = RADIUS + 5 if marker.condition else 8
+        painter.drawEllipse(at, reach, reach)
+    painter.setPen(QPen(QColor(inks.land), 1.5))
+    if marker.condition is None:
+        painter.setBrush(QColor(inks.unit))
+        painter.drawEllipse(at, 4, 4)
+        return
+    if (beyond := camera.pixel(marker.place) - at).manhattanLength() > 1:
+        ahead = beyond / math.hypot(beyond.x(), beyond.y())
+        aside = QPointF(-ahead.y(), ahead.x()) * 5
+        painter.setBrush(QColor(inks.text))
+        painter.drawPolygon(QPolygonF([at + ahead * 19, at + ahead * 11 + aside, at + ahead * 11 - aside]))
+    painter.setBrush(QColor(_look(marker.condition)[0]))
+    corners: list[tuple[float, float]] = [(0, -1), (1, 0), (0, 1), (-1, 0)]
+    if marker.condition is not Condition.IMMINENT_PERIL:
+        corners = [(0, -1.1), (1.05, 0.75), (-1.05, 0.75)]
+    painter.drawPolygon(QPolygonF([at + QPointF(x, y) * RADIUS for x, y in corners]))
+
+
+def draw_label(painter: QPainter, inks: Inks, marker: Marker, box: QRectF) -> None:
+    baseline = box.topLeft() + QPointF(5, painter.fontMetrics().ascent() + 1)
+    if marker.condition is None:
+        draw_haloed(painter, baseline, _caption(marker), inks.unit, inks.land)
+        return
+    fill, ink, _ = _look(marker.condition)
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(QColor(fill))
+    painter.drawRoundedRect(box, 3, 3)
+    painter.setPen(QColor(ink))
+    painter.drawText(baseline, _caption(marker))
+
+
+def _look(condition: Condition) -> tuple[str, str, str]:
+    return _LOOKS.get(condition, _LOOKS[Condition.ALERT])
+
+
+def _caption(marker: Marker) -> str:
+    name = marker.name if len(marker.name) <= 24 else f"{marker.name[:23]}…"
+    return f"{name} · {_look(marker.condition)[2]}" if marker.condition else name
