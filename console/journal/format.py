@@ -89,6 +89,7 @@ def connect_read_only(path: Path) -> sqlite3.Connection:
     uri = f"{path.resolve().as_uri()}?mode=ro"
     database = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
     try:
+        database.execute("PRAGMA writable_schema = ON")  # lets SQLite read a file that was cut short
         database.execute("PRAGMA user_version")
     except sqlite3.Error as error:
         database.close()

@@ -94,10 +94,7 @@ def rescue_alarms(path: Path) -> dict[str, Alarm]:
     alarms: dict[str, Alarm] = {}
     for read in (_saved_alarms, lambda database: _alarms_in(_tail(database))):
         try:
-            with closing(
-                sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", BUSY_SECONDS, uri=True)
-            ) as database:
-                database.execute("PRAGMA writable_schema = ON")  # lets SQLite read a file that was cut short
+            with closing(format.connect_read_only(path)) as database:
                 for alarm in read(database):
                     alarms[alarm.id] = alarm
         except (sqlite3.Error, OSError, UnicodeDecodeError) as error:

@@ -1,4 +1,4 @@
-"""The SIP password and the MCPTT access token. They live in the environment or the keyring, never in a file."""
+"""The SIP password and the MCPTT access token, kept in the environment or the keyring, never in a file."""
 
 import logging
 import os
@@ -26,7 +26,7 @@ KEYRING_SECONDS = 3.0
 class KeyringUnavailable(ConsoleError):
     def __init__(self, reason: str) -> None:
         super().__init__(
-            f"The system keyring {reason}; set {PASSWORD_VARIABLE} and {TOKEN_VARIABLE} in the environment instead."
+            f"The keyring {reason}; set {PASSWORD_VARIABLE} and {TOKEN_VARIABLE} in the environment instead."
         )
 
 

@@ -1,0 +1,178 @@
+"""The incident report of one alarm, as HTML plain enough for Qt's rich text to print."""
+
+import html
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
+
+from console.client.alarm import Alarm, AlarmState, Condition, Verdict
+from console.client.events import Entry, Event, EventKind
+from console.journal.clock import duration, jumped_seconds
+from console.journal.format import JournalError
+from console.journal.reader import JournalReader
+from console.journal.search import Filter
+from console.mcptt.identity import Identity
+from console.settings.model import Settings
+
+MAX_CONTEXT = 500  # entries beside the alarm's own
+
+_TITLES = {
+    Condition.EMERGENCY: "Emergency",
+    Condition.ALERT: "Emergency alert",
+    Condition.UNREADABLE: "Unreadable notification",
+    Condition.IMMINENT_PERIL: "Imminent peril",
+    Condition.LINK_LOST: "Link lost",
+    Condition.JOURNAL_FAILED: "Journal failure",
+}
+_OUTCOMES = {Verdict.REAL: "Real", Verdict.FALSE: "False alarm", Verdict.TEST: "Test", None: "Not recorded"}
+# What happens to the whole desk, and so to each of its alarms.
+_DESK_KINDS = frozenset(
+    {
+        *(EventKind.SILENCED, EventKind.OPERATOR_CHANGED, EventKind.STARTED, EventKind.STOPPED),
+        *(EventKind.LINK_LOST, EventKind.REGISTERED, EventKind.JOURNAL_FAILED),
+    }
+)
+_OPERATOR_KINDS = {
+    *(EventKind.ACKNOWLEDGED, EventKind.SILENCED, EventKind.DISMISSED, EventKind.NOTED),
+    *(EventKind.REQUESTED, EventKind.OPERATOR_CHANGED),
+}
+_STYLE = (
+    "body { font-family: sans-serif; font-size: 10pt; color: #111; } h1 { font-size: 17pt; }"
+    "h2 { font-size: 12pt; margin-top: 16px; } th { text-align: left; background-color: #e8eaed; }"
+    "table { border-collapse: collapse; } td, th { border-bottom: 1px solid #c4c8ce; vertical-align: top; }"
+    ".context { color: #555; } .training { background-color: #ffd54f; font-weight: bold; }"
+)
+
+Namer = Callable[[Identity], str]
+
+
+def incident_report(reader: JournalReader, alarm_id: str, settings: Settings, name: Namer) -> str:
+    own = reader.timeline(alarm_id)
+    snapshots = [entry.event.alarm for entry in own if entry.event.alarm]
+    if not snapshots:
+        raise JournalError("The journal holds nothing about this alarm.")
+    alarm = snapshots[-1]
+    incident = _Incident(reader, own, alarm)
+    title = " + ".join(_TITLES[condition] for condition in Condition if condition in alarm.raised_as)
+    title += f": {name(alarm.user)}" if alarm.user else ""
+    facts = _facts(incident, settings, name)
+    parts = [
+        '<p class="training">TRAINING: this is not a real incident.</p>' if settings.server.training else "",
+        f"<h1>Incident report</h1><h2>{_escape(title)}</h2>",
+        _table(
+            f"<tr><th width='24%'>{label}</th><td>{_escape(text)}</td></tr>" for label, text in facts if text
+        ),
+        "<h2>Notes</h2>",
+        "".join(f"<p>{_escape(note)}</p>" for note in alarm.notes) or "<p>None.</p>",
+        "<h2>Timeline</h2>",
+        _timeline(incident, name),
+        f'<p class="context">From {_escape(reader.path.name)}. Grey rows happened on the same group or at '
+        f"this desk meanwhile{'; only the first are shown' if incident.is_cut else ''}.</p>",
+    ]
+    head = f'<head><meta charset="utf-8"><title>{_escape(title)}</title><style>{_STYLE}</style></head>'
+    return f"<!DOCTYPE html><html>{head}<body>{''.join(parts)}</body></html>"
+
+
+class _Incident:
+    def __init__(self, reader: JournalReader, own: Sequence[Entry], alarm: Alarm) -> None:
+        self.own = own
+        self.alarm = alarm
+        closings = (e.number for e in own if e.event.alarm and e.event.alarm.state is AlarmState.CLOSED)
+        closed_at = next(closings, reader.last_number)
+
+        def between(only: Filter, last: int) -> Iterable[Entry]:
+            return itertools.takewhile(
+                lambda entry: entry.number <= last, reader.entries(only, own[0].number)
+            )
+
+        notices = between(
+            Filter("clock jumped", kinds=frozenset({EventKind.NOTICE})), max(closed_at, own[-1].number)
+        )
+        self.jumps = [entry for entry in notices if jumped_seconds(entry.event)]
+        filters = [Filter(kinds=_DESK_KINDS), *([Filter(group=alarm.channel.id)] if alarm.channel else [])]
+        context = [list(itertools.islice(between(only, closed_at), MAX_CONTEXT)) for only in filters]
+        self.is_cut = any(len(entries) == MAX_CONTEXT for entries in context)
+        by_number = {entry.number: entry for entry in itertools.chain(own, self.jumps, *context)}
+        self.entries = [by_number[number] for number in sorted(by_number)]
+
+    def elapsed(self, entry: Entry) -> str:
+        """Since the alarm was raised, without any jumps of the clock."""
+        jumped = sum(jumped_seconds(jump.event) for jump in self.jumps if jump.number <= entry.number)
+        return duration(max(0.0, entry.event.time - self.alarm.raised_at - jumped))
+
+    def acknowledgement(self) -> Entry | None:
+        return next((entry for entry in self.own if _acknowledges(entry.event)), None)
+
+    def ending(self) -> Entry | None:
+        """The entry since which nothing has stood."""
+        calm = itertools.takewhile(lambda e: e.event.alarm and _is_over(e.event.alarm), reversed(self.own))
+        return min(calm, key=lambda entry: entry.number, default=None)
+
+
+def _acknowledges(event: Event) -> bool:
+    return event.kind is EventKind.ACKNOWLEDGED or bool(
+        event.alarm and event.alarm.state is AlarmState.ACKNOWLEDGED
+    )
+
+
+def _is_over(alarm: Alarm) -> bool:
+    return not alarm.conditions or alarm.state is AlarmState.CLOSED
+
+
+def _facts(incident: _Incident, settings: Settings, name: Namer) -> list[tuple[str, str]]:
+    alarm, seen, ended = incident.alarm, incident.acknowledgement(), incident.ending()
+    desk = settings.user
+    place = alarm.location
+    line = "Private line" if alarm.channel and alarm.channel.private else "Group"
+    operator = f", by {seen.event.operator}" if seen and seen.event.operator else ""
+    return [
+        ("Raised", _local_time(alarm.raised_at, "%Y-%m-%d %H:%M:%S UTC%z")),
+        ("Originator", f"{name(alarm.user)} ({alarm.user})" if alarm.user else ""),
+        ("Organisation", alarm.org),
+        ("Functional alias", alarm.alias or ""),
+        (line, f"{name(alarm.channel.id)} ({alarm.channel.id})" if alarm.channel else ""),
+        ("Last position", f"{place.latitude:.5f}, {place.longitude:.5f}" if place else ""),
+        ("Not known", " ".join(alarm.missing)),
+        ("Desk", f"{desk.name or desk.mcptt_id.short} ({desk.mcptt_id})"),
+        ("Time to acknowledge", f"{incident.elapsed(seen)}{operator}" if seen else "Not acknowledged"),
+        ("Ended", f"After {incident.elapsed(ended)}. {ended.event.text}" if ended else "Still standing"),
+        ("Outcome", _OUTCOMES[alarm.verdict]),
+        (
+            "Clock",
+            "The computer's clock jumped or it slept; intervals leave that out." if incident.jumps else "",
+        ),
+    ]
+
+
+def _timeline(incident: _Incident, name: Namer) -> str:
+    headings = "".join(
+        f"<th>{text}</th>" for text in ("Entry", "Time", "After", "Who", "What happened", "Outcome")
+    )
+    rows = [f"<thead><tr>{headings}</tr></thead>"]
+    own = {entry.number for entry in incident.own}
+    for entry in incident.entries:
+        event = entry.event
+        who = name(event.by) if event.by else ""
+        if event.kind in _OPERATOR_KINDS:
+            who = event.operator or who or "This desk"
+        narrow = (str(entry.number), _local_time(event.time, "%H:%M:%S"), incident.elapsed(entry))
+        style = "" if entry.number in own else ' class="context"'
+        cells = [f'<td{style} style="white-space: nowrap">{text}</td>' for text in narrow]
+        cells += [f"<td{style}>{_escape(text)}</td>" for text in (who, event.text, event.outcome)]
+        rows.append(f"<tr>{''.join(cells)}</tr>")
+    return _table(rows)
+
+
+def _table(rows: Iterable[str]) -> str:
+    return f'<table width="100%" cellspacing="0" cellpadding="4">{"".join(rows)}</table>'
+
+
+def _local_time(unix_time: float, pattern: str) -> str:
+    try:
+        return datetime.fromtimestamp(unix_time).astimezone().strftime(pattern)
+    except (OverflowError, OSError, ValueError):
+        return "unknown"
+
+
+def _escape(text: str) -> str:
+    return html.escape(text).replace("\n", "<br>")

@@ -1,0 +1,163 @@
+"""What a position's settings must satisfy beyond their types."""
+
+import ipaddress
+import re
+from collections.abc import Iterator
+from operator import attrgetter
+from pathlib import Path
+
+from msgspec.structs import asdict
+
+from console.mcptt.identity import Identity
+from console.settings.model import Settings
+from console.settings.toml_shape import Mistake
+
+RANGES = {
+    "user.latitude": (-90, 90),
+    "user.longitude": (-180, 180),
+    "server.register_seconds": (1, 7 * 86400),
+    "sip.max_calls": (1, 256),
+    "media.unselected_volume": (0, 1),
+    "media.recall_hours": (0, 24 * 366),
+    "media.recall_megabytes": (0, 1_000_000),
+    "limits.max_affiliations": (1, 10**9),
+    "limits.max_group_calls": (1, 10**9),
+}
+FILE_KEYS = ("server.ca_file", "server.certificate_file", "server.key_file", "map.tiles")
+
+_ADDRESS = re.compile(r"(?:\[(?P<ipv6>[^]]+)]|(?P<host>[\w\-.]+))(?::(?P<port>[0-9]{1,5}))?")
+_PRIORITY = re.compile(r"([\w\-!%*+`'~]+)\.([\w\-!%*+`'~]+)", re.ASCII)  # RFC 4412 3.1
+_MCPTT_NAMESPACES = ("mcpttp", "mcpttq")  # RFC 8101
+
+
+def mistakes_in(settings: Settings) -> Iterator[Mistake]:
+    """Paths must be absolute by now."""
+    for name, cause in _wrong_values(settings):
+        if cause:
+            yield Mistake(tuple(name.split(".")), f"{name} {cause}")
+    for table in ("groups", "units"):
+        seen: set[Identity] = set()
+        for index, entry in enumerate(getattr(settings, table)):
+            if entry.id in seen:
+                yield Mistake((table, index, "id"), f"{table}.id {entry.id} is listed twice")
+            seen.add(entry.id)
+
+
+def doubts_about(settings: Settings) -> Iterator[str]:
+    """Sentences on what is allowed, but probably not meant."""
+    priorities = settings.priorities
+    values = [
+        value.lower().split(".")
+        for value in (priorities.emergency, priorities.imminent_peril, priorities.normal)
+    ]
+    if foreign := sorted({namespace for namespace, _ in values} - set(_MCPTT_NAMESPACES)):
+        yield f'The Resource-Priority namespace "{foreign[0]}" is not mcpttp or mcpttq; it is used as given.'
+    elif not int(values[0][1]) >= int(values[1][1]) >= int(values[2][1]):
+        yield "The priorities should fall from emergency through imminent peril to normal."
+    if values[0] == values[2]:
+        yield "Emergency and normal calls have the same priority, so it does not tell them apart."
+    if (limit := settings.limits.max_affiliations) and len(settings.groups) > limit:
+        yield f"There are {len(settings.groups)} groups, but the server affiliates at most {limit} (N2)."
+    if settings.server.transport == "tls" and not settings.server.verify_certificate:
+        yield "The server's certificate is not checked, so anyone on the path could pose as the server."
+    if settings.server.transport != "tls" and (settings.server.ca_file or settings.server.certificate_file):
+        yield 'Certificates are configured, but the transport is not "tls", so nothing is encrypted.'
+
+
+def priority_mistake(value: str) -> str:
+    """The end of a sentence about a Resource-Priority value, or nothing if it is right."""
+    parts = _PRIORITY.fullmatch(value)
+    if parts is None:
+        return f'should be a namespace and a level such as "mcpttp.15", not "{value}"'
+    if parts[1].lower() in _MCPTT_NAMESPACES and parts[2] not in map(str, range(16)):
+        return f'should have a level from 0 to 15, not "{parts[2]}"'
+    return ""
+
+
+def _wrong_values(settings: Settings) -> Iterator[tuple[str, str]]:
+    """Each key with what is wrong with it, if anything is."""
+    user, server = settings.user, settings.server
+    for name, (low, high) in RANGES.items():
+        value = attrgetter(name)(settings)
+        if value is not None and not low <= value <= high:
+            yield name, f"should be from {low} to {high}, not {value:g}"
+    if (user.latitude is None) != (user.longitude is None):
+        yield (
+            ("user.longitude", "needs user.latitude")
+            if user.latitude is None
+            else ("user.latitude", "needs user.longitude")
+        )
+    if not user.sip_uri and user.mcptt_id.lower().startswith("tel:"):
+        yield "user.mcptt_id", "is a tel URI, which cannot register; give user.sip_uri as well"
+    if re.search(r'["\\\x00-\x1f]', user.auth_name):
+        yield "user.auth_name", "cannot hold quotes, backslashes or control characters"
+    yield "server.address", _address_mistake(server.address)
+    if server.standby:
+        yield "server.standby", _address_mistake(server.standby)
+    for address in server.accept_from:
+        yield "server.accept_from", _address_mistake(address)
+    yield "sip.listen", _address_mistake(settings.sip.listen, listening=True)
+    for name, value in asdict(settings.priorities).items():
+        yield f"priorities.{name}", priority_mistake(value)
+    for name in FILE_KEYS:
+        yield name, file_mistake(attrgetter(name)(settings))
+    if server.key_file and not server.certificate_file:
+        yield "server.key_file", "needs server.certificate_file"
+    if settings.media.codecs == ():
+        yield "media.codecs", "should name at least one codec"
+    if not settings.media.ptt_key.strip():
+        yield "media.ptt_key", 'should name a key such as "F12"'
+    url = settings.map.tile_url
+    if url and not (
+        url.startswith(("http://", "https://")) and all(part in url for part in ("{z}", "{x}", "{y}"))
+    ):
+        yield "map.tile_url", "should be an http or https address with {z}, {x} and {y} in it"
+    yield "imports.roster_encoding", _encoding_mistake(settings.imports.roster_encoding)
+
+
+def file_mistake(path: str) -> str:
+    if re.search(r"[\x00-\x1f]", path):
+        return "holds a backslash escape; put a Windows path in single quotes"
+    try:
+        return "" if not path or Path(path).is_file() else f"names {path}, which is not a file"
+    except OSError as error:
+        return f"names {path}, which cannot be read ({error.strerror})"
+
+
+def _address_mistake(address: str, listening: bool = False) -> str:
+    if "@" in address or re.match(r"(?i)sips?:(?![0-9]+$)|\w+://", address):
+        return 'should be a host and port such as "sip.example.org:5060", not a URI'
+    if _ip_address(address):
+        address = f"[{address}]" if ":" in address else address
+    parts = _ADDRESS.fullmatch(address)
+    if parts is None:
+        return f'should be a host and port such as "192.0.2.1:5060" or "[2001:db8::1]:5060", not "{address}"'
+    lowest = 0 if listening else 1
+    if parts["port"] and not lowest <= int(parts["port"]) <= 65535:
+        return f"should have a port from {lowest} to 65535, not {parts['port']}"
+    host = parts["ipv6"] or parts["host"]
+    if ip := _ip_address(host):
+        return "" if listening or not ip.is_unspecified else f"should be the server's own address, not {host}"
+    if parts["ipv6"] or re.fullmatch(r"[0-9.]+", host):
+        return f'has "{host}", which is not a valid IP address'
+    labels = host.removesuffix(".").split(".")
+    return (
+        ""
+        if all(0 < len(label) < 64 for label in labels)
+        else f'has "{host}", which is not a valid host name'
+    )
+
+
+def _ip_address(text: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(text)
+    except ValueError:
+        return None
+
+
+def _encoding_mistake(encoding: str) -> str:
+    try:
+        b"id".decode(encoding or "ascii")
+    except (LookupError, ValueError):
+        return f'should be a code page such as "cp1250", not "{encoding}"'
+    return ""

@@ -1,0 +1,107 @@
+"""Reads a position file: checked, with its paths made absolute and its imports merged in."""
+
+import logging
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+from msgspec.structs import replace
+
+from console.mcptt.identity import Identity
+from console.serial import decode_identity, encode_identity
+from console.settings.checks import FILE_KEYS, doubts_about, file_mistake, mistakes_in
+from console.settings.model import Imports, Settings
+from console.settings.secrets import PASSWORD_VARIABLE, TOKEN_VARIABLE
+from console.settings.toml_file import TomlFile
+from console.settings.toml_lines import Keys
+from console.settings.toml_shape import key_name
+
+log = logging.getLogger(__name__)
+
+_SECRET_KEY = re.compile(r"pass(word|wd)?$|secret|token", re.IGNORECASE)
+
+
+class Loaded(NamedTuple):
+    settings: Settings
+    notes: tuple[str, ...]  # sentences on what was assumed, left out or looks unintended
+
+
+def load_settings(path: Path) -> Settings:
+    settings, notes = read_position(TomlFile(path))
+    for note in notes:
+        log.warning("%s", note)
+    return settings
+
+
+def read_position(file: TomlFile) -> Loaded:
+    _refuse_secrets(file)
+    settings = _with_absolute_paths(file.convert(Settings), file.path.parent)
+    for keys, cause in mistakes_in(settings):
+        raise file.problem(keys, cause)
+    notes = [file.note] if file.note else []
+    if settings.imports != Imports():
+        settings = _with_imports(settings, file, notes)
+    return Loaded(settings, (*notes, *doubts_about(settings)))
+
+
+def plain_values(settings: Settings) -> dict[str, Any]:
+    """As a TOML file would hold them, without the keys that have their default."""
+    values: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(settings, enc_hook=encode_identity))
+    return {key: value for key, value in values.items() if value}
+
+
+def _refuse_secrets(file: TomlFile) -> None:
+    tables = [((), file.values), *(((name,), table) for name, table in file.values.items())]
+    for keys, table in tables:
+        for key in filter(_SECRET_KEY.search, table if isinstance(table, dict) else ()):
+            advice = f"set {PASSWORD_VARIABLE} or {TOKEN_VARIABLE} in the environment, or use the keyring"
+            raise file.problem(
+                (*keys, key), f"{key_name((*keys, key))}: no secret belongs in this file; {advice}"
+            )
+
+
+def _with_absolute_paths(settings: Settings, folder: Path) -> Settings:
+    for name in FILE_KEYS:
+        table, key = name.split(".")
+        section = getattr(settings, table)
+        if written := getattr(section, key):
+            settings = replace(settings, **{table: replace(section, **{key: _absolute(written, folder)})})
+    return settings
+
+
+def _absolute(written: str, folder: Path) -> str:
+    return written if "\0" in written else os.path.abspath(folder / os.path.expanduser(written))
+
+
+def _with_imports(written: Settings, file: TomlFile, notes: list[str]) -> Settings:
+    from console.settings.imports import import_file
+
+    settings = written
+    for keys, name in _import_keys(written.imports):
+        path = _absolute(name, file.path.parent)
+        if cause := file_mistake(path):
+            raise file.problem(keys, f"{key_name(keys)} {cause}")
+        settings, _, more_notes = import_file(settings, Path(path), written.imports.roster_encoding)
+        notes += more_notes
+    # The position file has the last word. Its own groups and units come first, in its order.
+    values = plain_values(settings)
+    for table in ("priorities", "limits", "rights"):
+        values[table] = values.get(table, {}) | file.values.get(table, {})
+    for table in ("groups", "units"):
+        own = {Identity(entry["id"]): entry for entry in file.values.get(table, ())}
+        values[table] = [entry | own.get(Identity(entry["id"]), {}) for entry in values.get(table, ())]
+    return msgspec.convert(values, Settings, dec_hook=decode_identity)
+
+
+def _import_keys(imports: Imports) -> Iterator[tuple[Keys, str]]:
+    """In rising order of precedence."""
+    named: list[tuple[Keys, str]] = [
+        (("user_profile",), imports.user_profile),
+        (("service_configuration",), imports.service_configuration),
+        *((("groups", index), name) for index, name in enumerate(imports.groups)),
+        (("roster",), imports.roster),
+    ]
+    return ((("imports", *keys), name) for keys, name in named if name)

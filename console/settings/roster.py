@@ -1,0 +1,147 @@
+"""A unit roster from CSV, as spreadsheets save it."""
+
+import csv
+import io
+import re
+import unicodedata
+from pathlib import Path
+from typing import NamedTuple
+
+from console.errors import FileProblem, MalformedInput
+from console.mcptt.identity import Identity
+from console.settings.model import Unit
+from console.settings.text_file import read_text
+
+# Headings without case, spaces or punctuation. Where a file has several, the first listed counts.
+_HEADINGS = {
+    "id": ("mcpttid", "mcptturi", "sipuri", "uri", "sipaddress", "identity", "id", "userid", "unitid", "sip"),
+    "name": ("name", "displayname", "unitname", "callsign", "unit", "alias", "fullname"),
+    "org": ("org", "organisation", "organization", "agency", "service", "department"),
+}
+_DELIMITERS = ",;\t|"
+_ENCODING_ADVICE = 'save it as "CSV UTF-8", or name its code page, as in roster_encoding = "cp1250"'
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
+
+
+class Roster(NamedTuple):
+    units: tuple[Unit, ...]
+    notes: tuple[str, ...]
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_roster(path: Path, encoding: str = "") -> Roster:
+    text, note = read_text(path, encoding, _ENCODING_ADVICE)
+    rows = _rows(path, text, _delimiter(text))
+    if not rows:
+        raise FileProblem(path, None, "the roster is empty")
+    heading, columns = _find_columns(path, rows)
+    units: dict[Identity, tuple[int, Unit]] = {}
+    for row in rows:
+        if heading and (row.line <= heading.line or row.cells == heading.cells):
+            continue
+        if heading and any(row.cells[len(heading.cells) :]):
+            raise FileProblem(
+                path,
+                row.line,
+                "this row has more cells than the heading; put quotes round a name with a separator in it",
+            )
+        unit = _unit(path, row, columns)
+        first_line, first = units.setdefault(unit.id, (row.line, unit))
+        if first != unit:
+            raise FileProblem(path, row.line, f"{unit.id} is also on line {first_line}, with other details")
+    notes = [note] if note else []
+    if heading and len(columns) < len(_HEADINGS):
+        unused = [cell for index, cell in enumerate(heading.cells) if cell and index not in columns.values()]
+        absent = " or ".join(f'"{field}"' for field in _HEADINGS if field not in columns)
+        notes += [f"{path} has no column headed {absent}; not used: {', '.join(unused)}."] if unused else []
+    return Roster(tuple(unit for _, unit in units.values()), tuple(notes))
+
+
+def _delimiter(text: str) -> str:
+    """Excel's own "sep=" line, else the separator that sets most headings and IDs apart."""
+    if stated := re.match(r'"?sep=([^\w\s"]|\t)', text, re.IGNORECASE):
+        return stated[1]
+    lines = [line[:1000] for line in text.split("\n", 50)[:50]]
+
+    def score(delimiter: str) -> int:
+        rows = [[_clean(cell).strip('"') for cell in line.split(delimiter)] for line in lines]
+        headings = sum(len(_columns(cells)) for cells in rows if len(cells) > 1)
+        return 100 * headings + sum(len(cells) > 1 and any(map(_identity, cells)) for cells in rows)
+
+    best = max(_DELIMITERS, key=score)
+    # A single column is not split at the semicolons of its URIs.
+    return "," if best == ";" and _columns([_clean(lines[0])]) else best
+
+
+def _rows(path: Path, text: str, delimiter: str) -> list[_Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows, line = [], 1
+    try:
+        for cells in reader:
+            # The lenient reader lets an open quote swallow the rows that follow.
+            if any(re.search(r"\n.*(@|tel:)|\n\Z(?<=\S\n)", cell) for cell in cells if "\n" in cell.rstrip()):
+                raise FileProblem(path, line, "a quote is opened here and not closed")
+            cells = [_clean(cell) for cell in cells]
+            if any(cells) and not cells[0].lower().startswith(("# ", "sep=")):
+                rows.append(_Row(line, cells))
+            line = reader.line_num + 1
+    except csv.Error:
+        raise FileProblem(path, line, "a cell is too long; a quote may not be closed") from None
+    return rows
+
+
+def _find_columns(path: Path, rows: list[_Row]) -> tuple[_Row | None, dict[str, int]]:
+    """The heading row, below any titles, and the place of each field. Without one: ID, name, organisation."""
+    first_unit = next((row for row in rows if any(map(_identity, row.cells))), None)
+    above = [row for row in rows if first_unit is None or row.line < first_unit.line]
+    heading = max(above, key=lambda row: len(_columns(row.cells)), default=None)
+    columns = _columns(heading.cells) if heading else {}
+    if first_unit and (columns or not above):
+        with_ids = [index for index, cell in enumerate(first_unit.cells) if _identity(cell)]
+        if columns.get("id") not in with_ids:
+            columns = {field: index for field, index in columns.items() if index != with_ids[0]}
+            columns["id"] = with_ids[0]
+        if not above:
+            others = (index for index, cell in enumerate(first_unit.cells) if index != with_ids[0])
+            columns |= zip(("name", "org"), others, strict=False)
+    if "id" not in columns:
+        raise FileProblem(
+            path, rows[0].line, 'no heading row was found; head the columns "id", "name" and "org"'
+        )
+    return heading, columns
+
+
+def _columns(cells: list[str]) -> dict[str, int]:
+    plain = [re.sub(r"\(.*|[\W_]", "", cell.lower()) for cell in cells]
+    places = {
+        field: [plain.index(name) for name in names if name in plain] for field, names in _HEADINGS.items()
+    }
+    return {field: found[0] for field, found in places.items() if found}
+
+
+def _unit(path: Path, row: _Row, columns: dict[str, int]) -> Unit:
+    cells = {field: row.cells[index] for field, index in columns.items() if index < len(row.cells)}
+    written = cells.pop("id", "")
+    if identity := _identity(written):
+        return Unit(identity, **cells)
+    cause = f'"{written[:80]}" is not a SIP or tel URI such as sip:engine7@example.org'
+    raise FileProblem(path, row.line, cause if written else "this row has no MCPTT ID")
+
+
+def _identity(cell: str) -> Identity | None:
+    try:
+        return Identity.parse(f"sip:{cell}" if re.fullmatch(r"[^:@,;]+@[^:@,;]+", cell) else cell)
+    except MalformedInput:
+        return None
+
+
+def _clean(cell: str) -> str:
+    """Without padding, or the ="..." or apostrophe that keeps a spreadsheet from changing a value."""
+    text = " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", cell)).split())
+    return re.sub(
+        r"""^="(.*)"$|^'(?=[=+\-@0-9]|sips?:|tel:)(.*)""", lambda match: match[1] or match[2] or "", text
+    )
