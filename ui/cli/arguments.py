@@ -103,6 +103,7 @@ def _log(parser: argparse.ArgumentParser) -> None:
         action.add_argument(
             "--training", action="store_true", default=argparse.SUPPRESS, help="the training journal"
         )
+        action.add_argument("--file", type=_path, help="one journal file, such as one that was set aside")
 
 
 def _exercise(parser: argparse.ArgumentParser) -> None:
