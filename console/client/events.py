@@ -37,6 +37,7 @@ class EventKind(StrEnum):
     FLOOR_GRANTED = "floor_granted"
     FLOOR_REFUSED = "floor_refused"
     TRANSMISSION = "transmission"
+    TEXT = "text"  # a written message; in training, the caption of what a radio says
     # The console itself
     STARTED = "started"
     STOPPED = "stopped"

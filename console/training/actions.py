@@ -48,7 +48,13 @@ class SetCongestion(_Action, frozen=True):
     congested: bool
 
 
-NetworkAction = Act | Say | Move | SetRight | SetLink | SetCongestion
+class ExpireEmergency(_Action, frozen=True):
+    """Runs out the group's TNG2 now."""
+
+    group: Identity
+
+
+NetworkAction = Act | Say | Move | SetRight | SetLink | SetCongestion | ExpireEmergency
 
 
 class Standing(msgspec.Struct, frozen=True):

@@ -1,0 +1,14 @@
+"""The SIP header values that mark a request as MCPTT (TS 24.379 4.1, annex D)."""
+
+ICSI = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
+_ICSI_TAG = '+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"'
+
+FEATURE_TAGS = f";+g.3gpp.mcptt;{_ICSI_TAG}"
+ACCEPT_CONTACT = (
+    ("Accept-Contact", "*;+g.3gpp.mcptt;require;explicit"),
+    ("Accept-Contact", f"*;{_ICSI_TAG};require;explicit"),
+)
+PREFERRED_SERVICE = ("P-Preferred-Service", ICSI)
+ASSERTED_SERVICE = ("P-Asserted-Service", ICSI)
+INFO_PACKAGE = "g.3gpp.mcptt-info"
+FOREVER = 4294967295  # the Expires of a publication or subscription that is not meant to lapse

@@ -1,0 +1,198 @@
+"""The world file, and the position that a desk of that world uses."""
+
+import re
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated, Literal, NoReturn
+
+from msgspec import Meta
+
+from console.errors import ConsoleError, MalformedInput
+from console.mcptt.identity import Identity
+from console.mcptt.terms import CallType, Coordinate, Right
+from console.server.world import Edition, EmergencyEnds, Home, World, WorldGroup, WorldUser
+from console.settings import model
+from console.settings.toml_file import TomlFile
+from console.settings.toml_shape import suggestion
+
+_Name = Annotated[str, Meta(pattern=r"\S")]
+_Seconds = Annotated[float, Meta(gt=0, le=86400)]
+_Count = Annotated[int, Meta(ge=0)]
+_DESK_FLOOR_PRIORITY = 10
+
+
+class _Group(model.Section, frozen=True):
+    name: _Name
+    id: Identity | None = None
+    type: Literal["prearranged", "chat"] = "prearranged"
+    home: Home = "local"
+    denied: tuple[Right, ...] = ()
+
+
+class _User(model.Section, frozen=True):
+    name: _Name
+    id: Identity | None = None
+    org: str = ""
+    desk: bool = False
+    groups: tuple[str, ...] | None = None  # None: every group
+    denied: tuple[Right, ...] = ()
+    latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Meta(ge=-180, le=180)] | None = None
+    alias: Identity | None = None
+    floor_priority: Annotated[int, Meta(ge=0, le=255)] | None = None
+    max_group_calls: _Count | None = None
+    max_affiliations: _Count | None = None
+    password: str = ""
+
+
+class _WorldFile(model.Section, frozen=True):
+    groups: Annotated[tuple[_Group, ...], Meta(min_length=1)]
+    users: tuple[_User, ...] = ()
+    format: Literal[1] = 1
+    name: str = "the training network"
+    domain: Annotated[str, Meta(pattern=r"^[A-Za-z0-9.-]+$")] = "example.org"
+    desks: Annotated[int, Meta(ge=0, le=200)] = 6
+    password: str = ""
+    edition: Edition = "published"
+    emergency_ends: EmergencyEnds = "last-user"
+    codecs: Annotated[tuple[Literal["AMR-WB", "G722", "PCMU", "PCMA"], ...], Meta(min_length=1)] | None = None
+    emergency_seconds: _Seconds = World.emergency_seconds
+    talk_seconds: _Seconds = World.talk_seconds
+    idle_call_seconds: _Seconds = World.idle_call_seconds
+    priorities: model.Priorities = model.Priorities()
+
+
+def load_world(path: Path | None = None) -> World:
+    """The world in `path`, or the shipped one."""
+    return _Builder(path or Path(str(files("resources") / "world.toml"))).build()
+
+
+def desk_settings(world: World, address: str, desk: Identity | None = None) -> model.Settings:
+    """The position of a user of `world`, by default its first desk."""
+    user = world.user_named(desk) if desk else next((user for user in world.users if user.desk), None)
+    if user is None:
+        raise ConsoleError(f"There is no desk in {world.name}: set desks to 1 or more in its file.")
+    latitude, longitude = user.location or (None, None)
+    return model.Settings(
+        model.User(
+            user.id, name=user.name, functional_alias=user.alias, latitude=latitude, longitude=longitude
+        ),
+        model.Server(address, world.participating_function, training=True),
+        media=model.Media(codecs=("G722",) if "G722" in world.codecs else None),
+        priorities=world.priorities,
+        groups=tuple(_position_group(world.group_by_id[group]) for group in user.groups),
+        units=tuple(model.Unit(unit.id, unit.name, unit.org) for unit in world.users) if user.desk else (),
+    )
+
+
+def _position_group(group: WorldGroup) -> model.Group:
+    return model.Group(group.id, group.name, "chat" if group.type is CallType.CHAT else "prearranged")
+
+
+class _Builder:
+    """Gives everyone an address, and turns names into addresses."""
+
+    def __init__(self, path: Path) -> None:
+        self._source = TomlFile(path)
+        self._file = self._source.convert(_WorldFile)
+        self._taken: set[str] = set()
+        self._group_ids = [
+            self._claim(group, "groups", index, "-") for index, group in enumerate(self._file.groups)
+        ]
+        self._group_named = {
+            group.name.strip().casefold(): identity
+            for group, identity in zip(self._file.groups, self._group_ids, strict=True)
+        }
+
+    def build(self) -> World:
+        file = self._file
+        listed = [self._user(user, index) for index, user in enumerate(file.users)]
+        seats = (
+            _User(f"Desk {number}", org="Control Room", desk=True) for number in range(1, file.desks + 1)
+        )
+        free = [self._user(seat, 0) for seat in seats if not self._is_taken(seat)]
+        users = (*(user for user in listed if user.desk), *free, *(user for user in listed if not user.desk))
+        members: dict[Identity, list[Identity]] = {group: [] for group in self._group_ids}
+        for user in users:
+            for group_id in user.groups:
+                members[group_id].append(user.id)
+        groups = tuple(
+            WorldGroup(
+                uri,
+                group.name,
+                CallType(group.type),
+                tuple(members[uri]),
+                frozenset(group.denied),
+                group.home,
+            )
+            for group, uri in zip(file.groups, self._group_ids, strict=True)
+        )
+        return World(
+            file.name,
+            file.domain,
+            users,
+            groups,
+            file.edition,
+            file.emergency_ends,
+            file.codecs or World.codecs,
+            file.priorities,
+            file.emergency_seconds,
+            file.talk_seconds,
+            file.idle_call_seconds,
+        )
+
+    def _user(self, user: _User, index: int) -> WorldUser:
+        if (user.latitude is None) != (user.longitude is None):
+            self._fail(f"{user.name} needs both a latitude and a longitude", "users", index)
+        groups = (
+            self._group_ids if user.groups is None else [self._group(name, index) for name in user.groups]
+        )
+        usual_priority = _DESK_FLOOR_PRIORITY if user.desk else WorldUser.floor_priority
+        return WorldUser(
+            self._claim(user, "users", index, ""),
+            user.name,
+            user.org,
+            user.desk,
+            tuple(dict.fromkeys(groups)),
+            frozenset(user.denied),
+            None
+            if user.latitude is None or user.longitude is None
+            else Coordinate(user.latitude, user.longitude),
+            user.alias,
+            usual_priority if user.floor_priority is None else user.floor_priority,
+            user.max_group_calls,
+            user.max_affiliations,
+            user.password or self._file.password,
+        )
+
+    def _group(self, name: str, user_index: int) -> Identity:
+        known = self._group_named.get(name.strip().casefold()) or next(
+            (g for g in self._group_ids if g == name), None
+        )
+        if known is None:
+            hint = suggestion(name, [group.name for group in self._file.groups])
+            self._fail(f"there is no group called {name!r}{hint}", "users", user_index, "groups")
+        return known
+
+    def _is_taken(self, seat: _User) -> bool:
+        return seat.name.casefold() in self._taken or self._address(seat, "") in self._taken
+
+    def _address(self, entry: _User | _Group, joiner: str) -> Identity:
+        words = re.findall(r"[a-z0-9]+", entry.name.lower())
+        return entry.id or Identity(f"sip:{joiner.join(words)}@{self._file.domain}")
+
+    def _claim(self, entry: _User | _Group, table: str, index: int, joiner: str) -> Identity:
+        try:
+            identity = Identity.parse(self._address(entry, joiner))
+        except MalformedInput:
+            self._fail(
+                f"no address can be made from the name {entry.name!r}: give it an id", table, index, "name"
+            )
+        for claimed, shown in ((entry.name.strip().casefold(), entry.name), (identity, identity)):
+            if claimed in self._taken:
+                self._fail(f"{shown} is used twice", table, index, "name")
+            self._taken.add(claimed)
+        return identity
+
+    def _fail(self, cause: str, *key: str | int) -> NoReturn:
+        raise self._source.problem(key, cause)
