@@ -27,7 +27,7 @@ MIGRATIONS = (
     INSERT INTO head VALUES (1, 0, x'', 0);
     CREATE TABLE standing (id TEXT PRIMARY KEY, alarm TEXT NOT NULL);
     CREATE VIRTUAL TABLE words USING fts5(
-        words, content='', detail=none, columnsize=0, prefix='1 2', tokenize="ascii tokenchars '#'"
+        terms, content='', detail=none, columnsize=0, prefix='1 2', tokenize="ascii tokenchars '#'"
     );
     """,
 )

@@ -79,7 +79,7 @@ class JournalWriter:
         self._database.close()
 
     def _catch_up(self, words: list[tuple[int, str]], alarms: Mapping[str, Alarm]) -> None:
-        self._database.executemany("INSERT INTO words (rowid, words) VALUES (?, ?)", words)
+        self._database.executemany("INSERT INTO words (rowid, terms) VALUES (?, ?)", words)
         for alarm in alarms.values():
             if alarm.state is AlarmState.CLOSED:
                 self._database.execute("DELETE FROM standing WHERE id = ?", (alarm.id,))
