@@ -21,6 +21,7 @@ from console.journal.writer import JournalWriter, rescue_alarms
 log = logging.getLogger(__name__)
 
 MAX_BACKLOG_BYTES = 16 * 2**20
+MAX_SET_ASIDE = 5  # in one run: a disk that spoils every new file must not be filled with them
 
 _FAULTS = (sqlite3.Error, OSError, UnicodeDecodeError)
 
@@ -34,6 +35,7 @@ class Journal:
         self._lock: BaseFileLock | None = None
         self._writer: JournalWriter | None = None
         self._last_number = 0
+        self._times_set_aside = 0
         self._clock = ClockWatch()
         self._standing: dict[str, Alarm] = {}
         self._unsaved_alarms: dict[str, Alarm] = {}
@@ -129,13 +131,14 @@ class Journal:
         path = self.reader.path
         if isinstance(error, FileNotFoundError):
             self._close_file()
-        if not format.is_damage(error):
+        if not format.is_damage(error) or self._times_set_aside == MAX_SET_ASIDE:
             return _cannot_write(path, error)
         self._close_file()
         try:
             kept_as = folder.set_aside(path)
+            self._times_set_aside += 1
             self._open_file()
-        except _FAULTS as next_error:
+        except (*_FAULTS, folder.FolderInUse) as next_error:
             return f"The journal is damaged ({error}). {_cannot_write(path, next_error)}"
         return (
             f"The journal was damaged ({error}). It is kept as {kept_as} and a new one is begun; "
