@@ -175,7 +175,7 @@ class TlsSettings:
 class AgentSettings:
     identity: str  # the From URI
     listen: tuple[str, int] = ("127.0.0.1", 0)
-    # A client's primary and standby; only they and `also_trust` are heard. Empty in a server, which hears all.
+    # A client's primary and standby; only they and `also_trust` are heard. A server has none, and hears all.
     servers: tuple[Peer, ...] = ()
     also_trust: tuple[str, ...] = ()  # "host" or "host:port"
     contact_parameters: str = ""  # feature tags, each with its leading semicolon
