@@ -80,7 +80,7 @@ def _wrong_values(settings: Settings) -> Iterator[tuple[str, str]]:
     for name, (low, high) in RANGES.items():
         value = attrgetter(name)(settings)
         if value is not None and not low <= value <= high:
-            yield name, f"should be from {low} to {high}, not {value:g}"
+            yield name, f"should be from {low} to {high}, not {value}"
     if (user.latitude is None) != (user.longitude is None):
         yield (
             ("user.longitude", "needs user.latitude")

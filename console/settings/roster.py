@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 import unicodedata
 from pathlib import Path
@@ -18,8 +19,12 @@ _HEADINGS = {
     "name": ("name", "displayname", "unitname", "callsign", "unit", "alias", "fullname"),
     "org": ("org", "organisation", "organization", "agency", "service", "department"),
 }
+MAX_TITLE_ROWS = 20
 _DELIMITERS = ",;\t|"
 _ENCODING_ADVICE = 'save it as "CSV UTF-8", or name its code page, as in roster_encoding = "cp1250"'
+_END = "\x1e"  # a last line that is blank to `str.split`
+_URI = re.compile(r"\b(sips?|tel):[\w+]")
+_SWALLOWED_ROWS = re.compile(rf"\n.*({_URI.pattern}|{_END})")  # in a cell whose quote is left open
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
 
 
@@ -36,7 +41,7 @@ class _Row(NamedTuple):
 def read_roster(path: Path, encoding: str = "") -> Roster:
     text, note = read_text(path, encoding, _ENCODING_ADVICE)
     rows = _rows(path, text, _delimiter(text))
-    if not rows:
+    if not any(cell.strip(_DELIMITERS) for row in rows for cell in row.cells):
         raise FileProblem(path, None, "the roster is empty")
     heading, columns = _find_columns(path, rows)
     units: dict[Identity, tuple[int, Unit]] = {}
@@ -78,12 +83,11 @@ def _delimiter(text: str) -> str:
 
 
 def _rows(path: Path, text: str, delimiter: str) -> list[_Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=delimiter, skipinitialspace=True)
     rows, line = [], 1
     try:
         for cells in reader:
-            # The lenient reader lets an open quote swallow the rows that follow.
-            if any(re.search(r"\n.*(@|tel:)|\n\Z(?<=\S\n)", cell) for cell in cells if "\n" in cell.rstrip()):
+            if any(map(_SWALLOWED_ROWS.search, cells)):
                 raise FileProblem(path, line, "a quote is opened here and not closed")
             cells = [_clean(cell) for cell in cells]
             if any(cells) and not cells[0].lower().startswith(("# ", "sep=")):
@@ -96,16 +100,17 @@ def _rows(path: Path, text: str, delimiter: str) -> list[_Row]:
 
 def _find_columns(path: Path, rows: list[_Row]) -> tuple[_Row | None, dict[str, int]]:
     """The heading row, below any titles, and the place of each field. Without one: ID, name, organisation."""
-    first_unit = next((row for row in rows if any(map(_identity, row.cells))), None)
-    above = [row for row in rows if first_unit is None or row.line < first_unit.line]
-    heading = max(above, key=lambda row: len(_columns(row.cells)), default=None)
+    top = itertools.takewhile(lambda row: not any(map(_URI.match, row.cells)), rows[:MAX_TITLE_ROWS])
+    headings = [row for row in top if _columns(row.cells) and not any(map(_identity, row.cells))]
+    heading = max(headings, key=lambda row: len(_columns(row.cells)), default=None)
     columns = _columns(heading.cells) if heading else {}
-    if first_unit and (columns or not above):
+    below = rows[rows.index(heading) :] if heading else rows[:1]
+    if first_unit := next((row for row in below if any(map(_identity, row.cells))), None):
         with_ids = [index for index, cell in enumerate(first_unit.cells) if _identity(cell)]
         if columns.get("id") not in with_ids:
             columns = {field: index for field, index in columns.items() if index != with_ids[0]}
             columns["id"] = with_ids[0]
-        if not above:
+        if heading is None:
             others = (index for index, cell in enumerate(first_unit.cells) if index != with_ids[0])
             columns |= zip(("name", "org"), others, strict=False)
     if "id" not in columns:

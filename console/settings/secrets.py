@@ -45,7 +45,7 @@ def store_secrets(settings: Settings, password: str | None = None, token: str | 
     given = {PASSWORD_SERVICE: password, TOKEN_SERVICE: token}
     account = settings.user.mcptt_id.canonical
 
-    def store() -> None:
+    def store() -> bool:
         import keyring
 
         for service, secret in given.items():
@@ -53,10 +53,14 @@ def store_secrets(settings: Settings, password: str | None = None, token: str | 
                 keyring.set_password(service, account, secret)
             elif secret is not None and keyring.get_password(service, account) is not None:
                 keyring.delete_password(service, account)
+        return all(
+            keyring.get_password(service, account) == secret for service, secret in given.items() if secret
+        )
 
     if not (password or token or settings.user.keyring):
         return settings
-    _in_time(store)
+    if not _in_time(store):
+        raise KeyringUnavailable("did not keep the secret")
     return replace(settings, user=replace(settings.user, keyring=True))
 
 

@@ -67,6 +67,8 @@ def read_text(path: Path, encoding: str = "", advice: str = "save the file as UT
         raise FileProblem(path, line, f"this is not valid {chosen.upper()} text; {advice}") from None
     # Joined files keep a mark in mid-text; DOS tools end a file with Ctrl-Z.
     text = _plain_lines(text).replace("\ufeff", "").rstrip("\0\x1a")
+    if not text.strip():
+        raise FileProblem(path, None, "the file is empty")
     if "\0" in text:
         raise FileProblem(path, text.count("\n", 0, text.index("\0")) + 1, "this is binary data, not text")
     return Text(text, note)

@@ -17,7 +17,8 @@ def read_xml(path: Path) -> tuple[Element, str]:
     """The root, and a note if the encoding had to be assumed."""
     text, note = read_text(path, _declared_code_page(read_bytes(path)))
     try:
-        return parse_xml(_DECLARATION.sub(r"\1", text).encode()), note
+        # With a declaration of our own in front, blank lines at the top keep their place in the count.
+        return parse_xml(b'<?xml version="1.0"?>' + _DECLARATION.sub(r"\1", text).encode()), note
     except MalformedXml as error:
         # The parser notices a wrong closing quote only at the next tag.
         lines = text.split("\n")[: error.line or 0]
