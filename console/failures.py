@@ -1,5 +1,6 @@
 """What a process does about errors: the user gets a sentence, and the log file gets the traceback."""
 
+import faulthandler
 import logging
 import os
 import sys
@@ -28,7 +29,7 @@ class _Reporter(logging.Handler):
         super().__init__()
         self.setFormatter(logging.Formatter("%(asctime)s %(process)d %(levelname)s %(name)s: %(message)s"))
         self.tell: Callable[[str], None] = say
-        self.on_fault: Callable[[str], None] | None = None
+        self.on_fault: Callable[[str], object] | None = None
         self._faults_told: set[tuple[str, int | None]] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -58,6 +59,12 @@ reporter = _Reporter()
 
 def log_into(folder: Path) -> None:
     os.environ[_FOLDER_VARIABLE] = str(folder.absolute())
+
+
+def log_crashes() -> None:
+    """Where each thread was goes to the log file if native code kills the process."""
+    with suppress(OSError):
+        faulthandler.enable(_log_path().open("a"))
 
 
 def guard(program: Callable[[], int]) -> int:
@@ -112,11 +119,15 @@ def _discard_output() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
 
-def _append_to_log(text: str) -> Path | None:
-    """Opens the file for each record, because several processes share it."""
+def _log_path() -> Path:
     from console.settings.folders import default_data_dir
 
-    path = Path(os.environ.get(_FOLDER_VARIABLE) or default_data_dir(), LOG_NAME)
+    return Path(os.environ.get(_FOLDER_VARIABLE) or default_data_dir(), LOG_NAME)
+
+
+def _append_to_log(text: str) -> Path | None:
+    """Opens the file for each record, because several processes share it."""
+    path = _log_path()
     with suppress(OSError):
         if path.stat().st_size > _LARGEST_LOG:
             path.replace(path.with_suffix(".old.log"))

@@ -3,6 +3,7 @@
 This process lives as long as the console, so it imports next to nothing.
 """
 
+import os
 import signal
 import subprocess
 import sys
@@ -54,7 +55,8 @@ class Supervisor:
     def _run_console(self, recent_crashes: int) -> int:
         # The child inherits this, so that Ctrl-C cannot catch it half started. It hears of it from us.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        self._console = start_child("ui.cli.console", str(recent_crashes), *self._arguments, foreground=True)
+        arguments = [str(os.getpid()), str(recent_crashes), *self._arguments]
+        self._console = start_child("ui.cli.console", *arguments, foreground=True)
         signal.signal(signal.SIGINT, self._stop)
         if self._stopping:
             self._stop()

@@ -1,0 +1,137 @@
+"""`--stdio`: one JSON object a line each way, for a CAD system or a script."""
+
+import asyncio
+import codecs
+import json
+import logging
+from functools import cache
+from typing import Any
+
+import msgspec
+
+from console.client.alarm import Alarm, AlarmState, Condition
+from console.client.commands import Command
+from console.client.states import CallState
+from console.desk import Desk, Update
+from console.errors import CommandRefused, ConsoleError
+from console.journal.export import flat_entry
+from console.mcptt.terms import Channel
+from console.media.interface import Transmit
+from console.serial import decode_identity
+from console.settings.toml_shape import mistakes
+from ui.cli.lines import LineWriter, read_lines
+
+LONGEST_LINE = 65536
+
+log = logging.getLogger(__name__)
+
+
+class _State(msgspec.Struct, forbid_unknown_fields=True, tag_field="do", tag="state"):
+    pass
+
+
+class Stdio:
+    def __init__(self, output: int) -> None:
+        self.writer = LineWriter(output, _gap_line)
+
+    def show(self, update: Update) -> None:
+        for entry in update.entries:
+            self.writer.write(_line(flat_entry(entry)))
+
+    async def serve(self, desk: Desk) -> None:
+        """Returns at the end of input."""
+        async for line in read_lines(0, LONGEST_LINE):
+            if line.removeprefix(codecs.BOM_UTF8).strip():
+                self.writer.write(_line(reply_to(line, desk)), essential=True)
+            # However fast commands come, the network has its turn. No reply is dropped, so we wait for room.
+            await asyncio.sleep(0)
+            while self.writer.is_full:
+                await asyncio.sleep(0.1)
+
+
+def reply_to(line: bytes, desk: Desk) -> dict[str, object]:
+    request_id = None
+    try:
+        request = _read_object(line)
+        request_id = request.pop("id", None)
+        command = _read_command(request)
+        if isinstance(command, _State):
+            return {"id": request_id, "ok": True, **state_of(desk)}
+        desk.submit(command)
+        return {"id": request_id, "ok": True}
+    except ConsoleError as problem:
+        error = str(problem)
+    except Exception:
+        log.exception("A command failed")
+        error = "The command failed because of an internal error."
+    return {"id": request_id, "ok": False, "error": error}
+
+
+def state_of(desk: Desk) -> dict[str, object]:
+    status = desk.status()
+    channels = desk.channels()
+    return {
+        "link": status.link.value,
+        "stack": status.stack,
+        "groups": {str(one.id): _channel_state(desk, one) for one in channels if not one.private},
+        "private": {str(one.id): _channel_state(desk, one) for one in channels if one.private},
+    }
+
+
+def _channel_state(desk: Desk, channel: Channel) -> dict[str, object]:
+    view = desk.channel(channel)
+    state: dict[str, object] = {**view.spec_states(), "in_call": view.call is CallState.ACTIVE}
+    if not channel.private:
+        floor = desk.floor(channel)
+        state |= {"can_talk": floor.transmit is Transmit.GRANTED, "talker": floor.talker}
+    alerts = [alarm for alarm in view.alarms if Condition.ALERT in alarm.conditions and not alarm.own]
+    return state | {"alerts": [_alert_state(alarm) for alarm in alerts]}
+
+
+def _alert_state(alarm: Alarm) -> dict[str, object]:
+    latitude, longitude = alarm.location or (None, None)
+    return {
+        "user": alarm.user,
+        "org": alarm.org or None,
+        "acknowledged": alarm.state is AlarmState.ACKNOWLEDGED,
+        "latitude": latitude,
+        "longitude": longitude,
+    }
+
+
+def _read_object(line: bytes) -> dict[str, Any]:
+    if len(line) > LONGEST_LINE:
+        raise CommandRefused(f"The line is longer than {LONGEST_LINE} bytes.")
+    try:
+        request = msgspec.json.decode(line.removeprefix(codecs.BOM_UTF8))
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        cause = str(error).removeprefix("JSON is malformed: ")
+        raise CommandRefused(f"The line is not JSON in UTF-8: {cause}.") from None
+    if not isinstance(request, dict):
+        raise CommandRefused('A command is a JSON object, such as {"id": 1, "do": "state"}.')
+    if isinstance(request.get("id"), list | dict):
+        raise CommandRefused("An id is a number or a string.")
+    return request
+
+
+def _read_command(request: dict[str, Any]) -> Command | _State:
+    given = {key: value for key, value in request.items() if value is not None}
+    if mistake := next(mistakes(given, _command_shape()), None):
+        raise CommandRefused(mistake.cause if mistake.cause.endswith("?") else f"{mistake.cause}.")
+    command: Command | _State = msgspec.convert(given, Command | _State, dec_hook=decode_identity)
+    return command
+
+
+@cache
+def _command_shape() -> msgspec.inspect.Type:
+    return msgspec.inspect.type_info(Command | _State)
+
+
+def _line(value: dict[str, object]) -> bytes:
+    """ASCII alone, which every reader decodes alike and no terminal obeys."""
+    return json.dumps(value).encode()
+
+
+def _gap_line(count: int) -> bytes:
+    text = f"{count} events were left out because nobody was reading; they are in the journal."
+    return _line({"event": "events_left_out", "count": count, "text": text})
