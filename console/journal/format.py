@@ -29,6 +29,7 @@ MIGRATIONS = (
     CREATE VIRTUAL TABLE words USING fts5(
         terms, content='', detail=none, columnsize=0, prefix='1 2', tokenize="ascii tokenchars '#'"
     );
+    CREATE VIRTUAL TABLE vocabulary USING fts5vocab(words, instance);
     """,
 )
 

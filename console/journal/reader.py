@@ -89,6 +89,11 @@ class JournalReader:
     def _end(self) -> int:
         return _BEYOND_LAST if self.last is None else self.last + 1
 
+    def _first_word_from(self, start: str) -> str:
+        return "".join(
+            term for (term,) in self.select("SELECT term FROM vocabulary WHERE term >= ? LIMIT 1", start)
+        )
+
     def _page(self, low: int, high: int, limit: int, only: Filter, newest_first: bool) -> list[Entry]:
         """Entries numbered strictly between `low` and `high`."""
         high = min(high, self._end)
@@ -96,10 +101,10 @@ class JournalReader:
         in_range = (
             f"SELECT {ROW} FROM entries WHERE number > ? AND number < ? ORDER BY number {order} LIMIT ?"
         )
-        query = only.query()
+        indexed = sum(number for (number,) in self.select("SELECT indexed FROM head"))
+        query = only.query(self._first_word_from)
         if not query:
             return [decode_row(*row) for row in self.select(in_range, low, high, limit)]
-        indexed = sum(number for (number,) in self.select("SELECT indexed FROM head"))
         found = self.select(
             f"SELECT {ROW} FROM entries WHERE number IN (SELECT rowid FROM words WHERE words MATCH ?"
             f" AND rowid > ? AND rowid < ? ORDER BY rowid {order} LIMIT ?)",

@@ -3,13 +3,16 @@
 import hashlib
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 from console.client.events import Event, EventKind
 from console.mcptt.identity import Identity
 
-_WORD = re.compile(r"[^\W_]+")
+_WORD = re.compile(r"[^\W\d_]+|\d+")  # "engine7" is two words, as "Engine 7" is
+_INDEXED_PREFIX = 2  # characters
+_MOST_COMPLETIONS = 50
 _ACCENTS = re.compile("[\u0300-\u036f]")
 
 
@@ -34,9 +37,9 @@ class Filter:
         present = f" {_searchable(event)}"
         return all(f" {word}" in present for word in _words(self.text))
 
-    def query(self) -> str:
-        """The same conditions for FTS5; empty if there are none."""
-        terms = [f'"{word}"*' for word in dict.fromkeys(_words(self.text))]
+    def query(self, first_word_from: Callable[[str], str]) -> str:
+        """The same conditions for FTS5; empty if there are none. The argument seeks in the index's words."""
+        terms = [_beginning_with(word, first_word_from) for word in dict.fromkeys(_words(self.text))]
         if self.group:
             terms.append(f'"{_tag("group", self.group.canonical)}"')
         if self.alarm:
@@ -57,6 +60,17 @@ def index_text(event: Event) -> str:
     if event.alarm:
         terms.append(_tag("alarm", event.alarm.id))
     return " ".join(terms)
+
+
+def _beginning_with(start: str, first_word_from: Callable[[str], str]) -> str:
+    """FTS5 gathers every match of a long prefix before it gives the first, but walks whole words lazily."""
+    words: list[str] = []
+    while len(start) > _INDEXED_PREFIX and len(words) < _MOST_COMPLETIONS:
+        word = first_word_from(f"{words[-1]}!" if words else start)  # "!" sorts before any letter or digit
+        if not word.startswith(start):
+            return "(" + " OR ".join(f'"{whole}"' for whole in words or [start]) + ")"
+        words.append(word)
+    return f'"{start}"*'
 
 
 def _channel(event: Event) -> Identity | None:

@@ -44,7 +44,7 @@ class JournalWriter:
             self.alarms_at_start = {
                 alarm.id: alarm for alarm in (*_saved_alarms(self._database), *_alarms_in(tail))
             }
-            self._unindexed = [(entry.number, index_text(entry.event)) for entry in tail]
+            self._unindexed = tail
         except BaseException:
             self._database.close()
             raise
@@ -60,16 +60,15 @@ class JournalWriter:
             rows.append((number, digest, text.decode(), sip))
             entries.append(Entry(number, event))
         last = self.last_number + len(rows)
-        words = [(entry.number, index_text(entry.event)) for entry in entries]
         catching_up = save_alarms or last - self._indexed >= CATCH_UP_EVERY
         with self._database as database:
             database.execute("BEGIN IMMEDIATE")
             database.executemany("INSERT INTO entries VALUES (?, ?, ?, ?)", rows)
             database.execute("UPDATE head SET last = ?, hash = ?", (last, digest))
             if catching_up:
-                self._catch_up(self._unindexed + words, alarms)
+                self._catch_up(self._unindexed + entries, alarms)
         self.last_number, self._hash = last, digest
-        self._unindexed += words
+        self._unindexed += entries
         if catching_up:
             self._indexed, self._unindexed = last, []
             alarms.clear()
@@ -78,7 +77,8 @@ class JournalWriter:
     def close(self) -> None:
         self._database.close()
 
-    def _catch_up(self, words: list[tuple[int, str]], alarms: Mapping[str, Alarm]) -> None:
+    def _catch_up(self, entries: list[Entry], alarms: Mapping[str, Alarm]) -> None:
+        words = [(entry.number, index_text(entry.event)) for entry in entries]
         self._database.executemany("INSERT INTO words (rowid, terms) VALUES (?, ?)", words)
         for alarm in alarms.values():
             if alarm.state is AlarmState.CLOSED:

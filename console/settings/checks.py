@@ -1,6 +1,5 @@
 """What a position's settings must satisfy beyond their types."""
 
-import ipaddress
 import re
 from collections.abc import Iterator
 from operator import attrgetter
@@ -8,9 +7,11 @@ from pathlib import Path
 
 from msgspec.structs import asdict
 
+from console.errors import MalformedInput
 from console.mcptt.identity import Identity
 from console.settings.model import Settings
 from console.settings.toml_shape import Mistake
+from console.sip.addresses import parse_address
 
 RANGES = {
     "user.latitude": (-90, 90),
@@ -25,7 +26,6 @@ RANGES = {
 }
 FILE_KEYS = ("server.ca_file", "server.certificate_file", "server.key_file", "map.tiles")
 
-_ADDRESS = re.compile(r"(?:\[(?P<ipv6>[^]]+)]|(?P<host>[\w\-.]+))(?::(?P<port>[0-9]{1,5}))?")
 _PRIORITY = re.compile(r"([\w\-!%*+`'~]+)\.([\w\-!%*+`'~]+)", re.ASCII)  # RFC 4412 3.1
 _MCPTT_NAMESPACES = ("mcpttp", "mcpttq")  # RFC 8101
 
@@ -127,32 +127,16 @@ def file_mistake(path: str) -> str:
 def _address_mistake(address: str, listening: bool = False) -> str:
     if "@" in address or re.match(r"(?i)sips?:(?![0-9]+$)|\w+://", address):
         return 'should be a host and port such as "sip.example.org:5060", not a URI'
-    if _ip_address(address):
-        address = f"[{address}]" if ":" in address else address
-    parts = _ADDRESS.fullmatch(address)
-    if parts is None:
-        return f'should be a host and port such as "192.0.2.1:5060" or "[2001:db8::1]:5060", not "{address}"'
-    lowest = 0 if listening else 1
-    if parts["port"] and not lowest <= int(parts["port"]) <= 65535:
-        return f"should have a port from {lowest} to 65535, not {parts['port']}"
-    host = parts["ipv6"] or parts["host"]
-    if ip := _ip_address(host):
-        return "" if listening or not ip.is_unspecified else f"should be the server's own address, not {host}"
-    if parts["ipv6"] or re.fullmatch(r"[0-9.]+", host):
-        return f'has "{host}", which is not a valid IP address'
-    labels = host.removesuffix(".").split(".")
-    return (
-        ""
-        if all(0 < len(label) < 64 for label in labels)
-        else f'has "{host}", which is not a valid host name'
-    )
-
-
-def _ip_address(text: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
     try:
-        return ipaddress.ip_address(text)
-    except ValueError:
-        return None
+        host, port = parse_address(address, default_port=5060)
+        host.encode("idna")
+    except (MalformedInput, UnicodeError):
+        return f'should be a host and port such as "192.0.2.1:5060" or "[2001:db8::1]:5060", not "{address}"'
+    if not listening and port == 0:
+        return "should have a port from 1 to 65535, not 0"
+    if not listening and host in ("0.0.0.0", "::"):
+        return f"should be the server's own address, not {host}"
+    return ""
 
 
 def _encoding_mistake(encoding: str) -> str:

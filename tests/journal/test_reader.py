@@ -46,7 +46,7 @@ def long_journal(tmp_path):
     ("only", "found"),
     [
         (Filter("ALERT"), [1, 5]),
-        (Filter("7 eng"), [1]),
+        (Filter("7 eng"), [1, 4]),
         (Filter("sip:engine7@example.org"), [1, 4]),
         (Filter("zoe muller"), [2]),
         (Filter("strasse"), [3]),
@@ -54,6 +54,8 @@ def long_journal(tmp_path):
         (Filter('"Straße" 100% *'), [3]),
         (Filter("alert OR shut"), []),
         (Filter("absent"), []),
+        (Filter("refu"), [3]),
+        (Filter("cal pri engine"), [4]),
         (Filter(group=Identity("sip:fire-north@EXAMPLE.org")), [1, 2]),
         (Filter(group=ENGINE), [4]),
         (Filter(kinds=frozenset({EventKind.REFUSED, EventKind.ACKNOWLEDGED})), [2, 3]),
@@ -75,6 +77,13 @@ def test_paging_either_way_meets_every_entry_once(long_journal, only, expected):
     while page := long_journal.before(backwards[-1].number, 37, only):
         backwards += page
     assert numbers(backwards) == list(reversed(expected))
+
+
+@pytest.mark.parametrize("count", [3, 200])
+def test_a_beginning_finds_all_the_words_that_share_it(tmp_path, count):
+    events = [notice("uni" + "t" * length) for length in range(count)] + [notice("unj")] * CATCH_UP_EVERY
+    with closing(JournalReader(write_journal(tmp_path, events))) as reader:
+        assert numbers(reader.entries(Filter("uni"))) == list(range(1, count + 1))
 
 
 def test_a_replay_sees_nothing_later_than_its_moment(long_journal):

@@ -86,7 +86,7 @@ def test_a_new_file_and_its_folder_are_made(tmp_path):
 def test_wrong_settings_are_refused_by_key_and_change_nothing(tmp_path):
     path = position_file(tmp_path)
     for action in (check_settings, save_settings):
-        with pytest.raises(ConsoleError, match=r"^server.address should have a port"):
+        with pytest.raises(ConsoleError, match=r"^server.address should be a host and port"):
             action(path, with_server(load_settings(path), address="core:99999"))
     assert path.read_text() == SMALLEST
 
