@@ -7,12 +7,13 @@ from typing import Protocol
 
 from console.client.alarm import Alarm
 from console.client.commands import Command
+from console.client.directory import UnitView as UnitView
 from console.client.events import Entry
 from console.client.states import LinkState
 from console.client.view import ChannelView
 from console.journal.reader import JournalReader
 from console.mcptt.identity import Identity
-from console.mcptt.terms import Channel, Coordinate
+from console.mcptt.terms import Channel
 from console.media.interface import FloorView, Listening
 from console.settings.model import Settings
 
@@ -25,15 +26,6 @@ class DeskStatus:
     operator: str
     link_detail: str = ""  # a sentence: which server, or what is wrong
     warnings: tuple[str, ...] = ()  # standing problems that are not alarms, such as no speaker
-
-
-@dataclass(frozen=True)
-class UnitView:
-    id: Identity
-    name: str
-    org: str = ""
-    location: Coordinate | None = None  # the last one reported
-    last_heard: float | None = None  # Unix time
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,8 @@
 """The SIP header values that mark a request as MCPTT (TS 24.379 4.1, annex D)."""
 
+import re
+from collections.abc import Iterable
+
 ICSI = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
 _ICSI_TAG = '+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"'
 
@@ -12,3 +15,12 @@ PREFERRED_SERVICE = ("P-Preferred-Service", ICSI)
 ASSERTED_SERVICE = ("P-Asserted-Service", ICSI)
 INFO_PACKAGE = "g.3gpp.mcptt-info"
 FOREVER = 4294967295  # the Expires of a publication or subscription that is not meant to lapse
+
+
+def header_number(text: str) -> int:
+    """The value of Expires or the like; 0 if it is absent or no number."""
+    return int(text) if re.fullmatch(r"[0-9]{1,10}", text.strip()) else 0
+
+
+def resource_priorities(values: Iterable[str]) -> set[str]:
+    return {value.strip().lower() for field in values for value in field.split(",")}

@@ -171,7 +171,7 @@ class _Builder:
         )
         if known is None:
             hint = suggestion(name, [group.name for group in self._file.groups])
-            self._fail(f"there is no group called {name!r}{hint}", "users", user_index, "groups")
+            self._fail(f"there is no group called {name!r}; {hint}", "users", user_index, "groups")
         return known
 
     def _is_taken(self, seat: _User) -> bool:

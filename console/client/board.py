@@ -1,0 +1,161 @@
+"""The alarm queue and the life cycle of its alarms."""
+
+import itertools
+from collections.abc import Iterable
+from enum import StrEnum
+from typing import Any
+
+from msgspec.structs import replace
+
+from console.client.alarm import Alarm, AlarmState, Condition, Progress
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Channel
+
+CLOSED_ALARMS_KEPT = 500  # so that a note or an outcome can still be added
+
+
+class Step(StrEnum):
+    RAISE = "raised"
+    ACKNOWLEDGE = "acknowledged"
+    CLEAR = "cleared"
+
+
+LIFE_CYCLE = {
+    AlarmState.CLOSED: {Step.RAISE: AlarmState.UNACKNOWLEDGED},
+    AlarmState.UNACKNOWLEDGED: {
+        Step.RAISE: AlarmState.UNACKNOWLEDGED,
+        Step.ACKNOWLEDGE: AlarmState.ACKNOWLEDGED,
+        Step.CLEAR: AlarmState.RETURNED,
+    },
+    AlarmState.ACKNOWLEDGED: {
+        Step.RAISE: AlarmState.UNACKNOWLEDGED,
+        Step.ACKNOWLEDGE: AlarmState.ACKNOWLEDGED,
+        Step.CLEAR: AlarmState.CLOSED,
+    },
+    AlarmState.RETURNED: {Step.RAISE: AlarmState.UNACKNOWLEDGED, Step.ACKNOWLEDGE: AlarmState.CLOSED},
+}
+
+FAULTS = frozenset({Condition.LINK_LOST, Condition.JOURNAL_FAILED})
+_GRAVITY = {condition: rank for rank, condition in enumerate(Condition)}
+_URGENCY = {AlarmState.UNACKNOWLEDGED: 0, AlarmState.RETURNED: 1, AlarmState.ACKNOWLEDGED: 2}
+
+_Owner = Identity | Condition | None  # a fault is its own owner, so that it shares a line with nothing
+
+
+class AlarmBoard:
+    def __init__(self) -> None:
+        self.stamp = 0  # counts raises
+        self.changed: set[Channel] = set()
+        self._open: dict[str, Alarm] = {}
+        self._closed: dict[str, Alarm] = {}
+        self._ids: dict[Channel | None, dict[_Owner, str]] = {}
+        self._stamps: dict[str, dict[Condition, int]] = {}
+        self._serials = itertools.count(1)
+        self._queue: tuple[Alarm, ...] | None = ()
+
+    def queue(self) -> tuple[Alarm, ...]:
+        if self._queue is None:
+            self._queue = tuple(sorted(self._open.values(), key=place_in_queue))
+        return self._queue
+
+    def any_sounding(self) -> Condition | None:
+        """The gravest condition that calls for a tone."""
+        return min(
+            (a.gravest for a in self._open.values() if a.sounding), key=_GRAVITY.__getitem__, default=None
+        )
+
+    def by_id(self, alarm_id: str) -> Alarm | None:
+        return self._open.get(alarm_id) or self._closed.get(alarm_id)
+
+    def find(self, channel: Channel | None, owner: _Owner) -> Alarm | None:
+        alarm_id = self._ids.get(channel, {}).get(owner)
+        return self._open[alarm_id] if alarm_id else None
+
+    def standing(self, channel: Channel | None) -> list[Alarm]:
+        alarms = (self._open[alarm_id] for alarm_id in self._ids.get(channel, {}).values())
+        return [alarm for alarm in alarms if alarm.conditions]
+
+    def holders(self, channel: Channel | None, condition: Condition) -> list[Alarm]:
+        return [alarm for alarm in self.standing(channel) if condition in alarm.conditions]
+
+    def holds(self, channel: Channel | None, owner: _Owner, condition: Condition) -> bool:
+        alarm = self.find(channel, owner)
+        return alarm is not None and condition in alarm.conditions
+
+    def raised_after(self, alarm: Alarm, condition: Condition, stamp: int) -> bool:
+        return self._stamps.get(alarm.id, {}).get(condition, 0) > stamp
+
+    def raise_(
+        self,
+        channel: Channel | None,
+        user: Identity | None,
+        condition: Condition,
+        times: tuple[float, float],
+        **facts: Any,
+    ) -> Alarm:
+        """Add a condition and sound the alarm, unless it is our own. `times` are Unix and monotonic."""
+        alarm = self.find(channel, condition if condition in FAULTS else user)
+        if alarm is None:
+            alarm_id = f"{int(times[0] * 1000):x}-{next(self._serials)}"
+            alarm = Alarm(alarm_id, channel, user, frozenset(), frozenset(), AlarmState.CLOSED, *times)
+        elif not alarm.conditions:
+            alarm = replace(alarm, raised_at=times[0], since=times[1], raised_as=frozenset(), restored=False)
+        state = AlarmState.ACKNOWLEDGED if facts.get("own") else LIFE_CYCLE[alarm.state][Step.RAISE]
+        raised = {"conditions": alarm.conditions | {condition}, "raised_as": alarm.raised_as | {condition}}
+        self.confirm(alarm, condition)
+        return self.update(alarm, state=state, silenced=False, **raised, **facts)
+
+    def confirm(self, alarm: Alarm, condition: Condition) -> None:
+        """The network has just said that it stands."""
+        self.stamp += 1
+        self._stamps.setdefault(alarm.id, {})[condition] = self.stamp
+
+    def clear(self, alarm: Alarm, condition: Condition, *, seen: bool = False) -> Alarm:
+        """`seen`: this desk asked for it, so there is nothing left to acknowledge."""
+        conditions = alarm.conditions - {condition}
+        if conditions:
+            return self.update(alarm, conditions=conditions)
+        state = AlarmState.CLOSED if seen else LIFE_CYCLE[alarm.state][Step.CLEAR]
+        return self.update(
+            alarm, conditions=conditions, state=state, progress=Progress.NONE, progress_text=""
+        )
+
+    def acknowledge(self, alarm: Alarm) -> Alarm:
+        return self.update(alarm, state=LIFE_CYCLE[alarm.state][Step.ACKNOWLEDGE])
+
+    def restore(self, alarms: Iterable[Alarm], times: tuple[float, float]) -> list[Alarm]:
+        restored = []
+        for alarm in alarms:
+            if alarm.progress is Progress.PENDING:
+                text = "The console stopped before the network confirmed the cancel."
+                alarm = replace(alarm, progress=Progress.NOT_CONFIRMED, progress_text=text)
+            since = times[1] - max(0.0, times[0] - alarm.raised_at)
+            restored.append(self.update(alarm, since=since, restored=True, silenced=False))
+        return restored
+
+    def update(self, alarm: Alarm, **changes: Any) -> Alarm:
+        alarm = replace(alarm, **changes)
+        owner = alarm.gravest if alarm.raised_as & FAULTS else alarm.user
+        if alarm.state is not AlarmState.CLOSED:
+            self._open[alarm.id] = alarm
+            self._ids.setdefault(alarm.channel, {})[owner] = alarm.id
+        else:
+            self._retire(alarm, owner)
+        self._queue = None
+        if alarm.channel:
+            self.changed.add(alarm.channel)
+        return alarm
+
+    def _retire(self, alarm: Alarm, owner: _Owner) -> None:
+        if self._open.pop(alarm.id, None) and self._ids.get(alarm.channel, {}).get(owner) == alarm.id:
+            del self._ids[alarm.channel][owner]
+            if not self._ids[alarm.channel]:
+                del self._ids[alarm.channel]
+        self._stamps.pop(alarm.id, None)
+        self._closed[alarm.id] = alarm
+        if len(self._closed) > CLOSED_ALARMS_KEPT:
+            del self._closed[next(iter(self._closed))]
+
+
+def place_in_queue(alarm: Alarm) -> tuple[int, int, float]:
+    return _URGENCY[alarm.state], _GRAVITY[alarm.gravest], alarm.since

@@ -1,0 +1,252 @@
+"""Our calls: starting, upgrading, cancelling priority and leaving, alike for every type of call.
+
+TS 24.379 10.1.1.2.1.1 to .5, 10.1.2.2.1.1 to .4 and 11.1.1.2.1.1 to .5.
+"""
+
+import random
+from collections.abc import Callable
+from functools import partial
+
+from console.client import offers, outcomes
+from console.client.alarm import Condition
+from console.client.attempt import Attempt, Purpose
+from console.client.context import Context, evidence
+from console.client.events import EventKind
+from console.client.legs import Legs
+from console.client.line import Leg, Line
+from console.client.notifications import is_doubtful
+from console.client.outcomes import Shortfall
+from console.client.pre_established import PreEstablishedSession
+from console.client.states import CallState
+from console.mcptt.bodies import NO_INFO, Bodies, read_bodies
+from console.mcptt.terms import Priority
+from console.mcptt.warnings import INFO_PENDING, warning_codes
+from console.sip.interface import HangUp, Invite, ResponseReceived, SendInDialog
+from console.sip.message import SipMessage
+
+RING_SECONDS = 60
+ANSWER_SECONDS = 10
+INFO_SECONDS = 5
+MAX_RETRIES = 5
+SLOT_RETRY_SECONDS = 0.3
+
+
+class Calls:
+    def __init__(
+        self,
+        context: Context,
+        legs: Legs,
+        session: PreEstablishedSession,
+        may_send: Callable[[], bool],
+        chance: random.Random,
+    ) -> None:
+        self._context = context
+        self._legs = legs
+        self._session = session
+        self._may_send = may_send
+        self._chance = chance
+
+    def join(self, line: Line) -> None:
+        """Be in the line's call, asking for no priority."""
+        if line.call is CallState.IDLE and not line.invites:
+            line.invites.append(Attempt(Purpose.CALL, line.channel))
+            self._context.line(line.channel)
+
+    def send_next(self, line: Line) -> None:
+        while line.invites and not line.invites[0].sent and self._may_send():
+            attempt, leg = line.invites[0], line.leg
+            if leg is None:
+                self._start(line, attempt)
+            elif line.call is not CallState.ACTIVE:
+                return
+            elif attempt.asks:
+                outcomes.mark_sent(self._context, attempt)
+                self._reinvite(line, leg, attempt)
+            else:
+                line.invites.popleft()
+        if line.leg and line.leg.leave_when_idle and not line.invites:
+            self.leave(line, self.left_text(line))
+
+    def leave(self, line: Line, text: str) -> None:
+        leg = line.leg
+        if leg is not None and leg.pre_established:
+            self._session.leave(leg)
+        elif leg is not None:
+            self._context.outputs.append(HangUp(leg.dialog))
+        self._legs.detach(line, text)
+        self.drop_waiting(line, Shortfall(EventKind.NOT_CONFIRMED, "The call ended before it could be sent."))
+
+    def left_text(self, line: Line) -> str:
+        names = self._context.directory
+        deed = "ended the private call with" if line.channel.private else "left the call on"
+        return f"{names.name(self._context.me)} {deed} {names.name(line.channel.id)}."
+
+    def drop_waiting(self, line: Line, shortfall: Shortfall) -> None:
+        while line.invites:
+            attempt = line.invites.popleft()
+            if attempt.asks:
+                outcomes.fall_short(self._context, attempt, shortfall)
+
+    def make_room(self, line: Line, asked: Priority) -> bool:
+        candidates = self._legs.in_the_way(line)
+        if not candidates:
+            return True
+        victim = self._legs.victim(line, asked, candidates)
+        if victim is not None:
+            name = self._context.directory.name
+            self.leave(
+                victim,
+                f"The call with {name(victim.channel.id)} gave way to the alarm on {name(line.channel.id)}.",
+            )
+        return victim is not None
+
+    def on_info(self, line: Line, message: SipMessage, bodies: Bodies) -> bool:
+        """6.2.8.1.13 and 6.2.8.3.7: the outcome that warning 149 promised. False if none was."""
+        if not (line.invites and line.invites[0].accepted) or is_doubtful(bodies) or bodies.info is NO_INFO:
+            return False
+        outcomes.accepted(
+            self._context, self._finish(line), bodies.info, (message.raw,), absent_stands={Condition.ALERT}
+        )
+        return True
+
+    def _start(self, line: Line, attempt: Attempt) -> None:
+        context = self._context
+        if not self.make_room(line, attempt.priority):
+            line.invites.popleft()
+            outcomes.fall_short(
+                context,
+                attempt,
+                Shortfall(EventKind.REFUSED, "Every call slot is in use. Leave a call first."),
+            )
+            return
+        only_to_cancel = False in attempt.asks.values()
+        if only_to_cancel:
+            # These cancels exist only as re-INVITEs, so a call has to carry them.
+            attempt = Attempt(Purpose.CALL, line.channel)
+            line.invites.appendleft(attempt)
+        outcomes.mark_sent(context, attempt)
+        leg = None if line.channel.private else self._session.call(line, attempt)
+        if leg is None:
+            leg = self._legs.open()
+            content = offers.invite_content(context, line, attempt, leg.next_sdp())
+            function = context.settings.server.participating_function
+            context.outputs.append(Invite(self._expect(leg, line, attempt), leg.dialog, function, content))
+        self._legs.attach(leg, line, CallState.CALLING)
+        leg.leave_when_idle = only_to_cancel
+        self._allow(line, ANSWER_SECONDS if leg.pre_established else RING_SECONDS, self._abandon_call)
+
+    def _reinvite(self, line: Line, leg: Leg, attempt: Attempt) -> None:
+        content = offers.reinvite_content(self._context, line, attempt, leg.next_sdp())
+        self._context.outputs.append(
+            SendInDialog(self._expect(leg, line, attempt), leg.dialog, "INVITE", content)
+        )
+        self._allow(line, ANSWER_SECONDS, self._give_up)
+
+    def _expect(self, leg: Leg, line: Line, attempt: Attempt) -> str:
+        ref = self._context.expect(partial(self._on_response, leg, line, attempt))
+        leg.refs.add(ref)
+        return ref
+
+    def _allow(self, line: Line, seconds: float, then: Callable[[Line], None]) -> None:
+        self._context.timers.start(("call", line.channel), seconds, partial(then, line))
+
+    def _on_response(self, leg: Leg, line: Line, attempt: Attempt, response: ResponseReceived) -> None:
+        context, message, sip = self._context, response.message, evidence(response)
+        leg.refs.discard(response.ref)
+        current = bool(line.invites) and line.invites[0] is attempt
+        bodies = read_bodies(message.header("content-type"), message.body, cut_short=message.cut_short)
+        if message.status >= 300:
+            if current:
+                self._on_failure(leg, line, attempt, message, bodies, sip)
+            return
+        leg.remote = bodies.sdp or leg.remote
+        if line.leg is leg and line.call is CallState.CALLING:
+            names = context.directory
+            deed = "is in a private call with" if line.channel.private else "joined the call on"
+            self._legs.activate(line, f"{names.name(context.me)} {deed} {names.name(line.channel.id)}.", sip)
+            if leg.remote is None or leg.remote.first_codec(self._legs.codecs) is None:
+                line.notice = "This call has no sound: the server named no speech codec that this desk has."
+                context.emit(EventKind.WARNING, line.notice, line.channel)
+        context.line(line.channel)
+        if attempt.asks and INFO_PENDING in warning_codes(message.values("warning")):
+            attempt.accepted = True
+            if attempt.emergency:
+                outcomes.grant(context, attempt, Condition.EMERGENCY, sip)
+            if current:
+                self._allow(line, INFO_SECONDS, self._give_up)
+            return
+        if current:
+            self._finish(line)
+        unsure = set(Condition) if is_doubtful(bodies) else ()
+        outcomes.accepted(context, attempt, NO_INFO if unsure else bodies.info, sip, absent_stands=unsure)
+
+    def _on_failure(
+        self,
+        leg: Leg,
+        line: Line,
+        attempt: Attempt,
+        message: SipMessage,
+        bodies: Bodies,
+        sip: tuple[bytes, ...],
+    ) -> None:
+        context, starting = self._context, line.call is CallState.CALLING
+        if message.status == 491 and not starting and attempt.retries < MAX_RETRIES:
+            attempt.retries += 1
+            pause = (
+                self._chance.uniform(2.1, 4) if leg.we_called else self._chance.uniform(0, 2)
+            )  # RFC 3261 14.1
+            self._allow(line, pause, lambda _: self._reinvite(line, leg, attempt))
+            return
+        self._finish(line)
+        if starting:
+            self._legs.detach(line, None)
+            if self._worth_another_call(attempt, message):
+                attempt.retries += 1
+                line.invites.appendleft(attempt)
+                self._allow(line, SLOT_RETRY_SECONDS, partial(self._call_again, attempt))
+                return
+        outcomes.refused(context, attempt, message, sip, NO_INFO if is_doubtful(bodies) else bodies.info)
+        if starting and not attempt.asks:
+            self._drop_waiting_cancels(line, outcomes.shortfall_of(message))
+        elif starting and context.priority(line.channel) is not Priority.NORMAL and not line.channel.private:
+            self.join(line)  # our own request was turned down, but someone else's alarm stands
+
+    def _drop_waiting_cancels(self, line: Line, shortfall: Shortfall) -> None:
+        for attempt in [attempt for attempt in line.invites if False in attempt.asks.values()]:
+            line.invites.remove(attempt)
+            outcomes.fall_short(self._context, attempt, shortfall)
+
+    def _worth_another_call(self, attempt: Attempt, message: SipMessage) -> bool:
+        alarmed = attempt.asks or self._context.priority(attempt.channel) is not Priority.NORMAL
+        if not message.raw:
+            # The slot of a call that gave way is not free until its BYE is answered.
+            return bool(alarmed) and message.status == 503 and attempt.retries < MAX_RETRIES
+        # We joined with the priority of an emergency that the server no longer holds (10.1.1.4.7 step 5).
+        return bool(alarmed) and message.status == 403 and not attempt.asks and not attempt.retries
+
+    def _call_again(self, attempt: Attempt, line: Line) -> None:
+        attempt.stamp = None
+        self._context.line(line.channel)
+
+    def _finish(self, line: Line) -> Attempt:
+        self._context.timers.stop(("call", line.channel))
+        return self._context.line(line.channel).invites.popleft()
+
+    def _abandon_call(self, line: Line) -> None:
+        attempt = self._finish(line)
+        outcomes.fall_short(
+            self._context,
+            attempt,
+            Shortfall(EventKind.NOT_CONFIRMED, "There was no answer. You can try again."),
+        )
+        if line.call is not CallState.ACTIVE:
+            self.leave(line, "")
+
+    def _give_up(self, line: Line) -> None:
+        attempt = self._finish(line)
+        if attempt.accepted and attempt.alert:
+            outcomes.grant(
+                self._context, attempt, Condition.ALERT, ()
+            )  # it may stand, so it must stay cancellable
+        reason = "The network did not send the outcome. You can try again."
+        outcomes.fall_short(self._context, attempt, Shortfall(EventKind.NOT_CONFIRMED, reason))

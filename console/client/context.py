@@ -1,0 +1,110 @@
+"""What the client's procedures share: settings, state, and the outputs gathered so far."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+from console.client.alarm import Alarm, Condition
+from console.client.board import AlarmBoard
+from console.client.directory import Directory
+from console.client.events import Event, EventKind
+from console.client.line import Line
+from console.client.media_plane import StreamDirective
+from console.mcptt.identity import Identity
+from console.mcptt.info import McpttInfo
+from console.mcptt.multipart import Part
+from console.mcptt.terms import CallType, Channel, Coordinate, Priority
+from console.settings.model import Settings
+from console.sip.interface import ResponseReceived, SipAction
+from console.timers import Timers
+
+Output = SipAction | StreamDirective | Event
+ResponseHandler = Callable[[ResponseReceived], None]
+
+
+class Context:
+    def __init__(self, settings: Settings, client_id: str) -> None:
+        self.settings = settings
+        self.client_id = client_id
+        self.me = settings.user.mcptt_id
+        self.operator = settings.user.operator
+        latitude, longitude = settings.user.latitude, settings.user.longitude
+        self.location = None if latitude is None or longitude is None else Coordinate(latitude, longitude)
+        self.timers = Timers()
+        self.wall = 0.0
+        self.board = AlarmBoard()
+        self.directory = Directory(settings)
+        self.lines = {
+            Channel(group.id): Line(
+                Channel(group.id), CallType(group.type), frozenset(group.denied), configured=True
+            )
+            for group in settings.groups
+        }
+        self.outputs: list[Output] = []
+        self._handlers: dict[str, ResponseHandler] = {}
+        self._serials = itertools.count(1)
+
+    @property
+    def times(self) -> tuple[float, float]:
+        return self.wall, self.timers.now
+
+    def line(self, channel: Channel) -> Line:
+        """The line of `channel`, marked as changed."""
+        line = self.lines.get(channel)
+        if line is None:
+            line = self.lines[channel] = Line(
+                channel, CallType.PRIVATE if channel.private else CallType.PREARRANGED
+            )
+        self.board.changed.add(line.channel)
+        return line
+
+    def priority(self, channel: Channel) -> Priority:
+        if self.board.holders(channel, Condition.EMERGENCY):
+            return Priority.EMERGENCY
+        return (
+            Priority.IMMINENT_PERIL
+            if self.board.holders(channel, Condition.IMMINENT_PERIL)
+            else Priority.NORMAL
+        )
+
+    def serial(self) -> int:
+        return next(self._serials)
+
+    def expect(self, on_response: ResponseHandler) -> str:
+        """The `ref` for a request whose final response goes to `on_response`."""
+        ref = f"request-{self.serial()}"
+        self._handlers[ref] = on_response
+        return ref
+
+    def forget(self, ref: str) -> None:
+        self._handlers.pop(ref, None)
+
+    def deliver(self, response: ResponseReceived) -> None:
+        if handler := self._handlers.pop(response.ref, None):
+            handler(response)
+
+    def info_part(self, info: McpttInfo) -> Part:
+        return info.to_part(wrapped=self.settings.server.xml_values == "wrapped")
+
+    def emit(
+        self,
+        kind: EventKind,
+        text: str,
+        channel: Channel | None = None,
+        alarm: Alarm | None = None,
+        user: Identity | None = None,
+        **fields: Any,
+    ) -> None:
+        channel = channel or (alarm.channel if alarm else None)
+        party = channel.id if channel and channel.private else None
+        group = channel.id if channel and not channel.private else None
+        user = user or (alarm.user if alarm else party)
+        sentence = f"A{text[1:]}" if text.startswith("an unknown") else text
+        self.outputs.append(
+            Event(kind, self.wall, sentence, group, user, operator=self.operator, alarm=alarm, **fields)
+        )
+
+
+def evidence(response: ResponseReceived) -> tuple[bytes, ...]:
+    """The request and its response, for the log."""
+    return tuple(raw for raw in (response.request, response.message.raw) if raw)

@@ -1,0 +1,68 @@
+"""People's names and where they were last heard."""
+
+from dataclasses import dataclass, replace
+
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Channel, Coordinate
+from console.settings.model import Settings
+
+MAX_STRANGERS = 10_000
+
+
+@dataclass(frozen=True)
+class UnitView:
+    id: Identity
+    name: str
+    org: str = ""
+    location: Coordinate | None = None  # the last one reported
+    last_heard: float | None = None  # Unix time
+
+
+class Directory:
+    def __init__(self, settings: Settings) -> None:
+        self._me = settings.user.mcptt_id
+        self._roster = {
+            unit.id: UnitView(unit.id, unit.name or unit.id.short, unit.org) for unit in settings.units
+        }
+        self._names = {group.id: group.name for group in settings.groups if group.name}
+        self._names |= {unit.id: unit.name for unit in self._roster.values()}
+        if settings.user.name:
+            self._names[self._me] = settings.user.name
+        self._roster.pop(self._me, None)
+        self._strangers: dict[Identity, UnitView] = {}
+
+    def name(self, identity: Identity) -> str:
+        return self._names.get(identity) or identity.short
+
+    def who(self, user: Identity | None) -> str:
+        return self.name(user) if user else "an unknown user"
+
+    def where(self, channel: Channel | None) -> str:
+        if channel is None:
+            return "on an unknown group"
+        return (
+            f"in the private call with {self.name(channel.id)}"
+            if channel.private
+            else f"on {self.name(channel.id)}"
+        )
+
+    def org(self, user: Identity | None) -> str:
+        unit = self._unit(user) if user else None
+        return unit.org if unit else ""
+
+    def units(self) -> list[UnitView]:
+        return [*self._roster.values(), *self._strangers.values()]
+
+    def heard(
+        self, user: Identity, time: float, org: str | None = None, location: Coordinate | None = None
+    ) -> None:
+        if user == self._me:
+            return
+        unit = self._unit(user) or UnitView(user, user.short)
+        unit = replace(unit, org=org or unit.org, location=location or unit.location, last_heard=time)
+        (self._roster if user in self._roster else self._strangers)[user] = unit
+        if len(self._strangers) > MAX_STRANGERS:
+            del self._strangers[next(iter(self._strangers))]
+
+    def _unit(self, user: Identity) -> UnitView | None:
+        return self._roster.get(user) or self._strangers.get(user)

@@ -1,0 +1,185 @@
+"""Calls that come to us, and requests inside our calls."""
+
+from collections.abc import Sequence
+
+from console.client.calls import RING_SECONDS, Calls
+from console.client.context import Context
+from console.client.events import EventKind
+from console.client.legs import Legs
+from console.client.line import Leg, Line
+from console.client.notifications import Notification, channel_of
+from console.client.offers import RECEIVE_INFO
+from console.client.pre_established import PreEstablishedSession
+from console.client.states import CallState
+from console.mcptt.bodies import Bodies
+from console.mcptt.identity import Identity
+from console.mcptt.info import McpttInfo
+from console.mcptt.multipart import Part
+from console.mcptt.terms import CallType, Channel, Priority
+from console.mcptt.warnings import warning_header
+from console.sip.interface import DialogEnded, RequestReceived, Respond
+from console.sip.message import Content, SipMessage, address_uri
+
+_NO_CODEC = "The call could not be taken: it offers no speech codec that this desk has."
+_NO_SLOT = "The call could not be taken: every call slot is in use."
+
+
+class IncomingCalls:
+    def __init__(self, context: Context, legs: Legs, calls: Calls, session: PreEstablishedSession) -> None:
+        self._context = context
+        self._legs = legs
+        self._calls = calls
+        self._session = session
+
+    def on_invite(self, request: RequestReceived, bodies: Bodies) -> None:
+        context, message = self._context, request.message
+        speakable = bodies.sdp is not None and bodies.sdp.first_codec(self._legs.codecs) is not None
+        line = self._announce(message, bodies, *([] if speakable else [_NO_CODEC]))
+        if line.call is CallState.CALLING:
+            self._respond(request.ref, 486)  # our own INVITE is on its way into the same call
+        elif not speakable:
+            self._respond(request.ref, 488)
+            self._missed(line, message, bodies, _NO_CODEC)
+        elif line.leg is None and not self._calls.make_room(line, Priority.NORMAL):
+            self._respond(request.ref, 486)
+            self._missed(line, message, bodies, _NO_SLOT)
+        else:
+            if line.leg is not None:
+                self._calls.leave(
+                    line, f"A new call replaced the one with {context.directory.name(line.channel.id)}."
+                )
+            leg = self._legs.open(request.dialog, bodies.sdp)
+            leg.invite_ref = request.ref
+            self._legs.attach(leg, line, CallState.RINGING)
+            caller = self._caller(line, bodies)
+            if self._should_ring(line, message):
+                self._respond(request.ref, 180)
+                context.emit(
+                    EventKind.CALL_RINGING, f"{caller} is calling.", line.channel, sip=(message.raw,)
+                )
+                context.timers.start(
+                    ("call", line.channel),
+                    RING_SECONDS,
+                    lambda: self._calls.leave(line, f"Nobody answered the call from {caller}."),
+                )
+            else:
+                place = "this desk" if line.channel.private else context.directory.name(line.channel.id)
+                self.answer(line, f"{caller} called {place}.", (message.raw,))
+
+    def on_refused_invite(self, message: SipMessage, bodies: Bodies, status: int) -> None:
+        """The stack has turned it down, so an alarm's call has to be made from this end."""
+        reason = {486: _NO_SLOT, 488: _NO_CODEC}.get(
+            status, f"The call could not be taken: SIP status {status}."
+        )
+        passing = status in (
+            481,
+            486,
+            491,
+            500,
+        )  # no fault of the call's: we join it, or the server tries again
+        line = self._announce(message, bodies, *([] if passing else [reason]))
+        if line.call is not CallState.IDLE:
+            return
+        alarmed = self._context.priority(line.channel) is not Priority.NORMAL
+        if alarmed and self._calls.make_room(line, Priority.NORMAL):
+            self._calls.join(line)
+        else:
+            self._missed(line, message, bodies, reason)
+
+    def answer(self, line: Line, text: str, sip: tuple[bytes, ...] = ()) -> None:
+        if line.leg is not None:
+            self._context.timers.stop(("call", line.channel))
+            self._respond(line.leg.invite_ref, 200, [RECEIVE_INFO], self._answer_parts(line.leg))
+            self._legs.activate(line, text, sip)
+
+    def decline(self, line: Line) -> None:
+        if line.leg is not None:
+            self._respond(line.leg.invite_ref, 480, [warning_header(110, "console.invalid")])
+            self._legs.detach(
+                line, f"The call from {self._context.directory.name(line.channel.id)} was declined."
+            )
+
+    def on_request_in_call(self, request: RequestReceived, bodies: Bodies) -> None:
+        context, message = self._context, request.message
+        leg = self._legs.by_dialog.get(request.dialog or "")
+        line = context.line(leg.channel) if leg and leg.channel else None
+        channel = line.channel if line else channel_of(context, message, bodies.info)
+        if message.method == "INVITE" and not (line and self._session.on_reinvite(line, message, bodies)):
+            Notification(context, message, bodies, channel).apply_invite(in_dialog=True)
+        elif message.method == "INFO" and not (line and self._calls.on_info(line, message, bodies)):
+            text = "An outcome came that no request of this desk was waiting for."
+            context.emit(EventKind.NOTICE, text, channel, outcome="ignored", sip=(message.raw,))
+            Notification(context, message, bodies, channel).apply_late_outcome()
+        if leg is None:
+            self._respond(request.ref, 481)
+        elif bodies.sdp is None:
+            self._respond(
+                request.ref, 200, parts=self._answer_parts(leg) if message.method == "INVITE" else ()
+            )
+        elif answer := bodies.sdp.answer(leg.ports, self._legs.codecs):
+            leg.local, leg.remote = answer, bodies.sdp
+            self._respond(request.ref, 200, parts=self._answer_parts(leg))
+            self._legs.update_stream(leg)
+        else:
+            self._respond(request.ref, 488)
+
+    def on_dialog_ended(self, ended: DialogEnded) -> None:
+        leg = self._legs.by_dialog.get(ended.dialog)
+        if leg is None:
+            return
+        if leg.channel is not None:
+            line = self._context.line(leg.channel)
+            name = self._context.directory.name(line.channel.id)
+            text = (
+                f"The private call with {name} ended."
+                if line.channel.private
+                else f"The call on {name} ended."
+            )
+            if line.call is CallState.RINGING:
+                text = f"{name} hung up before the call was answered."
+            self._legs.detach(line, text, (ended.message.raw,) if ended.message else ())
+        if leg.pre_established:
+            self._session.on_ended()
+
+    def _announce(self, message: SipMessage, bodies: Bodies, *missing: str) -> Line:
+        """Any alarm is raised before we decide whether the call can be taken."""
+        context = self._context
+        channel = channel_of(context, message, bodies.info)
+        if channel is None:
+            sender = message.header("p-asserted-identity") or message.header("from")
+            channel = Channel(Identity(address_uri(sender)), private=True)
+        line = context.line(channel)
+        if not line.configured and not channel.private and bodies.info.session_type == CallType.CHAT:
+            line.call_type = CallType.CHAT
+        Notification(context, message, bodies, channel, *missing).apply_invite(in_dialog=False)
+        return line
+
+    def _should_ring(self, line: Line, message: SipMessage) -> bool:
+        if not line.channel.private or self._context.priority(line.channel) is Priority.EMERGENCY:
+            return False
+        if message.header("priv-answer-mode").lower().startswith("auto"):
+            return False
+        manual = self._context.settings.sip.answer_private_calls == "manual"
+        return manual or message.header("answer-mode").lower().startswith("manual")
+
+    def _caller(self, line: Line, bodies: Bodies) -> str:
+        return self._context.directory.who(
+            line.channel.id if line.channel.private else bodies.info.calling_user
+        )
+
+    def _missed(self, line: Line, message: SipMessage, bodies: Bodies, reason: str) -> None:
+        context = self._context
+        place = "this desk" if line.channel.private else context.directory.name(line.channel.id)
+        line.notice = reason
+        text = f"{self._caller(line, bodies)} called {place}. {reason}"
+        context.emit(EventKind.CALL_MISSED, text, line.channel, outcome="missed", sip=(message.raw,))
+
+    def _answer_parts(self, leg: Leg) -> tuple[Part, ...]:
+        if leg.channel and leg.channel.private:  # 11.1.1.2.1.3 step 7
+            return leg.next_sdp(), self._context.info_part(McpttInfo(called_party=self._context.me))
+        return (leg.next_sdp(),)
+
+    def _respond(
+        self, ref: str, status: int, headers: Sequence[tuple[str, str]] = (), parts: Sequence[Part] = ()
+    ) -> None:
+        self._context.outputs.append(Respond(ref, status, Content(tuple(headers), tuple(parts))))

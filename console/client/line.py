@@ -1,0 +1,60 @@
+"""What the client keeps for each channel."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from console.client import machines
+from console.client.attempt import Attempt
+from console.client.machines import Machine
+from console.client.states import AlertState, CallState, ChannelState, RequestState
+from console.mcptt.multipart import Part
+from console.mcptt.sdp import MediaPorts, Sdp
+from console.mcptt.terms import CallType, Channel, Right
+
+
+@dataclass(eq=False)
+class Leg:
+    """A SIP dialog with its media: one call, or a pre-established session that carries one call at a time."""
+
+    dialog: str
+    ports: MediaPorts
+    local: Sdp
+    session_id: int
+    remote: Sdp | None = None
+    we_called: bool = True
+    pre_established: bool = False
+    channel: Channel | None = None
+    invite_ref: str = ""  # of an INVITE that is ringing here
+    refs: set[str] = field(default_factory=set)  # our requests in it that await a response
+    session_uri: str = ""  # pre-established: the session identity of the call that it carries
+    last_active: float = 0.0
+    leave_when_idle: bool = False  # joined only to carry a cancel
+    _version: int = 0
+
+    def next_sdp(self) -> Part:
+        self._version += 1
+        return self.local.to_part(self.session_id, self._version)
+
+
+@dataclass(eq=False)
+class Line:
+    channel: Channel
+    call_type: CallType
+    denied: frozenset[Right] = frozenset()
+    configured: bool = False
+    alert: Machine[AlertState] = field(default_factory=lambda: Machine(machines.ALERT))
+    emergency: Machine[ChannelState] = field(default_factory=lambda: Machine(machines.CHANNEL))
+    emergency_request: Machine[RequestState] = field(default_factory=lambda: Machine(machines.REQUEST))
+    peril: Machine[ChannelState] = field(default_factory=lambda: Machine(machines.CHANNEL))
+    peril_request: Machine[RequestState] = field(default_factory=lambda: Machine(machines.REQUEST))
+    call: CallState = CallState.IDLE
+    leg: Leg | None = None
+    # Only the head of each queue is on the wire. An emergency call never waits behind a receipt.
+    messages: deque[Attempt] = field(default_factory=deque)
+    invites: deque[Attempt] = field(default_factory=deque)
+    notice: str = ""
+    affiliated: bool | None = None
+
+    @property
+    def in_flight(self) -> list[Attempt]:
+        return [queue[0] for queue in (self.messages, self.invites) if queue and queue[0].sent]

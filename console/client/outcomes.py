@@ -1,0 +1,275 @@
+"""What the network's answer to one of our requests means (TS 24.379 6.2.8.1, 6.2.8.3, 12.1.1).
+
+The answer may be a response, a receipt, an INFO or a re-INVITE; each comes here as the indicators it held.
+"""
+
+from collections.abc import Container
+from typing import NamedTuple
+
+from console.client.alarm import Alarm, Condition, Progress
+from console.client.attempt import Attempt, Purpose
+from console.client.conditions import (
+    NOUNS,
+    Word,
+    clear_condition,
+    ensure_condition,
+    raise_condition,
+    supersede_peril,
+)
+from console.client.context import Context
+from console.client.events import EventKind
+from console.client.machines import Trigger
+from console.mcptt.bodies import NO_INFO
+from console.mcptt.info import McpttInfo
+from console.mcptt.warnings import explain_refusal, warning_codes
+from console.sip.message import SipMessage
+
+_PROGRESS = {EventKind.REFUSED: Progress.REFUSED, EventKind.NOT_CONFIRMED: Progress.NOT_CONFIRMED}
+_NOT_ALLOWED = "The network did not allow this desk to {}."
+
+
+class Shortfall(NamedTuple):
+    """Why a request did not get all that it asked for."""
+
+    kind: EventKind
+    reason: str
+
+
+def shortfall_of(response: SipMessage) -> Shortfall:
+    if not response.raw:
+        return Shortfall(EventKind.NOT_CONFIRMED, f"{response.reason.rstrip('.')}. You can try again.")
+    reason = explain_refusal(
+        response.status, warning_codes(response.values("warning")), response.header("retry-after")
+    )
+    return Shortfall(EventKind.NOT_CONFIRMED if response.status in (408, 504) else EventKind.REFUSED, reason)
+
+
+def announce(context: Context, attempt: Attempt) -> None:
+    """The operator's command has been taken."""
+    line = context.line(attempt.channel)
+    line.notice = ""
+    text = f"{context.directory.name(context.me)} asked to {_wording(context, attempt)}."
+    _report(
+        context, attempt, EventKind.REQUESTED, text, "sent", (), Progress.PENDING, "Waiting for the network."
+    )
+
+
+def mark_sent(context: Context, attempt: Attempt) -> None:
+    line = context.line(attempt.channel)
+    attempt.stamp = context.board.stamp
+    for wish, state, request in (
+        (attempt.emergency, line.emergency, line.emergency_request),
+        (attempt.peril, line.peril, line.peril_request),
+    ):
+        if wish is not None:
+            state.fire(Trigger.REQUEST if wish else Trigger.CANCEL)
+        if wish:
+            request.fire(Trigger.REQUEST)
+    if attempt.alert is not None and attempt.originated_by is None:
+        line.alert.fire(Trigger.REQUEST if attempt.alert else Trigger.CANCEL)
+
+
+def grant(context: Context, attempt: Attempt, condition: Condition, sip: tuple[bytes, ...]) -> None:
+    """A condition that we asked for now stands."""
+    word = Word(attempt.channel, context.me, sip, location=context.location)
+    raise_condition(context, word, context.me, condition)
+    line = context.line(attempt.channel)
+    if condition is Condition.ALERT:
+        line.alert.settle(True)
+    elif condition is Condition.EMERGENCY:
+        line.emergency.settle(True)
+        line.emergency_request.settle(True)
+        for alarm in context.board.holders(attempt.channel, Condition.IMMINENT_PERIL):
+            if context.board.raised_after(alarm, Condition.IMMINENT_PERIL, attempt.stamp or 0):
+                return
+        supersede_peril(context, word)
+
+
+def accepted(
+    context: Context,
+    attempt: Attempt,
+    said: McpttInfo,
+    sip: tuple[bytes, ...],
+    *,
+    absent_stands: Container[Condition] = (),
+) -> None:
+    """The network took the request; an indicator in `said` overrides what we asked.
+
+    `absent_stands`: the conditions whose cancel is confirmed only if `said` says so.
+    """
+    word = Word(attempt.channel, context.me, sip)
+    answers = {
+        Condition.EMERGENCY: said.emergency,
+        Condition.ALERT: said.alert,
+        Condition.IMMINENT_PERIL: said.imminent_peril,
+    }
+    shortfalls = []
+    for condition, wish in attempt.asks.items():
+        answer = answers[condition]
+        if wish:
+            shortfall = _conclude_raise(context, attempt, condition, answer, said, sip)
+        elif answer is None and condition in absent_stands:
+            shortfall = Shortfall(
+                EventKind.NOT_CONFIRMED,
+                f"The network did not say whether the {NOUNS[condition]} is cancelled.",
+            )
+        else:
+            shortfall = _conclude_cancel(context, attempt, condition, bool(answer), said, word)
+        shortfalls += [shortfall] if shortfall else []
+    if said.emergency and not attempt.emergency:
+        ensure_condition(context, Word(attempt.channel, sip=sip), Condition.EMERGENCY)
+    if shortfalls:
+        kind = min(shortfalls, key=lambda shortfall: shortfall.kind is not EventKind.REFUSED).kind
+        fall_short(
+            context, attempt, Shortfall(kind, " ".join(shortfall.reason for shortfall in shortfalls)), sip
+        )
+    elif attempt.asks:
+        context.line(attempt.channel).notice = ""
+        text = f"The network confirmed the request to {_wording(context, attempt)}."
+        _report(context, attempt, EventKind.CONFIRMED, text, "confirmed", sip)
+
+
+def refused(
+    context: Context,
+    attempt: Attempt,
+    response: SipMessage,
+    sip: tuple[bytes, ...],
+    said: McpttInfo = NO_INFO,
+) -> None:
+    """A failure response to an INVITE can still grant or cancel the alert (10.1.1.2.1.4, 10.1.1.4.7)."""
+    by_invite = response.method == "INVITE"
+    shortfall = shortfall_of(response)
+    if by_invite and attempt.alert and said.alert:
+        grant(context, attempt, Condition.ALERT, sip)
+        shortfall = shortfall._replace(reason=f"{shortfall.reason} The alert was sent.")
+    if by_invite and attempt.alert is False and said.alert is False and said.emergency is not False:
+        _conclude_cancel(
+            context, attempt, Condition.ALERT, False, said, Word(attempt.channel, context.me, sip)
+        )
+    elif attempt.alert is False and said.alert and attempt.originated_by is None:
+        grant(context, attempt, Condition.ALERT, sip)
+    if said.emergency and attempt.emergency and attempt.channel.private:
+        grant(
+            context, attempt, Condition.EMERGENCY, sip
+        )  # the pair's state outlives an unanswered call (G.9)
+    elif said.emergency:
+        ensure_condition(context, Word(attempt.channel, sip=sip), Condition.EMERGENCY)
+    fall_short(context, attempt, shortfall, sip)
+
+
+def fall_short(context: Context, attempt: Attempt, shortfall: Shortfall, sip: tuple[bytes, ...] = ()) -> None:
+    outcome = "refused" if shortfall.kind is EventKind.REFUSED else "not confirmed"
+    brief = f"{outcome.capitalize()}: {shortfall.reason}"
+    context.line(attempt.channel).notice = brief
+    text = f"The request to {_wording(context, attempt)} was {outcome}. {shortfall.reason}"
+    _report(context, attempt, shortfall.kind, text, outcome, sip, _PROGRESS[shortfall.kind], brief)
+
+
+def _conclude_raise(
+    context: Context,
+    attempt: Attempt,
+    condition: Condition,
+    answer: bool | None,
+    said: McpttInfo,
+    sip: tuple[bytes, ...],
+) -> Shortfall | None:
+    if answer is not False:
+        grant(context, attempt, condition, sip)
+        return None
+    own = context.board.find(attempt.channel, context.me)
+    if own and condition in own.conditions and attempt.purpose is Purpose.DECLARE_ALERT:
+        clear_condition(context, Word(attempt.channel, sip=sip), own, condition)  # the 2xx had raised it
+    if condition is Condition.IMMINENT_PERIL and (
+        said.emergency or context.board.holders(attempt.channel, Condition.EMERGENCY)
+    ):
+        return Shortfall(
+            EventKind.REFUSED, "The group is already in emergency, and the call has that priority."
+        )
+    return Shortfall(EventKind.REFUSED, _NOT_ALLOWED.format(f"raise the {NOUNS[condition]}"))
+
+
+def _conclude_cancel(
+    context: Context, attempt: Attempt, condition: Condition, still_stands: bool, said: McpttInfo, word: Word
+) -> Shortfall | None:
+    board, owner = context.board, attempt.originated_by or context.me
+    others_remain = condition is Condition.EMERGENCY and bool(said.outstanding_emergency)
+    if still_stands and not others_remain:
+        if condition is Condition.ALERT and owner == context.me:
+            grant(context, attempt, condition, word.sip)
+        return Shortfall(EventKind.REFUSED, _NOT_ALLOWED.format(f"cancel the {NOUNS[condition]}"))
+    whole_channel = condition is not Condition.ALERT and not others_remain
+    ended = [
+        alarm for alarm in board.holders(attempt.channel, condition) if whole_channel or alarm.user == owner
+    ]
+    raised_again = [alarm for alarm in ended if board.raised_after(alarm, condition, attempt.stamp or 0)]
+    for alarm in ended:
+        if alarm not in raised_again:
+            clear_condition(context, word, alarm, condition, seen=attempt.originated_by in (None, alarm.user))
+    if raised_again:
+        return Shortfall(
+            EventKind.NOT_CONFIRMED, f"The {NOUNS[condition]} was raised again meanwhile, and still stands."
+        )
+    if others_remain:
+        ensure_condition(context, Word(attempt.channel, sip=word.sip), condition)
+        if not ended:
+            holders = ", ".join(
+                context.directory.who(alarm.user) for alarm in board.holders(attempt.channel, condition)
+            )
+            return Shortfall(EventKind.REFUSED, f"Still in emergency: {holders}. Cancel it for each of them.")
+    return None
+
+
+def _report(
+    context: Context,
+    attempt: Attempt,
+    kind: EventKind,
+    text: str,
+    outcome: str,
+    sip: tuple[bytes, ...],
+    progress: Progress = Progress.NONE,
+    progress_text: str = "",
+) -> None:
+    """One event for each alarm that the request is about, so that each alarm's timeline is whole."""
+    alarms = [
+        context.board.update(a, progress=progress, progress_text=progress_text)
+        for a in _targets(context, attempt)
+    ]
+    subjects: list[Alarm | None] = [*alarms] or [None]
+    for alarm in subjects:
+        user = None if alarm else attempt.originated_by
+        context.emit(
+            kind,
+            text,
+            attempt.channel,
+            alarm,
+            user,
+            by=context.me,
+            request=attempt.purpose.value,
+            outcome=outcome,
+            sip=sip,
+        )
+
+
+def _targets(context: Context, attempt: Attempt) -> list[Alarm]:
+    """The standing alarms that a cancel aims at."""
+    cancelled = {condition for condition, wish in attempt.asks.items() if not wish}
+    if not cancelled:
+        return []
+    standing = context.board.standing(attempt.channel)
+    owner = attempt.originated_by or context.me
+    named = [alarm for alarm in standing if alarm.user == owner]
+    if attempt.originated_by or any(alarm.conditions & cancelled for alarm in named):
+        return named
+    return [alarm for alarm in standing if alarm.conditions & (cancelled - {Condition.ALERT})]
+
+
+def _wording(context: Context, attempt: Attempt) -> str:
+    names, channel = context.directory, attempt.channel
+    nouns = " and ".join(NOUNS[condition] for condition in attempt.asks)
+    if attempt.purpose is Purpose.CALL:
+        return f"call {names.name(channel.id)}"
+    if any(attempt.asks.values()):
+        return f"declare {'' if attempt.peril else 'an '}{nouns} {names.where(channel)}"
+    if attempt.originated_by:
+        return f"cancel the {nouns} of {names.name(attempt.originated_by)} {names.where(channel)}"
+    return f"cancel {'its own' if attempt.alert is False and attempt.emergency is None else 'the'} {nouns} {names.where(channel)}"

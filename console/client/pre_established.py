@@ -1,0 +1,190 @@
+"""The pre-established session (TS 24.379 clause 8), and group calls made in it by REFER (10.1.1.2.2)."""
+
+from functools import partial
+
+from console.client import offers, outcomes
+from console.client.attempt import Attempt
+from console.client.context import Context, evidence
+from console.client.events import EventKind
+from console.client.legs import Legs
+from console.client.line import Leg, Line
+from console.client.media_plane import SessionConnected, SessionDisconnected
+from console.client.notifications import is_doubtful
+from console.client.outcomes import Shortfall, shortfall_of
+from console.client.states import CallState
+from console.mcptt.bodies import NO_INFO, Bodies, read_bodies
+from console.mcptt.headers import ACCEPT_CONTACT, PREFERRED_SERVICE, header_number
+from console.mcptt.identity import Identity
+from console.mcptt.multipart import Part
+from console.mcptt.resource_list import ListEntry
+from console.mcptt.terms import Channel
+from console.mcptt.warnings import explain_refusal
+from console.sip.interface import HangUp, Invite, ResponseReceived, SendRequest
+from console.sip.message import Content, SipMessage, address_uri, header_parameter
+
+RETRY_SECONDS = 30
+_NO_SUBSCRIPTION = (("Refer-Sub", "false"), ("Supported", "norefersub"))
+
+
+class PreEstablishedSession:
+    """It carries one call at a time; while it is busy or down, calls are made on demand."""
+
+    def __init__(self, context: Context, legs: Legs) -> None:
+        self.warning = ""
+        self._context = context
+        self._legs = legs
+        self._leg: Leg | None = None
+        self._uri = ""
+        self._target_dialog = ""
+        self._leaving = False
+
+    def start(self) -> None:
+        context, server = self._context, self._context.settings.server
+        if not context.settings.sip.pre_established or self._leg is not None:
+            return
+        leg = self._leg = self._legs.open()
+        leg.pre_established = True
+        ref = context.expect(partial(self._on_established, leg))
+        leg.refs.add(ref)
+        content = Content((PREFERRED_SERVICE, *ACCEPT_CONTACT), (leg.next_sdp(),))
+        context.outputs.append(
+            Invite(ref, leg.dialog, server.pre_established_function or server.participating_function, content)
+        )
+
+    def stop(self) -> None:
+        self._context.timers.stop("pre-establish")
+        if self._leg is not None:
+            self._context.outputs.append(HangUp(self._leg.dialog))
+            self._legs.close(self._leg)
+        self._leg, self._uri, self._leaving = None, "", False
+
+    def on_ended(self, pause: float = 1) -> None:
+        self.stop()
+        self._context.timers.start("pre-establish", pause, self.start)
+
+    def call(self, line: Line, attempt: Attempt) -> Leg | None:
+        """Send the REFER and return the leg that will carry the call, if the session is free."""
+        context, leg = self._context, self._leg
+        if leg is None or not self._uri or leg.channel is not None or self._leaving:
+            return None
+        info, *location = offers.describing_parts(context, line, attempt)
+        content_id = f"call-{context.serial()}@console.invalid"
+        entry = ListEntry(line.channel.id, ACCEPT_CONTACT, [info])
+        listed = entry.to_part(("Content-Disposition", "recipient-list"), ("Content-ID", f"<{content_id}>"))
+        headers = (("Refer-To", f"<cid:{content_id}>"), *offers.priority_header(context, attempt))
+        leg.session_uri, attempt.by_refer = "", True
+        self._refer(context.expect(partial(self._on_referred, line, attempt)), headers, (listed, *location))
+        return leg
+
+    def leave(self, leg: Leg) -> None:
+        """6.2.4.2. A call that is not yet connected has no identity to name, so the session itself goes."""
+        if not leg.session_uri:
+            self.on_ended()
+            return
+        self._leaving = True
+        self._refer(
+            self._context.expect(self._on_left), (("Refer-To", f"<{leg.session_uri};method=BYE>"),), ()
+        )
+
+    def on_connected(self, connected: SessionConnected) -> None:
+        context, leg = self._context, self._leg
+        target = connected.group or connected.inviting_user
+        if leg is None or leg.ports != connected.ports:
+            return
+        if leg.channel is not None:
+            line = context.line(leg.channel)
+        elif (
+            target
+            and not self._leaving
+            and (line := context.line(Channel(target, connected.group is None))).leg is None
+        ):
+            self._legs.attach(leg, line, CallState.CALLING)
+        else:
+            return
+        leg.session_uri = connected.session
+        self._activate(line)
+        if line.invites and line.invites[0].sent and not line.invites[0].asks:
+            self._finish(line)
+
+    def on_disconnected(self, disconnected: SessionDisconnected) -> None:
+        context, leg = self._context, self._leg
+        if leg is None or leg.ports != disconnected.ports or leg.channel is None:
+            return
+        line = context.line(leg.channel)
+        if line.call is CallState.CALLING and line.invites:  # 6.2.8.1.17
+            reason = explain_refusal(403, [header_number(disconnected.warning[:3])])
+            outcomes.fall_short(context, self._finish(line), Shortfall(EventKind.REFUSED, reason))
+            self._legs.detach(line, None)
+        else:
+            self._legs.detach(line, f"The call on {context.directory.name(line.channel.id)} ended.")
+
+    def on_reinvite(self, line: Line, message: SipMessage, bodies: Bodies) -> bool:
+        """6.2.8.1.16: True if this re-INVITE confirms the priority that our REFER asked for."""
+        attempt = line.invites[0] if line.invites else None
+        if attempt is None or not attempt.by_refer or not attempt.asks or is_doubtful(bodies):
+            return False
+        if bodies.info.calling_user not in (None, self._context.me) or bodies.info.emergency is False:
+            return False
+        self._activate(line)
+        outcomes.accepted(self._context, self._finish(line), bodies.info, (message.raw,))
+        return True
+
+    def _activate(self, line: Line) -> None:
+        if line.call is CallState.CALLING:
+            names = self._context.directory
+            self._legs.activate(
+                line, f"{names.name(self._context.me)} joined the call on {names.name(line.channel.id)}."
+            )
+
+    def _finish(self, line: Line) -> Attempt:
+        self._context.timers.stop(("call", line.channel))
+        return self._context.line(line.channel).invites.popleft()
+
+    def _refer(self, ref: str, headers: tuple[tuple[str, str], ...], parts: tuple[Part, ...]) -> None:
+        all_headers = (PREFERRED_SERVICE, ("Target-Dialog", self._target_dialog), *_NO_SUBSCRIPTION, *headers)
+        self._context.outputs.append(SendRequest(ref, "REFER", self._uri, Content(all_headers, parts)))
+
+    def _on_established(self, leg: Leg, response: ResponseReceived) -> None:
+        message = response.message
+        leg.refs.discard(response.ref)
+        leg.remote = read_bodies(message.header("content-type"), message.body).sdp
+        if message.status >= 300 or leg.remote is None:
+            reason = (
+                shortfall_of(message).reason if message.status >= 300 else "The answer has no usable SDP."
+            )
+            if not self.warning:
+                self.warning = f"There is no pre-established session, so calls are set up on demand. {reason}"
+                self._context.emit(EventKind.WARNING, self.warning, sip=evidence(response))
+            self.on_ended(RETRY_SECONDS)
+            return
+        self.warning, self._uri = "", Identity(address_uri(message.header("contact")))
+        # RFC 4538 7: the tags are named as the recipient sees them.
+        local, remote = (header_parameter(message.header(name), "tag") for name in ("to", "from"))
+        self._target_dialog = f"{message.header('call-id')};local-tag={local};remote-tag={remote}"
+        self._legs.update_stream(leg)
+        self._context.emit(EventKind.NOTICE, "The pre-established session is ready.", sip=evidence(response))
+
+    def _on_referred(self, line: Line, attempt: Attempt, response: ResponseReceived) -> None:
+        message = response.message
+        if message.status < 300 or not line.invites or line.invites[0] is not attempt:
+            return
+        self._finish(line)
+        self._legs.detach(line, None)
+        if message.status == 481:
+            attempt.stamp, attempt.by_refer = None, False
+            line.invites.appendleft(attempt)
+            self.on_ended()
+        else:
+            bodies = read_bodies(message.header("content-type"), message.body)
+            outcomes.refused(
+                self._context,
+                attempt,
+                message,
+                evidence(response),
+                NO_INFO if is_doubtful(bodies) else bodies.info,
+            )
+
+    def _on_left(self, response: ResponseReceived) -> None:
+        self._leaving = False
+        if response.message.status >= 300 and self._leg is not None and self._leg.channel is None:
+            self.on_ended()

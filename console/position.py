@@ -1,0 +1,283 @@
+"""One dispatcher position: joins the client to a SIP stack, the voice engine and the journal."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack, suppress
+from pathlib import Path
+
+from console.client import commands
+from console.client.alarm import Alarm, Condition
+from console.client.core import SPARE_PORTS, Client
+from console.client.directory import UnitView
+from console.client.events import Entry, Event, EventKind
+from console.client.media_plane import CloseStream, OpenStream
+from console.client.view import ChannelView
+from console.desk import DeskStatus, Update
+from console.errors import CommandRefused
+from console.journal.format import JournalError
+from console.journal.reader import JournalReader
+from console.journal.store import Journal
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Channel
+from console.media.interface import FloorView, Listening, VoiceEvent
+from console.media.voice import Voice
+from console.settings import secrets
+from console.settings.agent import agent_settings, position_codecs
+from console.settings.model import Settings
+from console.sip.interface import SipEvent, UserAgent
+from console.sip.stacks import StackChoice, choose_stack, open_agent
+from console.speech import Speech
+from console.wakeup import Wakeup
+
+Listener = Callable[[Update], None]
+
+_FAREWELL_SECONDS = 1.0
+_JOURNAL_RETRY_SECONDS = 10
+
+
+class Position:
+    """The live `Desk`."""
+
+    _agent: UserAgent
+    _client: Client
+    _speech: Speech
+    _voice: Voice
+
+    def __init__(self, settings: Settings, journal: Journal, stack: StackChoice) -> None:
+        self.settings = settings
+        self._journal = journal
+        self._stack = stack
+        self._listeners: list[Listener] = []
+        self._updates: deque[Update] = deque()
+        self._early: list[Callable[[], None]] | None = []  # inputs that come before the client exists
+        self._wakeup = Wakeup(lambda: self._step(lambda: None))
+        self._parts = AsyncExitStack()
+        self._closed = False
+
+    @classmethod
+    async def open(cls, settings: Settings, data_dir: Path, listener: Listener | None = None) -> "Position":
+        """Restore standing alarms and begin to register. `listener` hears even the first event."""
+        codecs, sip = position_codecs(settings), settings.sip
+        stack = choose_stack(sip.stack, codecs, sip.max_calls, settings.server.transport, sip.pre_established)
+        position = cls(settings, Journal.open(data_dir, settings.server.training), stack)
+        position._parts.callback(position._journal.close)
+        if listener:
+            position.subscribe(listener)
+        try:
+            await position._start(codecs, data_dir)
+        except BaseException:
+            await position._parts.aclose()
+            raise
+        return position
+
+    async def close(self) -> None:
+        if self._closed:
+            return
+        client, farewell = self._client, asyncio.Event()
+        self._speech.unkey_all()
+        self._step(client.leave_calls)
+        self._step(lambda: client.link.stop(farewell.set))
+        with suppress(TimeoutError):  # a silent server lets the registration lapse
+            await asyncio.wait_for(farewell.wait(), _FAREWELL_SECONDS)
+        self._step(lambda: client.context.emit(EventKind.STOPPED, "The console stopped."))
+        self._closed = True
+        self._wakeup.cancel()
+        await self._parts.aclose()
+
+    @property
+    def journal(self) -> JournalReader:
+        return self._journal.reader
+
+    @property
+    def busy(self) -> bool:
+        """A request of ours still awaits the network's last word."""
+        return any(line.messages or line.invites for line in self._client.context.lines.values())
+
+    def submit(self, command: commands.Command) -> None:
+        if self._closed:
+            raise CommandRefused("The console has stopped.")
+        self._step(lambda: self._dispatch(command))
+
+    def warn(self, text: str) -> None:
+        self._step(lambda: self._client.context.emit(EventKind.WARNING, text))
+
+    def subscribe(self, listener: Listener) -> Callable[[], None]:
+        self._listeners.append(listener)
+        return lambda: self._listeners.remove(listener) if listener in self._listeners else None
+
+    def status(self) -> DeskStatus:
+        client = self._client
+        warnings = (*client.warnings, *self._speech.problems.values())
+        return DeskStatus(
+            client.link.state,
+            self._stack.name,
+            self._stack.reason,
+            client.context.operator,
+            client.link.detail,
+            warnings,
+        )
+
+    def alarms(self) -> Sequence[Alarm]:
+        return self._client.board.queue()
+
+    def channels(self) -> Sequence[Channel]:
+        return self._client.channels()
+
+    def channel(self, channel: Channel) -> ChannelView:
+        return self._client.view(channel)
+
+    def floor(self, channel: Channel) -> FloorView:
+        return self._speech.floor(channel)
+
+    def listening(self, channel: Channel) -> Listening:
+        return self._speech.listening(channel)
+
+    def levels(self) -> tuple[float, float]:
+        return self._voice.levels()
+
+    def recording_file(self, recording: str) -> Path | None:
+        return self._voice.recording_file(recording)
+
+    def units(self) -> Sequence[UnitView]:
+        return self._client.directory.units()
+
+    def name(self, identity: Identity) -> str:
+        return self._client.directory.name(identity)
+
+    def age(self, alarm: Alarm) -> float:
+        return max(0.0, time.monotonic() - alarm.since)
+
+    def time(self) -> float:
+        return time.time()
+
+    async def _start(self, codecs: Sequence[str], data_dir: Path) -> None:
+        settings, me = self.settings, self.settings.user.mcptt_id
+        self._agent = await open_agent(
+            self._stack.name, agent_settings(settings, secrets.password(settings)), self._on_sip
+        )
+        self._parts.push_async_callback(self._agent.close)
+        recordings = data_dir / ("training-recordings" if settings.server.training else "recordings")
+        slots = settings.sip.max_calls + SPARE_PORTS
+        self._voice = await Voice.start(
+            settings.media, me, self._agent.address[0], slots, recordings, self._on_voice
+        )
+        self._parts.push_async_callback(self._voice.close)
+        token, subscribe = secrets.access_token(settings), self._agent.abilities.subscriptions
+        self._client = Client(
+            settings,
+            self._journal.client_id,
+            self._voice.ports,
+            codecs,
+            access_token=token,
+            subscribe=subscribe,
+        )
+        self._speech = Speech(self._client, self._voice)
+        early, self._early = self._early or [], None
+        for act in (self._begin, *early):
+            self._step(act)
+
+    def _begin(self) -> None:
+        context = self._client.context
+        mode = "in training" if self.settings.server.training else "live"
+        context.emit(
+            EventKind.STARTED, f"{self.name(context.me)} started, {mode}, on the {self._stack.name} stack."
+        )
+        self._client.start(self._journal.standing_alarms())
+        if self._journal.problem:
+            self._raise_journal_alarm(self._journal.problem)
+
+    def _dispatch(self, command: commands.Command) -> None:
+        match command:
+            case commands.Ptt():
+                self._speech.key(command)
+            case commands.Listen():
+                self._speech.listen(command)
+            case commands.Recall():
+                self._speech.recall(command)
+            case _:
+                self._client.submit(command)
+
+    def _on_sip(self, event: SipEvent) -> None:
+        self._step(lambda: self._client.on_sip(event))
+
+    def _on_voice(self, event: VoiceEvent) -> None:
+        self._step(lambda: self._speech.on_voice(event))
+
+    def _step(self, act: Callable[[], None]) -> None:
+        if self._early is not None:
+            self._early.append(act)
+        elif not self._closed:
+            self._client.advance(time.monotonic(), time.time())
+            try:
+                act()
+            finally:
+                self._flush()
+
+    def _flush(self) -> None:
+        """Journal first: nothing is answered, sounded or shown that a crash could lose."""
+        outputs, changed = self._client.take()
+        entries = self._write([output for output in outputs if isinstance(output, Event)])
+        self._speech.follow(changed)
+        for output in outputs:
+            if isinstance(output, OpenStream | CloseStream):
+                self._voice.apply(output)
+            elif not isinstance(output, Event):
+                self._agent.perform(output)
+        self._wakeup.set(self._client.deadline)
+        if entries or changed:
+            self._publish(Update(tuple(entries), changed))
+        if self._client.context.outputs:  # the journal has just failed or recovered
+            self._flush()
+
+    def _write(self, events: list[Event]) -> list[Entry]:
+        if not events:
+            return []
+        context = self._client.context
+        try:
+            entries = self._journal.append(events)
+        except JournalError as error:
+            if not context.timers.is_running("journal retry"):
+                self._raise_journal_alarm(str(error))
+            context.timers.start("journal retry", _JOURNAL_RETRY_SECONDS, self._retry_journal)
+            return [Entry(0, event) for event in events]
+        if context.timers.is_running("journal retry"):
+            self._on_journal_recovered()
+        return entries
+
+    def _retry_journal(self) -> None:
+        timers = self._client.context.timers
+        try:
+            self._journal.append([])
+        except JournalError:
+            timers.start("journal retry", _JOURNAL_RETRY_SECONDS, self._retry_journal)
+        else:
+            self._on_journal_recovered()
+
+    def _raise_journal_alarm(self, problem: str) -> None:
+        context = self._client.context
+        alarm = context.board.raise_(None, None, Condition.JOURNAL_FAILED, context.times, missing=(problem,))
+        context.emit(EventKind.JOURNAL_FAILED, problem, alarm=alarm, outcome="failed")
+
+    def _on_journal_recovered(self) -> None:
+        context = self._client.context
+        context.timers.stop("journal retry")
+        alarm = context.board.find(None, Condition.JOURNAL_FAILED)
+        cleared = context.board.clear(alarm, Condition.JOURNAL_FAILED) if alarm and alarm.conditions else None
+        context.emit(EventKind.NOTICE, "The journal can be written again.", alarm=cleared)
+
+    def _publish(self, update: Update) -> None:
+        """A listener may submit a command; everyone still hears the updates in order."""
+        self._updates.append(update)
+        if len(self._updates) > 1:
+            return
+        while self._updates:
+            for listener in list(self._listeners):
+                try:
+                    listener(self._updates[0])
+                except Exception as error:  # noqa: BLE001 (one broken listener must not deafen the others)
+                    asyncio.get_running_loop().call_exception_handler(
+                        {"message": "A listener failed", "exception": error}
+                    )
+            self._updates.popleft()

@@ -1,0 +1,146 @@
+"""What the server's procedures share: the world, its state, and the outputs gathered so far."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from console.mcptt.identity import Identity
+from console.mcptt.info import McpttInfo
+from console.mcptt.multipart import Part
+from console.mcptt.terms import Coordinate, Priority, Right
+from console.mcptt.warnings import warning_header
+from console.server.media_plane import MediaDirective
+from console.server.record import Deed, Record
+from console.server.room import Room
+from console.server.world import World, WorldUser
+from console.sip.interface import Destination, Respond, ResponseReceived, SipAction
+from console.sip.message import Content, SipMessage
+from console.timers import Timers
+
+Output = SipAction | MediaDirective | Record
+Header = tuple[str, str]
+
+
+@dataclass(eq=False)
+class Binding:
+    """Where a user's client is (TS 24.379 7.3)."""
+
+    contact: str
+    destination: Destination
+    client_id: str = ""
+    logons: int = 0
+    tags: dict[str, str] = field(default_factory=dict)  # the SIP-ETag of each publication, by event
+    subscription: str = ""  # the dialog in which it hears of its affiliations
+    publication: str = ""  # its last p-id
+
+
+@dataclass(eq=False)
+class Refusal(Exception):
+    """Ends a procedure with a failure response."""
+
+    status: int
+    warning: int | None = None
+    info: McpttInfo | None = None
+    headers: tuple[Header, ...] = ()
+
+
+class Context:
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self.timers = Timers()
+        self.outputs: list[Output] = []
+        self.congested = False
+        self.bindings: dict[Identity, Binding] = {}
+        self.groups = {group.id: Room(group) for group in world.groups}
+        self.pairs: dict[frozenset[Identity], Room] = {}
+        self.denied = {user.id: set(user.denied) for user in world.users}
+        self.locations: dict[Identity, Coordinate] = {}
+        self._handlers: dict[str, Callable[[SipMessage], None]] = {}
+        self._serials = itertools.count(1)
+
+    @property
+    def published(self) -> bool:
+        return self.world.edition == "published"
+
+    def may(self, user: WorldUser, right: Right, room: Room | None = None) -> bool:
+        """6.3.3.1.13: both the user's profile and the group's document must allow it."""
+        return right not in self.denied[user.id] and not (room and room.group and right in room.group.denied)
+
+    def pair(self, one: Identity, other: Identity) -> Room:
+        return self.pairs.setdefault(frozenset((one, other)), Room(parties=(one, other)))
+
+    def affiliations(self, user: WorldUser) -> list[Room]:
+        return [self.groups[group] for group in user.groups if user.id in self.groups[group].affiliated]
+
+    def serial(self) -> int:
+        return next(self._serials)
+
+    def expect(self, on_response: Callable[[SipMessage], None] = lambda _: None) -> str:
+        ref = f"request-{self.serial()}"
+        self._handlers[ref] = on_response
+        return ref
+
+    def forget(self, ref: str) -> None:
+        self._handlers.pop(ref, None)
+
+    def deliver(self, response: ResponseReceived) -> None:
+        if handler := self._handlers.pop(response.ref, None):
+            handler(response.message)
+
+    def info_part(self, info: McpttInfo) -> Part:
+        return info.to_part(wrapped=self.published)
+
+    def priority_value(self, priority: Priority) -> str:
+        value: str = getattr(self.world.priorities, priority.value)
+        return value.lower()
+
+    def respond(
+        self,
+        ref: str,
+        status: int,
+        headers: Sequence[Header] = (),
+        parts: Sequence[Part] = (),
+        focus: str = "",
+    ) -> None:
+        self.outputs.append(Respond(ref, status, Content(tuple(headers), tuple(parts)), focus))
+
+    def refuse(self, ref: str, refusal: Refusal) -> None:
+        warning = [warning_header(refusal.warning, self.world.domain)] if refusal.warning else []
+        self.respond(
+            ref,
+            refusal.status,
+            [*refusal.headers, *warning],
+            [self.info_part(refusal.info)] if refusal.info else [],
+        )
+
+    def record(
+        self,
+        deed: Deed,
+        action: str,
+        by: Identity | None,
+        room: Room | None = None,
+        user: Identity | None = None,
+        *,
+        granted: bool = True,
+    ) -> None:
+        """`action` completes a sentence that begins with who did it."""
+        name = self.world.name_of
+        place = (
+            ""
+            if room is None
+            else f" on {room.group.name}"
+            if room.group
+            else f" between {' and '.join(map(name, room.parties))}"
+        )
+        text = f"{name(by) if by else 'The network'} {action}{place}."
+        self.outputs.append(
+            Record(
+                deed,
+                text,
+                by,
+                user or by,
+                room.group_id if room else None,
+                room.parties if room else (),
+                granted,
+            )
+        )

@@ -1,0 +1,169 @@
+"""The MCPTT server. Tell it the time and what happened; then take its outputs and its next deadline."""
+
+from collections.abc import Sequence
+
+from console.mcptt.bodies import Bodies, read_bodies
+from console.mcptt.identity import Identity
+from console.mcptt.sdp import MediaPorts
+from console.mcptt.terms import CallType
+from console.server import participating
+from console.server.context import Context, Output, Refusal
+from console.server.controlling import Controlling
+from console.server.courier import Courier
+from console.server.group_calls import GroupCalls
+from console.server.media_plane import ConnectFailed, MediaEvent
+from console.server.messages import Messages
+from console.server.private_calls import PrivateCalls
+from console.server.record import Deed
+from console.server.registrar import Registrar
+from console.server.room import Leg, Room
+from console.server.rulings import Ruling
+from console.server.sessions import Sessions
+from console.server.world import World, WorldUser
+from console.sip import interface as sip
+
+
+class Server:
+    def __init__(self, world: World, ports: MediaPorts, codecs: Sequence[str]) -> None:
+        context = self.context = Context(world)
+        sessions = self._sessions = Sessions(context, ports, codecs)
+        courier = self._courier = Courier(context, sessions, self._on_unreachable)
+        registrar = self._registrar = Registrar(context, sessions, courier)
+        controlling = self.controlling = Controlling(context, sessions, courier)
+        self.messages = Messages(context, courier, registrar, controlling)
+        self._group_calls = GroupCalls(context, sessions, courier, registrar, controlling)
+        self._private_calls = PrivateCalls(context, sessions, controlling)
+        sessions.on_left = self._on_left
+
+    @property
+    def deadline(self) -> float | None:
+        return self.context.timers.deadline
+
+    def advance(self, now: float) -> None:
+        """Call before every input, and at the deadline."""
+        self.context.timers.advance(now)
+
+    def take(self) -> list[Output]:
+        self.advance(self.context.timers.now)
+        outputs, self.context.outputs = self.context.outputs, []
+        return outputs
+
+    def rooms(self) -> list[Room]:
+        return [
+            *self.context.groups.values(),
+            *(room for room in self.context.pairs.values() if room.legs or room.in_alarm),
+        ]
+
+    def on_sip(self, event: sip.SipEvent) -> None:
+        match event:
+            case sip.RequestReceived():
+                try:
+                    self._on_request(event)
+                except Refusal as refusal:
+                    self.context.refuse(event.ref, refusal)
+            case sip.ResponseReceived():
+                self.context.deliver(event)
+            case sip.AckReceived() if leg := self._sessions.legs.get(event.dialog):
+                self._sessions.send_info(leg)
+            case sip.DialogEnded() if leg := self._sessions.legs.get(event.dialog):
+                self._sessions.end(leg, hang_up=False)
+
+    def on_media(self, event: MediaEvent) -> None:
+        if isinstance(event, ConnectFailed):
+            if leg := self._sessions.legs.get(event.leg):
+                self._sessions.release(leg)
+        elif room := self._sessions.rooms.get(event.session):
+            room.talker = event.user
+            self._sessions.keep_alive(room)
+            if event.user:
+                self.context.record(Deed.TALKED, "talked", event.user, room)
+
+    def _on_request(self, request: sip.RequestReceived) -> None:
+        message, registrar = request.message, self._registrar
+        bodies = read_bodies(message.header("content-type"), message.body, cut_short=message.cut_short)
+        match message.method:
+            case "REGISTER":
+                registrar.on_register(request)
+            case "PUBLISH":
+                registrar.on_publish(request, bodies)
+            case "SUBSCRIBE":
+                registrar.on_subscribe(request)
+            case "OPTIONS":
+                if registrar.claimed_user(request) and not request.in_dialog:
+                    registrar.sender(request)  # so a keep-alive reveals that we have forgotten the client
+                self.context.respond(request.ref, 200)
+            case "MESSAGE":
+                self.messages.on_message(request, registrar.sender(request), bodies)
+            case "REFER":
+                self._on_refer(request, registrar.sender(request), bodies)
+            case "INVITE" if not request.in_dialog:
+                self._on_invite(request, registrar.sender(request), bodies)
+            case "INVITE" | "UPDATE" | "INFO":
+                self._on_request_in_call(request, bodies)
+            case _:
+                raise Refusal(405)
+
+    def _on_invite(self, request: sip.RequestReceived, user: WorldUser, bodies: Bodies) -> None:
+        if bodies.info.session_type == CallType.PRIVATE:
+            self._private_calls.on_invite(request, user, bodies)
+        elif bodies.info.session_type or bodies.info.request_uri or bodies.damage:
+            self._group_calls.on_invite(request, user, bodies)
+        else:  # 8.2.2: SDP alone asks for a pre-established session
+            leg = self._sessions.accept(request.dialog or "", user, bodies.sdp)
+            leg.pre_established_call_id = request.message.header("call-id")
+            self.context.respond(
+                request.ref, 200, parts=[leg.next_sdp()], focus=f"pre-established-{leg.session_id}"
+            )
+            self._sessions.connect(leg)
+
+    def _on_refer(self, request: sip.RequestReceived, user: WorldUser, bodies: Bodies) -> None:
+        message = request.message
+        call_id = message.header("target-dialog").partition(";")[0].strip() or message.header("call-id")
+        leg = next(
+            (
+                leg
+                for leg in self._sessions.legs.values()
+                if leg.pre_established_call_id == call_id and leg.user is user
+            ),
+            None,
+        )
+        if leg is None:
+            raise Refusal(481)
+        if "method=bye" in message.header("refer-to").lower():  # 6.2.4.2
+            self.context.respond(request.ref, 200, [("Refer-Sub", "false")])
+            self._sessions.release(leg)
+        else:
+            self._group_calls.on_refer(request, leg, bodies)
+
+    def _on_request_in_call(self, request: sip.RequestReceived, bodies: Bodies) -> None:
+        leg = self._sessions.legs.get(request.dialog or "")
+        if leg is None:
+            raise Refusal(481)
+        if bodies.sdp is not None or "sdp" in bodies.problems:
+            leg.local, leg.remote = self._sessions.answer_to(bodies.sdp, leg.user), bodies.sdp
+            self._sessions.update_media(leg)
+        if request.message.method == "INVITE":
+            self._on_reinvite(request, leg, bodies)
+        else:
+            self.context.respond(request.ref, 200, parts=[leg.next_sdp()] if bodies.sdp else [])
+
+    def _on_reinvite(self, received: sip.RequestReceived, leg: Leg, bodies: Bodies) -> None:
+        request, room = participating.forward(self.context, leg.user, received.message, bodies), leg.room
+        asks = (request.info.emergency, request.info.alert, request.info.imminent_peril) != (None, None, None)
+        if room is None and asks:
+            raise Refusal(403)  # the pre-established session carries no call any more
+        if room is None or not (asks or request.priorities):
+            self.controlling.accept(leg, received.ref, Ruling())
+            return
+        participating.check_congestion(self.context, request, room)
+        self.controlling.check_indicators(request.info)
+        calls = self._group_calls if room.group else self._private_calls
+        calls.on_reinvite(leg, room, received.ref, request)
+
+    def _on_left(self, room: Room, user: WorldUser) -> None:
+        """Someone who hung up before our answer came may not know that their request was granted."""
+        if room.group and user.id in room.in_emergency | room.in_peril:
+            self._courier.restate(room, user.id, [user.id])
+
+    def _on_unreachable(self, user: Identity) -> None:
+        self._registrar.unbind(user)

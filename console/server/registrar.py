@@ -1,0 +1,172 @@
+"""Registration, service authorisation (TS 24.379 7.3) and affiliation (9.2.2)."""
+
+from functools import partial
+
+from console.mcptt.bodies import Bodies
+from console.mcptt.headers import FOREVER, header_number
+from console.mcptt.identity import Identity
+from console.mcptt.presence import presence_part
+from console.mcptt.warnings import USER_UNKNOWN
+from console.server.context import Binding, Context, Refusal
+from console.server.courier import Courier
+from console.server.record import Deed
+from console.server.room import Room
+from console.server.sessions import Sessions
+from console.server.world import WorldUser
+from console.sip.interface import Destination, RequestReceived, SendInDialog
+from console.sip.message import Content, SipMessage, address_uri, header_parameter
+
+LONGEST_REGISTRATION = 3600
+
+
+class Registrar:
+    def __init__(self, context: Context, sessions: Sessions, courier: Courier) -> None:
+        self._context = context
+        self._sessions = sessions
+        self._courier = courier
+
+    def claimed_user(self, request: RequestReceived) -> WorldUser | None:
+        """Where we authenticate, a client may only be who its digest says."""
+        message = request.message
+        header = (
+            message.header("to")
+            if message.method == "REGISTER"
+            else message.header("p-asserted-identity") or message.header("from")
+        )
+        user = self._context.world.user_by_id.get(Identity(address_uri(header)))
+        if user and request.authenticated not in (None, user.id.short):
+            raise Refusal(403)
+        return user
+
+    def sender(self, request: RequestReceived) -> WorldUser:
+        """10.1.1.3.1.1 steps 2 and 2a."""
+        user = self.claimed_user(request)
+        if user is None or user.id not in self._context.bindings:
+            raise Refusal(404, USER_UNKNOWN)
+        return user
+
+    def on_register(self, request: RequestReceived) -> None:
+        """Like a SIP core it takes anyone; a stranger fails at service authorisation."""
+        context, message, user = self._context, request.message, self.claimed_user(request)
+        contact = message.header("contact")
+        asked = header_parameter(contact, "expires") or message.header("expires") or str(LONGEST_REGISTRATION)
+        seconds, uri = min(header_number(asked), LONGEST_REGISTRATION), address_uri(contact)
+        if user and contact and seconds and message.peer:
+            self._bind(user, uri, Destination(message.peer, user.id, tuple(message.values("path"))), seconds)
+        elif (
+            user and contact and (binding := context.bindings.get(user.id)) and uri in ("*", binding.contact)
+        ):
+            self.unbind(user.id)
+        granted = [("Contact", f"<{uri}>;expires={seconds}")] if contact and seconds else []
+        if user and not contact and user.id in context.bindings:  # a query (RFC 3261 10.2.3)
+            granted = [("Contact", f"<{context.bindings[user.id].contact}>")]
+        context.respond(request.ref, 200, [*granted, *(("Path", path) for path in message.values("path"))])
+
+    def on_publish(self, request: RequestReceived, bodies: Bodies) -> None:
+        context, message = self._context, request.message
+        event = _event(message)
+        if event not in ("poc-settings", "presence"):
+            raise Refusal(489)
+        user = self.claimed_user(request)
+        if event == "poc-settings" and (user is None or user.id not in context.bindings):
+            raise Refusal(403, 101)
+        user = self.sender(request)
+        binding, earlier = context.bindings[user.id], message.header("sip-if-match")
+        if earlier and earlier != binding.tags.get(event):
+            raise Refusal(412)
+        if bodies.problems:
+            raise Refusal(400)
+        withdrawn = message.header("expires").strip() == "0"
+        binding.tags[event] = f"tag-{context.serial()}"
+        context.respond(
+            request.ref,
+            200,
+            [("SIP-ETag", binding.tags[event]), ("Expires", "0" if withdrawn else str(FOREVER))],
+        )
+        if event == "presence" and (withdrawn or bodies.presence):
+            wanted = (
+                [line.group for line in bodies.presence.affiliations]
+                if bodies.presence and not withdrawn
+                else []
+            )
+            binding.publication = bodies.presence.publication if bodies.presence else ""
+            self._affiliate_to(user, wanted, afresh=not earlier)
+        elif event == "poc-settings" and withdrawn:
+            self.unbind(user.id)
+        elif event == "poc-settings" and not earlier:
+            binding.client_id, binding.logons = bodies.info.client_id or "", binding.logons + 1
+            self._sessions.end_all_of(user.id)  # a client that logs on anew has forgotten its calls
+
+    def on_subscribe(self, request: RequestReceived) -> None:
+        if _event(request.message) != "presence":
+            raise Refusal(489)
+        user = self.sender(request)
+        binding, ending = self._context.bindings[user.id], request.message.header("expires").strip() == "0"
+        self._context.respond(request.ref, 200, [("Expires", "0" if ending else str(FOREVER))])
+        binding.subscription = request.dialog or ""
+        self.notify(user, ending=ending)
+
+    def affiliate_implicitly(self, user: WorldUser, room: Room) -> bool:
+        """9.2.2.2.12. True if it was needed, and so must be completed or undone."""
+        if user.id in room.affiliated:
+            return False
+        if (
+            user.max_affiliations is not None
+            and len(self._context.affiliations(user)) >= user.max_affiliations
+        ):
+            raise Refusal(486, 102)
+        room.affiliated[user.id] = None
+        return True
+
+    def complete_affiliation(self, user: WorldUser, room: Room) -> None:
+        """9.2.2.2.13."""
+        self.notify(user)
+        self._courier.restate(room, user.id, [holder for holder in room.in_alarm if holder != user.id])
+
+    def notify(self, user: WorldUser, *, ending: bool = False) -> None:
+        context, binding = self._context, self._context.bindings[user.id]
+        if binding.subscription:
+            groups = [room.group.id for room in context.affiliations(user) if room.group]
+            part = presence_part(
+                user.id, binding.client_id or user.id, groups, binding.publication, "affiliated"
+            )
+            state = "terminated" if ending else f"active;expires={FOREVER}"
+            content = Content((("Event", "presence"), ("Subscription-State", state)), (part,))
+            context.outputs.append(SendInDialog(context.expect(), binding.subscription, "NOTIFY", content))
+            binding.subscription = "" if ending else binding.subscription
+
+    def unbind(self, user_id: Identity) -> None:
+        """A user's alerts and emergencies stay when the radio goes silent."""
+        context = self._context
+        if context.bindings.pop(user_id, None) is not None:
+            context.timers.stop(("registration", user_id))
+            for room in context.affiliations(context.world.user_by_id[user_id]):
+                del room.affiliated[user_id]
+            self._sessions.end_all_of(user_id)
+            context.record(Deed.LEFT_NETWORK, "left the network", user_id)
+
+    def _bind(self, user: WorldUser, contact: str, destination: Destination, seconds: int) -> None:
+        context = self._context
+        binding = context.bindings.get(user.id)
+        if binding is None:
+            context.bindings[user.id] = Binding(contact, destination)
+            context.record(Deed.REGISTERED, "registered", user.id)
+        else:
+            binding.contact, binding.destination = contact, destination
+        context.timers.start(("registration", user.id), seconds, partial(self.unbind, user.id))
+
+    def _affiliate_to(self, user: WorldUser, wanted: list[Identity], *, afresh: bool) -> None:
+        member_of = set(user.groups)
+        allowed = [group for group in dict.fromkeys(wanted) if group in member_of][: user.max_affiliations]
+        rooms = [self._context.groups[group] for group in allowed]
+        for room in set(self._context.affiliations(user)) - set(rooms):
+            del room.affiliated[user.id]
+        for room in rooms:
+            if afresh or user.id not in room.affiliated:
+                room.affiliated[user.id] = None
+                self._courier.restate(room, user.id, room.in_alarm)
+        self.notify(user)
+
+
+def _event(message: SipMessage) -> str:
+    return message.header("event").partition(";")[0].strip().lower()

@@ -1,0 +1,71 @@
+"""What the controlling function keeps for a group, or for a pair of users."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from console.mcptt.identity import Identity
+from console.mcptt.info import McpttInfo
+from console.mcptt.multipart import Part
+from console.mcptt.sdp import Sdp
+from console.mcptt.terms import CallType, Priority
+from console.server.world import WorldGroup, WorldUser
+from console.sip.message import SipMessage
+
+
+@dataclass(eq=False)
+class Leg:
+    """The dialog with one user's client. A pre-established one outlives the calls that it carries."""
+
+    dialog: str
+    user: WorldUser
+    local: Sdp
+    session_id: int
+    remote: Sdp | None = None
+    up: bool = False
+    we_called: bool = False
+    pre_established_call_id: str = ""
+    room: "Room | None" = None
+    unanswered_ref: str = ""  # the client's INVITE or re-INVITE, while its answer waits on someone else
+    info_after_ack: McpttInfo | None = None
+    waiting: dict[str, Callable[[SipMessage], None]] = field(default_factory=dict)  # our requests, by ref
+    _version: int = 0
+
+    def next_sdp(self) -> Part:
+        self._version += 1
+        return self.local.to_part(self.session_id, self._version)
+
+
+@dataclass(eq=False)
+class Room:
+    group: WorldGroup | None = None
+    parties: tuple[Identity, ...] = ()
+    # Dictionaries keep the order in which users came.
+    alerts: dict[Identity, None] = field(default_factory=dict)
+    in_emergency: dict[Identity, None] = field(default_factory=dict)
+    in_peril: dict[Identity, None] = field(default_factory=dict)
+    affiliated: dict[Identity, None] = field(default_factory=dict)
+    session: str = ""  # the user part of the session identity, while there is a call
+    legs: dict[Identity, Leg] = field(default_factory=dict)
+    talker: Identity | None = None
+
+    @property
+    def call_type(self) -> CallType:
+        return self.group.type if self.group else CallType.PRIVATE
+
+    @property
+    def group_id(self) -> Identity | None:
+        return self.group.id if self.group else None
+
+    @property
+    def priority(self) -> Priority:
+        if self.in_emergency:
+            return Priority.EMERGENCY
+        return Priority.IMMINENT_PERIL if self.in_peril else Priority.NORMAL
+
+    @property
+    def in_alarm(self) -> list[Identity]:
+        return list(self.in_emergency | self.alerts | self.in_peril)
+
+    def others(self, user: Identity | None) -> list[Identity]:
+        """Who is told of a change: the other party, or the other affiliated members."""
+        return [other for other in self.parties or {**self.affiliated, **self.legs} if other != user]

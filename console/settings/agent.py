@@ -1,0 +1,61 @@
+"""What the position file means to a SIP stack."""
+
+import ipaddress
+from pathlib import Path
+
+from console.errors import ConsoleError
+from console.mcptt.headers import FEATURE_TAGS
+from console.media.codecs import available_codecs
+from console.settings.model import Settings
+from console.sip.interface import AgentSettings, TlsSettings
+from console.sip.message import Peer
+from console.sip.stacks import parse_address
+
+_DEFAULT_CODECS = ("AMR-WB", "G722", "PCMU")
+
+
+def position_codecs(settings: Settings) -> tuple[str, ...]:
+    """The configured codecs that load. With none configured, a forced pjsua2 does without AMR-WB."""
+    usual = [codec for codec in _DEFAULT_CODECS if codec != "AMR-WB" or settings.sip.stack != "pjsua2"]
+    wanted = settings.media.codecs or usual
+    codecs = tuple(codec for codec in wanted if codec in available_codecs())
+    if not codecs:
+        raise ConsoleError(
+            f"None of the codecs {', '.join(wanted)} is installed; `mcptt-console doctor` says what is missing."
+        )
+    return codecs
+
+
+def agent_settings(settings: Settings, password: str) -> AgentSettings:
+    server, identity = settings.server, settings.user.sip_uri or settings.user.mcptt_id
+    default_port = 5061 if server.transport == "tls" else 5060
+    peers = tuple(
+        Peer(server.transport, *parse_address(address, default_port))
+        for address in (server.address, server.standby)
+        if address
+    )
+    host, port = parse_address(settings.sip.listen, 0)
+    if host == "0.0.0.0" and all(":" in peer.host for peer in peers):
+        host = "::"
+    if host in ("0.0.0.0", "::") and all(is_loopback(peer.host) for peer in peers):
+        host = "::1" if host == "::" else "127.0.0.1"
+    files = (
+        Path(name) if name else None for name in (server.ca_file, server.certificate_file, server.key_file)
+    )
+    return AgentSettings(
+        identity,
+        (host, port),
+        peers,
+        server.accept_from,
+        FEATURE_TAGS,
+        settings.user.auth_name or identity.short,
+        password,
+        TlsSettings(next(files), next(files), next(files), server.verify_certificate),
+    )
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

@@ -1,0 +1,80 @@
+"""A real training network and real positions on loopback."""
+
+import asyncio
+import contextlib
+import dataclasses
+import time
+
+from msgspec.structs import replace
+
+from console.client.states import LinkState
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Channel
+from console.position import Position
+from console.training.actions import Act
+from console.training.network import TrainingNetwork
+from console.training.world import desk_settings, load_world
+
+
+def uri(name):
+    return Identity(f"sip:{name}@example.org")
+
+
+FIRE, EMS, CHAT, INTERWORKING = (
+    uri(name) for name in ("fire-north", "ems-central", "ems-hospital", "police-2")
+)
+DESK1, DESK2, SUPERVISOR = uri("desk1"), uri("desk2"), uri("supervisor")
+ENGINE7, ENGINE2, MEDIC3, MEDIC1 = uri("engine7"), uri("engine2"), uri("medic3"), uri("medic1")
+
+
+async def until(condition, seconds=20):
+    """Wait for `condition()` to be true, and return its value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still false after {seconds} s"
+        await asyncio.sleep(0.01)
+    return value
+
+
+class Rig:
+    def __init__(self, network, folder, exits):
+        self.network = network
+        self.folder = folder
+        self.events = {}
+        self._exits = exits
+
+    async def position(self, stack="asyncio", desk=DESK1, **sip):
+        """A registered position; `sip` are keys of its [sip] table. One pjsua2 position at a time."""
+        settings = desk_settings(self.network.world, self.network.address, desk)
+        settings = replace(settings, sip=replace(settings.sip, stack=stack, **sip))
+        events = self.events[desk] = []
+        position = await Position.open(
+            settings,
+            self.folder / desk.short,
+            lambda update: events.extend(entry.event for entry in update.entries),
+        )
+        self._exits.push_async_callback(position.close)
+        await until(lambda: position.status().link is LinkState.REGISTERED)
+        return position
+
+    def act(self, radio, command):
+        self.network.perform(Act(radio, command))
+
+    def radio_states(self, radio, channel):
+        return (
+            self.network.radios[radio]
+            .client.view(channel if isinstance(channel, Channel) else Channel(channel))
+            .spec_states()
+        )
+
+    def standing(self, group):
+        return next(room for room in self.network.truth().standing if room.group == group)
+
+
+@contextlib.asynccontextmanager
+async def training_rig(folder, **world_changes):
+    """The shipped world, with fields such as edition="draft" changed."""
+    async with contextlib.AsyncExitStack() as exits:
+        network = await TrainingNetwork.start(dataclasses.replace(load_world(), **world_changes))
+        exits.push_async_callback(network.close)
+        yield Rig(network, folder, exits)
