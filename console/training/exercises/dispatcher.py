@@ -1,0 +1,176 @@
+"""A model dispatcher. It is given a `Desk` and nothing else, so it knows only what a trainee could.
+
+Its drill: acknowledge every alarm, gravest first; answer whoever is in alarm or calls Control; clear a
+person's alarm only on word that this person is safe; and if the network refuses, ask the supervisor.
+"""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from console.client import commands
+from console.client.alarm import Alarm, AlarmState, Condition, Progress, Verdict
+from console.client.commands import addressed_to
+from console.client.events import Event, EventKind
+from console.client.states import LinkState
+from console.desk import Desk, Update
+from console.errors import CommandRefused
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Channel, Priority
+from console.media.interface import Transmit
+from console.training.exercises.listening import understand
+
+_TICK = 0.05
+_SPEAKS_FOR = 0.5
+_WAITS_FOR_FLOOR = 8.0
+_TRIES_AGAIN_AFTER = 1.0
+_TRIES_TO_TALK = 5
+_TRIES_TO_CLEAR = 8
+_ASKS_FOR_HELP_AFTER = 2
+_RAISING = (EventKind.ALERT_RAISED, EventKind.EMERGENCY_STARTED, EventKind.IMMINENT_PERIL_STARTED)
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Reply:
+    tries: int = 0
+    pressed: float | None = None
+    granted: float | None = None
+    not_before: float = 0
+
+
+@contextmanager
+def model_dispatcher_at(desk: Desk) -> Iterator[None]:
+    dispatcher, loop = ModelDispatcher(desk), asyncio.get_running_loop()
+
+    timer: asyncio.Handle
+
+    def tick() -> None:
+        nonlocal timer
+        timer = loop.call_later(_TICK, tick)
+        dispatcher.step(loop.time())
+
+    desk.submit(commands.SetOperator("Model dispatcher"))
+    unsubscribe = desk.subscribe(dispatcher.read_log)
+    timer = loop.call_soon(tick)
+    try:
+        yield
+    finally:
+        timer.cancel()
+        unsubscribe()
+
+
+class ModelDispatcher:
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._replies: dict[Channel, _Reply] = {}
+        self._safe: dict[Identity, Verdict] = {}
+        self._to_declare: set[Identity] = set()
+        self._tries: Counter[tuple[str, frozenset[Condition]]] = Counter()
+        self._tried_at: dict[Channel, float] = {}
+        self._stood_down: set[Channel] = set()  # where somebody has been reported safe
+
+    def read_log(self, update: Update) -> None:
+        for event in (entry.event for entry in update.entries):
+            alarm = event.alarm
+            if event.kind in _RAISING and alarm and alarm.channel and not alarm.own:
+                self._replies.setdefault(alarm.channel, _Reply())
+                self._stood_down.discard(alarm.channel)
+                if alarm.user:
+                    self._safe.pop(alarm.user, None)
+            elif event.kind is EventKind.TEXT and event.user:
+                self._hear(event, event.user)
+            elif event.kind is EventKind.REGISTERED:  # a roll call: anything may have happened meanwhile
+                self._replies |= {each.channel: _Reply() for each in self._desk.alarms() if each.channel}
+
+    def _hear(self, event: Event, speaker: Identity) -> None:
+        names = {self._desk.name(each.user): each.user for each in self._desk.alarms() if each.user}
+        heard = understand(event.text.partition("“")[2], speaker, names)
+        self._safe |= dict.fromkeys(heard.safe, Verdict.FALSE if heard.by_mistake else Verdict.REAL)
+        if heard.asks_for_emergency and event.group:
+            self._to_declare.add(event.group)
+        if heard.calls_control:
+            self._replies.setdefault(
+                Channel(event.group) if event.group else Channel(speaker, private=True), _Reply()
+            )
+
+    def step(self, now: float) -> None:
+        for alarm in self._desk.alarms():
+            if alarm.state in (AlarmState.UNACKNOWLEDGED, AlarmState.RETURNED):
+                self._submit(commands.Acknowledge(alarm=alarm.id))
+        if self._desk.status().link is not LinkState.REGISTERED:
+            return
+        for group in list(self._to_declare):
+            if self._submit(commands.Call(group, priority=Priority.EMERGENCY)):
+                self._to_declare.remove(group)
+        for channel, reply in list(self._replies.items()):
+            self._talk(channel, reply, now)
+        for alarm in self._desk.alarms():
+            if alarm.channel and alarm.conditions and self._is_over(alarm, alarm.channel):
+                self._clear(alarm, alarm.channel, now)
+
+    def _talk(self, channel: Channel, reply: _Reply, now: float) -> None:
+        if reply.pressed is None:
+            if now >= reply.not_before:
+                reply.pressed, reply.tries = now, reply.tries + 1
+                self._submit(commands.Ptt(*addressed_to(channel), down=True))
+            return
+        transmit = self._desk.floor(channel).transmit
+        if transmit is Transmit.GRANTED and reply.granted is None:
+            reply.granted = now
+        if reply.granted is not None:
+            patience = reply.granted + _SPEAKS_FOR
+        else:
+            waiting = transmit in (Transmit.REQUESTING, Transmit.QUEUED)
+            patience = reply.pressed + (_WAITS_FOR_FLOOR if waiting else _TRIES_AGAIN_AFTER)
+        if now >= patience:
+            self._submit(commands.Ptt(*addressed_to(channel), down=False))
+            reply.pressed, reply.not_before = None, now + _SPEAKS_FOR
+            if reply.granted is not None or reply.tries >= _TRIES_TO_TALK:
+                del self._replies[channel]
+
+    def _is_over(self, alarm: Alarm, channel: Channel) -> bool:
+        if alarm.own:  # declared on somebody's behalf: it ends when the last of them is safe
+            return channel in self._stood_down and all(
+                each.own for each in self._desk.channel(channel).alarms
+            )
+        return alarm.user in self._safe
+
+    def _clear(self, alarm: Alarm, channel: Channel, now: float) -> None:
+        self._stood_down.add(channel)
+        attempt = (alarm.id, alarm.conditions)
+        busy = channel in self._replies or alarm.progress is Progress.PENDING
+        if (
+            busy
+            or now - self._tried_at.get(channel, 0) < _TRIES_AGAIN_AFTER
+            or self._tries[attempt] >= _TRIES_TO_CLEAR
+        ):
+            return
+        if alarm.verdict is None and alarm.user in self._safe:
+            self._submit(commands.Note(alarm.id, "Reported safe by radio.", self._safe[alarm.user]))
+        if self._tries[attempt] == _ASKS_FOR_HELP_AFTER:
+            supervisors = (unit.id for unit in self._desk.units() if "supervisor" in unit.name.casefold())
+            self._replies |= {Channel(supervisor, private=True): _Reply() for supervisor in supervisors}
+        self._tries[attempt] += 1
+        self._tried_at[channel] = now
+        whose = None if alarm.own else alarm.user
+        if Condition.EMERGENCY in alarm.conditions or channel.private:
+            self._submit(
+                commands.CancelEmergency(*addressed_to(channel), Condition.ALERT in alarm.conditions, whose)
+            )
+        elif Condition.ALERT in alarm.conditions:
+            self._submit(commands.CancelAlert(channel.id, whose))
+        else:
+            self._submit(commands.CancelImminentPeril(channel.id))
+
+    def _submit(self, command: commands.Command) -> bool:
+        try:
+            self._desk.submit(command)
+        except CommandRefused as refusal:
+            log.info("The console refused the model dispatcher: %s", refusal)
+            return False
+        return True

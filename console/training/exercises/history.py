@@ -1,0 +1,110 @@
+"""What has happened in one run, on the exercise's clock: the facts from which it is scored."""
+
+from dataclasses import dataclass, field
+
+from console.client.alarm import Condition
+from console.client.events import Event, EventKind
+from console.mcptt.identity import Identity
+from console.server.record import Deed, Record
+from console.training.exercises.exercise import Expectation, Verb
+
+# Only a desk's journal knows of these...
+_FROM_JOURNAL = {
+    EventKind.ACKNOWLEDGED: Verb.ACKNOWLEDGE,
+    EventKind.SILENCED: Verb.SILENCE,
+    EventKind.NOTED: Verb.NOTE,
+    EventKind.DISMISSED: Verb.DISMISS,
+}
+# ...and for these only the server's word counts.
+_FROM_RECORD = {
+    Deed.TALKED: Verb.TALK,
+    Deed.ALERT_CANCELLED: Verb.CANCEL_ALERT,
+    Deed.EMERGENCY_CANCELLED: Verb.END_EMERGENCY,
+    Deed.PERIL_CANCELLED: Verb.END_PERIL,
+    Deed.ALERT_RAISED: Verb.DECLARE_ALERT,
+    Deed.EMERGENCY_STARTED: Verb.DECLARE_EMERGENCY,
+    Deed.PERIL_STARTED: Verb.DECLARE_PERIL,
+}
+
+
+@dataclass(frozen=True)
+class Response:
+    """One thing that a trainee did."""
+
+    time: float
+    desk: Identity
+    verb: Verb
+    text: str = ""
+    group: Identity | None = None  # None on a private line
+    user: Identity | None = None  # whose alarm it was, or who was at the other end
+    granted: bool = True
+
+    def concerns(self, expectation: Expectation) -> bool:
+        if not expectation.verb.covers(self.verb):
+            return False
+        who, group = expectation.who, expectation.group
+        if self.verb is Verb.TALK and who:  # a person is reached on their group or privately
+            return self.group == group if self.group else self.user == who
+        return (who is None or who == self.user) and (group is None or group == self.group)
+
+    def fulfils(self, expectation: Expectation) -> bool:
+        return self.concerns(expectation) and (self.granted or expectation.even_if_refused)
+
+
+@dataclass
+class Sighting:
+    """One alarm's stay in one desk's queue."""
+
+    raised: float
+    user: Identity | None
+    group: Identity | None
+    condition: Condition
+    acknowledged: float | None = None
+    over: float | None = None
+
+
+@dataclass
+class History:
+    now: float = 0
+    ended: bool = False
+    cut_short: bool = False
+    happened: dict[str, float] = field(default_factory=dict)  # by step: an inject played, a thing done
+    opened: dict[str, float] = field(default_factory=dict)  # by expectation
+    played: list[tuple[float, str, str]] = field(default_factory=list)  # time, kind, sentence
+    responses: list[Response] = field(default_factory=list)
+    sightings: dict[Identity, dict[str, Sighting]] = field(default_factory=dict)  # by desk, then alarm
+
+    def see(self, desk: Identity, event: Event) -> None:
+        alarm, seen = event.alarm, self.sightings.setdefault(desk, {})
+        if alarm is None or alarm.own or (alarm.id not in seen and not alarm.conditions):
+            return
+        group = alarm.channel.id if alarm.channel and not alarm.channel.private else None
+        sighting = seen.setdefault(alarm.id, Sighting(self.now, alarm.user, group, alarm.gravest))
+        sighting.condition = next(each for each in Condition if each in alarm.raised_as)
+        if event.kind is EventKind.ACKNOWLEDGED and sighting.acknowledged is None:
+            sighting.acknowledged = self.now
+        if alarm.conditions:
+            sighting.over = None
+        elif sighting.over is None and event.kind is not EventKind.DISMISSED:
+            sighting.over = self.now
+
+
+def journal_response(time: float, desk: Identity, event: Event) -> Response | None:
+    verb, alarm = _FROM_JOURNAL.get(event.kind), event.alarm
+    if verb is None:
+        return None
+    if alarm is None:
+        return Response(time, desk, verb, event.text)
+    if verb is Verb.ACKNOWLEDGE and Condition.LINK_LOST in alarm.raised_as:
+        verb = Verb.ACKNOWLEDGE_LINK_LOSS
+    group = alarm.channel.id if alarm.channel and not alarm.channel.private else None
+    return Response(time, desk, verb, event.text, group, alarm.user)
+
+
+def record_response(time: float, record: Record) -> Response | None:
+    verb = _FROM_RECORD.get(record.deed)
+    if verb is None or record.by is None:
+        return None
+    other_party = next((party for party in record.parties if party != record.by), None)
+    user = other_party if verb is Verb.TALK else record.user or other_party
+    return Response(time, record.by, verb, record.text, record.group, user, record.granted)

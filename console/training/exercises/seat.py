@@ -1,0 +1,94 @@
+"""A trainee's end of a class."""
+
+import asyncio
+import os
+from collections.abc import Callable
+
+from msgspec.structs import replace
+
+from console.desk import Update
+from console.errors import ConsoleError
+from console.settings import model
+from console.settings.secrets import PASSWORD_VARIABLE
+from console.training.exercises import link
+from console.training.exercises.course import Progress, Stage
+from console.training.exercises.link import Link, LinkClosed
+from console.training.exercises.result import Result
+
+
+class Seat:
+    def __init__(self, classroom: Link, settings: model.Settings) -> None:
+        self.settings = settings
+        self.progress = Progress()
+        self._classroom = classroom
+        self._listeners: list[Callable[[list[Result]], None]] = []
+
+    @classmethod
+    async def take(cls, host: str, port: int, desk: str = "") -> "Seat":
+        address = f"[{host}]" if ":" in host else host
+        nobody = f"No classroom answers at {address}:{port}; use the address that its server printed."
+        try:
+            connecting = asyncio.open_connection(host, port, limit=link.LONGEST_LINE)
+            classroom = Link(*await asyncio.wait_for(connecting, link.SECONDS_TO_GREET))
+        except (OSError, UnicodeError):
+            raise ConsoleError(nobody) from None
+        try:
+            seated = await _ask_for_seat(classroom, desk)
+        except ConsoleError as problem:
+            classroom.close()
+            raise (ConsoleError(nobody) if isinstance(problem, LinkClosed) else problem) from None
+        return cls(classroom, _own_settings(seated.position, f"{address}:{seated.sip_port}"))
+
+    def report(self, update: Update) -> None:
+        if update.entries:
+            self._classroom.send(
+                link.Journaled(tuple(replace(entry.event, sip=()) for entry in update.entries))
+            )
+
+    def on_debrief(self, listener: Callable[[list[Result]], None]) -> None:
+        self._listeners.append(listener)
+
+    async def attend(self, once: bool) -> None:
+        """Until the first debrief, if `once`. Raises `LinkClosed` when the class is over."""
+        try:
+            while True:
+                message = await self._classroom.receive()
+                if isinstance(message, link.Progressed):
+                    self.progress = message.progress
+                elif isinstance(message, link.Debriefed):
+                    for listener in self._listeners:
+                        listener([message.result])
+                    if once:
+                        return
+        except LinkClosed:
+            self.progress = replace(self.progress, stage=Stage.OVER, hint="The classroom has closed.")
+            raise
+
+    def leave(self) -> None:
+        self._classroom.close()
+
+
+async def _ask_for_seat(classroom: Link, desk: str) -> link.Seated:
+    greeting = await classroom.receive(link.SECONDS_TO_GREET)
+    if not isinstance(greeting, link.Greeting) or greeting.version != link.VERSION:
+        raise ConsoleError("The classroom runs another release of the console; install the same one.")
+    classroom.send(link.Joining(desk, link.proof_of(os.environ.get(PASSWORD_VARIABLE, ""), greeting.nonce)))
+    answer = await classroom.receive(link.SECONDS_TO_GREET)
+    if not isinstance(answer, link.Seated):
+        raise ConsoleError(
+            answer.reason if isinstance(answer, link.TurnedAway) else "The classroom gave no seat."
+        )
+    return answer
+
+
+def _own_settings(offered: model.Settings, address: str) -> model.Settings:
+    """The classroom says who we are and whom we work with, but names no file and no other server."""
+    user = offered.user
+    return model.Settings(
+        model.User(user.mcptt_id, name=user.name, functional_alias=user.functional_alias),
+        model.Server(address, offered.server.participating_function, training=True),
+        media=model.Media(codecs=offered.media.codecs),
+        priorities=offered.priorities,
+        groups=offered.groups,
+        units=offered.units,
+    )
