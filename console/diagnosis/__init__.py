@@ -1,0 +1,1 @@
+"""For a technician: explains messages, tests a connection and checks an installation."""

@@ -1,0 +1,181 @@
+"""Explains the bodies of SIP messages, and the 3GPP configuration documents."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from lxml import etree
+from msgspec.structs import asdict
+
+from console.diagnosis.explanation import Explanation
+from console.errors import MalformedInput
+from console.mcptt import documents
+from console.mcptt.info import McpttInfo, parse_info
+from console.mcptt.location import parse_location
+from console.mcptt.multipart import Part
+from console.mcptt.presence import parse_presence
+from console.mcptt.resource_list import parse_list_entry
+from console.mcptt.sdp import SDP_TYPE, parse_sdp
+from console.mcptt.xml import Element, MalformedXml, descendant, local_name, parse_xml
+
+
+class UnknownXml(MalformedXml):
+    pass
+
+
+def explain_parts(parts: Iterable[Part], in_response: bool = False) -> list[Explanation]:
+    """A part that cannot be read is explained as such, and does not hide the others."""
+    return [_explain_part(part, in_response) for part in parts]
+
+
+def _explain_part(part: Part, in_response: bool) -> Explanation:
+    facts = {"content_type": part.content_type, "bytes": len(part.content)}
+    try:
+        if part.content_type == SDP_TYPE:
+            return explain_sdp(part.content)
+        if "xml" in part.content_type or part.content.lstrip().startswith(b"<"):
+            return explain_xml(parse_xml(part.content), in_response)
+    except MalformedInput as error:
+        if not isinstance(error, UnknownXml) or "mcptt-info" in part.content_type:
+            problem = f"the {part.content_type} body cannot be read: {error}"
+            return Explanation("unreadable", "A body that cannot be read.", facts, problem=problem)
+    return Explanation("other", "A body that the console does not use.", facts)
+
+
+def explain_sdp(data: bytes) -> Explanation:
+    sdp = parse_sdp(data)
+    host, speech, floor = sdp.ports
+    names = ", ".join(codec.name for codec in sdp.codecs) or "no codec"
+    control = f"floor control on port {floor}" if floor else "no floor control"
+    facts = {
+        "host": host,
+        "speech_port": speech,
+        "floor_port": floor or None,
+        "codecs": [{"name": codec.name, "payload_type": codec.payload_type} for codec in sdp.codecs],
+        "queueing": sdp.queueing,
+        "floor_priority": sdp.floor_priority,
+        "implicit_request": sdp.implicit_request or None,
+        "granted": sdp.granted or None,
+        "floor_ssrc": sdp.floor_ssrc,
+    }
+    return Explanation("sdp", f"Media at {host}: speech in {names} on port {speech}, {control}.", facts)
+
+
+def explain_xml(root: Element, in_response: bool = False) -> Explanation:
+    if documents.is_document(root):
+        return _document(documents.read_document(root))
+    data = etree.tostring(root)
+    match local_name(root):
+        case "mcpttinfo" | "mpcttinfo":
+            return _info(parse_info(data), in_response)
+        case "location-info":
+            return _location(root, data)
+        case "presence":
+            return _presence(data)
+        case "resource-lists":
+            entry = parse_list_entry(data)
+            summary = f"A resource list that names {entry.target}."
+            return Explanation("resource-list", summary, {"target": entry.target}, explain_parts(entry.parts))
+        case "poc-settings":
+            mode = descendant(root, "answer-mode")
+            facts = {"answer_mode": None if mode is None else mode.text}
+            return Explanation("poc-settings", "A client's service settings.", facts)
+    raise UnknownXml(f"<{local_name(root)}> is not the root of an MCPTT body or document", root.sourceline)
+
+
+def _info(info: McpttInfo, in_response: bool) -> Explanation:
+    facts = asdict(info) | {
+        "access_token": info.access_token and "[redacted]",
+        "unreadable": sorted(info.unreadable),
+    }
+    sentences = list(_outcome(info) if in_response or info.is_receipt else _request(info))
+    if info.outstanding_emergency:
+        sentences.append("Another user is still in emergency.")
+    if info.unreadable:
+        fields = ", ".join(sorted(field.replace("_", " ") for field in info.unreadable))
+        sentences.append(f"Encrypted or unreadable: {fields}.")
+    return Explanation(
+        "mcptt-info", " ".join(sentences) or "MCPTT parameters with no emergency indicator.", facts
+    )
+
+
+def _where(info: McpttInfo) -> str:
+    if info.calling_group:
+        return f" on {info.calling_group}"
+    return f" for {info.request_uri}" if info.request_uri else ""
+
+
+def _request(info: McpttInfo) -> Iterator[str]:
+    who, where = info.calling_user or "The sender", _where(info)
+    if info.session_type:
+        yield f"A {info.session_type} call{f' from {info.calling_user}' if info.calling_user else ''}{where}."
+    if info.emergency is not None:
+        yield f"{who} {'declares an' if info.emergency else 'cancels the'} emergency{where}."
+    if info.alert:
+        yield f"{who} raises an emergency alert{where}."
+    elif info.alert is False and info.emergency:
+        yield "It brings no alert, and cancels none."
+    elif info.alert is False:
+        whose = (
+            f"the emergency alert of {info.originated_by}"
+            if info.originated_by
+            else "their own emergency alert"
+        )
+        yield f"{who} cancels {whose}{where}."
+    if info.imminent_peril is not None:
+        yield f"{who} {'declares' if info.imminent_peril else 'cancels the'} imminent peril{where}."
+
+
+def _outcome(info: McpttInfo) -> Iterator[str]:
+    if info.is_receipt:
+        yield f"A receipt for the client's own request{_where(info)}, not a new alarm."
+    indicators = {"emergency": info.emergency, "alert": info.alert, "imminent peril": info.imminent_peril}
+    states = [
+        f"the {name} {'stands' if value else 'does not stand'}"
+        for name, value in indicators.items()
+        if value is not None
+    ]
+    if states:
+        yield f"The network says that {', and '.join(states)}."
+
+
+def _location(root: Element, data: bytes) -> Explanation:
+    if descendant(root, "Report") is None:
+        return Explanation("location", "A request for location reports, or their configuration.")
+    report = parse_location(data)
+    facts: dict[str, object] = {"emergency": report.emergency}
+    place = "with no coordinates"
+    if report.coordinate:
+        latitude, longitude = report.coordinate
+        facts |= {"latitude": round(latitude, 6), "longitude": round(longitude, 6)}
+        place = f"from {abs(latitude):.5f} {'NS'[latitude < 0]}, {abs(longitude):.5f} {'EW'[longitude < 0]}"
+    return Explanation(
+        "location", f"{'An emergency' if report.emergency else 'A routine'} location report {place}.", facts
+    )
+
+
+def _presence(data: bytes) -> Explanation:
+    presence = parse_presence(data)
+    summary = f"The affiliations of {presence.entity}."
+    if presence.group_status:
+        summary += f" The group's status is {presence.group_status}."
+    facts = {**presence._asdict(), "affiliations": [line._asdict() for line in presence.affiliations]}
+    return Explanation("presence", summary, facts)
+
+
+def _document(document: documents.Document) -> Explanation:
+    facts = dict(vars(document))
+    if isinstance(document, documents.ServiceConfiguration):
+        return Explanation("service-configuration", "A service configuration.", facts)
+    facts["left_out"] = list(document.left_out)
+    denied = ", ".join(right.replace("_", " ") for right, allowed in document.rights.items() if not allowed)
+    rights = f"It denies: {denied}." if denied else "It denies no right that the console uses."
+    if isinstance(document, documents.GroupDocument):
+        facts["members"] = _listed(document.members)
+        return Explanation("group", f"The group document of {document.id}. {rights}", facts)
+    facts |= {"groups": _listed(document.groups), "contacts": _listed(document.contacts)}
+    return Explanation(
+        "user-profile", f"The user profile of {document.user or 'an unnamed user'}. {rights}", facts
+    )
+
+
+def _listed(entries: Sequence[documents.Named]) -> list[dict[str, str]]:
+    return [entry._asdict() for entry in entries]
