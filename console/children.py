@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import threading
+from collections.abc import Sequence
 from functools import cache
 from importlib import import_module
 
@@ -19,11 +20,13 @@ if {_ROOT!r} not in sys.path: sys.path.insert(0, {_ROOT!r})
 from console.children import run_child; run_child(sys.argv[1:])"""
 
 
-def start_child(module: str, *arguments: str, foreground: bool = False) -> "subprocess.Popen[bytes]":
+def start_child(
+    module: str, *arguments: str, foreground: bool = False, inherit: Sequence[int] = ()
+) -> "subprocess.Popen[bytes]":
     """Runs `main(arguments: list[str]) -> int` of `module` in a new process.
 
     Its standard input and output are pipes to us and Ctrl-C does not reach it. A `foreground` child
-    shares our streams and our terminal instead.
+    shares our streams and our terminal instead. Except on Windows, it gets the descriptors in `inherit`.
     """
     # -P: a folder named ui or console in the working directory must not be imported.
     interpreter = [CHILD_FLAG] if getattr(sys, "frozen", False) else ["-P", "-c", _BOOTSTRAP]
@@ -33,7 +36,7 @@ def start_child(module: str, *arguments: str, foreground: bool = False) -> "subp
         flags = 0 if foreground else subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
         return subprocess.Popen(command, stdin=pipe, stdout=pipe, creationflags=flags)
     return subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, pass_fds=[_lifeline()], start_new_session=not foreground
+        command, stdin=pipe, stdout=pipe, pass_fds=[_lifeline(), *inherit], start_new_session=not foreground
     )
 
 
