@@ -1,10 +1,14 @@
 """A SIP message as the rest of the console sees it, whichever stack carried it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from console.mcptt.multipart import Part
+
+# Both a display name and a feature tag may hold quotes and angle brackets.
+_NAME_ADDRESS = re.compile(r'(?:"(?:[^"\\]|\\.)*+"|[^"<;])*+<([^>]*)>?')
 
 
 class Peer(NamedTuple):
@@ -44,14 +48,14 @@ class SipMessage:
 
 def address_uri(value: str) -> str:
     """The URI of a From, To, Contact or identity header."""
-    if "<" in value:
-        return value.rpartition('"')[2].partition("<")[2].partition(">")[0]
-    return value.partition(";")[0].strip()
+    bracketed = _NAME_ADDRESS.match(value)
+    return bracketed[1] if bracketed else value.partition(";")[0].strip()
 
 
 def header_parameter(value: str, name: str) -> str | None:
     """A parameter that follows the URI or token of a header, without quotes."""
-    for parameter in value.rpartition(">")[2].split(";")[1:]:
+    bracketed = _NAME_ADDRESS.match(value)
+    for parameter in value[bracketed.end() if bracketed else 0 :].split(";")[1:]:
         key, _, text = parameter.partition("=")
         if key.strip().lower() == name:
             return text.strip().strip('"')
