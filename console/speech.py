@@ -82,7 +82,8 @@ class Speech:
             case FloorChanged():
                 self._on_floor(event.channel, event.floor)
             case TransmissionEnded():
-                text = f"{names.who(event.talker)} talked {names.where(event.channel)} for {event.seconds:.1f} s."
+                talker, place = names.who(event.talker), names.where(event.channel)
+                text = f"{talker} talked {place} for {event.seconds:.1f} s."
                 context.emit(
                     EventKind.TRANSMISSION,
                     text,

@@ -124,7 +124,7 @@ class Affiliation:
     def _on_published(self, event: str, response: ResponseReceived) -> None:
         context, message = self._context, response.message
         again = partial(self._publish, event)
-        if message.status == 412 and self._tags.pop(event, None):
+        if message.status == 412 and self._tags.pop(event, ""):
             again()
             return
         if message.status < 300:

@@ -31,7 +31,7 @@ class Legs:
         return [self._context.lines[leg.channel] for leg in self.by_dialog.values() if leg.channel]
 
     def open(self, dialog: str | None = None, offer: Sdp | None = None) -> Leg:
-        """A leg for our own call, or for the `offer` of an incoming one, which must have one of our codecs."""
+        """A leg for our own call, or for an incoming `offer` that has one of our codecs."""
         context, ports = self._context, self._free_ports.popleft()
         local = (offer.answer(ports, self.codecs) if offer else None) or Sdp.offer(ports, self.codecs)
         serial = context.serial()

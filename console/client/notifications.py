@@ -207,7 +207,8 @@ class Notification:
             ]
             text = "The network sent a message that is not an emergency notification."
             if cancelled:
-                text = f"The network cancelled an {' and '.join(cancelled)} {names.where(word.channel)} that this desk was not showing."
+                what = f"{' and '.join(cancelled)} {names.where(word.channel)}"
+                text = f"The network cancelled an {what} that this desk was not showing."
             context.emit(EventKind.NOTICE, text, word.channel, by=word.by, sip=word.sip)
 
 

@@ -272,4 +272,5 @@ def _wording(context: Context, attempt: Attempt) -> str:
         return f"declare {'' if attempt.peril else 'an '}{nouns} {names.where(channel)}"
     if attempt.originated_by:
         return f"cancel the {nouns} of {names.name(attempt.originated_by)} {names.where(channel)}"
-    return f"cancel {'its own' if attempt.alert is False and attempt.emergency is None else 'the'} {nouns} {names.where(channel)}"
+    whose = "its own" if attempt.alert is False and attempt.emergency is None else "the"
+    return f"cancel {whose} {nouns} {names.where(channel)}"

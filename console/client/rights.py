@@ -1,4 +1,4 @@
-"""Local rights checks (TS 24.379 6.2.8.1.6 to .10, 6.2.8.3.1). What the profile leaves out, the server decides."""
+"""Local rights checks (TS 24.379 6.2.8.1.6 to .10, 6.2.8.3.1). The server decides the rest."""
 
 from console.client.attempt import Attempt
 from console.client.line import Line

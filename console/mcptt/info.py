@@ -10,7 +10,7 @@ import msgspec
 from console.errors import MalformedInput
 from console.mcptt.identity import Identity
 from console.mcptt.multipart import Part
-from console.mcptt.xml import Element, escape, local_name, parse_xml
+from console.mcptt.xml import DECLARATION, Element, escape, local_name, parse_xml
 
 INFO_TYPE = "application/vnd.3gpp.mcptt-info+xml"
 NAMESPACE = "urn:3gpp:ns:mcpttInfo:1.0"
@@ -58,7 +58,7 @@ class McpttInfo(msgspec.Struct, frozen=True, omit_defaults=True):
         if extensions:
             parameters += f"<anyExt>{extensions}</anyExt>"
         document = f'<mcpttinfo xmlns="{NAMESPACE}"><mcptt-Params>{parameters}</mcptt-Params></mcpttinfo>'
-        return Part(INFO_TYPE, f'<?xml version="1.0" encoding="UTF-8"?>\r\n{document}'.encode())
+        return Part(INFO_TYPE, f"{DECLARATION}{document}".encode())
 
 
 class _Element(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from console.errors import MalformedInput
 from console.mcptt.multipart import Part
 from console.mcptt.terms import Coordinate
-from console.mcptt.xml import Element, descendant, local_name, parse_xml
+from console.mcptt.xml import DECLARATION, Element, descendant, local_name, parse_xml
 
 LOCATION_TYPE = "application/vnd.3gpp.mcptt-location-info+xml"
 NAMESPACE = "urn:3gpp:ns:mcpttLocationInfo:1.0"
@@ -35,7 +35,7 @@ class LocationReport(NamedTuple):
             )
             place = f"<CurrentCoordinate>{axes}</CurrentCoordinate>"
         document = (
-            f'<?xml version="1.0" encoding="UTF-8"?>\r\n<location-info xmlns="{NAMESPACE}">'
+            f'{DECLARATION}<location-info xmlns="{NAMESPACE}">'
             f'<Report ReportType="{"Emergency" if self.emergency else "NonEmergency"}">'
             f"<CurrentLocation>{place}</CurrentLocation></Report></location-info>"
         )

@@ -37,7 +37,7 @@ def join_parts(parts: Sequence[Part]) -> tuple[str, bytes]:
 
 
 def split_parts(content_type: str, body: bytes, *, _depth: int = 0) -> list[Part]:
-    """The leaf parts of a body, with lower-case types. Per-part lengths are ignored: senders get them wrong."""
+    """The leaf parts of a body, with lower-case types. Their lengths are ignored: senders get them wrong."""
     media_type = content_type.partition(";")[0].strip().lower()
     if not media_type.startswith("multipart/"):
         return [Part(media_type, body)] if body.strip() else []

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from console.errors import MalformedInput
 from console.mcptt.identity import Identity
 from console.mcptt.multipart import Part
-from console.mcptt.xml import descendant, escape, local_name, parse_xml
+from console.mcptt.xml import DECLARATION, descendant, escape, local_name, parse_xml
 
 PRESENCE_TYPE = "application/pidf+xml"
 SETTINGS_TYPE = "application/poc-settings+xml"
@@ -31,7 +31,7 @@ def presence_part(
     state = f' status="{status}"' if status else ""
     lines = "".join(f'<mcpttPI10:affiliation group="{escape(group)}"{state}/>' for group in groups)
     document = (
-        '<?xml version="1.0" encoding="UTF-8"?>\r\n<presence xmlns="urn:ietf:params:xml:ns:pidf" '
+        f'{DECLARATION}<presence xmlns="urn:ietf:params:xml:ns:pidf" '
         f'xmlns:mcpttPI10="urn:3gpp:ns:mcpttPresInfo:1.0" entity="{escape(user)}">'
         f'<tuple id="{escape(client)}"><status>{lines}</status></tuple>'
         f"<mcpttPI10:p-id>{escape(publication)}</mcpttPI10:p-id></presence>"
@@ -60,7 +60,7 @@ def parse_presence(data: bytes) -> Presence:
 
 def settings_part(client: str, *, automatic_answer: bool) -> Part:
     document = (
-        '<?xml version="1.0" encoding="UTF-8"?>\r\n<poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings">'
+        f'{DECLARATION}<poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings">'
         f'<entity id="{escape(client)}"><am-settings>'
         f"<answer-mode>{'automatic' if automatic_answer else 'manual'}</answer-mode>"
         "</am-settings></entity></poc-settings>"

@@ -7,7 +7,7 @@ from urllib.parse import quote, unquote_to_bytes
 from console.errors import MalformedInput
 from console.mcptt.identity import Identity
 from console.mcptt.multipart import Part, join_parts, split_parts
-from console.mcptt.xml import descendant, escape, parse_xml
+from console.mcptt.xml import DECLARATION, descendant, escape, parse_xml
 
 LIST_TYPE = "application/resource-lists+xml"
 
@@ -25,7 +25,7 @@ class ListEntry(NamedTuple):
         query = "&".join(f"{name}={quote(value, safe='')}" for name, value in fields)
         uri = f"{self.target}?{query}" if query else self.target
         document = (
-            '<?xml version="1.0" encoding="UTF-8"?>\r\n<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists">'
+            f'{DECLARATION}<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists">'
             f'<list><entry uri="{escape(uri)}"/></list></resource-lists>'
         )
         return Part(LIST_TYPE, document.encode(), part_headers)

@@ -10,7 +10,8 @@ from console.errors import MalformedInput
 
 Element = etree._Element
 
-MAX_DEPTH = 256  # libxml2's own limit while `huge_tree` is off
+DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\r\n'
+
 _NOT_XML_CHARACTERS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _parsers = threading.local()
 
@@ -23,6 +24,7 @@ class MalformedXml(MalformedInput):
 
 
 def parse_xml(data: bytes) -> Element:
+    """libxml2 itself refuses more than 256 levels of nesting."""
     if not hasattr(_parsers, "parser"):
         _parsers.parser = etree.XMLParser(
             resolve_entities=False, load_dtd=False, no_network=True, remove_comments=True, remove_pis=True

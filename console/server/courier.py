@@ -49,7 +49,7 @@ class Courier:
             self._dispatch(room, user, notice)
 
     def restate(self, room: Room, user: Identity, about: list[Identity]) -> None:
-        """Tell `user` what stands for each of `about` (12.1.3.4, widened to emergencies and imminent peril)."""
+        """Tell `user` what stands for each of `about` (12.1.3.4, widened beyond alerts)."""
         for holder in about:
             known = self._context.world.user_by_id[holder]
             info = McpttInfo(

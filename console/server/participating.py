@@ -96,7 +96,7 @@ def find_group(context: Context, group: Identity | None) -> Room | None:
 
 
 def controlling_function(context: Context, request: Forwarded, room: Room) -> str:
-    """The identity of the function that takes the call: a group that has moved answers 302 with its new one."""
+    """The function that takes the call. That of a moved group answers 302 and names a partner's."""
     home = room.group.home if room.group else "local"
     if home == "moved":
         context.record(

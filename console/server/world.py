@@ -11,7 +11,7 @@ from console.settings.model import Priorities
 
 Edition = Literal["published", "draft"]
 EmergencyEnds = Literal["last-user", "first-cancel"]
-# Who controls a group: this server, an LMR interworking function, a partner reached by a 302, or nobody known.
+# Who controls a group: this server, an LMR interworking function, a partner reached by 302, or nobody.
 Home = Literal["local", "interworking", "moved", "unknown"]
 
 

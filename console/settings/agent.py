@@ -20,9 +20,7 @@ def position_codecs(settings: Settings) -> tuple[str, ...]:
     wanted = settings.media.codecs or usual
     codecs = tuple(codec for codec in wanted if codec in available_codecs())
     if not codecs:
-        raise ConsoleError(
-            f"None of the codecs {', '.join(wanted)} is installed; `mcptt-console doctor` says what is missing."
-        )
+        raise ConsoleError(f"None of the codecs {', '.join(wanted)} is installed; run mcptt-console doctor.")
     return codecs
 
 

@@ -1,0 +1,216 @@
+"""Clients and the server joined in memory by real SIP engines, on a clock that the test moves."""
+
+import dataclasses
+import itertools
+import uuid
+
+from msgspec.structs import replace
+
+from console.client.alarm import Condition
+from console.client.core import Client
+from console.client.events import Event
+from console.client.media_plane import CloseStream, OpenStream, SessionConnected, SessionDisconnected
+from console.mcptt.bodies import read_bodies
+from console.mcptt.headers import FEATURE_TAGS
+from console.mcptt.sdp import MediaPorts
+from console.mcptt.terms import Channel
+from console.server.core import Server
+from console.server.media_plane import JoinSession, LeaveSession, MediaDirective, OpenLeg, TalkerChanged
+from console.server.record import Record
+from console.sip.engine import SipEngine, Transmit
+from console.sip.interface import AgentSettings
+from console.sip.message import Peer
+from console.sip.parser import parse_message
+from console.training.world import desk_settings, load_world
+
+SERVER = Peer("udp", "127.0.0.1", 5060)
+EPOCH = 1_800_000_000
+WORLD = load_world()
+
+
+def changed_world(users=None, groups=None, **changes):
+    """The shipped world; `users` and `groups` map an id to the fields to change."""
+    return dataclasses.replace(
+        WORLD,
+        users=tuple(dataclasses.replace(user, **(users or {}).get(user.id, {})) for user in WORLD.users),
+        groups=tuple(
+            dataclasses.replace(group, **(groups or {}).get(group.id, {})) for group in WORLD.groups
+        ),
+        **changes,
+    )
+
+
+def bodies_of(message):
+    return read_bodies(message.header("content-type"), message.body)
+
+
+class Node:
+    def __init__(self, simulation, peer, engine):
+        self.simulation, self.peer, self.engine = simulation, peer, engine
+        self.received = []
+
+    def on_engine(self, outputs):
+        for output in outputs:
+            if isinstance(output, Transmit):
+                self.simulation.flying.append((self.peer, output.peer, output.data))
+            else:
+                self.step(lambda output=output: self.core.on_sip(output))
+
+    def step(self, act=lambda: None):
+        self.advance()
+        try:
+            act()
+        finally:
+            from_engine = []
+            for output in self.take():
+                if not self.absorb(output):
+                    from_engine += self.engine.perform(output, self.simulation.now)
+            self.on_engine(from_engine)
+
+    def got(self, method, status=0):
+        """The requests, or the responses with this status, that reached this node."""
+        return [message for message in self.received if (message.method, message.status) == (method, status)]
+
+
+class ClientNode(Node):
+    def __init__(self, simulation, number, settings, codecs):
+        peer, self.id = Peer("udp", "127.0.0.1", 6000 + number), settings.user.mcptt_id
+        agent = AgentSettings(self.id, servers=(SERVER,), contact_parameters=FEATURE_TAGS)
+        super().__init__(simulation, peer, SipEngine(agent, peer[1:]))
+        first_port = 10_000 + 100 * number
+        ports = [MediaPorts("127.0.0.1", port, port + 1) for port in range(first_port, first_port + 60, 2)]
+        client_id = uuid.uuid5(uuid.NAMESPACE_URL, self.id).urn
+        self.core = Client(
+            settings, client_id, ports, codecs, subscribe=True, keep_alive=simulation.keep_alive
+        )
+        self.events, self.streams = [], {}
+
+    def advance(self):
+        self.core.advance(self.simulation.now, EPOCH + self.simulation.now)
+
+    def take(self):
+        return self.core.take()[0]
+
+    def absorb(self, output):
+        if isinstance(output, Event):
+            self.events.append(output)
+        elif isinstance(output, OpenStream):
+            self.streams[output.ports] = output
+        elif isinstance(output, CloseStream):
+            del self.streams[output.ports]
+        return isinstance(output, Event | OpenStream | CloseStream)
+
+    def submit(self, command):
+        self.step(lambda: self.core.submit(command))
+
+    def do(self, command):
+        self.submit(command)
+        self.simulation.deliver_all()
+
+    def view(self, target):
+        return self.core.view(Channel(target, private=target not in self.simulation.world.group_by_id))
+
+    def states(self, target, *names):
+        states = self.view(target).spec_states()
+        return tuple(states[name] for name in names)
+
+    def holders(self, target, condition=Condition.EMERGENCY):
+        return {alarm.user for alarm in self.view(target).alarms if condition in alarm.conditions}
+
+    def alerts(self, target):
+        return self.holders(target, Condition.ALERT)
+
+
+class ServerNode(Node):
+    def __init__(self, simulation):
+        world = simulation.world
+        agent = AgentSettings(world.participating_function, contact_parameters=FEATURE_TAGS)
+        super().__init__(simulation, SERVER, SipEngine(agent, SERVER[1:]))
+        self.core = Server(world, MediaPorts("127.0.0.1", 9000, 9002), world.codecs)
+        self.records, self.directives, self._legs = [], [], {}
+
+    def advance(self):
+        self.core.advance(self.simulation.now)
+
+    def take(self):
+        return self.core.take()
+
+    def absorb(self, output):
+        """Stands in for the media plane only as far as Connect and Disconnect."""
+        if isinstance(output, Record):
+            self.records.append(output)
+        elif isinstance(output, MediaDirective):
+            self.directives.append(output)
+        if isinstance(output, OpenLeg):
+            self._legs[output.leg] = output
+        elif isinstance(output, JoinSession) and (connect := output.connect):
+            self._tell(output.leg, SessionConnected, connect.session_uri, connect.call_type, connect.group)
+        elif isinstance(output, LeaveSession):
+            self._tell(output.leg, SessionDisconnected, output.warning)
+        return isinstance(output, Record | MediaDirective)
+
+    def _tell(self, leg, kind, *fields):
+        opened = self._legs[leg]
+        self.simulation.flying.append(
+            (SERVER, self.simulation.clients[opened.user].peer, kind(opened.remote.ports, *fields))
+        )
+
+
+class Simulation:
+    def __init__(self, world=WORLD, keep_alive=False):
+        self.world, self.keep_alive = world, keep_alive
+        self.now = 100.0
+        self.flying = []
+        self.cut_off = set()
+        self.clients = {}
+        self.server = ServerNode(self)
+        self._nodes = {SERVER: self.server}
+        self._numbers = itertools.count()
+
+    def client(self, user, groups=None, codecs=("G722",), **sip):
+        """A registered client; `groups` narrows its affiliations, `sip` are keys of its [sip] table."""
+        settings = desk_settings(self.world, "127.0.0.1:5060", user)
+        kept = tuple(group for group in settings.groups if groups is None or group.id in groups)
+        settings = replace(settings, groups=kept, sip=replace(settings.sip, **sip))
+        node = self.clients[user] = ClientNode(self, next(self._numbers), settings, codecs)
+        self._nodes[node.peer] = node
+        node.step(node.core.start)
+        self.deliver_all()
+        return node
+
+    def room(self, group):
+        return self.server.core.context.groups[group]
+
+    def set_talker(self, group, user):
+        self.server.step(lambda: self.server.core.on_media(TalkerChanged(self.room(group).session, user)))
+
+    def deliver(self, index=0):
+        source, destination, data = self.flying.pop(index)
+        node = self._nodes[destination]
+        if not isinstance(data, bytes):
+            node.step(lambda: node.core.on_session(data))
+        elif not {source, destination} & self.cut_off:
+            node.received.append(parse_message(data))
+            node.on_engine(node.engine.receive(data, source, self.now))
+
+    def deliver_all(self):
+        for _ in range(20_000):
+            if not self.flying:
+                return
+            self.deliver()
+        raise AssertionError("the traffic never stops")
+
+    def wait(self, seconds, deliver=True):
+        end = self.now + seconds
+        while True:
+            if deliver:
+                self.deliver_all()
+            deadlines = [part.deadline for node in self._nodes.values() for part in (node.engine, node.core)]
+            self.now = max(
+                self.now, min([end, *(deadline for deadline in deadlines if deadline is not None)])
+            )
+            for node in self._nodes.values():
+                node.on_engine(node.engine.advance(self.now))
+                node.step()
+            if self.now >= end:
+                return self.deliver_all() if deliver else None
