@@ -1,0 +1,88 @@
+"""What passes between the console and its sound engine, over a socket pair that only they hold."""
+
+import pickle
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from console.client.media_plane import StreamDirective
+from console.mcptt.identity import Identity
+from console.mcptt.sdp import MediaPorts
+from console.mcptt.terms import Channel
+from console.media.interface import Listening, Tone, VoiceEvent
+from console.settings.model import Media
+
+HEARTBEAT_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The first thing the engine reads, from its standard input."""
+
+    media: Media
+    user: Identity
+    ports: tuple[MediaPorts, ...]
+    recordings: Path
+    # The control socket, then each slot's speech and floor sockets: a descriptor, or Windows' share of one.
+    sockets: tuple[int | bytes, ...]
+
+
+@dataclass(frozen=True)
+class Key:
+    channel: Channel
+    down: bool
+
+
+@dataclass(frozen=True)
+class Interrupted:
+    """The engine before this one died while the key was down."""
+
+    channel: Channel
+
+
+@dataclass(frozen=True)
+class SetListening:
+    channel: Channel
+    listening: Listening
+    emergency: bool
+
+
+@dataclass(frozen=True)
+class Sound:
+    tone: Tone | None
+
+
+@dataclass(frozen=True)
+class Play:
+    recording: str
+
+
+@dataclass(frozen=True)
+class Stop:
+    pass
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Sent when they change, and as a heartbeat."""
+
+    microphone: float = 0.0
+    speaker: float = 0.0
+
+
+Order = StreamDirective | Key | Interrupted | SetListening | Sound | Play | Stop
+Report = VoiceEvent | Levels
+
+
+def frame(message: Order | Report) -> bytes:
+    data = pickle.dumps(message)
+    return len(data).to_bytes(4) + data
+
+
+def take_messages(buffer: bytearray) -> list[Any]:
+    """Removes the whole messages from the front of `buffer`."""
+    messages = []
+    while len(buffer) >= (end := 4 + int.from_bytes(buffer[:4])):
+        messages.append(pickle.loads(buffer[4:end]))
+        del buffer[:end]
+    return messages

@@ -1,0 +1,29 @@
+"""Sound inside the program: 16-bit mono at 16 kHz in the machine's byte order, 20 ms to a frame."""
+
+from array import array
+
+SAMPLE_RATE = 16000
+SAMPLE_BYTES = 2
+FULL_SCALE = 32767
+FRAME_SECONDS = 0.02
+FRAME_SAMPLES = 320
+FRAME_BYTES = FRAME_SAMPLES * SAMPLE_BYTES
+SILENT_FRAME = bytes(FRAME_BYTES)
+
+
+def seconds_of(byte_count: int) -> float:
+    return byte_count / (SAMPLE_RATE * SAMPLE_BYTES)
+
+
+def bytes_for(seconds: float) -> int:
+    return round(seconds * SAMPLE_RATE) * SAMPLE_BYTES
+
+
+def peak(pcm: bytes) -> float:
+    """From 0 to 1."""
+    samples = memoryview(pcm).cast("h")
+    return min(1.0, max(max(samples), -min(samples)) / FULL_SCALE) if pcm else 0.0
+
+
+def halved(pcm: bytes) -> bytes:
+    return array("h", [sample // 2 for sample in memoryview(pcm).cast("h")]).tobytes()
