@@ -12,6 +12,8 @@ from console.errors import ConsoleError
 
 log = logging.getLogger(__name__)
 
+_LOCK_NAME = "console.lock"
+
 
 class FolderInUse(ConsoleError):
     def __init__(self, data_dir: Path) -> None:
@@ -24,12 +26,22 @@ class FolderInUse(ConsoleError):
 def lock_folder(data_dir: Path) -> filelock.BaseFileLock:
     """The operating system releases the lock however the process ends."""
     data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-    lock = filelock.FileLock(data_dir / "console.lock", thread_local=False)
+    lock = filelock.FileLock(data_dir / _LOCK_NAME, thread_local=False)
     try:
         lock.acquire(blocking=False)
     except filelock.Timeout:
         raise FolderInUse(data_dir) from None
     return lock
+
+
+def is_in_use(data_dir: Path) -> bool:
+    """Whether a console has the folder now. A lock that we may not try is taken to be another user's."""
+    try:
+        if (data_dir / _LOCK_NAME).exists():
+            lock_folder(data_dir).release()
+    except (FolderInUse, OSError):
+        return True
+    return False
 
 
 def client_id(data_dir: Path) -> str:

@@ -56,9 +56,9 @@ class Journal:
     def append(self, events: Sequence[Event]) -> list[Entry]:
         """Makes the events durable in one synced commit. A notice of a clock jump may precede their entries.
 
-        After a `JournalError` the events wait, and are written ahead of those of a later call.
+        After a `JournalError` the events wait, and are written by a later call, even an empty one.
         """
-        if not events:
+        if not events and not self._backlog.events:
             return []
         if jump := self._clock.jump():
             events = [jump, *events]

@@ -191,7 +191,10 @@ def test_events_wait_out_a_full_disk_in_order(reopen):
         for serial in range(1, 30):
             with pytest.raises(JournalError, match="disk is full"):
                 journal.append([alert(f"a{serial}", text=str(serial))])
+        with pytest.raises(JournalError):
+            journal.append([])
     assert len(journal.standing_alarms()) == 29
+    assert (journal.append([]), journal.reader.last_number) == ([], 30)
     assert journal.append([notice("30")])[0].number == 31
     assert texts(journal.reader) == [str(serial) for serial in range(31)]
     assert verify(journal.reader).last == 31
