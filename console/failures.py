@@ -102,9 +102,12 @@ def _catch_everything() -> None:
     for package in ("console", "ui"):
         logging.getLogger(package).setLevel(logging.INFO)
     sys.excepthook = _log_uncaught
-    threading.excepthook = sys.unraisablehook = lambda hook: _log_uncaught(
-        hook.exc_type, hook.exc_value, hook.exc_traceback
-    )
+    threading.excepthook = _log_hook
+    sys.unraisablehook = _log_hook
+
+
+def _log_hook(hook: "threading.ExceptHookArgs | sys.UnraisableHookArgs") -> None:
+    _log_uncaught(hook.exc_type, hook.exc_value, hook.exc_traceback)
 
 
 def _log_uncaught(

@@ -107,7 +107,7 @@ def install_python_packages(purpose: str) -> None:
     say(f"Installing the Python packages of {lock.relative_to(ROOT)} into .venv")
     if not PYTHON.exists() or not output_of(str(PYTHON), "-m", "pip", "--version"):
         run(sys.executable, "-m", "venv", "--clear", VENV, failure="Python could not create .venv.")
-    pip = [PYTHON, "-m", "pip", "install", "--disable-pip-version-check", "--no-deps"]
+    pip = [str(PYTHON), "-m", "pip", "install", "--disable-pip-version-check", "--no-deps"]
     failure = "The Python packages could not be installed; the lines above say why."
     run(*pip, "--require-hashes", "--requirement", lock, failure=failure)
     if purpose != "lock":

@@ -86,6 +86,15 @@ def _server(parser: argparse.ArgumentParser) -> None:
         metavar="DESK",
         help='print the position file of a desk, such as "Desk 2", for this address, and exit',
     )
+    classroom = parser.add_argument_group("classroom")
+    classroom.add_argument("--instructor", action="store_true", help="open the instructor's window")
+    classroom.add_argument("--exercise", metavar="NAME|FILE", help="the exercise for the class")
+    classroom.add_argument(
+        "--desks", type=int, default=1, metavar="N", help="with no window, start when N desks are there"
+    )
+    classroom.add_argument("--speed", type=_speed, default=1.0, metavar="N", help="run N times as fast")
+    classroom.add_argument("--json", action="store_true", help="print each desk's result as a JSON line")
+    classroom.add_argument("--report", type=_path, metavar="FOLDER", help="save each desk's debrief there")
 
 
 def _decode(parser: argparse.ArgumentParser) -> None:
@@ -111,13 +120,17 @@ def _exercise(parser: argparse.ArgumentParser) -> None:
     actions.add_parser("list", help="name the shipped exercises")
     check = actions.add_parser("check", help="name the line of each mistake in an exercise")
     run = actions.add_parser("run", help="run an exercise and score it")
+    join = actions.add_parser("join", help="take a seat in a classroom")
     for action in (check, run):
         action.add_argument("exercise", metavar="NAME|FILE")
-    _shared(run, "--data-dir", "--no-window")
-    run.add_argument("--auto", action="store_true", help="a model dispatcher works the desk")
+    join.add_argument("address", metavar="HOST:PORT", help="as the classroom's server printed it")
+    join.add_argument("--desk", default="", metavar="NAME", help='a seat such as "Desk 2"; by default any')
+    for action in (run, join):
+        _shared(action, "--data-dir", "--no-window")
+        action.add_argument("--auto", action="store_true", help="a model dispatcher works the desk")
+        action.add_argument("--json", action="store_true", help="print the result as one JSON object")
+        action.add_argument("--report", type=_path, metavar="FILE", help="save the debrief as .html or .pdf")
     run.add_argument("--speed", type=_speed, default=1.0, metavar="N", help="run N times as fast")
-    run.add_argument("--json", action="store_true", help="print the result as one JSON object")
-    run.add_argument("--report", type=_path, metavar="FILE", help="save the debrief")
 
 
 def _doctor(parser: argparse.ArgumentParser) -> None:

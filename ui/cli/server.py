@@ -15,6 +15,10 @@ from ui.cli.stopping import stop_event
 
 def run(args: argparse.Namespace) -> int:
     listen = listen_address(args.listen)
+    if (args.exercise or args.instructor) and args.print_position is None:
+        from ui.cli.classroom import run_classroom
+
+        return run_classroom(args, listen)
     world = load_world(args.world)
     if args.print_position is not None:
         print(_position_file(world, args.print_position, *listen), end="")

@@ -1,0 +1,85 @@
+"""The main job through the real program. CI runs these again on the bundle."""
+
+import json
+import re
+from importlib.util import find_spec
+
+import pytest
+
+from console.version import VERSION
+from tests.support.program import Program, run
+
+GROUP = "sip:fire-north@example.org"
+DEFAULT_STACK = "pjsua2" if find_spec("pjsua2") else "asyncio"
+
+
+def test_version(tmp_path):
+    assert run(tmp_path, "--version").stdout.strip() == f"mcptt-console {VERSION}"
+
+
+@pytest.mark.parametrize("window", [[], ["--no-window"]], ids=["window", "no window"])
+def test_a_radio_raises_an_alert_by_itself_and_the_desk_cancels_it(tmp_path, window):
+    with Program(tmp_path, "--stdio", "--data-dir", "data", *window, QT_QPA_PLATFORM="offscreen") as console:
+        alert = console.event("alert_raised")
+        assert (alert["user"], alert["group"]) == ("sip:engine7@example.org", GROUP)
+        state = console.ask("state")
+        assert (state["link"], state["stack"], len(state["groups"])) == ("registered", DEFAULT_STACK, 8)
+        (standing,) = state["groups"][GROUP]["alerts"]
+        assert standing == {
+            "user": "sip:engine7@example.org",
+            "org": "City Fire",
+            "acknowledged": False,
+            "latitude": pytest.approx(52.0052, abs=1e-4),
+            "longitude": pytest.approx(-1.0126, abs=1e-4),
+        }
+        console.do("acknowledge", user=alert["user"])
+        console.group_reaches(GROUP, alerts=[{**standing, "acknowledged": True}])
+        console.do("cancel_alert", group=GROUP, originated_by=alert["user"])
+        console.group_reaches(GROUP, alerts=[], mea="no-alert")
+
+        console.do("ptt", group=GROUP, down=True)
+        console.group_reaches(GROUP, in_call=True, can_talk=True)
+        assert console.end_input() == 0
+        assert console.errors == []
+    assert (tmp_path / "data" / "layout.ini").exists() == (not window)
+
+    exported = run(tmp_path, "log", "export", "--data-dir", "data", "--format", "jsonl").stdout
+    journaled = [json.loads(line) for line in exported.splitlines()]
+    assert any("originated-by" in message for entry in journaled for message in entry.get("sip", ()))
+    without_sip = [{key: value for key, value in entry.items() if key != "sip"} for entry in journaled]
+    assert [line for line in console.objects() if "event" in line] == without_sip
+    assert run(tmp_path, "log", "verify", "--data-dir", "data").returncode == 0
+
+
+def test_two_desks_on_a_server_cancel_each_others_alerts(tmp_path):
+    with Program(tmp_path, "server", "--listen", "127.0.0.1:0") as server:
+        address = re.fullmatch(r"Listening on (127\.0\.0\.1:\d+)", server.line_with("Listening"))[1]
+
+        def desk(number, stack):
+            text = run(tmp_path, "server", "--listen", address, "--print-position", f"Desk {number}").stdout
+            (tmp_path / f"{number}.toml").write_text(f'{text}\n[sip]\nstack = "{stack}"\n')
+            return Program(
+                tmp_path, "--config", f"{number}.toml", "--data-dir", number, "--stdio", "--no-window"
+            )
+
+        with desk(1, DEFAULT_STACK) as first, desk(2, "asyncio") as second:
+            for number in (1, 2):
+                server.line_with(f"Desk {number}")
+            first.event("registered")
+            second.event("registered")
+            assert second.ask("state")["stack"] == "asyncio"
+            for raiser, canceller, user in ((first, second, "desk1"), (second, first, "desk2")):
+                raiser.do("declare_alert", group=GROUP)
+                raiser.group_reaches(GROUP, mea="emergency-alert-initiated")
+                canceller.event("alert_raised", user=f"sip:{user}@example.org")
+                canceller.do("cancel_alert", group=GROUP, originated_by=f"sip:{user}@example.org")
+                raiser.group_reaches(GROUP, mea="no-alert")
+                canceller.group_reaches(GROUP, alerts=[])
+        assert re.match(r"\d\d:\d\d:\d\d  Desk 2 cancelled .*Desk 1", server.line_with("Desk 2 cancelled"))
+        assert server.errors == []
+
+
+def test_the_model_dispatcher_passes_an_exercise(tmp_path):
+    name = run(tmp_path, "exercise", "list").stdout.split()[0]
+    done = run(tmp_path, "exercise", "run", name, "--auto", "--no-window", "--speed", "20", "--json")
+    assert json.loads(done.stdout)["passed"] is True

@@ -1,0 +1,71 @@
+"""`mcptt-console` with no command, as the supervisor's child: which position, with or without a window."""
+
+import argparse
+import asyncio
+import os
+from typing import NoReturn
+
+from console import failures
+from console.errors import ConsoleError
+from console.settings.folders import default_config_file, default_data_dir
+from console.terminal import say
+from console.training.child import NetworkProcess
+from ui.cli.arguments import parse_arguments
+from ui.cli.comeback import Comeback
+from ui.cli.display import has_display
+from ui.cli.lines import TextWriter
+from ui.cli.supervisor import NO_WINDOW
+
+
+def main(arguments: list[str]) -> NoReturn:
+    supervisor, recent_crashes, *options = arguments
+    args = parse_arguments(options)
+    args.data_dir = args.data_dir or default_data_dir()
+    failures.log_into(args.data_dir)
+    errors = TextWriter(2)
+    failures.reporter.tell = errors.say
+    status = failures.guard(lambda: _run(args, Comeback(args.data_dir, supervisor, int(recent_crashes))))
+    errors.finish(patience=1)
+    # Qt and PJSIP can crash as Python takes them apart, and the supervisor would bring us back.
+    os._exit(status)
+
+
+def _run(args: argparse.Namespace, comeback: Comeback) -> int:
+    if args.config and (args.training or args.world):
+        raise ConsoleError("--config names a server, so it cannot be used with --training or --world.")
+    before = comeback.stage_before_crash()
+    if before == "stopping":
+        return 0
+    training = args.training or args.world or before == "training"
+    saved = None if args.config or training or not default_config_file().exists() else default_config_file()
+    config = args.config or saved
+    # Started now, it gets ready while we import Qt.
+    network = None if config else NetworkProcess(args.world)
+
+    if not args.no_window and not has_display():
+        _say_no_window(args, "there is no display")
+        args.no_window = True
+    if args.no_window:
+        from ui.cli.shift import Shift
+
+        async def work() -> int:
+            return await Shift(args, comeback).work(config, network)
+
+        return asyncio.run(work())
+
+    def give_up_window(reason: str) -> NoReturn:
+        _say_no_window(args, reason)
+        os._exit(NO_WINDOW)
+
+    try:
+        from ui.launch import run_in_window
+    except ImportError as error:
+        give_up_window(f"Qt cannot be loaded ({error})")
+    # A program that works the position through --stdio cannot answer a dialog.
+    ask = saved is not None and not before and not args.stdio
+    return run_in_window(args, comeback, config, network, ask, give_up_window)
+
+
+def _say_no_window(args: argparse.Namespace, reason: str) -> None:
+    events = "" if args.stdio else " Events follow as lines; Ctrl-C ends."
+    say(f"The console runs without its window: {reason}.{events}")
