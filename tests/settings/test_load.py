@@ -108,7 +108,8 @@ def test_what_is_allowed_but_unlikely_is_warned_of(tmp_path, caplog, more, doubt
 
 def test_the_manual_lists_every_key():
     manual = (Path(__file__).parents[2] / "docs" / "connecting.md").read_text(encoding="utf-8")
-    sections = [section for section in Section.__subclasses__() if section is not Settings]
+    sections = [one for one in Section.__subclasses__() if one.__module__ == Settings.__module__]
+    sections.remove(Settings)
     keys = [f"`{key}`" for section in sections for key in section.__struct_fields__]
     assert [key for key in keys if key not in manual] == []
 
