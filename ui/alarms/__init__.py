@@ -1,0 +1,1 @@
+"""The alarm queue, and everything that acts on one alarm."""

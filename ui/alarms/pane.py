@@ -1,0 +1,207 @@
+"""The selected alarm: who, where, what has happened, and the operator's record of it."""
+
+from PySide6.QtCore import QRect, Qt
+from PySide6.QtGui import QGuiApplication, QPaintEvent
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QLineEdit, QListWidget, QSizePolicy, QVBoxLayout, QWidget
+
+from console.client.alarm import Alarm, Verdict
+from console.client.commands import Note
+from console.client.events import Entry
+from console.errors import ConsoleError
+from console.journal.search import Filter
+from console.maps.projection import coordinate_text
+from ui import wording
+from ui.alarms.cancel import ask_to_dismiss, dismiss_face
+from ui.alarms.report import ask_to_save_report, show_details
+from ui.seat import Seat
+from ui.theme import font, theme
+from ui.widgets.button import Button, Face
+from ui.widgets.painting import RIGHT, Canvas, text_width
+from ui.widgets.plain import heading, label
+
+TIMELINE_ENTRIES = 100
+_VERDICTS = {Verdict.REAL: "Real", Verdict.FALSE: "False", Verdict.TEST: "Test"}
+
+
+class Identification(QWidget):
+    def __init__(self, seat: Seat) -> None:
+        super().__init__()
+        self._seat = seat
+        self.setFixedHeight(42)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if (alarm := self._seat.alarm) is None:
+            return
+        desk, colours, width = self._seat.desk, theme(), self.width()
+        ink = colours.hue(alarm.gravest).line if alarm.conditions else colours.muted
+        what = wording.what(alarm).upper() if alarm.conditions else "ENDED"
+        taken = (
+            0 if wording.is_fault(alarm) and alarm.conditions else min(text_width(what, 11, True), width // 2)
+        )
+        facts = (
+            wording.organisation(alarm),
+            wording.group(alarm, desk),
+            f"raised {wording.clock(alarm.raised_at)}",
+        )
+        with Canvas(self) as canvas:
+            canvas.shape(10, 12, 7, alarm.gravest, ink, solid=bool(alarm.conditions))
+            canvas.text(
+                QRect(26, 0, width - 32 - taken, 24), wording.who(alarm, desk), colours.text, 17, bold=True
+            )
+            canvas.text(QRect(width - taken, 0, taken, 24), what, ink, 11, bold=True, align=RIGHT)
+            canvas.text(QRect(0, 24, width, 18), " · ".join(filter(None, facts)), colours.muted, 12)
+
+
+class AlarmPane(QFrame):
+    def __init__(self, seat: Seat) -> None:
+        super().__init__()
+        self.setObjectName("card")
+        self.setAccessibleName("Selected alarm")
+        self._seat = seat
+        self._shown: Alarm | None = None
+        self._drafts: dict[str, str] = {}  # a half-written note stays with its alarm
+        self._entries: list[Entry] = []
+        self.identification = Identification(seat)
+        self.place = label()
+        self.place.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.copy_button = Button(act=self._copy_position)
+        self.timeline = QListWidget()
+        self.timeline.setWordWrap(True)
+        self.timeline.setAccessibleName("Timeline, newest first")
+        self.timeline.setFont(font(12))
+        self.timeline.setSpacing(1)
+        self.timeline.setMinimumHeight(36)
+        self.timeline.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.timeline.setVerticalScrollMode(QListWidget.ScrollMode.ScrollPerPixel)
+        self.timeline.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.note = QLineEdit(placeholderText="Add a note, then Enter")
+        self.note.setAccessibleName("Note on the selected alarm")
+        self.note.setEnabled(not seat.read_only)
+        self.note.returnPressed.connect(self._add_note)
+        self.verdict_buttons = {verdict: self._verdict_button(verdict) for verdict in Verdict}
+        self.details_button = Button("Details", self._show_details, name="Addresses and protocol states")
+        self.report_button = Button("Report…", self._save_report, name="Save the incident report as PDF")
+        self.dismiss_button = Button(act=self._dismiss)
+        self._empty = label(
+            "Select an alarm to see who raised it, where they are and what has been done.", "muted", wrap=True
+        )
+        self._content = QWidget()
+        self._lay_out()
+        seat.explain_ignored_presses(self)
+        seat.alarm_selected.connect(self.refresh)
+        self.refresh()
+
+    @property
+    def in_use(self) -> bool:
+        return self.note.hasFocus() or bool(self.note.text())
+
+    def add_entries(self, entries: tuple[Entry, ...]) -> None:
+        if self._shown:
+            last = self._entries[0].number if self._entries else 0
+            about_it = Filter(alarm=self._shown.id).matches
+            if new := [e for e in entries if about_it(e.event) and (e.number > last or not e.number)]:
+                self._list([*reversed(new), *self._entries])
+
+    def refresh(self) -> None:
+        alarm, before = self._seat.alarm, self._shown
+        self._shown = alarm
+        self._empty.setVisible(alarm is None)
+        self._content.setVisible(alarm is not None)
+        if before and (alarm is None or alarm.id != before.id) and self.note.text():
+            self._drafts[before.id] = self.note.text()
+            self.note.clear()
+        if alarm is None:
+            return
+        if before is None or before.id != alarm.id:
+            self.note.setText(self._drafts.pop(alarm.id, ""))
+            self._read_timeline(alarm)
+        elif wording.remarks(alarm) != wording.remarks(before):
+            self._list(self._entries)
+        self._present(alarm)
+
+    def _present(self, alarm: Alarm) -> None:
+        seat = self._seat
+        self.identification.setAccessibleName(wording.summary(alarm, seat.desk))
+        self.identification.update()
+        where, coordinates = (
+            wording.where(alarm, seat.desk),
+            alarm.location and coordinate_text(alarm.location),
+        )
+        self.place.setText("Position" if where == coordinates else where)
+        self.copy_button.setVisible(alarm.location is not None)
+        self.copy_button.present(
+            Face(f"Copy {coordinates}", "Copy the latitude and longitude", subject=alarm.id)
+        )
+        for verdict, button in self.verdict_buttons.items():
+            hue = theme().accent if alarm.verdict is verdict else None
+            name = f"Outcome: {verdict.value}{' (recorded)' if hue else ''}"
+            button.present(Face(_VERDICTS[verdict], name, hue=hue, denied=seat.read_only, subject=alarm.id))
+        self.dismiss_button.present(dismiss_face(seat, alarm))
+
+    def _lay_out(self) -> None:
+        def line(*widgets: QWidget, stretched: int = 0) -> QHBoxLayout:
+            row = QHBoxLayout()
+            row.setSpacing(4)
+            for index, widget in enumerate(widgets):
+                row.addWidget(widget, int(index == stretched))
+            return row
+
+        content = QVBoxLayout(self._content)
+        content.setContentsMargins(0, 0, 0, 0)
+        content.setSpacing(5)
+        content.addWidget(self.identification)
+        content.addLayout(line(self.place, self.copy_button))
+        content.addWidget(self.timeline, 1)
+        content.addLayout(line(self.note, *self.verdict_buttons.values()))
+        content.addLayout(
+            line(self.details_button, self.report_button, QWidget(), self.dismiss_button, stretched=2)
+        )
+        self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(10, 8, 10, 8)
+        column.setSpacing(4)
+        column.addWidget(heading("Selected alarm"))
+        column.addWidget(self._empty, 1)
+        column.addWidget(self._content, 1)
+        self.setMinimumSize(340, 220)
+
+    def _verdict_button(self, verdict: Verdict) -> Button:
+        return Button(act=lambda: self._shown and self._seat.submit(Note(self._shown.id, outcome=verdict)))
+
+    def _read_timeline(self, alarm: Alarm) -> None:
+        try:
+            self._list(self._seat.desk.journal.before(None, TIMELINE_ENTRIES, Filter(alarm=alarm.id)))
+        except ConsoleError as problem:
+            self._list([])
+            self.timeline.addItem(str(problem))
+
+    def _list(self, entries: list[Entry]) -> None:
+        self._entries = entries[:TIMELINE_ENTRIES]
+        self.timeline.clear()
+        if self._shown and (remarks := wording.remarks(self._shown)):
+            self.timeline.addItem(remarks)
+            self.timeline.item(0).setFont(font(12, bold=True))
+        self.timeline.addItems(
+            [f"{wording.clock(e.event.time)}  {e.event.text[:1000]}" for e in self._entries]
+        )
+
+    def _add_note(self) -> None:
+        if self._shown and self._seat.submit(Note(self._shown.id, self.note.text())):
+            self.note.clear()
+
+    def _copy_position(self) -> None:
+        if self._shown and self._shown.location:
+            QGuiApplication.clipboard().setText(text := coordinate_text(self._shown.location))
+            self._seat.tell(f"Copied the position of {wording.who(self._shown, self._seat.desk)}: {text}")
+
+    def _show_details(self) -> None:
+        if self._shown:
+            show_details(self._seat, self._shown)
+
+    def _save_report(self) -> None:
+        if self._shown:
+            ask_to_save_report(self._seat, self._shown)
+
+    def _dismiss(self) -> None:
+        if self._shown:
+            ask_to_dismiss(self._seat, self._shown)

@@ -1,0 +1,173 @@
+"""The alarm queue. Its heading names the newest alarm, so that one is seen however long the queue is."""
+
+from PySide6.QtCore import QRect, QSize, Qt, Signal
+from PySide6.QtGui import QPaintEvent
+from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
+
+from console.client.alarm import Alarm, AlarmState, Condition
+from console.client.commands import Acknowledge, Silence
+from console.client.states import LinkState
+from ui import wording
+from ui.alarms.row import HEIGHT, AlarmRow
+from ui.seat import Seat
+from ui.theme import font, theme
+from ui.widgets.button import Button, Face
+from ui.widgets.painting import Canvas
+from ui.widgets.plain import label
+from ui.widgets.slots import SlotGrid
+
+_GAP = 3
+_HEADING_HEIGHT = 28
+_ANY_WIDTH = 100_000
+
+
+def height_for(rows: int) -> int:
+    return _HEADING_HEIGHT + 14 + rows * (HEIGHT + _GAP) - _GAP
+
+
+class NewestAlarm(Button):
+    alarm: Alarm | None = None
+    _lit = True
+
+    def present_alarm(self, alarm: Alarm | None, seat: Seat) -> None:
+        self.alarm = alarm
+        if alarm:
+            text = f"Newest: {wording.summary(alarm, seat.desk)}"
+            self.present(Face(text, hue=theme().hue(alarm.gravest)))
+        else:
+            self.present(Face("", "Newest alarm", denied="No alarm is waiting."))
+        if alarm and seat.blink != self._lit:
+            self._lit = seat.blink
+            self.update(0, 0, 30, self.height())
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self.alarm:
+            super().paintEvent(event)
+
+    def paint_face(self, canvas: Canvas, area: QRect, ink: str) -> None:
+        assert self.alarm
+        canvas.shape(16, area.height() / 2, 6, self.alarm.gravest, ink, solid=self._lit)
+        canvas.text(area.adjusted(28, 0, 0, 0), self.face.text, ink, 13, bold=True)
+
+
+class AlarmQueue(QWidget):
+    """Signals: `raised` when an alarm is new or has become graver."""
+
+    raised = Signal()
+
+    def __init__(self, seat: Seat) -> None:
+        super().__init__()
+        self._seat = seat
+        self._known: dict[str, Alarm] = {}
+        self._waiting: dict[str, frozenset[Condition]] = {}  # the unacknowledged, newest last
+        self.setAccessibleName("Alarm queue")
+        self.rows = SlotGrid(
+            lambda: AlarmRow(seat, self._known), QSize(900, HEIGHT), QSize(_ANY_WIDTH, HEIGHT), _GAP
+        )
+        self.rows.setAccessibleName("Alarms")
+        self.rows.bar.valueChanged.connect(self._present_heading)
+        self.rows.bar.rangeChanged.connect(self._present_heading)
+        self.count = label()
+        self.count.setFont(font(15, bold=True))
+        self.count.setFixedSize(132, _HEADING_HEIGHT)
+        self.detail = label(style="muted")
+        self.detail.setFixedSize(300, _HEADING_HEIGHT)
+        self.newest = NewestAlarm(act=self._show_newest)
+        self.newest.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.ack_button = Button(act=self.acknowledge)
+        self.silence_button = Button(act=self.silence)
+        self._lay_out()
+        seat.alarm_selected.connect(self._show_selection)
+
+    def acknowledge(self) -> None:
+        if alarm := self._seat.next_to_acknowledge():
+            self._seat.select_alarm(alarm)
+            self._seat.submit(Acknowledge(alarm=alarm.id))
+
+    def silence(self) -> None:
+        self._seat.submit(Silence())
+
+    def refresh(self) -> None:
+        alarms = self._seat.alarms
+        fresh = self._note_waiting()
+        self._known.update(alarms)
+        self.rows.set_keys(list(alarms))
+        if len(self._known) > len(self.rows.keys):
+            for gone in self._known.keys() - set(self.rows.keys):
+                del self._known[gone]
+        if fresh and not self.rows.held:
+            self.rows.bar.setValue(0)
+        linked = self._seat.status.link is LinkState.REGISTERED
+        self.rows.set_placeholder(
+            "No alarms" if linked else "Not connected yet: alarms cannot reach this desk"
+        )
+        self._present_heading()
+        if fresh:
+            self.raised.emit()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if not self.rows.keys:
+            with Canvas(self) as canvas:
+                canvas.box(self.rows.geometry().adjusted(0, 0, -2, 0), line=theme().rule)
+
+    def _lay_out(self) -> None:
+        heading = QHBoxLayout()
+        heading.setContentsMargins(4, 0, 16, 0)
+        heading.setSpacing(4)
+        heading.addWidget(self.count)
+        heading.addWidget(self.detail)
+        heading.addWidget(self.newest, 1)
+        for button in (self.ack_button, self.silence_button):
+            button.setFixedSize(122, _HEADING_HEIGHT)
+            heading.addWidget(button, alignment=Qt.AlignmentFlag.AlignRight)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(8, 6, 0, 2)
+        column.setSpacing(6)
+        column.addLayout(heading)
+        column.addWidget(self.rows, 1)
+        self.setMinimumHeight(height_for(2))
+
+    def _note_waiting(self) -> bool:
+        """True if one of them is new."""
+        waiting = {
+            key: alarm for key, alarm in self._seat.alarms.items() if alarm.state is AlarmState.UNACKNOWLEDGED
+        }
+        before = self._waiting
+        fresh = [
+            alarm
+            for key, alarm in waiting.items()
+            if key not in before or not alarm.conditions <= before[key]
+        ]
+        self._waiting = {key: waiting[key].conditions for key in before if key in waiting}
+        for alarm in sorted(fresh, key=lambda alarm: alarm.since):
+            self._waiting.pop(alarm.id, None)
+            self._waiting[alarm.id] = alarm.conditions
+        return bool(fresh)
+
+    def _present_heading(self) -> None:
+        seat, alarms = self._seat, self._seat.alarms
+        if self.count.text() != (count := wording.counted(len(alarms), "alarm") if alarms else "Alarms"):
+            self.count.setText(count)
+            self.update()
+        hidden = len(self.rows.keys) - len(self.rows.shown)
+        details = (
+            self._waiting and f"{len(self._waiting)} not acknowledged",
+            hidden and f"{hidden} out of view",
+        )
+        self.detail.setText(" · ".join(detail for detail in details if isinstance(detail, str)))
+        self.newest.present_alarm(alarms.get(next(reversed(self._waiting), "")), seat)
+        denied = seat.read_only or ("" if seat.next_to_acknowledge() else "No alarm is waiting.")
+        self.ack_button.present(Face("Ack  F1", "Acknowledge the next alarm", denied=denied))
+        sounding = any(alarm.sounding for alarm in alarms.values())
+        denied = seat.read_only or ("" if sounding else "No alarm is sounding.")
+        self.silence_button.present(
+            Face("Silence  F2", "Silence the tone until the next alarm", denied=denied)
+        )
+
+    def _show_newest(self) -> None:
+        self._seat.select_alarm(self.newest.alarm)
+
+    def _show_selection(self, by_operator: bool) -> None:
+        if by_operator and self._seat.alarm:
+            self.rows.reveal(self._seat.alarm.id)
+        self.rows.refresh()

@@ -1,0 +1,52 @@
+"""What lies one click behind an alarm: its addresses and states, and its incident report."""
+
+from pathlib import Path
+
+from console.client.alarm import Alarm
+from console.client.view import ChannelView
+from console.errors import ConsoleError
+from ui import wording
+from ui.files import pdf_of, save
+from ui.seat import Seat
+from ui.widgets.sheet import FileSheet, ReadingSheet
+
+
+def channel_facts(view: ChannelView) -> dict[str, object]:
+    affiliation = {True: "yes", False: "no", None: "the server has not said"}[view.affiliated]
+    return {
+        "Private line" if view.channel.private else "Group": view.channel.id,
+        "Call": f"{view.call_type}, {view.call}",
+        "Affiliated": "" if view.channel.private else affiliation,
+        **{machine.upper(): state for machine, state in view.spec_states().items()},
+        "Last request": view.notice,
+        "Not allowed": " ".join(view.denied.values()),
+    }
+
+
+def show_details(seat: Seat, alarm: Alarm) -> None:
+    facts = {
+        "Raised": wording.clock(alarm.raised_at, "%Y-%m-%d %H:%M:%S"),
+        "State": wording.standing(alarm),
+        "Remarks": wording.remarks(alarm),
+        "Originator": alarm.user,
+        "Functional alias": alarm.alias,
+        **(channel_facts(seat.desk.channel(alarm.channel)) if alarm.channel else {}),
+        "Alarm": alarm.id,
+    }
+    seat.open(ReadingSheet(wording.summary(alarm, seat.desk), facts))
+
+
+def ask_to_save_report(seat: Seat, alarm: Alarm) -> None:
+    from console.journal.report import incident_report
+
+    def write(path: Path) -> str:
+        desk = seat.desk
+        try:
+            save(path, pdf_of(incident_report(desk.journal, alarm.id, desk.settings, desk.name)))
+        except ConsoleError as problem:
+            return str(problem)
+        seat.tell(f"Saved the incident report as {path}.")
+        return ""
+
+    name = f"incident-{wording.clock(alarm.raised_at, '%Y%m%d-%H%M%S')}.pdf"
+    seat.open(FileSheet("Save the incident report", "PDF (*.pdf)", write, name))

@@ -1,0 +1,102 @@
+"""The small controls of a channel's panel, and its menus."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+from PySide6.QtCore import QRect, Qt
+from PySide6.QtGui import QPaintEvent, QWheelEvent
+from PySide6.QtWidgets import QMenu, QSlider, QWidget
+
+from console.client.view import ChannelView
+from ui import choices, wording
+from ui.alarms.cancel import ask_to_cancel, cancel_face
+from ui.choices import Choice
+from ui.seat import Seat
+from ui.theme import theme
+from ui.widgets.button import Button
+from ui.widgets.painting import Canvas
+from ui.widgets.plain import caption
+
+
+class SelectBox(Button):
+    """Ticked while its face has a hue."""
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        colours, hue = theme(), self.face.hue
+        with Canvas(self) as canvas:
+            canvas.box(
+                QRect(4, 4, 16, 16),
+                hue.fill if hue else colours.surface,
+                hue.line if hue else colours.edge,
+                radius=3,
+            )
+            if hue:
+                canvas.stroke(hue.ink, (8, 12), (11, 15), (16, 9))
+            if self.hasFocus():
+                canvas.box(self.rect(), line=colours.text, weight=2)
+
+
+class MuteButton(Button):
+    """Crossed out while its face has a hue."""
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        colours, hue = theme(), self.face.hue
+        with Canvas(self) as canvas:
+            if hue or self.underMouse():
+                canvas.box(self.rect(), hue.fill if hue else colours.hover)
+            canvas.speaker(11.5, 12, hue.ink if hue else colours.muted, muted=hue is not None)
+            if self.hasFocus():
+                canvas.box(self.rect(), line=colours.text, weight=2)
+
+
+class Volume(QSlider):
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(Qt.Orientation.Horizontal, parent)
+        self.setMaximum(100)
+        self.setSingleStep(5)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # scrolling past a group must not turn it down
+
+
+class ButtonMenu(QMenu):
+    """Made for one showing, so its items keep the channel that it was opened for."""
+
+    def __init__(self, button: QWidget) -> None:
+        super().__init__(button.window())
+        self._button = button
+        self.aboutToHide.connect(self.deleteLater)
+
+    def offer(self, text: str, act: Callable[[], object], denied: str = "") -> None:
+        action = self.addAction(caption(f"{text}  ({denied.rstrip('.')})" if denied else text))
+        action.setEnabled(not denied)
+        action.triggered.connect(lambda: act())
+
+    def offer_choices(self, seat: Seat, offered: Iterable[Choice], suffix: str) -> None:
+        for choice in offered:
+            self.offer(f"{choice.text} {suffix}", partial(seat.submit, choice.command), choice.denied)
+
+    def drop(self) -> None:
+        self.popup(self._button.mapToGlobal(self._button.rect().bottomLeft()))
+
+
+def show_declarations(seat: Seat, view: ChannelView, button: QWidget) -> None:
+    menu = ButtonMenu(button)
+    menu.offer_choices(
+        seat, choices.declarations(view), f"{'to' if view.channel.private else 'on'} {view.name}"
+    )
+    menu.drop()
+
+
+def show_cancellations(seat: Seat, view: ChannelView, button: QWidget) -> None:
+    menu = ButtonMenu(button)
+    for alarm in sorted(view.alarms, key=lambda alarm: not alarm.own):
+        whose = "This desk's own" if alarm.own else f"{wording.who(alarm, seat.desk)}:"
+        text = f"{whose} {wording.what(alarm).lower()}…"
+        menu.offer(text, partial(ask_to_cancel, seat, alarm), cancel_face(seat, alarm).denied)
+    for choice in choices.endings_for_all(view)[:1]:
+        menu.addSeparator()
+        end = partial(ask_to_cancel, seat, choices.in_emergency(view)[0], for_all=True)
+        menu.offer(f"{choice.text}…", end, choice.denied)
+    menu.drop()

@@ -1,0 +1,58 @@
+"""Who is in alarm on a channel, each with a cancel of their own."""
+
+from PySide6.QtCore import QRect
+from PySide6.QtGui import QMouseEvent, QPaintEvent, QResizeEvent
+from PySide6.QtWidgets import QWidget
+
+from console.client.alarm import Alarm, Progress
+from ui import wording
+from ui.alarms.cancel import ask_to_cancel, cancel_face
+from ui.seat import Seat
+from ui.theme import theme
+from ui.widgets.button import Button
+from ui.widgets.painting import RIGHT, Canvas, text_width
+
+HEIGHT = 25
+_BUTTON_WIDTH = 70
+_PROGRESS = {Progress.PENDING: "sent", Progress.REFUSED: "refused", Progress.NOT_CONFIRMED: "unconfirmed"}
+
+
+class Originator(QWidget):
+    alarm: Alarm
+
+    def __init__(self, seat: Seat, parent: QWidget) -> None:
+        super().__init__(parent)
+        self._seat = seat
+        self._look: tuple[object, ...] = ()
+        self._name = self._age = ""
+        self.cancel_button = Button(act=lambda: ask_to_cancel(seat, self.alarm), parent=self)
+        seat.explain_ignored_presses(self)
+
+    def present(self, alarm: Alarm) -> None:
+        desk = self._seat.desk
+        self.alarm = alarm
+        self._name = "This desk" if alarm.own else wording.who(alarm, desk)
+        self._age = _PROGRESS.get(alarm.progress) or wording.age(desk.age(alarm))
+        if (look := (self._name, self._age, alarm.gravest, alarm.org)) != self._look:
+            self._look = look
+            self.setAccessibleName(wording.summary(alarm, desk))
+            self.update(0, 0, self.width() - _BUTTON_WIDTH, HEIGHT)
+        self.cancel_button.present(cancel_face(self._seat, alarm))
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.cancel_button.setGeometry(self.width() - _BUTTON_WIDTH, 0, _BUTTON_WIDTH, HEIGHT - 1)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._seat.select_alarm(self.alarm)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        colours, condition = theme(), self.alarm.gravest
+        area = QRect(20, 0, self.width() - _BUTTON_WIDTH - 26, HEIGHT - 1)
+        names = area.adjusted(0, 0, -text_width(self._age, 12) - 6, 0)
+        organisation = names.adjusted(text_width(self._name, 12, bold=True) + 6, 0, 0, 0)
+        with Canvas(self) as canvas:
+            canvas.shape(9, 12, 4.5, condition, colours.hue(condition).line)
+            canvas.text(names, self._name, colours.text, 12, bold=True)
+            if organisation.width() >= min(60, text_width(self.alarm.org, 11)):
+                canvas.text(organisation, self.alarm.org, colours.muted, 11)
+            canvas.text(area, self._age, colours.text, 12, align=RIGHT)

@@ -1,0 +1,39 @@
+"""Gathers a desk's updates, so that a flood costs a bounded number of repaints."""
+
+import time
+from collections.abc import Callable
+
+from PySide6.QtCore import QObject, Qt, QTimer
+
+from console.client.events import Entry
+from console.desk import Update
+from console.mcptt.terms import Channel
+
+
+class Coalescer(QObject):
+    """Passes an update on at once after a quiet spell, and otherwise once in each period."""
+
+    def __init__(self, seconds: float, deliver: Callable[[Update], None], parent: QObject) -> None:
+        super().__init__(parent)
+        self._seconds, self._deliver = seconds, deliver
+        self._entries: list[Entry] = []
+        self._channels: set[Channel] = set()
+        self._next = 0.0
+        self._timer = QTimer(self, singleShot=True, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._flush)
+
+    def add(self, update: Update) -> None:
+        self._entries += update.entries
+        self._channels |= update.channels
+        if not self._timer.isActive():
+            self._timer.start(max(0, round((self._next - time.monotonic()) * 1000)))
+
+    def discard(self) -> None:
+        self._timer.stop()
+        self._entries, self._channels = [], set()
+
+    def _flush(self) -> None:
+        update = Update(tuple(self._entries), frozenset(self._channels))
+        self.discard()
+        self._next = time.monotonic() + self._seconds
+        self._deliver(update)

@@ -1,0 +1,228 @@
+"""The dispatcher's window."""
+
+from pathlib import Path
+
+from PySide6.QtCore import QEvent, Qt, QTimer, Signal
+from PySide6.QtGui import QCloseEvent, QShowEvent
+from PySide6.QtWidgets import QApplication, QMainWindow, QVBoxLayout, QWidget
+
+from console.client.commands import Listen, SetOperator
+from console.client.events import EventKind
+from console.desk import Desk, Update
+from ui import wording
+from ui.alarms.cancel import CancelSheet
+from ui.alarms.queue import AlarmQueue, height_for
+from ui.application import PRODUCT
+from ui.coalescer import Coalescer
+from ui.keys import PttKey
+from ui.layout_file import LayoutFile
+from ui.menus import add_menus
+from ui.strip import StatusStrip, mode_of
+from ui.theme import apply_theme
+from ui.training_menu import Training
+from ui.widgets.sheet import Sheet, TextSheet
+from ui.workspace import Workspace, splitter
+
+_URGENT_SECONDS = 0.012  # the alarm queue
+_PANELS_SECONDS = 0.06
+_LEISURELY_SECONDS = 0.25  # the log and the lists
+_HALF_BLINK_MILLISECONDS = 500
+_SHORTFALLS = (EventKind.REFUSED, EventKind.NOT_CONFIRMED, EventKind.FLOOR_REFUSED, EventKind.CALL_MISSED)
+
+
+class MainWindow(QMainWindow):
+    """Signals: `closed`, once the window has let go of the desk."""
+
+    closed = Signal()
+
+    def __init__(
+        self, desk: Desk, layout_file: Path, training: Training | None = None, config_file: Path | None = None
+    ) -> None:
+        super().__init__()
+        self._layout_file = LayoutFile(layout_file)
+        apply_theme(self._layout_file.theme)
+        self.workspace = Workspace(desk)
+        self.seat = seat = self.workspace.seat
+        self.strip = StatusStrip(seat)
+        self.queue = AlarmQueue(seat)
+        self.ptt_key = PttKey(seat, self)
+        self._is_laid_out = self._is_closed = self._may_close = self._has_news = False
+        self._lay_out()
+        add_menus(self, training, config_file)
+        self._urgent = Coalescer(_URGENT_SECONDS, self._show_alarms, self)
+        self._panels = Coalescer(_PANELS_SECONDS, self._show_channels, self)
+        self._leisurely = Coalescer(_LEISURELY_SECONDS, self._show_entries, self)
+        self._unsubscribe = desk.subscribe(self._urgent.add)
+        self._ticker = QTimer(self, interval=_HALF_BLINK_MILLISECONDS, timerType=Qt.TimerType.PreciseTimer)
+        self._ticker.timeout.connect(self._tick)
+        self._ticker.start()
+        self.queue.raised.connect(self._call_for_attention)
+        self.strip.desk_button.clicked.connect(self.ask_for_operator)
+        seat.ptt.changed.connect(self._show_keying)
+        self._restore_selection()
+        self.refresh()
+        if not self._layout_file.restore_geometry(self):
+            self.resize(self.screen().availableSize())
+
+    def add_bar(self, bar: QWidget) -> None:
+        """Between the status strip and the alarm queue, at full width."""
+        self._column.insertWidget(self._column.count() - 1, bar)
+
+    def reload(self) -> None:
+        """For a desk whose history has changed, as when a replay goes back."""
+        for coalescer in (self._urgent, self._panels, self._leisurely):
+            coalescer.discard()
+        self.seat.select_alarm(None, by_operator=False)
+        self.workspace.log.reload()
+        self.workspace.map.refresh()
+        self.refresh()
+
+    def refresh(self) -> None:
+        everything = Update(channels=frozenset(self.seat.desk.channels()))
+        self._show_alarms(everything)
+        self._show_channels(everything)
+        self._show_entries(everything)
+
+    def reset_layout(self) -> None:
+        height = self._split.height()
+        queue = height_for(3 if height < 860 else 5 if height < 1300 else 8)
+        self._split.setSizes([queue, height - queue - self._split.handleWidth()])
+        self.workspace.set_proportions(self.width(), height - queue)
+
+    def ask_for_operator(self) -> None:
+        def take_over(name: str) -> str:
+            return self.seat.attempt(SetOperator(name))
+
+        about = "The name that the journal records for what is done at this desk:"
+        self.seat.open(
+            TextSheet("Change the operator", about, "Take over", take_over, self.seat.status.operator)
+        )
+
+    def close_now(self) -> None:
+        """Without asking about standing alarms."""
+        self._may_close = True
+        self.close()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        if not self._is_laid_out:
+            self._is_laid_out = True
+            self.reset_layout()
+            self._layout_file.restore_splitters(self)
+            self.ptt_key.watch(self.windowHandle())
+            self.setFocus()
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.ActivationChange and not self.isActiveWindow():
+            self.ptt_key.let_go()
+        super().changeEvent(event)
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        seat = self.seat
+        self.ptt_key.let_go()
+        if event.spontaneous() and not self._may_close and self.ask_before_quitting():
+            event.ignore()
+        elif not self._is_closed:
+            self._is_closed = True
+            self._unsubscribe()
+            self._ticker.stop()
+            for coalescer in (self._urgent, self._panels, self._leisurely):
+                coalescer.discard()
+            for sheet in self.workspace.findChildren(Sheet):
+                sheet.close()
+            if not seat.read_only:
+                self._layout_file.save(self, seat.selected)
+            self.closed.emit()
+
+    def ask_before_quitting(self) -> bool:
+        """False if there is nothing to ask: no live alarm stands."""
+        if mode_of(self.seat) != "LIVE" or not self.seat.alarms:
+            return False
+        sheet = Sheet(f"Quit with {wording.counted(len(self.seat.alarms), 'alarm')} in the queue?")
+        sheet.problem.setText("Nobody will hear this desk's alarms until the console is started again.")
+        sheet.add_action("Quit", self.close_now)
+        self.seat.open(sheet)
+        return True
+
+    def _lay_out(self) -> None:
+        self._split = splitter("queue", Qt.Orientation.Vertical, self.queue, self.workspace)
+        self._split.setStretchFactor(1, 1)
+        self.setCentralWidget(page := QWidget())
+        self._column = QVBoxLayout(page)
+        self._column.setContentsMargins(0, 0, 0, 0)
+        self._column.setSpacing(0)
+        self._column.addWidget(self.strip)
+        self._column.addWidget(self._split, 1)
+
+    def _restore_selection(self) -> None:
+        seat = self.seat
+        groups = [channel for channel in seat.desk.channels() if not channel.private]
+        if not seat.selected and not seat.read_only:
+            remembered = [channel for channel in self._layout_file.selected if channel in groups]
+            seat.submit(*(Listen(channel.id, selected=True) for channel in remembered or groups[:1]))
+
+    def _show_alarms(self, update: Update) -> None:
+        seat, link = self.seat, self.seat.status.link
+        seat.follow(update)
+        self.queue.refresh()
+        if seat.status.link is not link:
+            update = Update(update.entries, frozenset(seat.desk.channels()))
+        self._panels.add(update)
+
+    def _show_channels(self, update: Update) -> None:
+        seat, workspace = self.seat, self.workspace
+        workspace.follow(update)
+        workspace.bar.refresh(self.ptt_key.name, workspace.ringing)
+        self._show_status()
+        for sheet in workspace.findChildren(CancelSheet, options=Qt.FindChildOption.FindDirectChildrenOnly):
+            sheet.refresh()
+        for entry in update.entries:
+            if entry.event.kind in _SHORTFALLS:
+                seat.warn(entry.event.text)
+        self._leisurely.add(update)
+
+    def _show_entries(self, update: Update) -> None:
+        seat, workspace = self.seat, self.workspace
+        workspace.log.add_entries(update.entries)
+        workspace.pane.add_entries(update.entries)
+        pane_is_free = (seat.alarm is None or seat.alarm.id not in seat.alarms) and not workspace.pane.in_use
+        if seat.alarms and pane_is_free and (self._has_news or seat.alarm is None):
+            seat.select_alarm(next(iter(seat.alarms.values())), by_operator=False)
+        self._has_news = False
+        workspace.pane.refresh()
+        workspace.units.refresh()
+        count = f"{wording.counted(len(seat.alarms), 'alarm')} · " if seat.alarms else ""
+        self.setWindowTitle(
+            f"{count}{mode_of(seat)} · {seat.desk.name(seat.desk.settings.user.mcptt_id)} · {PRODUCT}"
+        )
+
+    def _show_status(self) -> None:
+        self.strip.refresh((self.ptt_key.warning,) if self.ptt_key.warning else ())
+
+    def _show_keying(self) -> None:
+        workspace = self.workspace
+        for grid in (self.queue.rows, workspace.groups, workspace.private):
+            grid.refresh()
+        workspace.bar.refresh(self.ptt_key.name, workspace.ringing)
+        workspace.bar.show_levels()
+
+    def _tick(self) -> None:
+        seat, workspace = self.seat, self.workspace
+        seat.blink = not seat.blink
+        seat.status = seat.desk.status()
+        self._show_status()
+        workspace.bar.show_levels()
+        if seat.alarms:
+            self.queue.refresh()
+            in_alarm = {alarm.channel for alarm in seat.alarms.values() if alarm.channel}
+            workspace.groups.refresh_only(in_alarm)
+            workspace.private.refresh_only(in_alarm)
+
+    def _call_for_attention(self) -> None:
+        """Comes forward without taking the keyboard from whatever the operator is typing in."""
+        self._has_news = True
+        if self.seat.read_only or not self.isVisible() or (self.isActiveWindow() and not self.isMinimized()):
+            return
+        if self.isMinimized():
+            self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
+        self.raise_()
+        QApplication.alert(self)

@@ -1,0 +1,172 @@
+"""Which key of the position file is edited where, and with what."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from PySide6.QtGui import QKeySequence
+from PySide6.QtWidgets import QCheckBox, QComboBox, QKeySequenceEdit, QLineEdit, QWidget
+
+from console.errors import ConsoleError
+from console.mcptt.identity import Identity
+from ui.keys import key_mistake
+
+
+class Editor(NamedTuple):
+    widget: QWidget
+    show: Callable[[Any], object]
+    read: Callable[[], Any]  # may raise ConsoleError
+
+
+class Field(NamedTuple):
+    key: str
+    label: str
+    make: Callable[[], Editor]
+
+
+def text(
+    example: str = "", parse: Callable[[str], Any] = str, spell: Callable[[Any], str] = str
+) -> Callable[[], Editor]:
+    def make() -> Editor:
+        line = QLineEdit(placeholderText=example)
+        return Editor(
+            line,
+            lambda value: line.setText("" if value is None else spell(value)),
+            lambda: parse(line.text().strip()),
+        )
+
+    return make
+
+
+def choice(options: Mapping[str, str]) -> Callable[[], Editor]:
+    def make() -> Editor:
+        box = QComboBox()
+        for value, shown in options.items():
+            box.addItem(shown, value)
+
+        def show(value: str) -> None:
+            if box.findData(value) < 0:
+                box.addItem(value, value)
+            box.setCurrentIndex(box.findData(value))
+
+        return Editor(box, show, box.currentData)
+
+    return make
+
+
+def flag(meaning: str) -> Callable[[], Editor]:
+    def make() -> Editor:
+        box = QCheckBox(meaning)
+        return Editor(box, box.setChecked, box.isChecked)
+
+    return make
+
+
+def _key() -> Editor:
+    edit = QKeySequenceEdit(maximumSequenceLength=1)
+
+    def read() -> str:
+        name = edit.keySequence().toString()
+        if mistake := key_mistake(name):
+            raise ConsoleError(mistake)
+        return name
+
+    return Editor(edit, lambda name: edit.setKeySequence(QKeySequence(name)), read)
+
+
+def _identity(typed: str) -> Identity:
+    if not typed:
+        raise ConsoleError("it cannot be left empty")
+    return Identity.parse(typed)
+
+
+def _number(kind: Callable[[str], float]) -> Callable[[str], float]:
+    def parse(typed: str) -> float:
+        try:
+            return kind(typed.replace(",", "."))
+        except ValueError:
+            raise ConsoleError(f'"{typed}" is not a {"whole " if kind is int else ""}number') from None
+
+    return parse
+
+
+def _optional(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    return lambda typed: parse(typed) if typed else None
+
+
+def _codecs(typed: str) -> tuple[str, ...]:
+    return tuple(typed.upper().replace(",", " ").split())
+
+
+_whole, _decimal = text(parse=_number(int)), text(parse=_number(float), spell="{:g}".format)
+_degrees = text("Decimal degrees; sent with this desk's own alerts", _optional(_number(float)))
+_device = choice({"": "The system's default"})
+
+PAGES = {
+    "Desk": (
+        Field("user.mcptt_id", "MCPTT ID", text("sip:desk1@example.org", _identity)),
+        Field("user.name", "Name of the desk", text("Desk 1")),
+        Field("user.operator", "Usual operator", text("Offered at the start of a shift")),
+        Field("user.sip_uri", "SIP identity", text("The MCPTT ID", _optional(_identity))),
+        Field("user.auth_name", "Digest user name", text("The user part of the SIP identity")),
+        Field("user.functional_alias", "Functional alias", text("None", _optional(_identity))),
+    ),
+    "Server": (
+        Field("server.address", "Server", text("sip.example.org:5060")),
+        Field("server.standby", "Standby server", text("None")),
+        Field(
+            "server.participating_function",
+            "Participating function",
+            text("sip:mcptt@example.org", _identity),
+        ),
+        Field("server.transport", "Transport", choice({"udp": "UDP", "tcp": "TCP", "tls": "TLS"})),
+        Field("server.verify_certificate", "", flag("Check the server's certificate and host name")),
+        Field("server.ca_file", "Private CA file", text("The system's authorities")),
+        Field("server.certificate_file", "Client certificate file", text("None")),
+        Field("server.key_file", "Client key file", text("None")),
+        Field("server.training", "", flag("This is a classroom server")),
+    ),
+    "Sound": (
+        Field("media.speaker", "Speaker", _device),
+        Field("media.microphone", "Microphone", _device),
+        Field("media.ptt_key", "Push-to-talk key", _key),
+        Field(
+            "media.ptt_mode",
+            "Push to talk",
+            choice({"hold": "Hold to talk", "toggle": "Press to start, press to stop"}),
+        ),
+        Field("media.unselected_volume", "Unselected volume, 0 to 1", _decimal),
+        Field("media.recall_hours", "Keep recordings for, hours", _decimal),
+        Field("media.recall_megabytes", "Keep at most, megabytes", _decimal),
+    ),
+    "Protocol": (
+        Field(
+            "sip.stack", "SIP stack", choice({"auto": "Automatic", "pjsua2": "pjsua2", "asyncio": "asyncio"})
+        ),
+        Field("sip.listen", "Listen on", text("0.0.0.0:0")),
+        Field("sip.max_calls", "Calls at once", _whole),
+        Field(
+            "sip.answer_private_calls", "Private calls", choice({"auto": "Answer at once", "manual": "Ring"})
+        ),
+        Field(
+            "media.codecs",
+            "Codecs",
+            text("All that load: AMR-WB, G722, PCMU, PCMA", _optional(_codecs), ", ".join),
+        ),
+        Field(
+            "server.xml_values",
+            "XML values",
+            choice({"wrapped": "Wrapped (published)", "plain": "Plain (older)"}),
+        ),
+        Field("server.receipts", "", flag("The server sends receipts for alerts")),
+        Field("sip.pre_established", "", flag("Use a pre-established session")),
+        Field("priorities.emergency", "Emergency priority", text()),
+        Field("priorities.imminent_peril", "Imminent peril priority", text()),
+        Field("priorities.normal", "Normal priority", text()),
+    ),
+    "Map": (
+        Field("map.tiles", "MBTiles file", text("None: a plain grid")),
+        Field("map.tile_url", "Tile server", text("None: no server is contacted")),
+        Field("user.latitude", "Latitude of this desk", _degrees),
+        Field("user.longitude", "Longitude of this desk", _degrees),
+    ),
+}

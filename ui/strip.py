@@ -1,0 +1,121 @@
+"""The status strip: training or live, who is at the desk, the link, standing warnings and the time."""
+
+from PySide6.QtCore import QRect
+from PySide6.QtGui import QPaintEvent, QResizeEvent
+from PySide6.QtWidgets import QWidget
+
+from console.client.states import LinkState
+from ui import wording
+from ui.seat import Seat
+from ui.theme import Hue, theme
+from ui.widgets.button import Button, Face
+from ui.widgets.painting import CENTRE, RIGHT, Canvas, colour, text_width
+from ui.widgets.sheet import ReadingSheet
+
+HEIGHT = 34
+_MODE_WIDTH = 124
+_DESK_WIDTH = 290
+_LINK_WIDTH = 196
+_CLOCK_WIDTH = 112
+_LINKS = {LinkState.CONNECTING: "Connecting", LinkState.REGISTERED: "Registered", LinkState.LOST: "LINK LOST"}
+
+
+def mode_of(seat: Seat) -> str:
+    return "REPLAY" if seat.read_only else "TRAINING" if seat.desk.settings.server.training else "LIVE"
+
+
+def _hue_of(seat: Seat) -> Hue:
+    colours = theme()
+    live = Hue(colours.raised, colours.text, colours.edge, colours.surface)
+    return {"REPLAY": colours.replay, "TRAINING": colours.training}.get(mode_of(seat), live)
+
+
+class StripButton(Button):
+    """Reads as part of the strip, unless its face has a hue."""
+
+    def __init__(self, seat: Seat, parent: QWidget) -> None:
+        super().__init__(parent=parent)
+        self._seat = seat
+        self.lamp: bool | None = None
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        hue = self.face.hue or _hue_of(self._seat)
+        with Canvas(self) as canvas:
+            pointed_at = self.isEnabled() and (self.hasFocus() or self.underMouse())
+            canvas.box(self.rect(), hue.fill, hue.ink if pointed_at else "")
+            if self.lamp is not None:
+                canvas.dot(13, self.height() / 2, 4, hue.ink, solid=self.lamp)
+            area = self.rect().adjusted(8 if self.lamp is None else 25, 0, -6, 0)
+            canvas.text(area, self.face.text, hue.ink, 12 if self.face.hue else 13, bold=self.lamp is False)
+
+
+class StatusStrip(QWidget):
+    def __init__(self, seat: Seat) -> None:
+        super().__init__()
+        self._seat = seat
+        self._time = ""
+        self._warnings: tuple[str, ...] = ()
+        self.setFixedHeight(HEIGHT)
+        self.setAccessibleName(f"Status: {mode_of(seat).lower()}")
+        self.desk_button, self.warning_button, self.link_button = (StripButton(seat, self) for _ in range(3))
+        self.warning_button.clicked.connect(self._show_status)
+        self.link_button.clicked.connect(self._show_status)
+
+    def refresh(self, own_warnings: tuple[str, ...]) -> None:
+        seat, status, colours = self._seat, self._seat.status, theme()
+        desk = (
+            f"{seat.desk.name(seat.desk.settings.user.mcptt_id)} · {status.operator or 'no operator named'}"
+        )
+        self.desk_button.present(Face(desk, f"{desk}. Change the operator", denied=seat.read_only))
+        self.link_button.lamp = status.link is LinkState.REGISTERED
+        link = _LINKS[status.link] + ("" if seat.read_only else f" ({status.stack})")
+        name = " ".join(filter(None, (f"{link}.", status.link_detail, status.stack_reason)))
+        self.link_button.present(
+            Face(link, name, hue=colours.fault if status.link is LinkState.LOST else None)
+        )
+        self._warnings = warnings = (*status.warnings, *own_warnings)
+        text = f"⚠ {f'{len(warnings)} warnings: ' if len(warnings) > 1 else ''}{' '.join(warnings)}"
+        caution = Hue(colours.peril.wash, colours.peril.line, colours.peril.line, colours.peril.wash)
+        if text != self.warning_button.face.text or caution != self.warning_button.face.hue:
+            self.warning_button.present(Face(text, "\n".join(warnings), hue=caution))
+            self.warning_button.setVisible(bool(warnings))
+            self._place_warning()
+        if (time := wording.clock(seat.desk.time())) != self._time:
+            self._time = time
+            self.update(self._clock_area())
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.desk_button.setGeometry(_MODE_WIDTH + 12, 4, _DESK_WIDTH, HEIGHT - 8)
+        self.link_button.setGeometry(self.width() - _CLOCK_WIDTH - _LINK_WIDTH, 4, _LINK_WIDTH, HEIGHT - 8)
+        self._place_warning()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        hue, badge = _hue_of(self._seat), QRect(8, 5, _MODE_WIDTH - 8, HEIGHT - 10)
+        with Canvas(self) as canvas:
+            canvas.fillRect(self.rect(), colour(hue.fill))
+            canvas.box(badge, hue.ink, radius=3)
+            canvas.text(badge, mode_of(self._seat), hue.fill, 14, bold=True, align=CENTRE)
+            canvas.text(self._clock_area(), self._time, hue.ink, 18, bold=True, align=RIGHT)
+
+    def _clock_area(self) -> QRect:
+        return QRect(self.width() - _CLOCK_WIDTH, 0, _CLOCK_WIDTH - 14, HEIGHT)
+
+    def _place_warning(self) -> None:
+        right = self.link_button.x() - 10
+        width = min(
+            right - self.desk_button.geometry().right(), text_width(self.warning_button.face.text, 12) + 18
+        )
+        self.warning_button.setGeometry(right - width, 4, width, HEIGHT - 8)
+
+    def _show_status(self) -> None:
+        status, settings = self._seat.status, self._seat.desk.settings
+        facts = {
+            **{f"Warning {number}": text for number, text in enumerate(self._warnings, 1)},
+            "Link": f"{_LINKS[status.link]}. {status.link_detail}",
+            "SIP stack": f"{status.stack}. {status.stack_reason}",
+            "MCPTT ID": settings.user.mcptt_id,
+            "Server": f"{settings.server.address} ({settings.server.transport.upper()})",
+            "Standby": settings.server.standby,
+            "Journal": self._seat.desk.journal.path,
+        }
+        self._seat.open(ReadingSheet("Status of this desk", facts))

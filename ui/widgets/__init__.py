@@ -1,0 +1,1 @@
+"""Controls and painting that the panes share."""

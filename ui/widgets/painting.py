@@ -1,0 +1,127 @@
+"""Painting for the widgets that draw themselves. Text drawn here is never markup."""
+
+from functools import cache, lru_cache
+from typing import Self
+
+from PySide6.QtCore import QPointF, QRect, QRectF, Qt
+from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPen, QPolygonF
+from PySide6.QtWidgets import QWidget
+
+from console.client.alarm import Condition
+from ui.theme import font
+
+LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
+RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+CENTRE = Qt.AlignmentFlag.AlignCenter
+
+_LONGEST_LINE = 400  # characters: more than any screen shows, and quick to measure
+_TRIANGLE = ((0, -1), (1.1, 0.85), (-1.1, 0.85))
+_SQUARE = ((-0.85, -0.85), (0.85, -0.85), (0.85, 0.85), (-0.85, 0.85))
+_SHAPES = {
+    Condition.EMERGENCY: _TRIANGLE,
+    Condition.ALERT: _TRIANGLE,
+    Condition.UNREADABLE: tuple((x, -y) for x, y in _TRIANGLE),
+    Condition.IMMINENT_PERIL: ((0, -1.1), (1.1, 0), (0, 1.1), (-1.1, 0)),
+    Condition.LINK_LOST: _SQUARE,
+    Condition.JOURNAL_FAILED: _SQUARE,
+}
+_SPEAKER = ((-7, -2.5), (-4, -2.5), (0, -6), (0, 6), (-4, 2.5), (-7, 2.5))
+
+colour = cache(QColor)
+
+
+@cache
+def _metrics(size: int, bold: bool) -> QFontMetrics:
+    return QFontMetrics(font(size, bold))
+
+
+def text_width(text: str, size: int = 13, bold: bool = False) -> int:
+    return _metrics(size, bold).horizontalAdvance(text[:_LONGEST_LINE]) + 1
+
+
+@lru_cache(maxsize=512)
+def _fitted(text: str, width: int, size: int, bold: bool) -> str:
+    return _metrics(size, bold).elidedText(" ".join(text.split()), Qt.TextElideMode.ElideRight, width)
+
+
+class Canvas(QPainter):
+    def __init__(self, widget: QWidget) -> None:
+        super().__init__(widget)
+        self.setRenderHint(QPainter.RenderHint.Antialiasing)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def box(
+        self,
+        area: QRect,
+        fill: str = "",
+        line: str = "",
+        weight: int = 1,
+        dashed: bool = False,
+        radius: int = 5,
+    ) -> None:
+        style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+        self.setPen(QPen(colour(line), weight, style) if line else Qt.PenStyle.NoPen)
+        self.setBrush(colour(fill) if fill else Qt.BrushStyle.NoBrush)
+        inset = weight / 2 if line else 0
+        self.drawRoundedRect(QRectF(area).adjusted(inset, inset, -inset, -inset), radius, radius)
+
+    def text(
+        self,
+        area: QRect,
+        text: str,
+        ink: str,
+        size: int = 13,
+        bold: bool = False,
+        align: Qt.AlignmentFlag = LEFT,
+    ) -> None:
+        """One line, ending in an ellipsis if it does not fit."""
+        if text:
+            self.setFont(font(size, bold))
+            self.setPen(colour(ink))
+            self.drawText(area, align, _fitted(text[:_LONGEST_LINE], area.width(), size, bold))
+
+    def paragraph(self, area: QRect, text: str, ink: str, size: int = 12) -> None:
+        """As many lines as fit, centred in the area's height."""
+        metrics = _metrics(size, False)
+        room, lines = area.height() // metrics.height(), [""]
+        for word in text[: _LONGEST_LINE * 2].split():
+            longer = f"{lines[-1]} {word}".lstrip()
+            if lines[-1] and len(lines) < room and metrics.horizontalAdvance(longer) >= area.width():
+                lines.append(word)
+            else:
+                lines[-1] = longer
+        top = area.top() + (area.height() - len(lines) * metrics.height()) // 2
+        for index, line in enumerate(lines[:room]):
+            place = QRect(area.left(), top + index * metrics.height(), area.width(), metrics.height())
+            self.text(place, line, ink, size)
+
+    def shape(
+        self, x: float, y: float, radius: float, condition: Condition, ink: str, solid: bool = True
+    ) -> None:
+        self._outline(ink, solid)
+        self.drawPolygon(
+            QPolygonF([QPointF(x + dx * radius, y + dy * radius) for dx, dy in _SHAPES[condition]])
+        )
+
+    def dot(self, x: float, y: float, radius: float, ink: str, solid: bool = True) -> None:
+        self._outline(ink, solid)
+        self.drawEllipse(QPointF(x, y), radius, radius)
+
+    def speaker(self, x: float, y: float, ink: str, muted: bool) -> None:
+        self._outline(ink, solid=True)
+        self.drawPolygon(QPolygonF([QPointF(x + dx, y + dy) for dx, dy in _SPEAKER]))
+        if muted:
+            self.stroke(ink, (x + 3, y - 3), (x + 8, y + 3))
+            self.stroke(ink, (x + 3, y + 3), (x + 8, y - 3))
+        else:
+            self.drawArc(QRectF(x - 3, y - 5, 10, 10), -50 * 16, 100 * 16)
+
+    def stroke(self, ink: str, *points: tuple[float, float]) -> None:
+        self._outline(ink, solid=False)
+        self.drawPolyline([QPointF(x, y) for x, y in points])
+
+    def _outline(self, ink: str, solid: bool) -> None:
+        self.setPen(QPen(colour(ink), 1.6, c=Qt.PenCapStyle.RoundCap, j=Qt.PenJoinStyle.RoundJoin))
+        self.setBrush(colour(ink) if solid else Qt.BrushStyle.NoBrush)

@@ -1,0 +1,112 @@
+"""How alarms, places and times are put into words."""
+
+import time
+from functools import lru_cache
+
+from console.client.alarm import Alarm, AlarmState, Condition, Progress
+from console.desk import Desk
+from console.maps.projection import coordinate_text
+from console.maps.town import load_town
+from console.mcptt.terms import Coordinate
+
+CONDITIONS = {
+    Condition.EMERGENCY: "Emergency",
+    Condition.ALERT: "Alert",
+    Condition.UNREADABLE: "Unreadable",
+    Condition.IMMINENT_PERIL: "Imminent peril",
+    Condition.LINK_LOST: "Link lost",
+    Condition.JOURNAL_FAILED: "Journal fault",
+}
+_FAULTS = {
+    Condition.LINK_LOST: "No link to the server",
+    Condition.JOURNAL_FAILED: "Events are not being saved",
+}
+_STATES = {
+    AlarmState.UNACKNOWLEDGED: "Not acknowledged",
+    AlarmState.ACKNOWLEDGED: "Acknowledged",
+    AlarmState.RETURNED: "Ended, not acknowledged",
+    AlarmState.CLOSED: "Closed",
+}
+_PROGRESS = {
+    Progress.PENDING: "Cancel sent",
+    Progress.NOT_CONFIRMED: "Cancel not confirmed",
+    Progress.REFUSED: "Cancel refused",
+}
+
+
+def is_fault(alarm: Alarm) -> bool:
+    return alarm.gravest in _FAULTS
+
+
+def what(alarm: Alarm) -> str:
+    conditions = alarm.conditions or alarm.raised_as
+    return " + ".join(word for condition, word in CONDITIONS.items() if condition in conditions)
+
+
+def who(alarm: Alarm, desk: Desk) -> str:
+    if is_fault(alarm):
+        return _FAULTS[alarm.gravest]
+    return desk.name(alarm.user) if alarm.user else "Unknown unit"
+
+
+def organisation(alarm: Alarm) -> str:
+    return (
+        "This desk" if alarm.own else " · ".join(filter(None, (alarm.org, alarm.alias and alarm.alias.short)))
+    )
+
+
+def group(alarm: Alarm, desk: Desk) -> str:
+    if alarm.channel is None:
+        return "" if is_fault(alarm) else "Unknown group"
+    if not alarm.channel.private:
+        return desk.name(alarm.channel.id)
+    return "Private call" if alarm.channel.id == alarm.user else f"Private: {desk.name(alarm.channel.id)}"
+
+
+def where(alarm: Alarm, desk: Desk) -> str:
+    if alarm.location is None:
+        return "" if is_fault(alarm) else "No position"
+    landmark = _landmark(alarm.location) if desk.settings.server.training else None
+    return f"Near {landmark}" if landmark else coordinate_text(alarm.location)
+
+
+def standing(alarm: Alarm) -> str:
+    """How the alarm stands at this desk, in a few words."""
+    marks = [_PROGRESS.get(alarm.progress) or _STATES[alarm.state]]
+    if alarm.restored:
+        marks.append("restored")
+    if alarm.silenced and alarm.state is AlarmState.UNACKNOWLEDGED:
+        marks.append("silenced")
+    return " · ".join(marks)
+
+
+def remarks(alarm: Alarm) -> str:
+    """Why a cancel fell short, and what is not known."""
+    reason = alarm.progress_text.removeprefix("Refused: ").removeprefix("Not confirmed: ")
+    return " ".join(filter(None, (reason, *alarm.missing)))
+
+
+def summary(alarm: Alarm, desk: Desk) -> str:
+    return " · ".join(filter(None, (what(alarm), who(alarm, desk), group(alarm, desk))))
+
+
+def age(seconds: float) -> str:
+    minutes, second = divmod(max(0, int(seconds)), 60)
+    hours, minute = divmod(minutes, 60)
+    return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"
+
+
+def clock(unix_time: float, pattern: str = "%H:%M:%S") -> str:
+    try:
+        return time.strftime(pattern, time.localtime(unix_time))
+    except (OverflowError, OSError, ValueError):
+        return "unknown"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+@lru_cache(maxsize=256)
+def _landmark(place: Coordinate) -> str | None:
+    return load_town().landmark_near(place)

@@ -1,0 +1,125 @@
+"""Everything below the alarm queue: groups, private calls, the selected alarm, the map, units and the log."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QSplitter, QTabWidget, QVBoxLayout, QWidget
+
+from console.client.states import CallState
+from console.desk import Desk, Update
+from console.mcptt.terms import Channel
+from ui.alarms.pane import AlarmPane
+from ui.channels.bar import TalkBar
+from ui.channels.grid import ChannelGrid
+from ui.log.pane import LogPane
+from ui.map.dock import MapDock
+from ui.seat import Seat
+from ui.units import UnitDirectory
+from ui.widgets.button import Button
+
+
+def splitter(name: str, orientation: Qt.Orientation, *panes: QWidget) -> QSplitter:
+    made = QSplitter(orientation, childrenCollapsible=False, handleWidth=6)
+    made.setObjectName(name)
+    for pane in panes:
+        made.addWidget(pane)
+    return made
+
+
+class Workspace(QWidget):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self.seat = seat = Seat(desk, self)
+        self.ringing: Channel | None = None
+        self._channels: Sequence[Channel] = ()
+        self._lines: dict[Channel, bool] = {}  # each private line on show, and whether it is ringing
+        self.bar = TalkBar(seat)
+        self.groups = ChannelGrid(seat, "Groups", "This position has no groups. Add them in File > Settings.")
+        self.log = LogPane(seat)
+        self.pane = AlarmPane(seat)
+        self.map = MapDock(desk)
+        self.map.setTitleBarWidget(QWidget())
+        self.map.setFeatures(MapDock.DockWidgetFeature.NoDockWidgetFeatures)
+        self.private = ChannelGrid(seat, "Private calls", "No private calls. Start one under Units.")
+        self.units = UnitDirectory(seat)
+        self.tabs = QTabWidget()
+        self._lay_out()
+        self.bar.search.textChanged.connect(self.groups.seek)
+        self.bar.search.returnPressed.connect(self.groups.focus_on)
+        self.map.alarm_chosen.connect(lambda alarm_id: seat.select_alarm(seat.alarms.get(alarm_id)))
+        seat.alarm_selected.connect(self._show_selection)
+
+    def follow(self, update: Update) -> None:
+        channels = self.seat.desk.channels()
+        if channels != self._channels:
+            self._channels = channels
+            groups = [channel for channel in channels if not channel.private]
+            if groups != self.groups.channels:
+                self.groups.show_channels(groups)
+                self.log.offer_groups(groups)
+            self._follow_private_lines([channel for channel in channels if channel.private])
+        elif any(channel.private for channel in update.channels):
+            self._follow_private_lines(list(self._lines))
+        self.groups.refresh_only(update.channels)
+        self.private.refresh_only(update.channels)
+
+    def show_private_calls(self) -> None:
+        self.tabs.setCurrentWidget(self._private_page)
+
+    def set_proportions(self, width: int, height: int) -> None:
+        side = max(350, width * 26 // 100)
+        log = max(150, height * 30 // 100)
+        self._across.setSizes([width - side, side])
+        self._left.setSizes([height - log, log])
+        self._right.setSizes([height * 55 // 100, height * 45 // 100])
+
+    def _follow_private_lines(self, channels: list[Channel]) -> None:
+        desk, before = self.seat.desk, self._lines
+        self._lines = {channel: desk.channel(channel).call is CallState.RINGING for channel in channels}
+        self.ringing = next((channel for channel, rings in self._lines.items() if rings), None)
+        self.private.show_channels(channels)
+        self.tabs.setTabText(1, f"Private calls ({len(channels)})" if channels else "Private calls")
+        for channel, rings in self._lines.items():
+            if channel not in before or (rings and not before[channel]):
+                self._bring_forward(channel)
+
+    def _bring_forward(self, channel: Channel) -> None:
+        if not self.private.isVisible():
+            self.show_private_calls()
+            for button in self.private.findChildren(Button):
+                button.unsettle()  # they now stand where something else was
+        if not self.private.held:
+            self.private.reveal(channel)
+
+    def _show_selection(self, by_operator: bool) -> None:
+        alarm = self.seat.alarm
+        self.map.show_alarm(alarm.id if alarm else None)
+        if by_operator and alarm and alarm.channel:
+            grid = self.private if alarm.channel.private else self.groups
+            if not grid.held:
+                grid.reveal(alarm.channel)
+
+    def _lay_out(self) -> None:
+        upper = _page(QWidget(), (0, 0, 0, 0), self.bar, self.groups)
+        self._private_page = _page(QWidget(), (8, 6, 0, 6), self.private)
+        self.tabs.setAccessibleName("Map, private calls and units")
+        for page, title in ((self.map, "Map"), (self._private_page, "Private calls"), (self.units, "Units")):
+            self.tabs.addTab(page, title)
+        card = _page(QFrame(), (0, 0, 0, 0), self.tabs)
+        card.setObjectName("card")
+        self._left = splitter(
+            "left", Qt.Orientation.Vertical, upper, _page(QWidget(), (0, 0, 14, 0), self.log)
+        )
+        self._right = splitter("right", Qt.Orientation.Vertical, self.pane, card)
+        self._across = splitter("across", Qt.Orientation.Horizontal, self._left, self._right)
+        self._across.setHandleWidth(2)
+        _page(self, (8, 0, 8, 8), self._across)
+
+
+def _page(page: QWidget, margins: tuple[int, int, int, int], *widgets: QWidget) -> QWidget:
+    column = QVBoxLayout(page)
+    column.setContentsMargins(*margins)
+    column.setSpacing(6)
+    for widget in widgets:
+        column.addWidget(widget)
+    return page
