@@ -10,15 +10,19 @@ from console.media.interface import SoundProblem
 from console.settings.model import Media
 
 CHECK_SECONDS = 2.0
-LINGER_SECONDS = 15.0  # a device that is not needed for this long is paused, to save the processor
+LINGER_SECONDS = 5.0  # a device that is not needed for this long is paused, to save the processor
 _STALL_SECONDS = 3.0
 
 
 class Role:
     """The place of the speaker or of the microphone, whichever device fills it."""
 
-    def __init__(self, subject: str, consequence: str, connect: Callable[[SoundSystem, Device], OpenDevice]):
+    def __init__(
+        self, subject: str, name: str, consequence: str, connect: Callable[[SoundSystem, Device], OpenDevice]
+    ) -> None:
         self.subject = subject
+        self.name = name  # empty for the system's default
+        self.expected = name  # or the default that was last in use
         self.consequence = consequence
         self.connect = connect
         self.open: OpenDevice | None = None
@@ -43,16 +47,17 @@ class DeviceKeeper:
     ) -> None:
         self.speaker = Role(
             "speaker",
+            media.speaker,
             "alarms and speech cannot be heard",
             lambda system, device: OpenDevice(system, device, play=new_player()),
         )
         self.microphone = Role(
             "microphone",
+            media.microphone,
             "push to talk sends silence",
             lambda system, device: OpenDevice(system, device, capture=capture),
         )
         self.last_check = time.monotonic()
-        self._media = media
         self._on_problem = on_problem
         self._system: SoundSystem | None = None
         self._wake = threading.Event()
@@ -84,41 +89,40 @@ class DeviceKeeper:
 
     def _keep_speaker(self, system: SoundSystem, speakers: list[Device]) -> Device | None:
         """Any speaker is better than an alarm that nobody hears."""
-        name = self._media.speaker
-        chosen = _named(speakers, name)
-        device = chosen or _named(speakers, "")
-        if self._keep(self.speaker, system, device, name) and device:
-            stand_in = f'The speaker "{name}" is not connected; "{device.name}" is used instead.'
-            self._on_problem(SoundProblem("speaker", "" if chosen else stand_in))
+        device = _named(speakers, self.speaker.name) or _named(speakers, "")
+        self._keep(self.speaker, system, device, speakers)
         return device
 
-    def _keep_microphone(
-        self, system: SoundSystem, microphones: list[Device], speaker: Device | None
-    ) -> None:
+    def _keep_microphone(self, system: SoundSystem, found: list[Device], speaker: Device | None) -> None:
         """No other microphone stands in for a named one: nobody expects it to be live."""
-        name = self._media.microphone
-        device = _named(microphones, name)
+        device = _named(found, self.microphone.name)
         # Without a microphone, PulseAudio's default is a copy of what the speaker plays.
-        if device and speaker and not name and device.name == f"Monitor of {speaker.name}":
+        if device and speaker and not self.microphone.name and device.name == f"Monitor of {speaker.name}":
             device = None
-        if self._keep(self.microphone, system, device, name):
-            self._on_problem(SoundProblem("microphone", ""))
+        self._keep(self.microphone, system, device, found)
 
-    def _keep(self, role: Role, system: SoundSystem, device: Device | None, name: str) -> bool:
+    def _keep(self, role: Role, system: SoundSystem, device: Device | None, found: list[Device]) -> None:
         current = role.open
         if current and current.device != device:
             role.close()
         elif current and current.running and time.monotonic() - current.last_served > _STALL_SECONDS:
-            return self._fail(role, f'The {role.subject} "{current.device.name}" has stopped')
+            self._fail(role, f'The {role.subject} "{current.device.name}" has stopped')
+            return
+        missing = f'The {role.subject} "{role.expected}" is not connected'
         if device is None:
-            missing = f'The {role.subject} "{name}" is not connected'
-            return self._fail(role, missing if name else f"There is no {role.subject}")
+            self._fail(role, missing if role.expected else f"There is no {role.subject}")
+            return
         try:
             role.open = role.open or role.connect(system, device)
         except ConsoleError as error:
-            return self._fail(role, f'The {role.subject} "{device.name}" cannot be opened ({error})')
+            self._fail(role, f'The {role.subject} "{device.name}" cannot be opened ({error})')
+            return
         role.absent = False
-        return True
+        if _named(found, role.expected):  # else the system moved us to another, perhaps one nobody hears
+            role.expected = device.name
+        stands_in = role.expected != device.name
+        text = f'{missing}; "{device.name}" is used instead.' if stands_in else ""
+        self._on_problem(SoundProblem(role.subject, text))
 
     def _run(self, role: Role) -> None:
         if (current := role.open) is None:
@@ -128,11 +132,10 @@ class DeviceKeeper:
         except ConsoleError as error:
             self._fail(role, f'The {role.subject} "{current.device.name}" does not start ({error})')
 
-    def _fail(self, role: Role, cause: str) -> bool:
+    def _fail(self, role: Role, cause: str) -> None:
         role.absent = True
         self._on_problem(SoundProblem(role.subject, f"{cause}: {role.consequence}."))
         role.close()
-        return False
 
 
 def _named(devices: list[Device], name: str) -> Device | None:

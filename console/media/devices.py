@@ -22,7 +22,7 @@ MICROPHONE_PERIOD_MS = 20
 
 # Not the null back end, which would play an alarm to nobody without complaint.
 _BACK_ENDS = ("wasapi", "dsound", "coreaudio", "pulseaudio", "alsa", "jack")
-_ALSA_NULL_DEVICE = "Discard all samples"
+_DUMMIES = (b"null\0", b"auto_null\0", b"auto_null.monitor\0")  # ALSA's and PulseAudio's, likewise
 
 lib.init_miniaudio()
 
@@ -104,7 +104,7 @@ def _read_list(entries: Any, count: int) -> list[Device]:
         )
         for entry in (entries[index] for index in range(count))
     ]
-    real = [device for device in devices if not device.name.startswith(_ALSA_NULL_DEVICE)]
+    real = [device for device in devices if not device.address.startswith(_DUMMIES)]
     return sorted(real, key=lambda device: not device.is_default)
 
 
@@ -150,6 +150,7 @@ class OpenDevice:
             self.running, self.last_served = wanted, time.monotonic()
 
     def close(self) -> None:
+        lib.ma_device_stop(self._native)  # or uninit waits for ever on a PulseAudio stream that has gone
         lib.ma_device_uninit(self._native)
         self._handle = None
 

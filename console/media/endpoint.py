@@ -90,6 +90,10 @@ class Endpoint:
         if call := self._calls.get(channel):
             call.transmit(pcm)
 
+    @property
+    def is_quiet(self) -> bool:
+        return not self._views
+
     def talker(self, channel: Channel) -> Identity | None:
         return self._views.get(channel, _QUIET).talker
 

@@ -92,7 +92,7 @@ class Engine:
     def _new_player(self) -> Callable[[int], bytes]:
         from console.media.mixer import Mixer  # NumPy is not loaded until there is a speaker
 
-        return Mixer(self._programme).render
+        return Mixer(self._programme, time.monotonic).render
 
     def _capture(self, pcm: bytes) -> None:
         self._loop.post(partial(self._studio.captured, pcm, time.monotonic()))
@@ -178,8 +178,9 @@ class Engine:
         self._loop.timers.start("beat", orders.HEARTBEAT_SECONDS, self._beat)
         self._tell(self._studio.levels)
         if time.monotonic() - self._devices.last_check > _STUCK_SECONDS:
-            self._devices.speaker.absent = self._devices.microphone.absent = True
             self._tell(SoundProblem("speaker", "The sound system does not answer: alarms may not be heard."))
+            if self._studio.endpoint.is_quiet:  # only a new process gets the thread back
+                self._loop.running = False
 
 
 def _adopt(shared: int | bytes) -> socket.socket:

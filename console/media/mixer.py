@@ -1,7 +1,7 @@
 """Turns the programme into sound, on the speaker's thread."""
 
 import io
-import time
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -19,7 +19,8 @@ Samples = NDArray[np.float32]
 
 
 class Mixer:
-    def __init__(self, programme: Programme) -> None:
+    def __init__(self, programme: Programme, clock: Callable[[], float]) -> None:
+        self._clock = clock
         self._programme = programme
         self._alarm: Notes | None = None
         self._alarm_sound = io.BytesIO()
@@ -41,7 +42,7 @@ class Mixer:
         mix = _sum(speech, size)
         self._hold_under(mix, FULL_SCALE * (1 - TONE_LEVEL * len(tones)))
         if tones:
-            programme.tone_played_at = time.monotonic()
+            programme.tone_played_at = self._clock()
             mix += _sum(tones, size)
         programme.level = max(programme.level, min(1.0, float(np.abs(mix).max()) / FULL_SCALE))
         return mix.clip(-FULL_SCALE, FULL_SCALE).astype(np.int16).tobytes()

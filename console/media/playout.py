@@ -27,12 +27,13 @@ class Playout:
         self._delay = LEAST_DELAY
         self._waited: int | None = 0  # None while playing
         self._starved = False
+        self._resting = True
 
     def put(self, pcm: bytes) -> None:
         with self._lock:
-            if self._starved:
-                self._starved = False
+            if self._starved and not self._resting:
                 self._delay = min(self._delay + _STEP, _MOST_DELAY)
+            self._starved = self._resting = False
             if self._size > self._delay + _SLACK and peak(pcm) < _QUIET:
                 return
             self._frames.append(pcm)
@@ -43,7 +44,7 @@ class Playout:
     def rest(self) -> None:
         """The talker stopped, so running dry says nothing about the network."""
         with self._lock:
-            self._starved = False
+            self._resting = True
             self._delay = max(self._delay - _STEP // 2, LEAST_DELAY)
 
     def take(self, size: int) -> bytes:

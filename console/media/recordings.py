@@ -3,6 +3,7 @@
 import os
 import queue
 import re
+import struct
 import threading
 import time
 import wave
@@ -10,14 +11,13 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
 
 from console.media.pcm import SAMPLE_BYTES, SAMPLE_RATE, bytes_for, seconds_of
 
 LONGEST_SECONDS = 120.0  # an endless stream, as a telephone sends, is kept in pieces
 _NAME = re.compile(r"[0-9]{8}T[0-9]{6}Z-[0-9a-f]{8}\.wav")
 _WRITE_SIZE = bytes_for(1.0)
-_HEADER_SIZE = 44
+_HEADER = struct.Struct("<4sI8sIHHIIHH4sI")
 _PRUNE_SECONDS = 60.0
 
 
@@ -31,8 +31,7 @@ class Recording:
         self.name = f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{os.urandom(4).hex()}.wav"
         self.size = 0
         self.unwritten = bytearray()
-        self.file: wave.Wave_write | None = None
-        self.raw: BinaryIO | None = None
+        self.written = 0
         self.failed = False
 
     @property
@@ -92,27 +91,24 @@ class Recorder:
         if recording.failed:
             return
         try:
-            if recording.file is None:
-                self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-                file = (self._folder / recording.name).open("wb", buffering=0)
-                recording.file = wave.Wave_write(file)
-                recording.raw = file
-                recording.file.setparams((1, SAMPLE_BYTES, SAMPLE_RATE, 0, "NONE", ""))
-            recording.file.writeframes(pcm)  # corrects the header too, so a crash leaves a playable file
+            self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with (self._folder / recording.name).open("r+b" if recording.written else "wb") as file:
+                file.seek(_HEADER.size + recording.written)
+                file.write(pcm)
+                recording.written += len(pcm)
+                file.seek(0)
+                file.write(_header(recording.written))  # each time, so that a crash leaves a playable file
         except OSError as error:
             recording.failed = True
             self._on_problem(f"Transmissions are not being recorded: {error.strerror} ({self._folder}).")
 
     def _keep(self, recording: Recording) -> str:
-        if recording.file is None or recording.raw is None:
-            return ""
-        with suppress(OSError), recording.raw:  # only a write that has already been reported fails here
-            recording.file.close()
-        if recording.failed:
-            self._delete(recording.name)
+        if recording.failed or not recording.written:
+            with suppress(OSError):  # the failure has been reported
+                (self._folder / recording.name).unlink()
             return ""
         self._on_problem("")
-        self._note(time.time(), recording.size + _HEADER_SIZE, recording.name)
+        self._note(time.time(), recording.size + _HEADER.size, recording.name)
         self._prune()
         return recording.name if self._kept else ""
 
@@ -150,3 +146,9 @@ class Recorder:
             (self._folder / name).unlink(missing_ok=True)
         except OSError as error:
             self._on_problem(f"The old recording {name} cannot be deleted: {error.strerror}.")
+
+
+def _header(size: int) -> bytes:
+    """Of a PCM WAV file. The `wave` module cannot add to a file that it has closed."""
+    layout = (1, 1, SAMPLE_RATE, SAMPLE_RATE * SAMPLE_BYTES, SAMPLE_BYTES, 8 * SAMPLE_BYTES)
+    return _HEADER.pack(b"RIFF", _HEADER.size - 8 + size, b"WAVEfmt ", 16, *layout, b"data", size)

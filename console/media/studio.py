@@ -23,6 +23,7 @@ ECHO_SECONDS = 0.12  # a tone can still reach the microphone this long after it 
 REMINDER_SECONDS = 10.0
 _MICROPHONE_PATIENCE = 0.2
 _METER_SECONDS = 0.08
+_METER_LINGER = 2.0
 
 
 class Hardware(Protocol):
@@ -61,6 +62,7 @@ class Studio:
         self._tone: Tone | None = None
         self._captured = b""
         self._microphone_level = 0.0
+        self._metered_until = 0.0
         self.levels = orders.Levels()
 
     def obey(self, order: orders.Order) -> None:
@@ -81,6 +83,7 @@ class Studio:
                 self._tone = tone
                 self._update_alarm()
             case orders.Play(recording):
+                self._use_speaker()
                 self._recorder.load(recording, self._recall)
             case orders.Stop():
                 self.endpoint.close()
@@ -220,6 +223,7 @@ class Studio:
         return present
 
     def _watch_levels(self) -> None:
+        self._metered_until = self._timers.now + _METER_LINGER
         if not self._timers.is_running((self, "levels")):
             self._timers.start((self, "levels"), _METER_SECONDS, self._report_levels)
 
@@ -229,5 +233,7 @@ class Studio:
         if levels != self.levels:
             self.levels = levels
             self._report(levels)
-        if levels != orders.Levels():
+        if levels.speaker:
             self._watch_levels()
+        elif self._timers.now < self._metered_until:
+            self._timers.start((self, "levels"), _METER_SECONDS, self._report_levels)

@@ -11,6 +11,7 @@ class LoopTimers(Timers):
         super().__init__()
         self._loop = asyncio.get_running_loop()
         self._alarm: asyncio.TimerHandle | None = None
+        self._alarm_time = 0.0  # qasync's handles do not know theirs
         self._closed = False
 
     def start(self, name: Hashable, seconds: float, on_expiry: Callable[[], None]) -> None:
@@ -24,11 +25,11 @@ class LoopTimers(Timers):
             self._alarm.cancel()
 
     def _wake_at(self, when: float) -> None:
-        if self._closed or (self._alarm is not None and self._alarm.when() <= when):
+        if self._closed or (self._alarm is not None and self._alarm_time <= when):
             return
         if self._alarm is not None:
             self._alarm.cancel()
-        self._alarm = self._loop.call_at(when, self._ring)
+        self._alarm, self._alarm_time = self._loop.call_at(when, self._ring), when
 
     def _ring(self) -> None:
         self._alarm = None

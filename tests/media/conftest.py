@@ -2,6 +2,7 @@ import pytest
 
 from tests.support.media_rig import media_rig
 from tests.support.pulse import running_pulse
+from tests.support.studio_bench import StudioBench
 
 
 @pytest.fixture
@@ -14,3 +15,10 @@ async def rig(tmp_path):
 def pulse(monkeypatch):
     with running_pulse(monkeypatch) as pulse:
         yield pulse
+
+
+@pytest.fixture
+def bench(tmp_path):
+    bench = StudioBench(tmp_path)
+    yield bench
+    bench.recorder.close(30)

@@ -1,0 +1,204 @@
+import struct
+import subprocess
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from console.errors import MalformedInput
+from console.mcptt.floor import CallControl, CallMessage, Floor, FloorMessage, parse_control
+from console.mcptt.identity import Identity
+from console.mcptt.terms import CallType
+from tests.support.shared import shared_file
+
+ENGINE = Identity("sip:engine7@example.org")
+FIRE = Identity("sip:fire-north@example.org")
+
+
+def packet(subtype, fields, name=b"MCPT"):
+    return struct.pack("!BBHI", 0x80 | subtype, 204, len(fields) // 4 + 2, 1) + name + fields
+
+
+def test_an_emergency_request_is_laid_out_as_the_specification_says():
+    request = FloorMessage(Floor.REQUEST, ssrc=1, priority=5, indicator=0x1000)
+    assert request.to_bytes() == bytes.fromhex("80CC0004 00000001 4D435054 00020500 0D021000")
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        (
+            "granted",
+            FloorMessage(
+                Floor.GRANTED, 0x4D435054, priority=5, duration=30, talker_ssrc=77, indicator=0x8000
+            ),
+        ),
+        ("idle", FloorMessage(Floor.IDLE, 0x4D435054)),
+        (
+            "taken",
+            FloorMessage(
+                Floor.TAKEN, 77, talker=Identity("sip:alice@mcx.test"), may_request=1, indicator=0x8000
+            ),
+        ),
+    ],
+)
+def test_another_servers_packets_decode(name, expected):
+    assert parse_control(shared_file(f"samples/vc-floor-{name}.bin").read_bytes()) == [expected]
+
+
+def test_another_clients_exchange_decodes():
+    lines = shared_file("samples/openmcx-floor.hex").read_text().splitlines()
+    server, client = 0xBCB7D9C1, 0xD741F472
+    assert [message for line in lines for message in parse_control(bytes.fromhex(line))] == [
+        FloorMessage(Floor.IDLE, server, True, indicator=0x8000, sequence=1),
+        FloorMessage(Floor.ACK, client, source=0, acknowledged=5),
+        FloorMessage(Floor.REQUEST, client, indicator=0x8000),
+        FloorMessage(Floor.GRANTED, server, True, 0, 30, indicator=0x8000, talker_ssrc=0x93A1937F),
+        FloorMessage(Floor.RELEASE, client, True, indicator=0x8000),
+        FloorMessage(Floor.ACK, server, source=2, acknowledged=4),
+    ]
+
+
+@pytest.mark.parametrize("length", range(9))
+@pytest.mark.parametrize(("key", "length_size"), [(99, 1), (191, 1), (192, 2), (255, 2)])
+def test_an_unknown_field_of_any_length_is_skipped(key, length_size, length):
+    unknown = bytes([key]) + length.to_bytes(length_size) + b"\x04" * length
+    unknown += bytes(-len(unknown) % 4)
+    assert parse_control(packet(5, unknown + b"\x08\x02\x00\x07")) == [
+        FloorMessage(Floor.IDLE, 1, sequence=7)
+    ]
+
+
+@pytest.mark.parametrize(("user", "padding"), [("a", 3), ("ab", 2), ("abc", 1), ("abcd", 0)])
+def test_every_padding_length_is_read_and_written(user, padding):
+    uri = f"sip:{user}@x.org"
+    data = packet(2, bytes([4, len(uri)]) + uri.encode() + bytes(padding) + b"\x08\x02\x00\x07")
+    taken = FloorMessage(Floor.TAKEN, 1, talker=Identity(uri), sequence=7)
+    assert parse_control(data) == [taken]
+    assert taken.to_bytes() == data
+
+
+def test_rtcp_padding_reports_and_unknown_subtypes_are_passed_over():
+    report = bytes.fromhex("80C90001 00000001")
+    padded = packet(0x20 | 5, b"\x08\x02\x00\x07" + b"\x04\x09\x00\x04")
+    datagram = report + packet(13, b"") + packet(0, b"", b"PoC1") + padded
+    assert parse_control(datagram) == [FloorMessage(Floor.IDLE, 1, sequence=7)]
+
+
+def test_a_field_that_is_too_short_leaves_the_message_usable():
+    assert parse_control(packet(1, b"\x01\x01\x1e\x00")) == [FloorMessage(Floor.GRANTED, 1)]
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b"hello", "not RTCP"),
+        (packet(5, b"\x08\x02\x00\x07")[:-1], "15 of its 16 bytes"),
+        (packet(2, b"\x04\x20ab"), "field 4 runs past the end"),
+    ],
+)
+def test_a_broken_packet_says_what_is_wrong(data, cause):
+    with pytest.raises(MalformedInput, match=cause):
+        parse_control(data)
+
+
+def test_text_too_long_for_its_field_is_cut_between_characters():
+    (read,) = parse_control(CallMessage(CallControl.DISCONNECT, warning="é" * 200).to_bytes())
+    assert read.warning == "é" * 127
+
+
+DISSECTED = [
+    (FloorMessage(Floor.REQUEST, priority=5, indicator=0x1400), {"priority": "5", "floor_ind": "5120"}),
+    (FloorMessage(Floor.GRANTED, duration=30, talker_ssrc=77), {"duration": "30", "rtcp": "77"}),
+    (
+        FloorMessage(Floor.TAKEN, talker=ENGINE, may_request=1, sequence=9),
+        {"granted_partys_id": ENGINE, "perm_to_req_floor": "1", "msg_seq_num": "9"},
+    ),
+    (FloorMessage(Floor.DENY, cause=7), {"rej_cause.floor_deny": "7"}),
+    (FloorMessage(Floor.RELEASE, indicator=0x8000), {"floor_ind": "32768"}),
+    (FloorMessage(Floor.IDLE, sequence=10), {"msg_seq_num": "10"}),
+    (FloorMessage(Floor.REVOKE, cause=4), {"rej_cause.floor_revoke": "4"}),
+    (FloorMessage(Floor.POSITION_REQUEST), {}),
+    (
+        FloorMessage(Floor.POSITION_INFO, queue_position=2, queue_priority=5),
+        {"queue_pos_inf": "2", "queue_pri_lev": "5"},
+    ),
+    (FloorMessage(Floor.ACK, source=2, acknowledged=4), {"source": "2", "msg_type": "4"}),
+]
+
+
+def dissect(folder, messages, fields):
+    dump = "".join(f"0 {message.to_bytes().hex(' ')}\n" for message in messages)
+    capture = folder / "floor.pcap"
+    subprocess.run(["text2pcap", "-q", "-u", "5000,5002", "-", capture], input=dump, text=True, check=True)
+    columns = [word for field in fields for word in ("-e", field)]
+    command = ["tshark", "-n", "-r", capture, "-d", "udp.port==5002,rtcp", "-T", "fields", *columns]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    return [{f: v for f, v in zip(fields, line.split("\t"), strict=True) if v} for line in lines]
+
+
+def test_wireshark_reads_every_floor_message(tmp_path):
+    expected = [
+        {"rtcp.app.name": "MCPT", "rtcp.app.subtype": str(message.kind.value)}
+        | {f"rtcp.app_data.mcptt.{name}": value for name, value in values.items()}
+        for message, values in DISSECTED
+    ]
+    fields = [*{field for row in expected for field in row}, "_ws.malformed", "_ws.expert"]
+    assert dissect(tmp_path, [message for message, _ in DISSECTED], fields) == expected
+
+
+def test_connect_is_laid_out_as_the_specification_says():
+    connect = CallMessage(
+        CallControl.CONNECT, 1, True, "sip:s@x", CallType.CHAT, "", Identity("sip:g@x"), Identity("sip:ab@x")
+    )
+    data = packet(0x10, b"\x01\x08\x04sip:s@x\0\0\x03\x07sip:g@x\0\0\0\x05\x08sip:ab@x\0\0", b"MCPC")
+    assert connect.to_bytes() == data
+    assert parse_control(data) == [connect]
+    accepted = CallMessage(CallControl.ACKNOWLEDGE, 1, reason=0)
+    assert accepted.to_bytes() == packet(2, b"\x06\x02\0\0", b"MCPC")
+
+
+def optional(bits):
+    return st.none() | st.integers(0, 2**bits - 1)
+
+
+@pytest.mark.fuzz
+@given(
+    st.builds(
+        FloorMessage,
+        st.sampled_from(Floor),
+        st.integers(0, 2**32 - 1),
+        st.booleans(),
+        priority=optional(8),
+        duration=optional(16),
+        cause=optional(16),
+        talker=st.none() | st.text("abé7", max_size=60).map(lambda user: Identity(f"sip:{user}@x.org")),
+        sequence=optional(16),
+        indicator=optional(16),
+        talker_ssrc=optional(32),
+    )
+)
+def test_what_is_written_is_read_back(message):
+    assert parse_control(message.to_bytes()) == [message]
+
+
+FIELDS = st.tuples(st.integers(0, 15) | st.integers(0, 255), st.binary(max_size=12)).map(
+    lambda field: (bytes([field[0], len(field[1])]) + field[1] + bytes(3))[: (len(field[1]) + 5) // 4 * 4]
+)
+
+
+@pytest.mark.fuzz
+@given(
+    st.binary(max_size=40)
+    | st.builds(
+        packet, st.integers(0, 63), st.lists(FIELDS).map(b"".join), st.sampled_from([b"MCPT", b"MCPC"])
+    )
+)
+def test_any_bytes_give_messages_that_can_be_written_again_or_a_refusal(data):
+    messages = []
+    with suppress(MalformedInput):
+        messages = parse_control(data)
+    for message in messages:
+        (again,) = parse_control(message.to_bytes())
+        assert (again.kind, again.ssrc, again.wants_ack) == (message.kind, message.ssrc, message.wants_ack)
