@@ -98,9 +98,9 @@ class AsyncioAgent:
         self._dispatch(self._engine.ignore(data, peer, cause, self._loop.time()))
 
     def connection_lost(self, peer: Peer, sentence: str) -> None:
-        self._dispatch(
-            [*self._engine.transport_failed(peer, sentence, self._loop.time()), ConnectionLost(peer)]
-        )
+        output = self._engine.transport_failed(peer, sentence, self._loop.time())
+        # A connection that the server opened to us is the server's to close.
+        self._dispatch([*output, ConnectionLost(peer)] if self._engine.server in (None, peer) else output)
 
     def _local_address(self, peer: Peer) -> tuple[str, int]:
         if self._sockets and peer.transport != "local":

@@ -3,7 +3,7 @@
 from typing import assert_never
 
 from console.errors import MalformedInput
-from console.sip.addresses import bracketed, canonical_host
+from console.sip.addresses import canonical_host
 from console.sip.call import Call
 from console.sip.client_transactions import ClientTransactions
 from console.sip.context import Context, LocalAddress, Transmit
@@ -166,23 +166,22 @@ class SipEngine:
         else:
             self._context.emit(ResponseReceived(action.ref, made_up(action.method, 481, DIALOG_GONE)))
 
-    def _register(self, ref: str, expires: int, may_lengthen: bool = True) -> None:
+    def _register(self, ref: str, expires: int | None, may_lengthen: bool = True) -> None:
         assert self.server is not None, "only a client registers"
         if self._registration is None:
-            identity = self._context.settings.identity
-            registrar = f"sip:{self._context.domain or bracketed(self.server.host)}"
-            self._registration = Leg.towards(self.server, identity, registrar, identity, ())
+            self._registration = Leg.to_registrar(self.server, self._context.settings.identity)
 
         def report(response: SipMessage, request: bytes) -> None:
             minimum = whole_number(response.header("min-expires")) or 0
-            if response.status == 423 and may_lengthen and 0 < expires < minimum:  # 10.2.8
+            if response.status == 423 and may_lengthen and expires and expires < minimum:  # 10.2.8
                 self._register(ref, minimum, may_lengthen=False)
                 return
             if response.status < 300:
                 self._service_route = tuple(response.values("service-route"))  # RFC 3608 6.1
             self._context.emit(ResponseReceived(ref, response, request))
 
-        lines = [self._context.contact(self.server), f"Expires: {expires}", "Supported: path", ALLOW]
+        binding = [] if expires is None else [self._context.contact(self.server), f"Expires: {expires}"]
+        lines = [*binding, "Supported: path", ALLOW]
         Request(self._sent, self._registration, "REGISTER", lines, on_final=report)
 
     def _use_server(self, index: int) -> None:

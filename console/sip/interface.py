@@ -37,7 +37,7 @@ class UseServer:
 @dataclass(frozen=True)
 class Register:
     ref: str
-    expires: int  # 0 removes the binding
+    expires: int | None  # 0 removes the binding; None only asks, and changes nothing (RFC 3261 10.2.3)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Names, local addresses and socket errors, as both stacks need them."""
 
 import asyncio
+import contextlib
 import errno
 import os
 import socket
@@ -10,6 +11,9 @@ from console.sip.addresses import canonical_host, format_address, ip_address
 from console.sip.limits import RESOLVE_SECONDS
 from console.sip.message import Peer
 from console.sip.trust import Trust
+
+FIRST_LOOKUP_SECONDS = 1.0  # how long opening a stack waits for its server's address
+MIXED_FAMILIES = "one address is IPv4 and the other IPv6"
 
 _WILDCARD = {socket.AF_INET: "0.0.0.0", socket.AF_INET6: "::"}
 _LOOPBACK = {socket.AF_INET: "127.0.0.1", socket.AF_INET6: "::1"}
@@ -29,7 +33,7 @@ def cause_of(error: OSError) -> str:
     if isinstance(error, TimeoutError):
         return "there was no answer"
     if error.errno is None or error.errno <= 0:
-        return (error.strerror or str(error) or "the connection was closed").lower()
+        return error.strerror or str(error) or "the connection was closed"
     return _CAUSES.get(error.errno) or os.strerror(error.errno).lower()
 
 
@@ -59,16 +63,15 @@ def host_to_bind(listen: str, family: socket.AddressFamily, servers: Iterable[Pe
     return _LOOPBACK[family] if is_loopback(listen) and family_of(listen) != family else listen
 
 
-def host_towards(bound: str, remote: str) -> str:
+def host_towards(bound: str, remote: str | None) -> str:
     """Our own address as `remote` sees it. Connecting a UDP socket consults the routes and sends nothing."""
     if not is_wildcard(bound):
         return bound
-    try:
-        with socket.socket(family_of(remote), socket.SOCK_DGRAM) as probe:
+    if remote:
+        with contextlib.suppress(OSError), socket.socket(family_of(remote), socket.SOCK_DGRAM) as probe:
             probe.connect((remote, 9))
             return str(probe.getsockname()[0])
-    except OSError:
-        return _LOOPBACK[family_of(bound)]
+    return _LOOPBACK[family_of(bound)]
 
 
 class Resolver:

@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from console.sip.addresses import bracketed, user_and_domain
 from console.sip.client_transactions import ClientTransaction, ClientTransactions, State
 from console.sip.digest import Realm
 from console.sip.interface import NO_CONTENT
@@ -14,6 +15,10 @@ from console.sip.writer import made_up, write_message
 
 _MAX_FORKS = 8
 _LOOSE_ROUTE = re.compile(r";\s*lr(?:[;=]|$)", re.IGNORECASE)
+
+
+def registrar_uri(identity: str, server: Peer) -> str:
+    return f"sip:{user_and_domain(identity)[1] or bracketed(server.host)}"
 
 
 @dataclass
@@ -33,6 +38,10 @@ class Leg:
         return cls(
             peer, secrets.token_hex(12), f"<{identity}>;tag={secrets.token_hex(6)}", f"<{to}>", uri, routes
         )
+
+    @classmethod
+    def to_registrar(cls, server: Peer, identity: str) -> "Leg":
+        return cls.towards(server, identity, registrar_uri(identity, server), identity, ())
 
     @classmethod
     def answering(cls, request: SipMessage, tag: str, peer: Peer) -> "Leg":
@@ -77,6 +86,7 @@ class Request:
         content: Content = NO_CONTENT,
         on_final: Callable[[SipMessage, bytes], None] = _ignore,
         on_progress: Callable[[], None] = _ignore,
+        challenges: Sequence[Realm] = (),  # those that an earlier sender of this request has had
     ) -> None:
         self.method = method
         self._transactions = transactions
@@ -84,7 +94,7 @@ class Request:
         self._leg, self._lines, self._content = leg, lines, content
         self._on_final, self._on_progress = on_final, on_progress
         self._starts_dialog = leg.remote_tag is None
-        self._challenges: list[Realm] = []
+        self._challenges = list(challenges)
         self._is_finished = self._is_cancelled = False
         self._attempt = self._send()
 

@@ -16,6 +16,10 @@ def interval_too_small(request: SipMessage) -> bool:
     return interval is not None and interval < MIN_INTERVAL and _supports_timer(request)
 
 
+def makes_us_refresher(request: SipMessage) -> bool:
+    return _supports_timer(request) and _refresher(request) == "uas"
+
+
 def _supports_timer(request: SipMessage) -> bool:
     return "timer" in map(str.lower, (*request.values("supported"), *request.values("require")))
 

@@ -17,6 +17,8 @@ from console.sip.interface import AgentSettings
 from console.sip.limits import CONNECT_SECONDS, MAX_CONNECTIONS, TURN_SECONDS
 from console.sip.message import Peer
 from console.sip.network import (
+    FIRST_LOOKUP_SECONDS,
+    MIXED_FAMILIES,
     Resolver,
     Unreachable,
     cannot_reach,
@@ -31,7 +33,6 @@ from console.sip.trust import Trust
 
 RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024
 _PORT_ATTEMPTS = 20
-_FIRST_LOOKUP_SECONDS = 1.0
 
 
 class SocketOwner(Protocol):
@@ -85,7 +86,7 @@ class Sockets:
             if servers:
                 with contextlib.suppress(Unreachable, TimeoutError):  # each request will report it
                     lookup = self._resolver.resolve(canonical_host(servers[0].host))
-                    remote = (await asyncio.wait_for(lookup, _FIRST_LOOKUP_SECONDS))[0]
+                    remote = (await asyncio.wait_for(lookup, FIRST_LOOKUP_SECONDS))[0]
             await self._listen_on(family_of(remote))
             if self._listen == "::" and not servers:
                 await self._listen_on(socket.AF_INET)
@@ -105,7 +106,7 @@ class Sockets:
             return host, port if peer.transport == "tls" else self._port
         remote = next(iter(self._resolver.known(peer.host)), None)
         if remote is None or peer.transport == "local":
-            return host_towards(bound, "::1" if ":" in bound else "127.0.0.1"), self._port
+            return host_towards(bound, None), self._port
         if remote not in self._own_hosts:
             if len(self._own_hosts) > MAX_CONNECTIONS:
                 self._own_hosts.clear()
@@ -201,7 +202,7 @@ class Sockets:
             return
         host = host_to_bind(self._listen, family, self._settings.servers)
         if ip_address(host) and family_of(host) != family:
-            raise OSError("one address is IPv4 and the other IPv6")
+            raise OSError(0, MIXED_FAMILIES)
         bound = self._bind_one_port(host)
         self._bound[family] = host
         if udp := bound.get("udp"):

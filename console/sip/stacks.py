@@ -43,6 +43,13 @@ def choose_stack(
 
 
 async def open_agent(name: str, settings: AgentSettings, handler: EventHandler) -> UserAgent:
-    from console.sip.asyncio_agent import AsyncioAgent
+    """Only one pjsua2 agent can be open in a process at a time."""
+    if name == "asyncio":
+        from console.sip.asyncio_agent import AsyncioAgent
 
-    return await AsyncioAgent.open(settings, handler)
+        return await AsyncioAgent.open(settings, handler)
+    try:
+        from console.sip.pjsua.agent import Pjsua2Agent
+    except (ImportError, OSError) as error:
+        raise ConsoleError(f'pjsua2 cannot be loaded ({error}); set stack to "asyncio".') from error
+    return await Pjsua2Agent.open(settings, handler)

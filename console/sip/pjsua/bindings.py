@@ -1,0 +1,79 @@
+"""pjsua2, the rules for owning its objects, and a few calls that its Python binding leaves out.
+
+Those reach PJSIP's C functions by ctypes. Where the module does not export them, as on Windows, each
+does nothing and pjsua2 behaves as it otherwise would.
+"""
+
+import ctypes
+import functools
+import importlib
+import logging
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+pj: Any = importlib.import_module("pjsua2.pjsua2")
+
+_Arguments = ParamSpec("_Arguments")
+_log = logging.getLogger(__name__)
+_native = ctypes.CDLL(pj._pjsua2.__file__)
+_HAS_NATIVE = hasattr(_native, "pjsip_rdata_get_tsx")
+if _HAS_NATIVE:
+    _native.pjsip_rdata_get_tsx.restype = _native.pjsip_rdata_get_dlg.restype = ctypes.c_void_p
+    _native.pjsua_get_pjsip_endpt.restype = _native.pjsip_endpt_get_timer_heap.restype = ctypes.c_void_p
+
+
+def keep_from_collector(instance: Any) -> None:
+    """The garbage collector runs on any thread, and a destructor on a strange thread aborts the process."""
+    instance.thisown = False
+
+
+def destroy(instance: Any) -> None:
+    type(instance).__swig_destroy__(instance)
+
+
+def guarded(callback: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
+    """An exception that left a callback would unwind through C, and abort the process."""
+
+    @functools.wraps(callback)
+    def call(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
+        try:
+            callback(*args, **kwargs)
+        except Exception:  # noqa: BLE001
+            _log.exception("pjsua2's %s failed", callback.__name__)
+
+    return call
+
+
+def to_bytes(text: str) -> bytes:
+    return text.encode(errors="surrogateescape")
+
+
+def cause_of(error: Any) -> str:
+    """pjsua2's words without the name of the constant."""
+    return str(error.reason).partition(" (")[0].lower()
+
+
+def mute_start_up() -> None:
+    """PJSIP greets standard output before its log can be configured."""
+    if _HAS_NATIVE:
+        _native.pj_log_set_level(0)
+
+
+def let_timers_keep_up() -> None:
+    """A poll reads up to 51 packets but runs only 10 timers, so in a flood nothing would be freed."""
+    if _HAS_NATIVE:
+        timers = _native.pjsip_endpt_get_timer_heap(ctypes.c_void_p(_native.pjsua_get_pjsip_endpt()))
+        _native.pj_timer_heap_set_max_timed_out_per_poll(ctypes.c_void_p(timers), 500)
+
+
+def drop_transaction(rdata: Any) -> None:
+    """Frees an answered request's transaction, which would hold some 10 kB for 32 seconds."""
+    if _HAS_NATIVE and (transaction := _native.pjsip_rdata_get_tsx(ctypes.c_void_p(int(rdata.pjRxData)))):
+        _native.pjsip_tsx_terminate(ctypes.c_void_p(transaction), 200)
+
+
+def accept_in_dialog(rdata: Any) -> None:
+    """Answers 200 to a request that pjsua2 has no use for, and would answer 500."""
+    request = ctypes.c_void_p(int(rdata.pjRxData))
+    if _HAS_NATIVE and (dialog := _native.pjsip_rdata_get_dlg(request)):
+        _native.pjsip_dlg_respond(ctypes.c_void_p(dialog), request, 200, None, None, None)

@@ -1,0 +1,282 @@
+"""One pjsua2 call."""
+
+import contextlib
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from console.sip.dialog import DIALOG_GONE, Outgoing
+from console.sip.interface import AckReceived, DialogEnded, Invite, Respond, ResponseReceived
+from console.sip.message import Peer, SipMessage
+from console.sip.parser import parse_message
+from console.sip.pjsua.arrivals import Arrivals
+from console.sip.pjsua.bindings import accept_in_dialog, destroy, guarded, keep_from_collector, pj, to_bytes
+from console.sip.pjsua.options import call_parameter, fill_request, fitted, media_count, sdp_of
+from console.sip.pjsua.outcomes import final_response, not_sent
+from console.sip.session_timer import makes_us_refresher
+from console.sip.writer import made_up
+
+
+@dataclass
+class _InFlight:
+    outgoing: Outgoing
+    transaction: int = 0  # the latest: pjsua2 starts another after a challenge or a 422
+    data: bytes = b""
+
+
+class PjCall(pj.Call):  # type: ignore[misc]
+    def __init__(
+        self,
+        account: Any,
+        call_id: int,
+        name: str,
+        server: Peer,
+        arrivals: Arrivals,
+        on_gone: Callable[["PjCall"], None],
+    ) -> None:
+        super().__init__(account, call_id)
+        keep_from_collector(self)
+        self.name = name
+        self.is_leaving = False
+        self.awaited_ref: str | None = None  # of the peer's INVITE that we have yet to answer
+        self._server, self._arrivals, self._on_gone = server, arrivals, on_gone
+        self._is_known = False  # the handler is to be told of its end
+        self._is_confirmed = self._is_gone = False
+        self._has_offer = self._we_refresh = False
+        self._farewell: SipMessage | None = None
+        self._agreed_sdp = self._offered_sdp = ""
+        self._waiting: deque[Outgoing] = deque()
+        self._in_flight: _InFlight | None = None
+        self._their_invites: set[int] = set()
+        self._own_refresh = 0  # the transaction of a session refresh that pjsua2 has started
+
+    def place(self, action: Invite) -> None:
+        """Raises pj.Error."""
+        self._in_flight = _InFlight(Outgoing(action.ref, "INVITE", action.content))
+        self._offered_sdp = sdp_of(action.content)
+        # An offer with more media lines than this count aborts the process when it is answered.
+        self.makeCall(f"<{action.uri}>", call_parameter(action.content, media_count(self._offered_sdp) or 1))
+
+    def offer_to_handler(self, request: SipMessage) -> None:
+        """Runs after the packet, as pjsua2 may yet refuse an INVITE that it has shown us."""
+        ref = None if self._is_gone else self._arrivals.announce(request, self.name, self._is_known)
+        if ref:
+            self._is_known = True
+            if request.method == "INVITE" and (self._has_offer or not self._is_confirmed):
+                self.awaited_ref, self._we_refresh = ref, makes_us_refresher(request)
+
+    def respond(self, action: Respond) -> None:
+        content, sdp = action.content, sdp_of(action.content)
+        accepted = 200 <= action.status < 300
+        if accepted and self._we_refresh:  # pjsua2 writes it only when the peer refreshes
+            content = content._replace(headers=(*content.headers, ("Require", "timer")))
+        parameter = call_parameter(content, media_count(sdp) if accepted and not self._has_offer else 0)
+        parameter.statusCode = 180 if 180 < action.status < 200 else action.status  # a 183 would carry SDP
+        if accepted and sdp:
+            self._agreed_sdp = sdp
+            parameter.sdp.wholeSdp = sdp if self._has_offer else ""
+        if action.status >= 200:
+            self.awaited_ref = None
+            self._is_known = accepted or self._is_confirmed
+        try:
+            self.answer(parameter)
+        except pj.Error:
+            self._is_known = True
+            self._abandon(488)
+
+    def send(self, outgoing: Outgoing) -> None:
+        self._waiting.append(outgoing)
+        self.send_waiting()
+
+    def send_waiting(self) -> None:
+        """An offer made while another is open aborts the process, so the way must be known to be clear."""
+        while self._waiting and self._is_confirmed and not (self._in_flight or self._own_refresh):
+            if self._waiting[0].method in ("INVITE", "UPDATE") and self._their_invites:
+                return
+            outgoing = self._waiting.popleft()
+            self._in_flight = _InFlight(outgoing)
+            try:
+                self._start(outgoing)
+            except pj.Error as error:
+                self._finish(not_sent(outgoing.method, error))
+
+    def hang_up(self, status: int = 480) -> None:
+        """`status` is for an INVITE of the peer's that has had no answer."""
+        self._is_known, self._in_flight = False, None
+        self._waiting.clear()
+        if self._is_confirmed and self.awaited_ref:
+            self.respond(Respond(self.awaited_ref, 487))
+            self._is_known = False
+        if not self._is_gone:
+            parameter = pj.CallOpParam()
+            parameter.statusCode = status
+            with contextlib.suppress(pj.Error):  # the call has ended already
+                self.hangup(parameter)
+            self._release()
+
+    def forget(self, status: int, sentence: str) -> None:
+        unfinished = [self._in_flight.outgoing] if self._in_flight else []
+        for outgoing in (*unfinished, *self._waiting):
+            self._report(outgoing, made_up(outgoing.method, status, sentence))
+        self._in_flight = None
+        self._waiting.clear()
+
+    def check_challenge(self, response: SipMessage) -> None:
+        """pjsua2 tells nobody when it gives up on a challenge in a call, and is then unfit to go on."""
+        sent = parse_message(self._in_flight.data) if self._in_flight and self._in_flight.data else None
+        if sent and all(sent.header(name) == response.header(name) for name in ("call-id", "cseq")):
+            self._finish(response)
+            self._abandon(480)
+
+    @guarded
+    def onCallSdpCreated(self, prm: Any) -> None:
+        offer = prm.remSdp.wholeSdp
+        self._has_offer = bool(offer)
+        if offer and self._agreed_sdp:
+            prm.sdp.wholeSdp = fitted(self._agreed_sdp, offer)  # pjsua2 answers an UPDATE without asking
+        elif not offer and (ours := self._offered_sdp or self._agreed_sdp):
+            prm.sdp.wholeSdp = ours
+
+    @guarded
+    def onCallRxReinvite(self, prm: Any) -> None:
+        request = self._arrivals.read(prm.rdata)
+        if request and self._arrivals.is_news(request):
+            prm.isAsync = True
+        else:
+            prm.statusCode = 488
+
+    @guarded
+    def onCallTsxState(self, prm: Any) -> None:
+        change = prm.e.body.tsxState
+        if prm.e.type != pj.PJSIP_EVENT_TSX_STATE:
+            return
+        if change.tsx.role == pj.PJSIP_ROLE_UAC:
+            self._on_our_transaction(change)
+        else:
+            self._on_their_transaction(change)
+
+    @guarded
+    def onCallState(self, prm: Any) -> None:
+        state = self.getInfo().state
+        if state == pj.PJSIP_INV_STATE_CONFIRMED:
+            self._is_confirmed = True
+        elif state == pj.PJSIP_INV_STATE_DISCONNECTED:
+            change = prm.e.body.tsxState
+            if prm.e.type == pj.PJSIP_EVENT_TSX_STATE and change.tsx.role == pj.PJSIP_ROLE_UAC:
+                self._on_our_transaction(change)
+            self._end(self._farewell)
+            self._release()
+
+    @guarded
+    def onCallTransferRequest(self, prm: Any) -> None:
+        prm.statusCode = 403  # left alone, pjsua2 would call whoever a REFER names
+
+    @guarded
+    def onCallReplaceRequest(self, prm: Any) -> None:
+        prm.statusCode = 403
+
+    def _start(self, outgoing: Outgoing) -> None:
+        sdp = sdp_of(outgoing.content)
+        if outgoing.method not in ("INVITE", "UPDATE"):
+            request = pj.CallSendRequestParam()
+            request.method = outgoing.method
+            fill_request(request.txOption, outgoing.content)
+            self.sendRequest(request)
+            return
+        self._offered_sdp = sdp
+        # The agreed lines keep their places; each further one needs a place made for it.
+        lines = media_count(sdp)
+        parameter = call_parameter(outgoing.content, lines if lines > media_count(self._agreed_sdp) else 1)
+        if outgoing.method == "INVITE":
+            self.reinvite(parameter)
+        else:
+            parameter.opt.flag |= 0 if sdp else pj.PJSUA_CALL_NO_SDP_OFFER
+            self.update(parameter)
+
+    def _on_our_transaction(self, change: Any) -> None:
+        transaction, in_flight = change.tsx, self._in_flight
+        identity = int(transaction.pjTransaction)
+        is_ours = in_flight is not None and in_flight.outgoing.method == transaction.method
+        if change.prevState == pj.PJSIP_TSX_STATE_NULL:
+            if in_flight and is_ours and not self._own_refresh:
+                in_flight.transaction, in_flight.data = identity, to_bytes(transaction.lastTx.wholeMsg)
+            elif transaction.method in ("INVITE", "UPDATE"):
+                self._own_refresh = identity
+            elif transaction.method == "BYE":
+                self._arrivals.after_packet(self._on_given_up)
+        if transaction.statusCode < 200:
+            return
+        if identity == self._own_refresh:
+            self._own_refresh = 0
+        elif in_flight and identity == in_flight.transaction:
+            self._finish(final_response(change, self._arrivals, self._server))
+
+    def _on_their_transaction(self, change: Any) -> None:
+        transaction = change.tsx
+        if transaction.state == pj.PJSIP_TSX_STATE_TRYING and (
+            request := self._arrivals.read(change.src.rdata)
+        ):
+            self._on_request(request, change.src.rdata)
+        if transaction.method != "INVITE":
+            return
+        identity = int(transaction.pjTransaction)
+        if transaction.state < pj.PJSIP_TSX_STATE_CONFIRMED:
+            self._their_invites.add(identity)
+            if transaction.statusCode == 487:
+                self.awaited_ref = None
+        elif identity in self._their_invites:
+            self._their_invites.remove(identity)
+            if transaction.statusCode < 300 and change.type != pj.PJSIP_EVENT_TIMER and self._is_known:
+                self._arrivals.events.add(AckReceived(self.name))
+
+    def _on_request(self, request: SipMessage, rdata: Any) -> None:
+        if request.method in ("BYE", "CANCEL"):
+            self._farewell = request
+        elif request.method in ("INFO", "MESSAGE"):
+            if self._is_known and self._arrivals.announce(request, self.name, in_dialog=True):
+                self._arrivals.events.deliver()
+                if request.method == "INFO":
+                    accept_in_dialog(rdata)
+        elif request.method == "INVITE" or (
+            request.method == "UPDATE" and (request.body or "resource-priority" in request.headers)
+        ):
+            self._has_offer = self._has_offer and self.awaited_ref is not None
+            self._arrivals.after_packet(partial(self.offer_to_handler, request))
+
+    def _finish(self, response: SipMessage) -> None:
+        in_flight, self._in_flight = self._in_flight, None
+        if in_flight is None:
+            return
+        if response.status < 300:
+            self._is_known = True
+            self._agreed_sdp = self._offered_sdp or self._agreed_sdp
+        self._offered_sdp = ""
+        self._report(in_flight.outgoing, response, in_flight.data)
+
+    def _on_given_up(self) -> None:
+        """pjsua2 has sent BYE of its own accord, and may wait long for the answer."""
+        self._end(None)
+        self.is_leaving = True
+
+    def _abandon(self, status: int) -> None:
+        self._end(None)
+        self.hang_up(status)
+
+    def _end(self, message: SipMessage | None) -> None:
+        self.forget(481, DIALOG_GONE)
+        if self._is_known:
+            self._is_known = False
+            self._arrivals.events.add(DialogEnded(self.name, message))
+
+    def _release(self) -> None:
+        """Destroyed before the next packet: the destructor hangs up whichever call has the slot by then."""
+        if not self._is_gone:
+            self._is_gone, self._is_confirmed, self.awaited_ref = True, False, None
+            self._on_gone(self)
+            self._arrivals.after_packet(partial(destroy, self))
+
+    def _report(self, outgoing: Outgoing, response: SipMessage, request: bytes = b"") -> None:
+        if outgoing.ref is not None:
+            self._arrivals.events.add(ResponseReceived(outgoing.ref, response, request))

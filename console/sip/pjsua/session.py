@@ -1,0 +1,205 @@
+"""pjsua2 at work with one server, driven from the event loop."""
+
+import asyncio
+import time
+from collections import deque
+from functools import partial
+from typing import Any, assert_never
+
+from console.sip.client_transactions import ClientTransactions
+from console.sip.context import Context, Transmit
+from console.sip.event_queue import EventQueue
+from console.sip.interface import (
+    AgentSettings,
+    ConnectionLost,
+    HangUp,
+    Invite,
+    Register,
+    Respond,
+    SendInDialog,
+    SendRequest,
+)
+from console.sip.limits import TURN_SECONDS
+from console.sip.message import Peer, SipMessage
+from console.sip.network import Unreachable, cannot_reach
+from console.sip.pjsua.arrivals import Arrivals
+from console.sip.pjsua.bindings import drop_transaction, pj
+from console.sip.pjsua.calls import Calls
+from console.sip.pjsua.library import Library
+from console.sip.pjsua.requests import Requests
+from console.sip.pjsua.tap import Tap
+from console.sip.pjsua.watch import SocketWatch
+from console.sip.trust import Trust
+
+Action = Register | SendRequest | Invite | SendInDialog | Respond | HangUp
+
+# pjsua2 does not say when its next timer is due. Its timers double, so our looks at them can thin out too.
+_SHORTEST_TICK = 0.005
+_LONGEST_TICK = 0.25
+_TICK_SHARE = 1 / 8  # of the time since we last sent something
+
+
+class Session:
+    """`server` has been resolved. Raises pj.Error if pjsua2 cannot listen at `address`."""
+
+    def __init__(
+        self,
+        settings: AgentSettings,
+        server: Peer,
+        address: tuple[str, int],
+        trust: Trust,
+        events: EventQueue,
+    ) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._server, self._events = server, events
+        self._context = Context(settings, lambda _: self.address)
+        self._own = ClientTransactions(self._context)
+        self._arrivals = Arrivals(events, trust, self._context.timers, server.transport)
+        self._tap = Tap(self._arrivals, self)
+        self._watch = SocketWatch(server.transport, self._poll)
+        self._actions: deque[Action] = deque()
+        self._is_busy = self._is_closed = self._sockets_changed = False
+        self._connection_port: int | None = None
+        self._connection: int | None = None
+        self._last_action = self._context.timers.now = self._loop.time()
+        self._tick: tuple[float, asyncio.TimerHandle] | None = None
+        self._library = Library(settings, server, address, self, self._tap)
+        self.address = (address[0], self._library.port)
+        self._requests = Requests(self._library, server, self._arrivals, self._own)
+        self._calls = Calls(self._library.account, server, self._arrivals)
+        self._watch.find(*self.address, None)
+        self._set_tick()
+
+    def perform(self, action: Action) -> None:
+        if isinstance(action, Respond) and not self._calls.awaiting(action.ref):
+            return
+        self._actions.append(action)
+        if not self._is_busy:
+            self._run(poll=False)
+
+    def close(self, sentence: str) -> None:
+        """Fails the requests that are still open, with `sentence` as the reason."""
+        self._run(poll=False)
+        self._is_busy = self._is_closed = True
+        if self._tick:
+            self._tick[1].cancel()
+        self._calls.forget(sentence)
+        self._requests.forget(sentence)
+        self._arrivals.end_packet()
+        self._watch.release()
+        self._library.close()
+
+    def on_message(self, rdata: Any) -> None:
+        """Already answered, so it goes to the handler before pjsua2 answers another."""
+        if request := self._arrivals.read(rdata):
+            self._arrivals.announce(request)
+        if self._server.transport == "udp":
+            drop_transaction(rdata)
+        self._events.deliver()
+
+    def on_incoming_call(self, call_id: int, rdata: Any) -> None:
+        self._calls.on_incoming(call_id, rdata)
+
+    def on_request_outcome(self, token: int, change: Any) -> None:
+        self._requests.on_outcome(token, change)
+
+    def on_registration_outcome(self, outcome: Any) -> None:
+        if not self._is_closed:
+            self._requests.on_registration_outcome(outcome, self._tap.last_register)
+
+    def on_connected(self, local_port: int, remote: Peer) -> None:
+        if remote == self._server:
+            self._connection_port, self._connection = local_port, None
+
+    def on_transport_state(self, handle: int, state: int) -> None:
+        self._sockets_changed = True
+        if state == pj.PJSIP_TP_STATE_CONNECTED and self._connection_port and self._connection is None:
+            self._connection = handle
+        elif state != pj.PJSIP_TP_STATE_CONNECTED and handle == self._connection:
+            self._connection = self._connection_port = None
+            if state == pj.PJSIP_TP_STATE_DISCONNECTED and not self._is_closed:
+                sentence = str(cannot_reach(self._server, "it closed the connection"))
+                self._own.fail(None, sentence)
+                self._events.add(ConnectionLost(self._server))
+
+    def wants_response(self, status: int) -> bool:
+        return status in (401, 407) or bool(self._own.running)
+
+    def on_response(self, response: SipMessage) -> None:
+        self._own.receive(response)
+        if response.status in (401, 407):
+            self._arrivals.after_packet(partial(self._calls.check_challenge, response))
+
+    def _poll(self) -> None:
+        if not self._is_busy:
+            self._run(poll=True)
+            self._events.deliver()
+
+    def _run(self, poll: bool) -> None:
+        self._is_busy = True
+        try:
+            self._context.timers.advance(self._loop.time())
+            until = time.perf_counter() + TURN_SECONDS
+            self._catch_up()
+            while poll and self._watch.flush() and time.perf_counter() < until:
+                poll = self._library.endpoint.libHandleEvents(0) > 0
+                self._catch_up()
+        finally:
+            self._is_busy = False
+            self._set_tick()
+
+    def _catch_up(self) -> None:
+        """Does what could not be done from inside pjsua2's callbacks."""
+        self._arrivals.end_packet()
+        if self._sockets_changed:
+            self._sockets_changed = False
+            self._watch.find(*self.address, self._connection_port)
+        while self._send_our_own():
+            self._calls.send_waiting()
+            self._arrivals.end_packet()
+            if not self._actions:
+                return
+            self._last_action = self._loop.time()
+            self._start(self._actions.popleft())
+
+    def _send_our_own(self) -> bool:
+        """Whether pjsua2 is free to use the socket."""
+        while self._context.output:
+            transmit = self._context.output.pop(0)
+            assert isinstance(transmit, Transmit)
+            try:
+                self._watch.send(*transmit)
+            except Unreachable as error:
+                self._own.fail(transmit.peer, str(error), transmit.data)
+        return self._watch.flush()
+
+    def _start(self, action: Action) -> None:
+        match action:
+            case Register():
+                self._requests.register(action)
+            case SendRequest():
+                self._requests.send(action)
+            case Invite():
+                self._calls.place(action)
+            case SendInDialog():
+                self._calls.send(action)
+            case Respond():
+                self._calls.respond(action)
+            case HangUp():
+                self._calls.hang_up(action.dialog)
+            case _:
+                assert_never(action)
+
+    def _set_tick(self) -> None:
+        now = self._loop.time()
+        longest = _LONGEST_TICK if self._watch.is_watching else _SHORTEST_TICK
+        delay = max(_SHORTEST_TICK, min((now - self._last_action) * _TICK_SHARE, longest))
+        if self._tick and self._tick[0] <= now + delay:
+            return
+        if self._tick:
+            self._tick[1].cancel()
+        self._tick = (now + delay, self._loop.call_later(delay, self._on_tick))
+
+    def _on_tick(self) -> None:
+        self._tick = None
+        self._poll()

@@ -1,0 +1,88 @@
+"""Reads PJSIP's log, the only place where it shows the packets that it refuses or drops by itself."""
+
+import re
+import threading
+from typing import Any, Protocol
+
+from console.sip.message import Peer, SipMessage
+from console.sip.pjsua.arrivals import Arrivals
+from console.sip.pjsua.bindings import guarded, pj, to_bytes
+
+LOG_LEVEL = 4
+
+_REFUSAL = re.compile(r"TX \d+ bytes Response msg ([3-6]\d\d)/(\S+)")
+_DROPPING = re.compile(r"Dropping \d+ bytes packet from \w+ (\S+:\d+)")
+_UNUSABLE = re.compile(r"Error processing packet from (\S+:\d+):")
+_CONNECTED = re.compile(r"TCP transport \S+:(\d+) is connected to (\S+):(\d+)")
+_LAST_LINE = re.compile(r"\n--(?:end msg--| end of packet\.)\s*\Z")
+
+
+class Listener(Protocol):
+    def wants_response(self, status: int) -> bool: ...
+
+    def on_response(self, response: SipMessage) -> None: ...
+
+    def on_connected(self, local_port: int, remote: Peer) -> None: ...
+
+
+class Tap(pj.LogWriter):  # type: ignore[misc]
+    def __init__(self, arrivals: Arrivals, listener: Listener) -> None:
+        super().__init__()
+        self.last_register = b""
+        self._arrivals, self._listener = arrivals, listener
+        self._thread = threading.get_ident()
+        self._request = ""  # the log entry of the request in hand
+        self._dropped_from = ""
+
+    @guarded
+    def write(self, entry: Any) -> None:
+        if threading.get_ident() != self._thread:  # the bridge's clock
+            return
+        text = entry.msg
+        if text.startswith("RX "):
+            self._on_received(text)
+        elif text.startswith("TX "):
+            self._on_sent(text)
+        elif dropping := _DROPPING.match(text):
+            self._dropped_from = dropping[1]
+        elif text.startswith("Dropped packet:"):
+            self._on_dropped(_packet(text.removeprefix("Dropped packet:")), self._dropped_from)
+        elif unusable := _UNUSABLE.match(text):
+            self._on_dropped(_packet(text.partition("\n")[2]), unusable[1])
+        elif connected := _CONNECTED.match(text):
+            self._listener.on_connected(
+                int(connected[1]), Peer("tcp", connected[2].strip("[]"), int(connected[3]))
+            )
+
+    def _on_received(self, text: str) -> None:
+        self._arrivals.end_packet()
+        _, _, _, kind, _, summary, _ = text.split(" ", 6)
+        if kind == "Request":
+            self._request = text
+        elif self._listener.wants_response(int(summary[:3])) and (response := self._message(text)):
+            self._listener.on_response(response)
+
+    def _on_sent(self, text: str) -> None:
+        if refusal := _REFUSAL.match(text):
+            if f" msg {refusal[2]} " in self._request[:100] and (request := self._message(self._request)):
+                self._arrivals.refused(request, int(refusal[1]))
+        elif " Request msg REGISTER/" in text[:50]:
+            self.last_register = _packet(text.partition("\n")[2])
+
+    def _on_dropped(self, raw: bytes, source: str) -> None:
+        """What PJSIP cannot read, our lenient parser may; and it may be an emergency."""
+        self._arrivals.end_packet()
+        peer = self._arrivals.peer_at(source)
+        message = self._arrivals.parse(raw, peer)
+        if message and message.status:
+            self._arrivals.ignore(raw, peer, "pjsua2 cannot read this response")
+        elif message:
+            self._arrivals.refused(message, 513 if message.cut_short else 400)
+
+    def _message(self, text: str) -> SipMessage | None:
+        heading, _, rest = text.partition("\n")
+        return self._arrivals.parse(_packet(rest), self._arrivals.peer_at(heading.rpartition(" ")[2][:-1]))
+
+
+def _packet(text: str) -> bytes:
+    return to_bytes(_LAST_LINE.sub("", text))

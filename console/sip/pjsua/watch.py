@@ -1,0 +1,103 @@
+"""Finds pjsua2's sockets, which it does not reveal, so that the event loop can wait on them."""
+
+import asyncio
+import contextlib
+import os
+import socket
+from collections.abc import Callable, Collection, Iterator
+
+from console.sip.message import Peer
+from console.sip.network import cannot_reach, cause_of
+from console.sip.sockets import RECEIVE_BUFFER_BYTES
+
+_SEARCH_BEYOND = 4096 if os.name == "nt" else 256  # the next free descriptor
+
+
+class SocketWatch:
+    """Holds a duplicate of each socket, as pjsua2 closes its own without notice."""
+
+    def __init__(self, transport: str, on_readable: Callable[[], None]) -> None:
+        self.is_watching = False  # if not, pjsua2 has to be polled
+        self._kind = socket.SOCK_DGRAM if transport == "udp" else socket.SOCK_STREAM
+        self._on_readable = on_readable
+        self._loop = asyncio.get_running_loop()
+        self._sockets: list[socket.socket] = []
+        self._outlet: socket.socket | None = None
+        self._unsent = bytearray()
+
+    def find(self, host: str, port: int, connection_port: int | None) -> None:
+        """`port` is where pjsua2 listens; `connection_port` is our end of its connection to the server."""
+        self.release()
+        self._sockets = list(_duplicates(self._kind, host, {port, connection_port}))
+        outlet_port = port if self._kind == socket.SOCK_DGRAM else connection_port
+        self._outlet = next((each for each in self._sockets if each.getsockname()[1] == outlet_port), None)
+        if self._outlet is None:
+            self._unsent.clear()
+        elif self._kind == socket.SOCK_DGRAM:
+            with contextlib.suppress(OSError):  # some systems refuse a size above their limit
+                self._outlet.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
+        with contextlib.suppress(NotImplementedError):  # the default event loop of Windows
+            for each in self._sockets:
+                self._loop.add_reader(each.fileno(), self._on_readable)
+                self.is_watching = True
+
+    def release(self) -> None:
+        for each in self._sockets:
+            if self.is_watching:
+                self._loop.remove_reader(each.fileno())
+            each.close()
+        self._sockets, self._outlet, self.is_watching = [], None, False
+
+    def send(self, data: bytes, peer: Peer) -> None:
+        """Sends as pjsua2 would, from its socket. Raises Unreachable."""
+        if self._outlet is None:
+            raise cannot_reach(peer, "there is no connection")
+        if self._kind == socket.SOCK_STREAM:
+            self._unsent += data
+            self.flush()
+            return
+        try:
+            self._outlet.sendto(data, (peer.host, peer.port))
+        except BlockingIOError:
+            return  # lost like any other datagram, and repeated like one
+        except OSError as error:
+            raise cannot_reach(peer, cause_of(error)) from error
+
+    def flush(self) -> bool:
+        """Whether all is sent. Until then pjsua2 must not run, or it could write into our message."""
+        if self._outlet and self._unsent:
+            try:
+                del self._unsent[: self._outlet.send(self._unsent)]
+            except BlockingIOError:
+                return False
+            except OSError:  # pjsua2 will find the connection broken, and say so
+                self._unsent.clear()
+        return not self._unsent
+
+
+def _duplicates(kind: socket.SocketKind, host: str, ports: Collection[int | None]) -> Iterator[socket.socket]:
+    with socket.socket() as probe:
+        candidates = range(probe.fileno() + _SEARCH_BEYOND)
+    for descriptor in [each for each in candidates if _is_bound(each, kind, host, ports)]:
+        duplicate = socket.socket(fileno=socket.dup(descriptor))
+        duplicate.setblocking(False)
+        yield duplicate
+
+
+def _is_bound(descriptor: int, kind: socket.SocketKind, host: str, ports: Collection[int | None]) -> bool:
+    try:
+        borrowed = socket.socket(fileno=descriptor)
+    except (OSError, ValueError):
+        return False
+    try:
+        address = borrowed.getsockname()
+        return (
+            borrowed.type == kind
+            and isinstance(address, tuple)
+            and address[0] == host
+            and address[1] in ports
+        )
+    except OSError:
+        return False
+    finally:
+        borrowed.detach()
