@@ -60,6 +60,7 @@ def test_kill_9_of_the_first_process_leaves_nothing_and_frees_the_folder(tmp_pat
 def test_after_an_abort_the_console_comes_back_with_its_alarms(tmp_path):
     with Program(tmp_path, "--stdio", "--data-dir", "data", QT_QPA_PLATFORM="offscreen") as console:
         console.event("alert_raised")
+        console.do("set_operator", name="Ada")
         console.do("acknowledge", user=ENGINE)
         _, *before = console.family()
         console.console_process().send_signal(signal.SIGABRT)
@@ -72,6 +73,7 @@ def test_after_an_abort_the_console_comes_back_with_its_alarms(tmp_path):
 
         console.do("cancel_alert", group=GROUP, originated_by=ENGINE)
         console.group_reaches(GROUP, alerts=[])
+        assert console.event("requested")["operator"] == "Ada"
         assert console.end_input() == 0
         assert console.errors == ["The console crashed, and is starting again with its alarms."]
     assert "Aborted" in (tmp_path / "data" / "console.log").read_text()

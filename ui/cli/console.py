@@ -38,9 +38,8 @@ def _run(args: argparse.Namespace, comeback: Comeback) -> int:
         return 0
     training = args.training or args.world or before == "training"
     saved = None if args.config or training or not default_config_file().exists() else default_config_file()
-    config = args.config or saved
-    # Started now, it gets ready while we import Qt.
-    network = None if config else NetworkProcess(args.world)
+    # Started now, the training network gets ready while we import Qt.
+    source = args.config or saved or NetworkProcess(args.world)
 
     if not args.no_window and not has_display():
         _say_no_window(args, "there is no display")
@@ -49,7 +48,7 @@ def _run(args: argparse.Namespace, comeback: Comeback) -> int:
         from ui.cli.shift import Shift
 
         async def work() -> int:
-            return await Shift(args, comeback).work(config, network)
+            return await Shift(args, comeback).work(source)
 
         return asyncio.run(work())
 
@@ -58,12 +57,13 @@ def _run(args: argparse.Namespace, comeback: Comeback) -> int:
         os._exit(NO_WINDOW)
 
     try:
-        from ui.launch import run_in_window
+        from ui.launch import start_qt, work_in_window
     except ImportError as error:
         give_up_window(f"Qt cannot be loaded ({error})")
+    start_qt(give_up_window)
     # A program that works the position through --stdio cannot answer a dialog.
     ask = saved is not None and not before and not args.stdio
-    return run_in_window(args, comeback, config, network, ask, give_up_window)
+    return work_in_window(args, comeback, source, ask)
 
 
 def _say_no_window(args: argparse.Namespace, reason: str) -> None:

@@ -6,10 +6,9 @@ import gc
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AsyncExitStack, contextmanager
+from contextlib import AsyncExitStack, closing, contextmanager
 from pathlib import Path
 
-from console.position import Position
 from msgspec.structs import replace
 
 from console import failures
@@ -18,6 +17,9 @@ from console.client.commands import DeclareAlert
 from console.client.states import LinkState
 from console.desk import Update
 from console.errors import ConsoleError
+from console.journal.format import JournalError, journal_path
+from console.journal.reader import JournalReader
+from console.position import Position
 from console.settings.load import load_settings
 from console.settings.model import Settings
 from console.training.actions import Act
@@ -33,7 +35,7 @@ _SECONDS_TO_SETTLE = 2.0
 _CRASHES_TO_CHANGE_STACK = 2
 
 # Shows a position, and returns what takes it off the screen again.
-ShowWindow = Callable[[Position, NetworkProcess | None], Callable[[], object]]
+ShowWindow = Callable[[Position], Callable[[], object]]
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +44,7 @@ class Shift:
     """Make it on the running event loop. Setting `stop` ends it."""
 
     def __init__(self, args: argparse.Namespace, comeback: Comeback) -> None:
+        self.operator = ""  # instead of the one that the settings name
         self._args = args
         self._comeback = comeback
         descriptor = take_standard_output()
@@ -50,21 +53,20 @@ class Shift:
         self._output = self._stdio.writer if self._stdio else self._text
         self.stop = stop_event(self._output if args.no_window else None)
 
-    async def work(
-        self, config: Path | None, network: NetworkProcess | None, show_window: ShowWindow | None = None
-    ) -> int:
-        """On the position in `config`, or else on the training network."""
+    async def work(self, source: Path | NetworkProcess, show_window: ShowWindow | None = None) -> int:
+        """On the position in a file, or on the training network."""
+        network = source if isinstance(source, NetworkProcess) else None
         try:
             async with AsyncExitStack() as undo:
                 if network:
                     undo.push_async_callback(network.close)
-                settings = await self._settings(config, network)
+                settings = await self._settings(source)
                 position = await Position.open(settings, self._args.data_dir, self._print)
                 undo.push_async_callback(position.close)
                 self._comeback.reached("training" if network else "live")
                 undo.enter_context(self._faults_shown_at(position))
                 if show_window:
-                    undo.callback(show_window(position, network))
+                    undo.callback(show_window(position))
                 if self._stdio:
                     undo.callback(asyncio.create_task(self._serve(self._stdio, position)).cancel)
                 if network and not self._comeback.recent_crashes:
@@ -77,13 +79,16 @@ class Shift:
                 log.warning("The last lines of output were not read; their events are in the journal.")
         return 0
 
-    async def _settings(self, config: Path | None, network: NetworkProcess | None) -> Settings:
-        if network:
-            await network.ready()
-            settings = desk_settings(network.world, network.address)
+    async def _settings(self, source: Path | NetworkProcess) -> Settings:
+        if isinstance(source, NetworkProcess):
+            await source.ready()
+            settings = desk_settings(source.world, source.address)
         else:
-            assert config
-            settings = load_settings(config)
+            settings = load_settings(source)
+        if self._comeback.stage_before_crash():
+            self.operator = _last_operator(journal_path(self._args.data_dir, settings.server.training))
+        if self.operator:
+            settings = replace(settings, user=replace(settings.user, operator=self.operator))
         if self._comeback.recent_crashes >= _CRASHES_TO_CHANGE_STACK and settings.sip.stack == "auto":
             # What aborted pjsua2 twice may well be sent again.
             return replace(settings, sip=replace(settings.sip, stack="asyncio"))
@@ -116,6 +121,14 @@ class Shift:
             await _until(lambda: not position.busy, _SECONDS_TO_SETTLE)
         finally:
             self.stop.set()
+
+
+def _last_operator(journal: Path) -> str:
+    try:
+        with closing(JournalReader(journal)) as reader:
+            return next((entry.event.operator for entry in reader.before(None, 1)), "")
+    except JournalError:  # opening the position tells of it
+        return ""
 
 
 async def _raise_first_alert(position: Position, network: NetworkProcess) -> None:
