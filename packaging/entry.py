@@ -1,0 +1,7 @@
+"""The script that PyInstaller freezes."""
+
+import sys
+
+from ui.cli.main import main
+
+sys.exit(main())
