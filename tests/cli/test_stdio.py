@@ -2,12 +2,14 @@ import json
 import os
 import pty
 import typing
+from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from console.client.commands import Command
+from console.client.events import EventKind
 from console.journal.format import journal_path
 from console.journal.reader import JournalReader
 from tests.support.notifier import GROUP, Notifier
@@ -195,3 +197,13 @@ def test_no_line_is_an_internal_error(line):
     reply = reply_to(line, AcceptingDesk())
     assert reply["ok"] or "internal error" not in reply["error"]
     json.dumps(reply, allow_nan=False)
+
+
+def test_the_manual_names_every_command_argument_and_event():
+    manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
+    for kind in KINDS:
+        (row,) = (
+            line for line in manual.splitlines() if line.startswith(f"| `{kind.__struct_config__.tag}`")
+        )
+        assert all(f"`{field}`" in row for field in kind.__struct_fields__), row
+    assert [kind for kind in EventKind if f"`{kind}`" not in manual] == []
