@@ -29,7 +29,7 @@ def explain_file(path: Path) -> Explanation:
             return explain_packets(data)
         if marked_encoding(data):
             data = read_text(path).text.encode()
-        data = data.lstrip()
+        data = data.lstrip() if b"\n" in data else data.lstrip().replace(b"\r", b"\r\n")
         if data.startswith(b"<"):
             return explain_xml(read_xml(path)[0])
         return _explain_text(data)

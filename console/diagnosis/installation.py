@@ -1,0 +1,87 @@
+"""What `doctor` checks on this computer. Nothing here contacts anything."""
+
+import importlib
+import os
+import platform
+import shutil
+import sqlite3
+import ssl
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from console.diagnosis.step import Outcome, Step
+from console.errors import ConsoleError
+from console.journal.format import JournalError, journal_path
+from console.journal.reader import JournalReader
+from console.media.amr_wb import missing_libraries
+from console.media.codecs import available_codecs
+from console.media.devices import list_devices
+from console.settings.agent import position_codecs
+from console.settings.model import Media, Settings
+from console.sip.stacks import choose_stack
+from console.version import VERSION
+
+LOW_DISK_MEGABYTES = 500
+
+
+def check_installation(settings: Settings, data_dir: Path) -> Iterator[Step]:
+    libraries = f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}, {ssl.OPENSSL_VERSION}"
+    yield Step("Program", Outcome.PASSED, f"mcptt-console {VERSION} on {platform.platform()}; {libraries}.")
+    yield Step("SIP stack", *_stack(settings))
+    yield Step("Codecs", *_codecs(settings.media))
+    speakers, microphones = list_devices()
+    if speakers and not settings.media.microphone and microphones[:1] == (f"Monitor of {speakers[0]}",):
+        microphones = ()  # what PulseAudio offers when there is no microphone
+    yield Step("Speaker", *_device(settings.media.speaker, speakers, "alarms and speech cannot be heard"))
+    yield Step("Microphone", *_device(settings.media.microphone, microphones, "push to talk sends silence"))
+    yield Step("Journal", *_journal(journal_path(data_dir, settings.server.training)))
+
+
+def _stack(settings: Settings) -> tuple[Outcome, str]:
+    sip = settings.sip
+    try:
+        codecs = position_codecs(settings)
+        name, reason = choose_stack(
+            sip.stack, codecs, sip.max_calls, settings.server.transport, sip.pre_established
+        )
+        if name == "pjsua2":
+            importlib.import_module("pjsua2")
+    except ConsoleError as error:
+        return Outcome.FAILED, str(error)
+    except ImportError as error:
+        return Outcome.FAILED, f'pjsua2 is installed but does not load ({error}); set stack to "asyncio".'
+    return Outcome.PASSED, f"{name}. {reason}"
+
+
+def _codecs(media: Media) -> tuple[Outcome, str]:
+    text = f"{', '.join(available_codecs())}."
+    if missing := missing_libraries():
+        packages = " ".join(f"{library}0" for library in missing)
+        text += f" Live networks use AMR-WB, which needs {' and '.join(missing)}"
+        text += f" (on Debian: apt install {packages})."
+        return Outcome.FAILED if "AMR-WB" in (media.codecs or ()) else Outcome.WARNING, text
+    return Outcome.PASSED, text
+
+
+def _device(wanted: str, present: tuple[str, ...], consequence: str) -> tuple[Outcome, str]:
+    if not present:
+        return Outcome.WARNING, f"There is no sound device for this, so {consequence}."
+    names = ", ".join(f'"{name}"' for name in present)
+    if wanted and wanted.strip().casefold() not in (name.strip().casefold() for name in present):
+        return Outcome.WARNING, f'"{wanted}" is not connected; there is {names}.'
+    return Outcome.PASSED, f'"{wanted or present[0]}"' + (f", of {names}." if len(present) > 1 else ".")
+
+
+def _journal(path: Path) -> tuple[Outcome, str]:
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        return Outcome.FAILED, f"{folder} is not a folder that this user can write to."
+    try:
+        with closing(JournalReader(path)) as reader:
+            last = reader.last_number
+    except JournalError as error:
+        return Outcome.FAILED, str(error)
+    free = shutil.disk_usage(folder).free // 2**20
+    text = f"{path} {f'ends at entry {last}' if last else 'has no entries yet'}; {free:,} MB are free."
+    return Outcome.WARNING if free < LOW_DISK_MEGABYTES else Outcome.PASSED, text
