@@ -13,6 +13,7 @@ from console.desk import Update
 from console.errors import ConsoleError
 from console.position import Position
 from console.serial import to_json
+from console.settings.folders import default_data_dir
 from console.settings.model import Settings
 from console.sip.stacks import parse_address
 from console.terminal import say
@@ -80,6 +81,7 @@ async def until_stopped(work: Awaitable[object], stop: asyncio.Event) -> None:
 class _Trainee:
     def __init__(self, args: argparse.Namespace, data_dir: Path, output: TextWriter) -> None:
         self._args, self._data_dir, self._output = args, data_dir, output
+        self._layout_file = (args.data_dir or default_data_dir()) / "layout.ini"
         # Somebody at a window starts when ready, and closes it when done.
         self._attended = not args.no_window and not args.json
 
@@ -97,7 +99,7 @@ class _Trainee:
             if not args.no_window:
                 from ui.instructor.consoles import console_for_course
 
-                undo.enter_context(console_for_course(position, self._data_dir, course, stop.set))
+                undo.enter_context(console_for_course(position, self._layout_file, course, stop.set))
             await until_stopped(self._take(course, position), stop)
         return 0
 
@@ -113,7 +115,7 @@ class _Trainee:
             if not args.no_window:
                 from ui.instructor.consoles import console_for_seat
 
-                undo.enter_context(console_for_seat(position, self._data_dir, seat, stop.set))
+                undo.enter_context(console_for_seat(position, self._layout_file, seat, stop.set))
             await until_stopped(self._attend(seat), stop)
         return 0
 
@@ -121,7 +123,7 @@ class _Trainee:
         await _registration(position)
         if self._args.auto or not self._attended:
             if self._args.no_window and not self._args.json:
-                self._output.say(course.progress().briefing)
+                self._output.say(" ".join(course.progress().briefing.split()))
             await course.run()
         if self._attended:
             await asyncio.Future()
@@ -167,8 +169,8 @@ async def _registration(position: Position) -> None:
 
 def _save(result: Result, path: Path) -> None:
     if path.suffix.lower() == ".pdf":  # only Qt can write one
-        from ui.debrief.document import save_pdf
+        from ui.debrief.document import save_debrief
 
-        save_pdf(result, path)
+        save_debrief(result, path)
     else:
         path.write_text(debrief_page(result), encoding="utf-8")

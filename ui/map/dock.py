@@ -4,7 +4,7 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QGuiApplication, QKeySequence, QShortcut, QShowEvent
-from PySide6.QtWidgets import QDockWidget, QHBoxLayout, QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDockWidget, QHBoxLayout, QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
 from console.desk import Desk, Update
 from console.errors import ConsoleError
@@ -13,9 +13,11 @@ from console.maps.town import load_town
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Coordinate
 from console.settings.model import Map
-from ui.map.markers import Marker, markers_of, name_of
+from ui import wording
+from ui.map.markers import Marker, markers_of
 from ui.map.tiles import FileTiles, Tiles
 from ui.map.view import MapView
+from ui.widgets.plain import label
 
 _REFRESH_MILLISECONDS = 200  # in a flood, the alarm queue has first call on the processor
 _COPIED_MILLISECONDS = 1200
@@ -33,13 +35,14 @@ class MapDock(QDockWidget):
         self._alarm = ""
         self._unit: Identity | None = None
         self._chosen: Marker | None = None
-        self.problem_label = QLabel(textFormat=Qt.TextFormat.PlainText, wordWrap=True, margin=4)
+        self.problem_label = label(style="problem", wrap=True)
+        self.problem_label.setMargin(4)
         self.problem_label.hide()
         tiles = self._open_tiles(desk.settings.map)
         self._town = load_town() if desk.settings.server.training and tiles is None else None
         self.view = MapView(tiles, self._town, self._home())
         self.view.marker_clicked.connect(self._choose)
-        self.caption = QLabel(textFormat=Qt.TextFormat.PlainText)
+        self.caption = label()
         self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.copy_button = QPushButton()
         self.copy_button.setToolTip("Copy these coordinates (latitude, longitude)")
@@ -114,7 +117,7 @@ class MapDock(QDockWidget):
     def _home(self) -> list[Coordinate]:
         """What to show while nothing is in alarm."""
         if self._town:
-            return [self._town.coordinate((east, north)) for east, north in ((-1100, -1000), (1100, 1000))]
+            return [self._town.coordinate((east, north)) for east, north in ((-900, -450), (900, 450))]
         user = self._desk.settings.user
         return (
             []
@@ -143,7 +146,7 @@ class MapDock(QDockWidget):
         unplaced = [a for a in self._desk.alarms() if (a.user or a.channel) and a.id not in placed]
         for alarm in unplaced:
             if alarm.id == self._alarm:
-                return f"{name_of(alarm, self._desk)} sent no position"
+                return f"{wording.who(alarm, self._desk)} sent no position"
         if unplaced:
             return f"No position for {len(unplaced)} of the alarms"
         return "Click a unit for its coordinates" if markers else "No positions reported yet"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from PySide6.QtGui import QPalette
+from ui.theme import theme_name
 
 
 @dataclass(frozen=True)
@@ -54,5 +54,5 @@ LIGHT = Inks(
 )
 
 
-def inks_for(palette: QPalette) -> Inks:
-    return DARK if palette.window().color().lightness() < 128 else LIGHT
+def themed_inks() -> Inks:
+    return LIGHT if theme_name() == "light" else DARK

@@ -7,21 +7,19 @@ from dataclasses import dataclass
 from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
 
-from console.client.alarm import Alarm, Condition
+from console.client.alarm import Condition
 from console.desk import Desk
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Coordinate
+from ui import wording
 from ui.map.camera import Camera
 from ui.map.inks import Inks
 from ui.map.lettering import Room, draw_haloed
+from ui.theme import theme
+from ui.widgets.painting import Canvas
 
 RADIUS = 9
 _MOST_LABELS = 40  # beyond this there is no room left, and looking for it is slow
-_LOOKS = {
-    Condition.EMERGENCY: ("#c62828", "#ffffff", "Emergency"),
-    Condition.ALERT: ("#c62828", "#ffffff", "Alert"),
-    Condition.IMMINENT_PERIL: ("#f2b01e", "#000000", "Peril"),
-}
 
 
 @dataclass(frozen=True)
@@ -43,14 +41,10 @@ def markers_of(desk: Desk) -> list[Marker]:
         if place := alarm.location or (known.get(alarm.user) if alarm.user else None):
             condition = alarm.gravest if alarm.conditions else None
             markers.append(
-                Marker(alarm.user, name_of(alarm, desk), place, alarm.id, condition, not alarm.location)
+                Marker(alarm.user, wording.who(alarm, desk), place, alarm.id, condition, not alarm.location)
             )
     in_alarm = {marker.user for marker in markers}
     return markers + [Marker(u.id, u.name, u.location) for u in units if u.location and u.id not in in_alarm]
-
-
-def name_of(alarm: Alarm, desk: Desk) -> str:
-    return desk.name(alarm.user) if alarm.user else "Unknown unit"
 
 
 def spot_of(marker: Marker, camera: Camera) -> QPointF:
@@ -85,7 +79,7 @@ def place_labels(
     return labels
 
 
-def draw_marker(painter: QPainter, camera: Camera, inks: Inks, marker: Marker, chosen: bool) -> None:
+def draw_marker(painter: Canvas, camera: Camera, inks: Inks, marker: Marker, chosen: bool) -> None:
     at = spot_of(marker, camera)
     if chosen:
         painter.setPen(QPen(QColor(inks.text), 2))
@@ -102,11 +96,8 @@ def draw_marker(painter: QPainter, camera: Camera, inks: Inks, marker: Marker, c
         aside = QPointF(-ahead.y(), ahead.x()) * 5
         painter.setBrush(QColor(inks.text))
         painter.drawPolygon(QPolygonF([at + ahead * 19, at + ahead * 11 + aside, at + ahead * 11 - aside]))
-    painter.setBrush(QColor(_look(marker.condition)[0]))
-    corners: list[tuple[float, float]] = [(0, -1), (1, 0), (0, 1), (-1, 0)]
-    if marker.condition is not Condition.IMMINENT_PERIL:
-        corners = [(0, -1.1), (1.05, 0.75), (-1.05, 0.75)]
-    painter.drawPolygon(QPolygonF([at + QPointF(x, y) * RADIUS for x, y in corners]))
+    painter.shape(at.x(), at.y(), RADIUS + 1, marker.condition, inks.land)
+    painter.shape(at.x(), at.y(), RADIUS - 1, marker.condition, theme().hue(marker.condition).line)
 
 
 def draw_label(painter: QPainter, inks: Inks, marker: Marker, box: QRectF) -> None:
@@ -114,18 +105,14 @@ def draw_label(painter: QPainter, inks: Inks, marker: Marker, box: QRectF) -> No
     if marker.condition is None:
         draw_haloed(painter, baseline, _caption(marker), inks.unit, inks.land)
         return
-    fill, ink, _ = _look(marker.condition)
+    hue = theme().hue(marker.condition)
     painter.setPen(Qt.PenStyle.NoPen)
-    painter.setBrush(QColor(fill))
+    painter.setBrush(QColor(hue.fill))
     painter.drawRoundedRect(box, 3, 3)
-    painter.setPen(QColor(ink))
+    painter.setPen(QColor(hue.ink))
     painter.drawText(baseline, _caption(marker))
-
-
-def _look(condition: Condition) -> tuple[str, str, str]:
-    return _LOOKS.get(condition, _LOOKS[Condition.ALERT])
 
 
 def _caption(marker: Marker) -> str:
     name = marker.name if len(marker.name) <= 24 else f"{marker.name[:23]}…"
-    return f"{name} · {_look(marker.condition)[2]}" if marker.condition else name
+    return f"{name} · {wording.CONDITIONS[marker.condition]}" if marker.condition else name

@@ -14,17 +14,20 @@ from PySide6.QtGui import (
     QResizeEvent,
     QWheelEvent,
 )
-from PySide6.QtWidgets import QToolButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from console.maps.town import Town
 from console.mcptt.terms import Coordinate
 from ui.map.camera import Camera
 from ui.map.grid import draw_grid, draw_scale
-from ui.map.inks import Inks, inks_for
+from ui.map.inks import Inks, themed_inks
 from ui.map.lettering import Room, draw_haloed
 from ui.map.markers import RADIUS, Marker, draw_label, draw_marker, place_labels, spot_of
 from ui.map.tiles import Tiles
 from ui.map.town import draw_town, letter_town
+from ui.theme import font
+from ui.widgets.button import Button
+from ui.widgets.painting import Canvas
 
 _PAN_KEYS = {
     Qt.Key.Key_Left: (1, 0),
@@ -89,14 +92,11 @@ class MapView(QWidget):
         self._refit()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        inks = inks_for(self.palette())
-        with QPainter(self) as painter:
-            painter.setRenderHints(
-                QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
-            )
-            font = painter.font()
-            font.setPixelSize(round(self.fontInfo().pixelSize() * 0.88))
-            painter.setFont(font)
+        inks = themed_inks()
+        painter = Canvas(self)
+        with painter:
+            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+            painter.setFont(font(11))
             self._draw_ground(painter, inks)
             self._draw_units(painter, inks)
             draw_scale(painter, self.camera, inks)
@@ -147,12 +147,9 @@ class MapView(QWidget):
         else:
             super().keyPressEvent(event)
 
-    def _button(self, text: str, purpose: str) -> QToolButton:
-        button = QToolButton(self)
-        button.setText(text)
-        button.setToolTip(purpose)
-        button.setAccessibleName(purpose)
-        button.setStyleSheet("padding: 0; min-height: 24px; min-width: 28px; max-width: 28px")
+    def _button(self, text: str, purpose: str) -> Button:
+        button = Button(text, parent=self, name=purpose)
+        button.setFixedSize(30, 24)
         button.setCursor(Qt.CursorShape.ArrowCursor)
         return button
 
@@ -177,7 +174,7 @@ class MapView(QWidget):
         if self._tiles:
             self._tiles.draw(painter, self.camera, inks)
 
-    def _draw_units(self, painter: QPainter, inks: Inks) -> None:
+    def _draw_units(self, painter: Canvas, inks: Inks) -> None:
         buttons = QRectF(self.zoom_in_button.geometry().united(self.fit_button.geometry()))
         room = Room(QRectF(self.rect()), [buttons, QRectF(0, self.height() - 28, 100, 28)])
         foremost_first = sorted(self.markers, key=lambda marker: marker != self._chosen)

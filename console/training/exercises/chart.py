@@ -1,11 +1,12 @@
 """The debrief's timeline as SVG: what happened, what the trainee did, and each deadline."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from html import escape
 
 from console.terminal import printable
-from console.training.exercises.exercise import clock_text
+from console.training.exercises.exercise import InjectKind as Kind
+from console.training.exercises.exercise import Verb, clock_text
 from console.training.exercises.result import Finding, Outcome, Result
 
 _ROW = 21
@@ -13,6 +14,17 @@ _TOP = 22
 _RIGHT = 18
 _LETTER = 6.5  # a generous guess at a letter's width
 _TICKS = (5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 14400)
+_INJECT_LANES: dict[str, str] = {
+    **dict.fromkeys(
+        (Kind.ALERT, Kind.EMERGENCY, Kind.IMMINENT_PERIL, Kind.PRIVATE_EMERGENCY), "Alarms raised"
+    ),
+    **dict.fromkeys((Kind.SAY, Kind.SAY_PRIVATELY), "Radios spoke"),
+}
+_ACTION_LANES: dict[str, str] = {
+    **dict.fromkeys((Verb.ACKNOWLEDGE, Verb.ACKNOWLEDGE_LINK_LOSS), "{desk} acknowledged"),
+    **dict.fromkeys((Verb.CANCEL_ALERT, Verb.END_EMERGENCY, Verb.END_PERIL), "{desk} asked to cancel"),
+    Verb.TALK: "{desk} talked",
+}
 
 
 @dataclass(frozen=True)
@@ -29,7 +41,7 @@ class Colours:
 
 
 def chart_height(result: Result) -> int:
-    return _TOP + _ROW * (len(_charted(result)) + 3) + 14
+    return _TOP + _ROW * (len(_lanes(result)) + len(_charted(result)) + 1) + 14
 
 
 def timeline_svg(result: Result, width: int, colours: Colours) -> str:
@@ -43,6 +55,20 @@ def timeline_svg(result: Result, width: int, colours: Colours) -> str:
     )
 
 
+def _lanes(result: Result) -> dict[tuple[str, bool], list[float]]:
+    """The times in each lane that is in use, by its label and whether it holds injects."""
+    lanes: dict[tuple[str, bool], list[float]] = {}
+    for moments, names, is_inject in (
+        (result.injects, _INJECT_LANES, True),
+        (result.actions, _ACTION_LANES, False),
+    ):
+        others = "Other events" if is_inject else f"{result.desk}, other actions"
+        for moment in moments:
+            label = names.get(moment.kind, others).replace("{desk}", result.desk)
+            lanes.setdefault((label, is_inject), []).append(moment.time)
+    return lanes
+
+
 def _charted(result: Result) -> list[Finding]:
     return [finding for finding in result.expectations if finding.opened is not None]
 
@@ -54,14 +80,18 @@ class _Chart:
         self._span = max(10.0, result.seconds)
 
     def parts(self) -> Iterator[str]:
-        result, colours, findings = self._result, self._colours, _charted(self._result)
-        yield f'<rect y="{_TOP}" width="{self._width}" height="{2 * _ROW}" fill="{colours.band}"/>'
-        yield from self._axis(bottom=_TOP + _ROW * (len(findings) + 2))
-        yield from self._lane(0, "What happened", (each.time for each in result.injects), self._diamond)
-        yield from self._lane(1, f"What {result.desk} did", (each.time for each in result.actions), self._dot)
-        for row, finding in enumerate(findings, start=2):
+        lanes, findings = _lanes(self._result), _charted(self._result)
+        rows = len(lanes) + len(findings)
+        band = f'y="{_TOP}" width="{self._width}" height="{len(lanes) * _ROW}"'
+        yield f'<rect {band} fill="{self._colours.band}"/>'
+        yield from self._axis(bottom=_TOP + _ROW * rows)
+        for row, ((label, is_inject), times) in enumerate(lanes.items()):
+            yield self._text(6, self._y(row), label, self._colours.text, 'font-weight="bold"')
+            mark = self._diamond if is_inject else self._dot
+            yield from (mark(self._x(time), self._y(row)) for time in times)
+        for row, finding in enumerate(findings, start=len(lanes)):
             yield from self._deadline(finding, self._y(row))
-        yield from self._legend(self._y(len(findings) + 2) + 8)
+        yield from self._legend(self._y(rows) + 8)
 
     def _axis(self, bottom: int) -> Iterator[str]:
         step = next((step for step in _TICKS if self._x(step) - self._left >= 44), _TICKS[-1])
@@ -69,12 +99,6 @@ class _Chart:
             x = self._x(time)
             yield f'<path d="M{x} {_TOP - 3}V{bottom}" stroke="{self._colours.line}" stroke-width="0.7"/>'
             yield self._text(x, _TOP - 12, clock_text(time), self._colours.muted, 'text-anchor="middle"')
-
-    def _lane(
-        self, row: int, label: str, times: Iterable[float], mark: Callable[[float, float], str]
-    ) -> Iterator[str]:
-        yield self._text(6, self._y(row), label, self._colours.text, 'font-weight="bold"')
-        yield from (mark(self._x(time), self._y(row)) for time in times)
 
     def _deadline(self, finding: Finding, y: float) -> Iterator[str]:
         room = int((self._left - 16) / _LETTER)

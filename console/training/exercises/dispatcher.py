@@ -1,7 +1,8 @@
 """A model dispatcher. It is given a `Desk` and nothing else, so it knows only what a trainee could.
 
 Its drill: acknowledge every alarm, gravest first; answer whoever is in alarm or calls Control; clear a
-person's alarm only on word that this person is safe; and if the network refuses, ask the supervisor.
+person's alarm only on word that this person is safe; declare again an emergency that a timer ended; and if
+the network refuses a cancel, ask the supervisor.
 """
 
 import asyncio
@@ -67,6 +68,7 @@ def model_dispatcher_at(desk: Desk) -> Iterator[None]:
 class ModelDispatcher:
     def __init__(self, desk: Desk) -> None:
         self._desk = desk
+        self._to_answer: dict[Channel, None] = {}  # in order; a call during a reply gets another
         self._replies: dict[Channel, _Reply] = {}
         self._safe: dict[Identity, Verdict] = {}
         self._to_declare: set[Identity] = set()
@@ -78,14 +80,17 @@ class ModelDispatcher:
         for event in (entry.event for entry in update.entries):
             alarm = event.alarm
             if event.kind in _RAISING and alarm and alarm.channel and not alarm.own:
-                self._replies.setdefault(alarm.channel, _Reply())
+                self._to_answer[alarm.channel] = None
                 self._stood_down.discard(alarm.channel)
                 if alarm.user:
                     self._safe.pop(alarm.user, None)
+            elif event.kind is EventKind.EMERGENCY_ENDED and event.by is None and event.group:
+                if event.user not in self._safe and Channel(event.group) not in self._stood_down:
+                    self._to_declare.add(event.group)  # a timer is no all-clear
             elif event.kind is EventKind.TEXT and event.user:
                 self._hear(event, event.user)
             elif event.kind is EventKind.REGISTERED:  # a roll call: anything may have happened meanwhile
-                self._replies |= {each.channel: _Reply() for each in self._desk.alarms() if each.channel}
+                self._to_answer |= {each.channel: None for each in self._desk.alarms() if each.channel}
 
     def _hear(self, event: Event, speaker: Identity) -> None:
         names = {self._desk.name(each.user): each.user for each in self._desk.alarms() if each.user}
@@ -94,9 +99,7 @@ class ModelDispatcher:
         if heard.asks_for_emergency and event.group:
             self._to_declare.add(event.group)
         if heard.calls_control:
-            self._replies.setdefault(
-                Channel(event.group) if event.group else Channel(speaker, private=True), _Reply()
-            )
+            self._to_answer[Channel(event.group) if event.group else Channel(speaker, private=True)] = None
 
     def step(self, now: float) -> None:
         for alarm in self._desk.alarms():
@@ -107,6 +110,9 @@ class ModelDispatcher:
         for group in list(self._to_declare):
             if self._submit(commands.Call(group, priority=Priority.EMERGENCY)):
                 self._to_declare.remove(group)
+        for channel in [channel for channel in self._to_answer if channel not in self._replies]:
+            self._replies[channel] = _Reply()
+            del self._to_answer[channel]
         for channel, reply in list(self._replies.items()):
             self._talk(channel, reply, now)
         for alarm in self._desk.alarms():
@@ -143,7 +149,8 @@ class ModelDispatcher:
     def _clear(self, alarm: Alarm, channel: Channel, now: float) -> None:
         self._stood_down.add(channel)
         attempt = (alarm.id, alarm.conditions)
-        busy = channel in self._replies or alarm.progress is Progress.PENDING
+        wait_for_silence = alarm.progress is Progress.REFUSED and self._desk.floor(channel).talker is not None
+        busy = channel in self._replies or alarm.progress is Progress.PENDING or wait_for_silence
         if (
             busy
             or now - self._tried_at.get(channel, 0) < _TRIES_AGAIN_AFTER
@@ -154,7 +161,7 @@ class ModelDispatcher:
             self._submit(commands.Note(alarm.id, "Reported safe by radio.", self._safe[alarm.user]))
         if self._tries[attempt] == _ASKS_FOR_HELP_AFTER:
             supervisors = (unit.id for unit in self._desk.units() if "supervisor" in unit.name.casefold())
-            self._replies |= {Channel(supervisor, private=True): _Reply() for supervisor in supervisors}
+            self._to_answer |= {Channel(supervisor, private=True): None for supervisor in supervisors}
         self._tries[attempt] += 1
         self._tried_at[channel] = now
         whose = None if alarm.own else alarm.user

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from pathlib import Path
 
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Coordinate, Right
@@ -17,6 +18,8 @@ class InjectKind(StrEnum):
     PRIVATE_EMERGENCY = "private_emergency"
     SAY = "say"
     SAY_PRIVATELY = "say_privately"
+    OPEN_MICROPHONE = "open_microphone"
+    CLOSE_MICROPHONE = "close_microphone"
     MOVE = "move"
     CANCEL_ALERT = "cancel_alert"
     END_EMERGENCY = "end_emergency"
@@ -81,6 +84,7 @@ class Inject:
     place: Coordinate | None = None
     place_name: str = ""
     right: Right | None = None
+    unless: str = ""  # left out if this step has happened by then
 
 
 @dataclass(frozen=True)
@@ -104,6 +108,7 @@ class Expectation:
 @dataclass(frozen=True)
 class Exercise:
     name: str
+    path: Path
     title: str
     world: World
     duration: float

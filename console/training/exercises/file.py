@@ -88,6 +88,7 @@ class _Reader:
             raise Mistakes(self._problems)
         return Exercise(
             next((name for name, path in shipped_exercises().items() if path == file.path), file.path.stem),
+            file.path,
             " ".join(heading.title.split()),
             world,
             duration,
@@ -141,8 +142,8 @@ class _Reader:
 
     def _check_references(self, step: Step) -> None:
         keys, cue_key = self._written_at[step.name], "if_missed" if step.cue.missed else "after"
-        until = step.until if isinstance(step, Expectation) else ""
-        for key, name in ((cue_key, step.cue.step), ("until", until)):
+        other = ("until", step.until) if isinstance(step, Expectation) else ("unless", step.unless)
+        for key, name in ((cue_key, step.cue.step), other):
             if name and name not in self._written_at:
                 names = [known for known in self._written_at if "\n" not in known]
                 hint = suggestion(name, names) if names else "give that step a name"

@@ -39,6 +39,12 @@ FORMS = {
     ),
     Kind.SAY: Form("Speak on a group", "{who}: “{says}”", ("who", "says"), ("group",)),
     Kind.SAY_PRIVATELY: Form("Speak privately to the desk", "{who}, privately: “{says}”", ("who", "says")),
+    Kind.OPEN_MICROPHONE: Form(
+        "Hold the talk button", "{who} holds the floor on {group}", ("who",), ("group",)
+    ),
+    Kind.CLOSE_MICROPHONE: Form(
+        "Let go of the talk button", "{who} lets go of the floor on {group}", ("who",), ("group",)
+    ),
     Kind.MOVE: Form("Move", "{who} moves to {place}", ("who", "place")),
     Kind.CANCEL_ALERT: Form(
         "Cancel an alert", "{who} cancels {whose} alert on {group}", ("who",), ("group", "whose")
@@ -68,6 +74,7 @@ FORMS = {
 }
 # What an exercise puts right when it ends.
 UNDONE_BY = {
+    Kind.OPEN_MICROPHONE: Kind.CLOSE_MICROPHONE,
     Kind.WITHDRAW_RIGHT: Kind.RESTORE_RIGHT,
     Kind.LINK_DOWN: Kind.LINK_UP,
     Kind.CONGESTION: Kind.CONGESTION_ENDS,
@@ -124,6 +131,8 @@ def _commands(inject: Inject, desks: Sequence[Identity]) -> Sequence[commands.Co
         Kind.CANCEL_ALERT: commands.CancelAlert(group, originated_by=inject.whose),
         Kind.END_EMERGENCY: commands.CancelEmergency(group, cancel_alert=alert, originated_by=inject.whose),
         Kind.END_PERIL: commands.CancelImminentPeril(group),
+        Kind.OPEN_MICROPHONE: commands.Ptt(group, down=True),
+        Kind.CLOSE_MICROPHONE: commands.Ptt(group, down=False),
         Kind.HANG_UP: commands.HangUp(group),
     }
     return [on_group[inject.kind]]

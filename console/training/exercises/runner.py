@@ -46,7 +46,7 @@ class Network(Protocol):
 
 
 class Runner:
-    """`patience` is for how many real seconds a deadline runs at life's speed while nobody has met it."""
+    """`patience` is the most real seconds to allow for a deadline or for speech: 0 for an empty desk."""
 
     def __init__(
         self,
@@ -81,7 +81,8 @@ class Runner:
     async def play(self, inject: Inject) -> None:
         """Also for an instructor's own injects. Raises `ConsoleError` if the network will not do it."""
         told, now = sentence(inject, self.exercise.world), self.history.now
-        self._pace.keep_real_time(_AFTER_INJECT + _FOR_EACH_WORD * len(inject.says.split()))
+        speech = _FOR_EACH_WORD * len(inject.says.split())
+        self._pace.keep_real_time(_AFTER_INJECT + min(speech, self._patience))
         if inject.kind in UNDONE_BY:
             self._to_undo.append(replace(inject, kind=UNDONE_BY[inject.kind]))
         if inject.kind in _NOTICED_BY:

@@ -179,8 +179,7 @@ class _Judge:
         if not self._history.ended:
             return Outcome.TO_COME, ""
         chain = list(self._chain(expectation))
-        on_a_detour = any(step.cue.missed or (isinstance(step, Expectation) and step.avoid) for step in chain)
-        if on_a_detour:
+        if any(map(_is_optional, chain)):
             return Outcome.NOT_COUNTED, "This did not come up."
         for step in chain:
             reached = step.name in self._history.opened and step.name not in self._history.happened
@@ -194,6 +193,11 @@ class _Judge:
         yield step
         if step.cue.step:
             yield from self._chain(next(earlier for earlier in steps if earlier.name == step.cue.step))
+
+
+def _is_optional(step: Inject | Expectation) -> bool:
+    """True if a run in which all is done well can pass it by."""
+    return step.cue.missed or (step.avoid if isinstance(step, Expectation) else bool(step.unless))
 
 
 def _rounded(seconds: float) -> float:

@@ -78,6 +78,7 @@ class StepReader:
             " ".join(table.says.split()),
             *place,
             table.right,
+            plain(table.unless),
         )
         if not inject.says or "says" in form.needs:
             return [inject]

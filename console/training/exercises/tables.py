@@ -41,6 +41,7 @@ class StepTable(Section, frozen=True, kw_only=True):
 
 class InjectTable(StepTable, frozen=True, kw_only=True):
     do: InjectKind
+    unless: str = ""
     whose: str = ""
     with_alert: bool = False
     says: str = ""

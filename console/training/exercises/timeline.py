@@ -85,8 +85,9 @@ class Timeline:
 
     def _begin(self, step: Inject | Expectation) -> None:
         if isinstance(step, Inject):
-            self._due.append(step)
-            self._under_way.add(step.name)
+            if step.unless not in self.history.happened:
+                self._due.append(step)
+                self._under_way.add(step.name)
             return
         now = self.history.opened[step.name] = self.history.now
         if any(response.time >= now and response.fulfils(step) for response in self.history.responses):

@@ -1,0 +1,236 @@
+"""A journal played back as a desk. It has no SIP agent and no sound, so it can send nothing."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import msgspec
+
+from console.client.alarm import Alarm, AlarmState, Condition
+from console.client.board import place_in_queue
+from console.client.commands import Command
+from console.client.events import Entry, Event, EventKind
+from console.client.states import AlertState, CallState, ChannelState, LinkState
+from console.client.view import ChannelView
+from console.desk import DeskStatus, UnitView, Update
+from console.errors import CommandRefused
+from console.journal.format import JournalError
+from console.journal.reader import JournalReader
+from console.journal.search import Filter
+from console.mcptt.identity import Identity
+from console.mcptt.terms import CallType, Channel
+from console.media.interface import FloorView, Listening
+from console.settings.model import Settings
+from console.training.world import desk_settings, load_world
+
+REPLAY = "replay"  # in place of the stack's name
+
+_STRIDE = 1000  # entries in one step, so that a long jump cannot hold up a live console beside it
+_MOST_SHIFTS = 500
+_LINK_AFTER = {EventKind.REGISTERED: LinkState.REGISTERED, EventKind.LINK_LOST: LinkState.LOST}
+_CALL_AFTER = {
+    EventKind.CALL_RINGING: CallState.RINGING,
+    EventKind.CALL_STARTED: CallState.ACTIVE,
+    EventKind.CALL_ENDED: CallState.IDLE,
+    EventKind.CALL_MISSED: CallState.IDLE,
+}
+
+
+@dataclass(frozen=True)
+class Shift:
+    """One run of the console. Each begins by journaling the alarms that it restored."""
+
+    first: int
+    last: int
+    began: float
+    ended: float
+
+
+@dataclass
+class _Scene:
+    """The desk as it stood after entry `number`."""
+
+    number: int
+    link: LinkState = LinkState.CONNECTING
+    operator: str = ""
+    alarms: dict[str, Alarm] = field(default_factory=dict)
+    calls: dict[Channel, CallState] = field(default_factory=dict)
+    heard: dict[Identity, UnitView] = field(default_factory=dict)
+
+    def copy(self) -> "_Scene":
+        return replace(self, alarms=copy(self.alarms), calls=copy(self.calls), heard=copy(self.heard))
+
+    def apply(self, entry: Entry) -> None:
+        event, alarm = entry.event, entry.event.alarm
+        self.number = entry.number
+        self.link = _LINK_AFTER.get(event.kind, self.link)
+        self.operator = event.operator or self.operator
+        if event.kind in _CALL_AFTER and (channel := _channel_of(event)):
+            self.calls[channel] = _CALL_AFTER[event.kind]
+        if alarm is None:
+            return
+        self.alarms[alarm.id] = alarm
+        if alarm.state is AlarmState.CLOSED:
+            del self.alarms[alarm.id]
+        if alarm.user and alarm.location and not alarm.own:
+            self.heard[alarm.user] = UnitView(alarm.user, alarm.user.short, alarm.org, alarm.location)
+
+
+class Replay:
+    """A `Desk`. A journal names people only in its sentences, so `known` supplies roster and groups."""
+
+    def __init__(self, path: Path, known: Settings) -> None:
+        self.journal = JournalReader(path)
+        self._whole = JournalReader(path)
+        try:
+            self.shifts = _shifts(self._whole)
+        except JournalError:
+            self.close()
+            raise
+        self.settings = _settings_for(path.name.startswith("training"), known)
+        self._names = {each.id: each.name for each in self.settings.groups}
+        self._names |= {each.id: each.name for each in self.settings.units}
+        self._types = {Channel(group.id): CallType(group.type) for group in self.settings.groups}
+        self._listeners: list[Callable[[Update], None]] = []
+        self.choose(self.shifts[-1])
+
+    def choose(self, shift: Shift) -> None:
+        """Go to the moment before its first entry."""
+        self.shift, self._time = shift, shift.began
+        self.next_event: float | None = shift.began  # the time of the first entry not yet shown
+        self._scene = _Scene(shift.first - 1)
+        self._earlier = [self._scene.copy()]
+        self.journal.last = self._scene.number
+
+    def seek(self, time: float, quietly: bool = False) -> bool:
+        """Take one step towards `time`; true once there.
+
+        Listeners hear of the entries passed. To go back, go `quietly`, and then have them read all anew.
+        """
+        shift = self.shift
+        self._time = min(shift.ended, max(shift.began, time))
+        target = shift.last if time >= shift.ended else self._number_at(self._time)
+        nearest = next(scene for scene in reversed(self._earlier) if scene.number <= target)
+        if self._scene.number > target or (quietly and self._scene.number < nearest.number):
+            self._scene = nearest.copy()
+        before = self.channels()
+        entries = self._whole.after(self._scene.number, min(_STRIDE, target - self._scene.number))
+        for entry in entries:
+            self._scene.apply(entry)
+        if self._scene.number >= self._earlier[-1].number + _STRIDE:
+            self._earlier.append(self._scene.copy())
+        self.journal.last = self._scene.number
+        if entries and not quietly:
+            for listener in tuple(self._listeners):
+                listener(Update(tuple(entries), frozenset((*before, *self.channels()))))
+        following = self._whole.after(self._scene.number, 1) if self._scene.number < shift.last else []
+        self.next_event = following[0].event.time if following else None
+        return self._scene.number >= target or not entries
+
+    def close(self) -> None:
+        self.journal.close()
+        self._whole.close()
+
+    def submit(self, command: Command) -> None:
+        raise CommandRefused("This is a replay: nothing can be sent or changed.")
+
+    def subscribe(self, listener: Callable[[Update], None]) -> Callable[[], None]:
+        self._listeners.append(listener)
+        return lambda: self._listeners.remove(listener)
+
+    def status(self) -> DeskStatus:
+        reason = f"Played back from {self.journal.path.name}."
+        return DeskStatus(self._scene.link, REPLAY, reason, self._scene.operator, reason)
+
+    def alarms(self) -> Sequence[Alarm]:
+        return sorted(self._scene.alarms.values(), key=place_in_queue)
+
+    def channels(self) -> Sequence[Channel]:
+        in_alarm = (
+            alarm.channel for alarm in self._scene.alarms.values() if alarm.channel and alarm.conditions
+        )
+        in_call = (channel for channel, call in self._scene.calls.items() if call is not CallState.IDLE)
+        return list(dict.fromkeys((*self._types, *in_alarm, *in_call)))
+
+    def channel(self, channel: Channel) -> ChannelView:
+        alarms = tuple(
+            each for each in self._scene.alarms.values() if each.channel == channel and each.conditions
+        )
+
+        def state(condition: Condition) -> ChannelState:
+            stands = any(condition in alarm.conditions for alarm in alarms)
+            return ChannelState.IN_PROGRESS if stands else ChannelState.NONE
+
+        own_alert = any(alarm.own and Condition.ALERT in alarm.conditions for alarm in alarms)
+        return ChannelView(
+            channel,
+            self.name(channel.id),
+            CallType.PRIVATE if channel.private else self._types.get(channel, CallType.PREARRANGED),
+            alert=AlertState.INITIATED if own_alert else AlertState.NO_ALERT,
+            emergency=state(Condition.EMERGENCY),
+            peril=state(Condition.IMMINENT_PERIL),
+            call=self._scene.calls.get(channel, CallState.IDLE),
+            alarms=alarms,
+        )
+
+    def floor(self, channel: Channel) -> FloorView:
+        return FloorView()
+
+    def listening(self, channel: Channel) -> Listening:
+        return Listening()
+
+    def levels(self) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    def recording_file(self, recording: str) -> Path | None:
+        return None
+
+    def units(self) -> Sequence[UnitView]:
+        roster = {unit.id: UnitView(unit.id, unit.name, unit.org) for unit in self.settings.units}
+        return [replace(unit, name=self.name(unit.id)) for unit in (roster | self._scene.heard).values()]
+
+    def name(self, identity: Identity) -> str:
+        return self._names.get(identity) or identity.short
+
+    def age(self, alarm: Alarm) -> float:
+        return max(0.0, self._time - alarm.raised_at)
+
+    def time(self) -> float:
+        return self._time
+
+    def _number_at(self, time: float) -> int:
+        """Searches this shift alone: the clock may have been set back between shifts."""
+        numbers = range(self.shift.first, self.shift.last + 1)
+        passed = bisect_right(
+            numbers, time, key=lambda number: self._whole.after(number - 1, 1)[0].event.time
+        )
+        return self.shift.first + passed - 1
+
+
+def _shifts(reader: JournalReader) -> list[Shift]:
+    oldest = reader.after(0, 1)
+    if not oldest:
+        raise JournalError(f"The journal {reader.path} has no entries to replay.")
+    starts = reader.before(None, _MOST_SHIFTS, Filter(kinds=frozenset({EventKind.STARTED})))[::-1]
+    if len(starts) < _MOST_SHIFTS and starts[:1] != oldest:
+        starts = oldest + starts
+    ends = [reader.before(number, 1)[0] for number in (*(start.number for start in starts[1:]), None)]
+    return [
+        Shift(start.number, end.number, start.event.time, max(start.event.time, end.event.time))
+        for start, end in zip(starts, ends, strict=True)
+    ]
+
+
+def _settings_for(training: bool, known: Settings) -> Settings:
+    if training == known.server.training:
+        return known
+    if training:
+        return desk_settings(load_world(), known.server.address)
+    user = msgspec.structs.replace(known.user, name="Live desk")
+    return Settings(user, msgspec.structs.replace(known.server, training=False))
+
+
+def _channel_of(event: Event) -> Channel | None:
+    return Channel(event.group) if event.group else Channel(event.user, private=True) if event.user else None

@@ -1,0 +1,52 @@
+"""The debrief as Qt rich text, and as a file."""
+
+from pathlib import Path
+
+from PySide6.QtCore import QBuffer, QByteArray, QMarginsF, QSizeF, QUrl
+from PySide6.QtGui import QGuiApplication, QImage, QPageLayout, QPageSize, QPainter, QPdfWriter, QTextDocument
+from PySide6.QtSvg import QSvgRenderer
+
+from console.training.exercises.chart import Colours, chart_height, timeline_svg
+from console.training.exercises.debrief import debrief_html, debrief_page
+from console.training.exercises.result import Result
+from ui.files import save
+
+_PAGE_DPI = 110  # the page is laid out as if it were a screen of this density
+_PRINT_SHARPNESS = 3
+
+
+def fill(document: QTextDocument, result: Result, colours: Colours, width: int, sharpness: float) -> None:
+    height = chart_height(result)
+    chart = QImage(round(width * sharpness), round(height * sharpness), QImage.Format.Format_RGB32)
+    chart.fill(colours.ground)
+    with QPainter(chart) as painter:
+        QSvgRenderer(QByteArray(timeline_svg(result, width, colours).encode())).render(painter)
+    document.addResource(QTextDocument.ResourceType.ImageResource, QUrl("chart"), chart)
+    picture = f'<img src="chart" width="{width}" height="{height}" alt="Timeline of the exercise">'
+    document.setHtml(debrief_html(result, colours, picture))
+
+
+def save_debrief(result: Result, path: Path) -> None:
+    """As PDF or HTML, by the file's name."""
+    save(path, _pdf(result) if path.suffix.lower() == ".pdf" else debrief_page(result).encode())
+
+
+def _pdf(result: Result) -> bytes:
+    if QGuiApplication.instance() is None:  # fonts need one, even with no window
+        QGuiApplication(["mcptt-console", "-platform", "offscreen"])
+    buffer = QBuffer()
+    buffer.open(QBuffer.OpenModeFlag.WriteOnly)
+    writer = QPdfWriter(buffer)
+    writer.setTitle(f"Debrief: {result.title}")
+    writer.setResolution(_PAGE_DPI)
+    writer.setPageSize(QPageSize(QPageSize.PageSizeId.A4))
+    writer.setPageMargins(QMarginsF(14, 14, 14, 14), QPageLayout.Unit.Millimeter)
+    document = QTextDocument()
+    document.documentLayout().setPaintDevice(writer)
+    font = document.defaultFont()
+    font.setPointSizeF(8.5)
+    document.setDefaultFont(font)
+    document.setPageSize(QSizeF(writer.width(), writer.height()))
+    fill(document, result, Colours(), round((writer.width() - 10) * 96 / _PAGE_DPI), _PRINT_SHARPNESS)
+    document.print_(writer)
+    return bytes(buffer.data().data())

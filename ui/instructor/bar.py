@@ -1,0 +1,159 @@
+"""What a trainee sees of an exercise in the console's own window: briefing, hint, captions and clock."""
+
+import time
+from collections.abc import Callable
+
+from PySide6.QtCore import QRect, QTimer
+from PySide6.QtGui import QPainter, QPaintEvent
+from PySide6.QtWidgets import QHBoxLayout, QPlainTextEdit, QWidget
+
+from console.client.events import EventKind
+from console.desk import Update
+from console.training.exercises.course import Progress, Stage
+from console.training.exercises.debrief import headline
+from console.training.exercises.exercise import clock_text
+from console.training.exercises.result import Result
+from ui.debrief.view import DebriefSheet
+from ui.main_window import MainWindow
+from ui.theme import font, theme
+from ui.widgets.button import Button, Face
+from ui.widgets.painting import Canvas
+from ui.widgets.plain import label
+from ui.widgets.sheet import Sheet
+
+_HEIGHT = 42  # fixed, so that no hint moves the alarm queue under the pointer
+_REFRESH_MILLISECONDS = 250
+_CAPTION_SECONDS = 15
+
+
+class BriefingSheet(Sheet):
+    def __init__(self, progress: Progress, start: Callable[[], None] | None) -> None:
+        super().__init__(progress.title, width=680, height=290)
+        self.text = QPlainTextEdit(progress.briefing or "This exercise has no briefing.", readOnly=True)
+        self.text.setAccessibleName("Briefing")
+        self.text.setFont(font(15))
+        self.text.setStyleSheet("QPlainTextEdit { border: none; padding: 0; }")
+        self.body.addWidget(self.text)
+        if start:
+            self.start_button = self.add_action("Start", start)
+            self.close_button.present(Face("Not yet"))
+
+
+class _Words(QWidget):
+    """Two lines at most: what to do, and what a radio has just said."""
+
+    lines: tuple[str, ...] = ()
+
+    def say(self, *lines: str) -> None:
+        if (given := tuple(filter(None, lines))) != self.lines:
+            self.lines = given
+            self.setAccessibleName(" ".join(given))
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        canvas = Canvas(self)
+        with canvas:
+            for index, line in enumerate(self.lines):
+                height = self.height() // len(self.lines)
+                canvas.paragraph(QRect(0, index * height, self.width(), height), line, theme().text, size=13)
+
+
+class ExerciseBar(QWidget):
+    """`start` is None where only the instructor starts an exercise."""
+
+    def __init__(
+        self, console: MainWindow, progress: Callable[[], Progress], start: Callable[[], None] | None
+    ) -> None:
+        super().__init__()
+        self._console, self._progress, self._start = console, progress, start
+        self._shown = Progress()
+        self._result: Result | None = None
+        self._caption, self._caption_until = "", 0.0
+        self.title, self.words, self.clock = label(), _Words(), label()
+        self.title.setFont(font(bold=True))
+        self.briefing_button = Button("Briefing", self._open_briefing)
+        self.debrief_button = Button("Debrief", self._open_debrief)
+        self.start_button = Button("Start", start)
+        self.setFixedHeight(_HEIGHT)
+        row = QHBoxLayout(self)
+        row.setContentsMargins(10, 0, 10, 0)
+        row.setSpacing(12)
+        for widget in (
+            self.title,
+            self.words,
+            self.clock,
+            self.briefing_button,
+            self.debrief_button,
+            self.start_button,
+        ):
+            row.addWidget(widget, stretch=widget is self.words)
+        timer = QTimer(self, interval=_REFRESH_MILLISECONDS)
+        timer.timeout.connect(self.refresh)
+        timer.start()
+        console.add_bar(self)
+        console.closed.connect(timer.stop)
+        console.closed.connect(console.seat.desk.subscribe(self._note_captions))
+        self.refresh()
+
+    def refresh(self) -> None:
+        before, progress = self._shown, self._progress()
+        self._shown, stage = progress, progress.stage
+        playing = stage in (Stage.RUNNING, Stage.PAUSED)
+        if (stage, progress.title, progress.briefing) != (before.stage, before.title, before.briefing):
+            self._turn_page(progress, was_playing=before.stage in (Stage.RUNNING, Stage.PAUSED))
+        self.title.setText(progress.title or "Classroom")
+        self.words.say(
+            self._guidance(progress), self._caption if time.monotonic() < self._caption_until else ""
+        )
+        speed = f"  \N{MULTIPLICATION SIGN}{progress.speed:g}" if progress.speed != 1 else ""
+        self.clock.setText(f"{clock_text(progress.seconds)}{speed}" if playing else "")
+        self.briefing_button.setVisible(bool(progress.briefing))
+        self.debrief_button.setVisible(stage is Stage.OVER and self._result is not None)
+        self.start_button.setVisible(self._start is not None and not playing)
+        self.start_button.present(Face("Try again" if stage is Stage.OVER else "Start"))
+
+    def show_results(self, results: list[Result]) -> None:
+        self._result, self._caption = results[0], ""
+        self.refresh()
+        self._open_debrief()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), theme().training.wash)
+
+    def _turn_page(self, progress: Progress, was_playing: bool) -> None:
+        if progress.stage is Stage.OVER or was_playing:
+            return
+        self._result = None
+        for sheet in self._console.findChildren(Sheet):
+            if isinstance(sheet, BriefingSheet | DebriefSheet):
+                sheet.close()
+        if progress.stage is Stage.READY and progress.title:
+            self._open_briefing()
+
+    def _guidance(self, progress: Progress) -> str:
+        if progress.stage is Stage.OVER:
+            return progress.hint or (
+                f"{headline(self._result)}." if self._result else "The exercise is over."
+            )
+        if progress.stage is Stage.READY:
+            return (
+                "Read the briefing, then press Start."
+                if self._start
+                else "Waiting for the exercise to start."
+            )
+        return "Paused. The clock has stopped." if progress.stage is Stage.PAUSED else progress.hint
+
+    def _note_captions(self, update: Update) -> None:
+        for entry in update.entries:
+            if entry.event.kind is EventKind.TEXT:
+                self._caption, self._caption_until = entry.event.text, time.monotonic() + _CAPTION_SECONDS
+
+    def _open_briefing(self) -> None:
+        self._console.seat.open(
+            BriefingSheet(self._shown, self._start if self._shown.stage is Stage.READY else None)
+        )
+
+    def _open_debrief(self) -> None:
+        if self._result and self._console.isVisible():
+            self._console.seat.open(DebriefSheet(self._result))

@@ -1,0 +1,1 @@
+"""A journal played back in a console window."""

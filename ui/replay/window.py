@@ -1,0 +1,43 @@
+"""Opens a journal in a console window of its own, beside the one that is on duty."""
+
+import os
+from pathlib import Path
+
+from console.desk import Desk
+from console.errors import ConsoleError
+from console.replay import Replay
+from ui.main_window import MainWindow
+from ui.replay.bar import ReplayBar
+from ui.widgets.sheet import FileSheet
+
+_open: set[MainWindow] = set()  # they have no parent, which would keep them over its alarms
+
+
+def choose_replay(console: MainWindow, desk: Desk) -> None:
+    def take(path: Path) -> str:
+        try:
+            open_replay(console, Replay(path, desk.settings))
+        except ConsoleError as problem:
+            return str(problem)
+        return ""
+
+    sheet = FileSheet("Replay a journal", "Journals (*.sqlite)", take)
+    sheet.chooser.selectFile(str(desk.journal.path.absolute()))
+    console.seat.open(sheet)
+
+
+def open_replay(console: MainWindow, replay: Replay) -> MainWindow:
+    window = MainWindow(replay, Path(os.devnull))  # the default layout, in the theme that is on
+    bar = ReplayBar(replay, window.reload)
+    window.add_bar(bar)
+
+    def release() -> None:
+        bar.halt()
+        replay.close()
+        _open.discard(window)
+
+    window.closed.connect(release)
+    console.closed.connect(window.close)
+    _open.add(window)
+    window.show()
+    return window
