@@ -81,6 +81,7 @@ class Position:
         self._step(lambda: client.link.stop(farewell.set))
         with suppress(TimeoutError):  # a silent server lets the registration lapse
             await asyncio.wait_for(farewell.wait(), _FAREWELL_SECONDS)
+        await self._voice.close()  # it reports a transmission that quitting cut short
         self._step(lambda: client.context.emit(EventKind.STOPPED, "The console stopped."))
         self._closed = True
         self._wakeup.cancel()

@@ -5,7 +5,7 @@ from functools import partial
 
 from console.client.context import Context, evidence
 from console.client.events import EventKind
-from console.client.outcomes import shortfall_of
+from console.client.reports import shortfall_of
 from console.mcptt.headers import FOREVER, PREFERRED_SERVICE, header_number
 from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part

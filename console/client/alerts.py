@@ -4,14 +4,14 @@ emergency that has no call."""
 from collections.abc import Callable
 from functools import partial
 
-from console.client import outcomes
+from console.client import outcomes, reports
 from console.client.alarm import Condition
 from console.client.attempt import Attempt
 from console.client.context import Context, evidence
 from console.client.events import EventKind
 from console.client.line import Line
 from console.client.notifications import is_doubtful
-from console.client.outcomes import Shortfall
+from console.client.reports import Shortfall
 from console.mcptt.bodies import NO_INFO, Bodies, read_bodies
 from console.mcptt.headers import ACCEPT_CONTACT, PREFERRED_SERVICE
 from console.mcptt.info import McpttInfo
@@ -131,7 +131,7 @@ class Alerts:
             if flying:
                 self._await_word(attempt)
         elif is_doubtful(bodies):
-            outcomes.fall_short(context, attempt, _UNREADABLE, sip)
+            reports.fall_short(context, attempt, _UNREADABLE, sip)
             self._release(attempt)
         else:
             outcomes.accepted(context, attempt, said, sip)
@@ -149,7 +149,7 @@ class Alerts:
 
     def _give_up(self, attempt: Attempt) -> None:
         context = self._context
-        outcomes.fall_short(context, attempt, _SILENCE, self._evidence.get(attempt, ()))
+        reports.fall_short(context, attempt, _SILENCE, self._evidence.get(attempt, ()))
         if attempt in self._maybe_answered:
             self._release(attempt)
             return

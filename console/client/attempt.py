@@ -1,5 +1,6 @@
 """One request of ours, from the operator's command to the network's last word on it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -28,6 +29,7 @@ class Attempt:
     peril: bool | None = None
     originated_by: Identity | None = None
     stamp: int | None = None  # the alarm board's count when it was sent; later raises outlive its outcome
+    alarms: Sequence[str] = ()  # the ids of those that it cancels
     accepted: bool = False  # a 2xx has come, and a receipt or an INFO may follow
     by_refer: bool = False
     retries: int = 0

@@ -1,6 +1,7 @@
 """The alarm queue and the life cycle of its alarms."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterable
 from enum import StrEnum
 from typing import Any
@@ -49,6 +50,9 @@ class AlarmBoard:
         self._open: dict[str, Alarm] = {}
         self._closed: dict[str, Alarm] = {}
         self._ids: dict[Channel | None, dict[_Owner, str]] = {}
+        # Indexes, so that a flood costs no more for each alarm than a quiet day.
+        self._holders: dict[tuple[Channel | None, Condition], dict[str, None]] = {}
+        self._sounding: Counter[Condition] = Counter()
         self._stamps: dict[str, dict[Condition, int]] = {}
         self._serials = itertools.count(1)
         self._queue: tuple[Alarm, ...] | None = ()
@@ -60,9 +64,7 @@ class AlarmBoard:
 
     def any_sounding(self) -> Condition | None:
         """The gravest condition that calls for a tone."""
-        return min(
-            (a.gravest for a in self._open.values() if a.sounding), key=_GRAVITY.__getitem__, default=None
-        )
+        return next((condition for condition in _GRAVITY if self._sounding[condition]), None)
 
     def by_id(self, alarm_id: str) -> Alarm | None:
         return self._open.get(alarm_id) or self._closed.get(alarm_id)
@@ -76,7 +78,11 @@ class AlarmBoard:
         return [alarm for alarm in alarms if alarm.conditions]
 
     def holders(self, channel: Channel | None, condition: Condition) -> list[Alarm]:
-        return [alarm for alarm in self.standing(channel) if condition in alarm.conditions]
+        return [self._open[alarm_id] for alarm_id in self._holders.get((channel, condition), ())]
+
+    def stands(self, channel: Channel | None, *conditions: Condition) -> bool:
+        """Whether anyone holds one of `conditions` there; with none given, any condition."""
+        return any((channel, condition) in self._holders for condition in conditions or _GRAVITY)
 
     def holds(self, channel: Channel | None, owner: _Owner, condition: Condition) -> bool:
         alarm = self.find(channel, owner)
@@ -135,6 +141,7 @@ class AlarmBoard:
 
     def update(self, alarm: Alarm, **changes: Any) -> Alarm:
         alarm = replace(alarm, **changes)
+        self._index(self._open.get(alarm.id), alarm)
         owner = alarm.gravest if alarm.raised_as & FAULTS else alarm.user
         if alarm.state is not AlarmState.CLOSED:
             self._open[alarm.id] = alarm
@@ -145,6 +152,18 @@ class AlarmBoard:
         if alarm.channel:
             self.changed.add(alarm.channel)
         return alarm
+
+    def _index(self, before: Alarm | None, after: Alarm) -> None:
+        for condition in after.conditions:
+            self._holders.setdefault((after.channel, condition), {})[after.id] = None
+        for condition in before.conditions - after.conditions if before else ():
+            del self._holders[after.channel, condition][after.id]
+            if not self._holders[after.channel, condition]:
+                del self._holders[after.channel, condition]
+        if before and before.sounding:
+            self._sounding[before.gravest] -= 1
+        if after.sounding:
+            self._sounding[after.gravest] += 1
 
     def _retire(self, alarm: Alarm, owner: _Owner) -> None:
         if self._open.pop(alarm.id, None) and self._ids.get(alarm.channel, {}).get(owner) == alarm.id:

@@ -7,7 +7,7 @@ import random
 from collections.abc import Callable
 from functools import partial
 
-from console.client import offers, outcomes
+from console.client import offers, outcomes, reports
 from console.client.alarm import Condition
 from console.client.attempt import Attempt, Purpose
 from console.client.context import Context, evidence
@@ -15,12 +15,12 @@ from console.client.events import EventKind
 from console.client.legs import Legs
 from console.client.line import Leg, Line
 from console.client.notifications import is_doubtful
-from console.client.outcomes import Shortfall
 from console.client.pre_established import PreEstablishedSession
+from console.client.reports import Shortfall
 from console.client.states import CallState
 from console.mcptt.bodies import NO_INFO, Bodies, read_bodies
 from console.mcptt.terms import Priority
-from console.mcptt.warnings import INFO_PENDING, warning_codes
+from console.mcptt.warnings import INFO_PENDING, explain_warning, warning_codes
 from console.sip.interface import HangUp, Invite, ResponseReceived, SendInDialog
 from console.sip.message import SipMessage
 
@@ -85,7 +85,7 @@ class Calls:
         while line.invites:
             attempt = line.invites.popleft()
             if attempt.asks:
-                outcomes.fall_short(self._context, attempt, shortfall)
+                reports.fall_short(self._context, attempt, shortfall)
 
     def make_room(self, line: Line, asked: Priority) -> bool:
         candidates = self._legs.in_the_way(line)
@@ -113,7 +113,7 @@ class Calls:
         context = self._context
         if not self.make_room(line, attempt.priority):
             line.invites.popleft()
-            outcomes.fall_short(
+            reports.fall_short(
                 context,
                 attempt,
                 Shortfall(EventKind.REFUSED, "Every call slot is in use. Leave a call first."),
@@ -165,10 +165,14 @@ class Calls:
             deed = "is in a private call with" if line.channel.private else "joined the call on"
             self._legs.activate(line, f"{names.name(context.me)} {deed} {names.name(line.channel.id)}.", sip)
             if leg.remote is None or leg.remote.first_codec(self._legs.codecs) is None:
-                line.notice = "This call has no sound: the server named no speech codec that this desk has."
-                context.emit(EventKind.WARNING, line.notice, line.channel)
+                self._warn(
+                    line, "This call has no sound: the server named no speech codec that this desk has."
+                )
+        codes = warning_codes(message.values("warning"))
+        if remarks := [code for code in codes if code != INFO_PENDING]:
+            self._warn(line, explain_warning(remarks[0]))
         context.line(line.channel)
-        if attempt.asks and INFO_PENDING in warning_codes(message.values("warning")):
+        if attempt.asks and INFO_PENDING in codes:
             attempt.accepted = True
             if attempt.emergency:
                 outcomes.grant(context, attempt, Condition.EMERGENCY, sip)
@@ -179,6 +183,10 @@ class Calls:
             self._finish(line)
         unsure = set(Condition) if is_doubtful(bodies) else ()
         outcomes.accepted(context, attempt, NO_INFO if unsure else bodies.info, sip, absent_stands=unsure)
+
+    def _warn(self, line: Line, text: str) -> None:
+        self._context.show(line.channel, text)
+        self._context.emit(EventKind.WARNING, text, line.channel)
 
     def _on_failure(
         self,
@@ -207,14 +215,14 @@ class Calls:
                 return
         outcomes.refused(context, attempt, message, sip, NO_INFO if is_doubtful(bodies) else bodies.info)
         if starting and not attempt.asks:
-            self._drop_waiting_cancels(line, outcomes.shortfall_of(message))
+            self._drop_waiting_cancels(line, reports.shortfall_of(message))
         elif starting and context.priority(line.channel) is not Priority.NORMAL and not line.channel.private:
             self.join(line)  # our own request was turned down, but someone else's alarm stands
 
     def _drop_waiting_cancels(self, line: Line, shortfall: Shortfall) -> None:
         for attempt in [attempt for attempt in line.invites if False in attempt.asks.values()]:
             line.invites.remove(attempt)
-            outcomes.fall_short(self._context, attempt, shortfall)
+            reports.fall_short(self._context, attempt, shortfall)
 
     def _worth_another_call(self, attempt: Attempt, message: SipMessage) -> bool:
         alarmed = attempt.asks or self._context.priority(attempt.channel) is not Priority.NORMAL
@@ -234,7 +242,7 @@ class Calls:
 
     def _abandon_call(self, line: Line) -> None:
         attempt = self._finish(line)
-        outcomes.fall_short(
+        reports.fall_short(
             self._context,
             attempt,
             Shortfall(EventKind.NOT_CONFIRMED, "There was no answer. You can try again."),
@@ -249,4 +257,4 @@ class Calls:
                 self._context, attempt, Condition.ALERT, ()
             )  # it may stand, so it must stay cancellable
         reason = "The network did not send the outcome. You can try again."
-        outcomes.fall_short(self._context, attempt, Shortfall(EventKind.NOT_CONFIRMED, reason))
+        reports.fall_short(self._context, attempt, Shortfall(EventKind.NOT_CONFIRMED, reason))

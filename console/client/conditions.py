@@ -72,7 +72,7 @@ def ensure_condition(
     context: Context, word: Word, condition: Condition, likely_user: Identity | None = None
 ) -> None:
     """The channel is in this condition, but the network has not said whose it is."""
-    if not context.board.holders(word.channel, condition):
+    if not context.board.stands(word.channel, condition):
         raise_condition(context, word, likely_user, condition)
 
 

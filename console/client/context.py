@@ -18,6 +18,8 @@ from console.settings.model import Settings
 from console.sip.interface import ResponseReceived, SipAction
 from console.timers import Timers
 
+NOTICE_SECONDS = 60
+
 Output = SipAction | StreamDirective | Event
 ResponseHandler = Callable[[ResponseReceived], None]
 
@@ -58,12 +60,20 @@ class Context:
         self.board.changed.add(line.channel)
         return line
 
+    def show(self, channel: Channel, notice: str) -> None:
+        """Put a sentence on the channel's panel for a while; an empty one removes it."""
+        self.line(channel).notice = notice
+        if notice:
+            self.timers.start(("notice", channel), NOTICE_SECONDS, lambda: self.show(channel, ""))
+        else:
+            self.timers.stop(("notice", channel))
+
     def priority(self, channel: Channel) -> Priority:
-        if self.board.holders(channel, Condition.EMERGENCY):
+        if self.board.stands(channel, Condition.EMERGENCY):
             return Priority.EMERGENCY
         return (
             Priority.IMMINENT_PERIL
-            if self.board.holders(channel, Condition.IMMINENT_PERIL)
+            if self.board.stands(channel, Condition.IMMINENT_PERIL)
             else Priority.NORMAL
         )
 

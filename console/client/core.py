@@ -280,7 +280,7 @@ class Client:
         ):
             wishes = [attempt.asks[condition] for attempt in flying if condition in attempt.asks]
             if not wishes:
-                state.settle(bool(board.holders(channel, condition)))
+                state.settle(board.stands(channel, condition))
             if True not in wishes:
                 request.settle(board.holds(channel, me, condition))
         self._alerts.send_next(line)
@@ -292,7 +292,7 @@ class Client:
 
     def _is_active(self, line: Line) -> bool:
         return bool(
-            line.leg or line.messages or line.invites or line.notice or self.board.standing(line.channel)
+            line.leg or line.messages or line.invites or line.notice or self.board.stands(line.channel)
         )
 
 

@@ -39,7 +39,7 @@ class IncomingCalls:
             self._respond(request.ref, 486)  # our own INVITE is on its way into the same call
         elif not speakable:
             self._respond(request.ref, 488)
-            self._missed(line, message, bodies, _NO_CODEC)
+            self._join_or_miss(line, message, bodies, _NO_CODEC)
         elif line.leg is None and not self._calls.make_room(line, Priority.NORMAL):
             self._respond(request.ref, 486)
             self._missed(line, message, bodies, _NO_SLOT)
@@ -67,7 +67,7 @@ class IncomingCalls:
                 self.answer(line, f"{caller} called {place}.", (message.raw,))
 
     def on_refused_invite(self, message: SipMessage, bodies: Bodies, status: int) -> None:
-        """The stack has turned it down, so an alarm's call has to be made from this end."""
+        """The stack has turned it down, but it may still tell of an alarm."""
         reason = {486: _NO_SLOT, 488: _NO_CODEC}.get(
             status, f"The call could not be taken: SIP status {status}."
         )
@@ -78,13 +78,8 @@ class IncomingCalls:
             500,
         )  # no fault of the call's: we join it, or the server tries again
         line = self._announce(message, bodies, *([] if passing else [reason]))
-        if line.call is not CallState.IDLE:
-            return
-        alarmed = self._context.priority(line.channel) is not Priority.NORMAL
-        if alarmed and self._calls.make_room(line, Priority.NORMAL):
-            self._calls.join(line)
-        else:
-            self._missed(line, message, bodies, reason)
+        if line.call is CallState.IDLE:
+            self._join_or_miss(line, message, bodies, reason)
 
     def answer(self, line: Line, text: str, sip: tuple[bytes, ...] = ()) -> None:
         if line.leg is not None:
@@ -167,10 +162,18 @@ class IncomingCalls:
             line.channel.id if line.channel.private else bodies.info.calling_user
         )
 
+    def _join_or_miss(self, line: Line, message: SipMessage, bodies: Bodies, reason: str) -> None:
+        """An alarm's call that could not be taken is made from this end."""
+        alarmed = self._context.priority(line.channel) is not Priority.NORMAL
+        if alarmed and self._calls.make_room(line, Priority.NORMAL):
+            self._calls.join(line)
+        else:
+            self._missed(line, message, bodies, reason)
+
     def _missed(self, line: Line, message: SipMessage, bodies: Bodies, reason: str) -> None:
         context = self._context
         place = "this desk" if line.channel.private else context.directory.name(line.channel.id)
-        line.notice = reason
+        context.show(line.channel, reason)
         text = f"{self._caller(line, bodies)} called {place}. {reason}"
         context.emit(EventKind.CALL_MISSED, text, line.channel, outcome="missed", sip=(message.raw,))
 

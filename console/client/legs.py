@@ -3,13 +3,13 @@
 from collections import deque
 from collections.abc import Sequence
 
-from console.client import outcomes
+from console.client import reports
 from console.client.alarm import AlarmState
 from console.client.context import Context
 from console.client.events import EventKind
 from console.client.line import Leg, Line
 from console.client.media_plane import CloseStream, OpenStream
-from console.client.outcomes import Shortfall
+from console.client.reports import Shortfall
 from console.client.states import CallState
 from console.mcptt.sdp import MediaPorts, Sdp
 from console.mcptt.terms import Channel, Priority
@@ -51,7 +51,7 @@ class Legs:
         line.leg, line.call = leg, state
 
     def activate(self, line: Line, text: str, sip: tuple[bytes, ...] = ()) -> None:
-        line.call, line.notice = CallState.ACTIVE, ""
+        line.call = CallState.ACTIVE
         self._context.emit(EventKind.CALL_STARTED, text, line.channel, outcome="in call", sip=sip)
 
     def update_stream(self, leg: Leg) -> None:
@@ -80,7 +80,7 @@ class Legs:
         if line.invites and line.invites[0].sent:
             attempt = line.invites.popleft()
             if attempt.asks:
-                outcomes.fall_short(
+                reports.fall_short(
                     context, attempt, Shortfall(EventKind.NOT_CONFIRMED, "The call ended first.")
                 )
         if leg is not None:
@@ -118,7 +118,7 @@ class Legs:
         rank = max(
             _RANKS[self._context.priority(line.channel)], *(_RANKS[a.priority] for a in line.invites), 0
         )
-        return rank or (_ALERTED if self._context.board.standing(line.channel) else _ORDINARY)
+        return rank or (_ALERTED if self._context.board.stands(line.channel) else _ORDINARY)
 
     def _importance(self, line: Line) -> tuple[int, bool, bool, float]:
         unseen = any(

@@ -7,7 +7,7 @@ from console.client.affiliation import Affiliation
 from console.client.alarm import Condition
 from console.client.context import Context, evidence
 from console.client.events import EventKind
-from console.client.outcomes import shortfall_of
+from console.client.reports import shortfall_of
 from console.client.states import LinkState
 from console.mcptt.headers import header_number
 from console.mcptt.warnings import USER_UNKNOWN, warning_codes
@@ -63,11 +63,11 @@ class Link:
             and self.state is LinkState.REGISTERED
             and USER_UNKNOWN in warning_codes(message.values("warning"))
         ):
-            self._fail("The server no longer knows this desk.", (message.raw,), same_server=True)
+            self._fail("The server no longer knows this desk.", (message.raw,), then=self.start)
 
     def on_connection_lost(self) -> None:
         if self.state is LinkState.REGISTERED:
-            self._fail(f"The connection to {self._address} was closed.", same_server=True)
+            self._fail(f"The connection to {self._address} was closed.", then=self._reconnect)
 
     @property
     def _address(self) -> str:
@@ -159,8 +159,14 @@ class Link:
             self._on_alive()
 
     def _fail(
-        self, problem: str, sip: tuple[bytes, ...] = (), *, refused: bool = False, same_server: bool = False
+        self,
+        problem: str,
+        sip: tuple[bytes, ...] = (),
+        *,
+        refused: bool = False,
+        then: Callable[[], None] | None = None,
     ) -> None:
+        """`then` tries the same server again; without it, the next server has its turn."""
         context, was = self._context, self.state
         self._halt()
         self._failures += 1
@@ -177,11 +183,11 @@ class Link:
             context.emit(EventKind.WARNING, problem, sip=sip)
         self.detail = problem
         self._last_problem = problem if refused else self._last_problem
-        if not same_server:
+        if then is None:
             self._current = (self._current + 1) % len(self._servers)
         pause = RETRY_AFTER_REFUSAL_SECONDS if refused else RETRY_SECONDS
         at_once = self._failures < len(self._servers) or (was is LinkState.REGISTERED and not refused)
-        context.timers.start("reconnect", 0.1 if at_once else pause, self._reconnect)
+        context.timers.start("reconnect", 0.1 if at_once else pause, then or self._reconnect)
 
     def _reconnect(self) -> None:
         self._context.outputs.append(UseServer(self._current))

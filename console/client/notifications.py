@@ -142,7 +142,7 @@ class Notification:
         owner = info.originated_by or info.calling_user
         brings_no_alert = info.emergency or info.imminent_peril
         if info.alert is False and owner and not brings_no_alert and (alert_alone or info.emergency is False):
-            if alarm := next((a for a in board.holders(channel, Condition.ALERT) if a.user == owner), None):
+            if (alarm := board.find(channel, owner)) and Condition.ALERT in alarm.conditions:
                 clear_condition(self._context, self._word, alarm, Condition.ALERT)
             if owner == self._context.me and channel:
                 self._context.line(channel).alert.settle(False)

@@ -4,9 +4,8 @@ The answer may be a response, a receipt, an INFO or a re-INVITE; each comes here
 """
 
 from collections.abc import Container
-from typing import NamedTuple
 
-from console.client.alarm import Alarm, Condition, Progress
+from console.client.alarm import Condition
 from console.client.attempt import Attempt, Purpose
 from console.client.conditions import (
     NOUNS,
@@ -19,39 +18,12 @@ from console.client.conditions import (
 from console.client.context import Context
 from console.client.events import EventKind
 from console.client.machines import Trigger
+from console.client.reports import Shortfall, confirm, fall_short, shortfall_of
 from console.mcptt.bodies import NO_INFO
 from console.mcptt.info import McpttInfo
-from console.mcptt.warnings import explain_refusal, warning_codes
 from console.sip.message import SipMessage
 
-_PROGRESS = {EventKind.REFUSED: Progress.REFUSED, EventKind.NOT_CONFIRMED: Progress.NOT_CONFIRMED}
 _NOT_ALLOWED = "The network did not allow this desk to {}."
-
-
-class Shortfall(NamedTuple):
-    """Why a request did not get all that it asked for."""
-
-    kind: EventKind
-    reason: str
-
-
-def shortfall_of(response: SipMessage) -> Shortfall:
-    if not response.raw:
-        return Shortfall(EventKind.NOT_CONFIRMED, f"{response.reason.rstrip('.')}. You can try again.")
-    reason = explain_refusal(
-        response.status, warning_codes(response.values("warning")), response.header("retry-after")
-    )
-    return Shortfall(EventKind.NOT_CONFIRMED if response.status in (408, 504) else EventKind.REFUSED, reason)
-
-
-def announce(context: Context, attempt: Attempt) -> None:
-    """The operator's command has been taken."""
-    line = context.line(attempt.channel)
-    line.notice = ""
-    text = f"{context.directory.name(context.me)} asked to {_wording(context, attempt)}."
-    _report(
-        context, attempt, EventKind.REQUESTED, text, "sent", (), Progress.PENDING, "Waiting for the network."
-    )
 
 
 def mark_sent(context: Context, attempt: Attempt) -> None:
@@ -79,10 +51,11 @@ def grant(context: Context, attempt: Attempt, condition: Condition, sip: tuple[b
     elif condition is Condition.EMERGENCY:
         line.emergency.settle(True)
         line.emergency_request.settle(True)
-        for alarm in context.board.holders(attempt.channel, Condition.IMMINENT_PERIL):
-            if context.board.raised_after(alarm, Condition.IMMINENT_PERIL, attempt.stamp or 0):
-                return
-        supersede_peril(context, word)
+        perils = context.board.holders(attempt.channel, Condition.IMMINENT_PERIL)
+        if not any(
+            context.board.raised_after(a, Condition.IMMINENT_PERIL, attempt.stamp or 0) for a in perils
+        ):
+            supersede_peril(context, word)
 
 
 def accepted(
@@ -124,9 +97,7 @@ def accepted(
             context, attempt, Shortfall(kind, " ".join(shortfall.reason for shortfall in shortfalls)), sip
         )
     elif attempt.asks:
-        context.line(attempt.channel).notice = ""
-        text = f"The network confirmed the request to {_wording(context, attempt)}."
-        _report(context, attempt, EventKind.CONFIRMED, text, "confirmed", sip)
+        confirm(context, attempt, sip)
 
 
 def refused(
@@ -157,14 +128,6 @@ def refused(
     fall_short(context, attempt, shortfall, sip)
 
 
-def fall_short(context: Context, attempt: Attempt, shortfall: Shortfall, sip: tuple[bytes, ...] = ()) -> None:
-    outcome = "refused" if shortfall.kind is EventKind.REFUSED else "not confirmed"
-    brief = f"{outcome.capitalize()}: {shortfall.reason}"
-    context.line(attempt.channel).notice = brief
-    text = f"The request to {_wording(context, attempt)} was {outcome}. {shortfall.reason}"
-    _report(context, attempt, shortfall.kind, text, outcome, sip, _PROGRESS[shortfall.kind], brief)
-
-
 def _conclude_raise(
     context: Context,
     attempt: Attempt,
@@ -180,7 +143,7 @@ def _conclude_raise(
     if own and condition in own.conditions and attempt.purpose is Purpose.DECLARE_ALERT:
         clear_condition(context, Word(attempt.channel, sip=sip), own, condition)  # the 2xx had raised it
     if condition is Condition.IMMINENT_PERIL and (
-        said.emergency or context.board.holders(attempt.channel, Condition.EMERGENCY)
+        said.emergency or context.board.stands(attempt.channel, Condition.EMERGENCY)
     ):
         return Shortfall(
             EventKind.REFUSED, "The group is already in emergency, and the call has that priority."
@@ -217,60 +180,3 @@ def _conclude_cancel(
             )
             return Shortfall(EventKind.REFUSED, f"Still in emergency: {holders}. Cancel it for each of them.")
     return None
-
-
-def _report(
-    context: Context,
-    attempt: Attempt,
-    kind: EventKind,
-    text: str,
-    outcome: str,
-    sip: tuple[bytes, ...],
-    progress: Progress = Progress.NONE,
-    progress_text: str = "",
-) -> None:
-    """One event for each alarm that the request is about, so that each alarm's timeline is whole."""
-    alarms = [
-        context.board.update(a, progress=progress, progress_text=progress_text)
-        for a in _targets(context, attempt)
-    ]
-    subjects: list[Alarm | None] = [*alarms] or [None]
-    for alarm in subjects:
-        user = None if alarm else attempt.originated_by
-        context.emit(
-            kind,
-            text,
-            attempt.channel,
-            alarm,
-            user,
-            by=context.me,
-            request=attempt.purpose.value,
-            outcome=outcome,
-            sip=sip,
-        )
-
-
-def _targets(context: Context, attempt: Attempt) -> list[Alarm]:
-    """The standing alarms that a cancel aims at."""
-    cancelled = {condition for condition, wish in attempt.asks.items() if not wish}
-    if not cancelled:
-        return []
-    standing = context.board.standing(attempt.channel)
-    owner = attempt.originated_by or context.me
-    named = [alarm for alarm in standing if alarm.user == owner]
-    if attempt.originated_by or any(alarm.conditions & cancelled for alarm in named):
-        return named
-    return [alarm for alarm in standing if alarm.conditions & (cancelled - {Condition.ALERT})]
-
-
-def _wording(context: Context, attempt: Attempt) -> str:
-    names, channel = context.directory, attempt.channel
-    nouns = " and ".join(NOUNS[condition] for condition in attempt.asks)
-    if attempt.purpose is Purpose.CALL:
-        return f"call {names.name(channel.id)}"
-    if any(attempt.asks.values()):
-        return f"declare {'' if attempt.peril else 'an '}{nouns} {names.where(channel)}"
-    if attempt.originated_by:
-        return f"cancel the {nouns} of {names.name(attempt.originated_by)} {names.where(channel)}"
-    whose = "its own" if attempt.alert is False and attempt.emergency is None else "the"
-    return f"cancel {whose} {nouns} {names.where(channel)}"

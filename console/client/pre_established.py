@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from console.client import offers, outcomes
+from console.client import offers, outcomes, reports
 from console.client.attempt import Attempt
 from console.client.context import Context, evidence
 from console.client.events import EventKind
@@ -10,7 +10,7 @@ from console.client.legs import Legs
 from console.client.line import Leg, Line
 from console.client.media_plane import SessionConnected, SessionDisconnected
 from console.client.notifications import is_doubtful
-from console.client.outcomes import Shortfall, shortfall_of
+from console.client.reports import Shortfall, shortfall_of
 from console.client.states import CallState
 from console.mcptt.bodies import NO_INFO, Bodies, read_bodies
 from console.mcptt.headers import ACCEPT_CONTACT, PREFERRED_SERVICE, header_number
@@ -112,8 +112,9 @@ class PreEstablishedSession:
             return
         line = context.line(leg.channel)
         if line.call is CallState.CALLING and line.invites:  # 6.2.8.1.17
-            reason = explain_refusal(403, [header_number(disconnected.warning[:3])])
-            outcomes.fall_short(context, self._finish(line), Shortfall(EventKind.REFUSED, reason))
+            code = header_number(disconnected.warning[:3])
+            reason = explain_refusal(403, [code] if code else [])
+            reports.fall_short(context, self._finish(line), Shortfall(EventKind.REFUSED, reason))
             self._legs.detach(line, None)
         else:
             self._legs.detach(line, f"The call on {context.directory.name(line.channel.id)} ended.")

@@ -1,6 +1,6 @@
 """Turns the operator's commands for the network into attempts, or refuses them with the reason."""
 
-from console.client import commands, outcomes
+from console.client import commands, reports
 from console.client.alarm import Condition
 from console.client.attempt import Attempt, Purpose
 from console.client.calls import Calls
@@ -136,7 +136,7 @@ class Requests:
         if in_the_way and self._legs.victim(line, attempt.priority, in_the_way) is None:
             raise CommandRefused(f"All {len(in_the_way)} call slots are in use. Leave a call first.")
         queue.append(attempt)
-        outcomes.announce(context, attempt)
+        reports.announce(context, attempt)
 
 
 def _checked(identity: Identity) -> Identity:

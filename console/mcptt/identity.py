@@ -47,7 +47,7 @@ class Identity(str):
     def __eq__(self, other: object) -> bool:
         if isinstance(other, Identity):
             return self.canonical == other.canonical
-        return isinstance(other, str) and self.canonical == _canonical(other)
+        return isinstance(other, str) and self.canonical == Identity(other).canonical
 
     def __ne__(self, other: object) -> bool:
         return not self == other

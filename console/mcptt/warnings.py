@@ -1,7 +1,7 @@
 """MCPTT warning codes (TS 24.379 4.4) and SIP refusals, as sentences that a dispatcher can act on."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 INFO_PENDING = 149
 USER_UNKNOWN = 141
@@ -121,10 +121,13 @@ def warning_codes(values: Iterable[str]) -> list[int]:
     ]
 
 
-def explain_refusal(status: int, codes: Iterable[int] = (), retry_after: str = "") -> str:
-    code = next((code for code in codes if code in _ADVICE), None)
-    if code is not None:
-        return _ADVICE[code]
+def explain_warning(code: int) -> str:
+    return _ADVICE.get(code, f"The network gave warning {code}. {_ASK}")
+
+
+def explain_refusal(status: int, codes: Sequence[int] = (), retry_after: str = "") -> str:
+    if codes:
+        return explain_warning(codes[0])
     if status in (500, 503) and (wait := re.match(r"[0-9]{1,5}", retry_after)):
         return f"The network is congested. Try again in {wait[0]} s."
     return _STATUS_ADVICE.get(status, f"The network refused with SIP status {status}. {_ASK}")

@@ -147,8 +147,7 @@ class TrainingNetwork:
         self._step(lambda: self._server.on_sip(event))
 
     def _on_media(self, event: MediaEvent) -> None:
-        # The relay may report from inside `apply`, in the middle of a step.
-        asyncio.get_running_loop().call_soon(self._step, lambda: self._server.on_media(event))
+        self._step(lambda: self._server.on_media(event))
 
     def _step(self, act: Callable[[], None]) -> None:
         server, records = self._server, []

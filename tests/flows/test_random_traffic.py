@@ -3,7 +3,7 @@
 import contextlib
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
@@ -121,4 +121,5 @@ class Traffic(RuleBasedStateMachine):
 
 
 TestTraffic = pytest.mark.fuzz(Traffic.TestCase)
-TestTraffic.settings = settings(stateful_step_count=30)
+# A run takes a tenth of a second, too long to shrink.
+TestTraffic.settings = settings(stateful_step_count=30, phases=[Phase.generate], report_multiple_bugs=False)
