@@ -37,8 +37,8 @@ _OPERATOR_KINDS = {
     *(EventKind.REQUESTED, EventKind.OPERATOR_CHANGED),
 }
 _STYLE = (
-    "body { font-family: sans-serif; font-size: 10pt; color: #111; } h1 { font-size: 17pt; }"
-    "h2 { font-size: 12pt; margin-top: 16px; } th { text-align: left; background-color: #e8eaed; }"
+    "body { font-family: sans-serif; font-size: 9pt; color: #111; } h1 { font-size: 17pt; }"
+    "h2 { font-size: 12pt; margin: 16px 0 6px; } th { text-align: left; background-color: #e8eaed; }"
     "table { border-collapse: collapse; } td, th { border-bottom: 1px solid #c4c8ce; vertical-align: top; }"
     ".context { color: #555; } .training { background-color: #ffd54f; font-weight: bold; }"
 )
@@ -60,7 +60,7 @@ def incident_report(reader: JournalReader, alarm_id: str, settings: Settings, na
         '<p class="training">TRAINING: this is not a real incident.</p>' if settings.server.training else "",
         f"<h1>Incident report</h1><h2>{_escape(title)}</h2>",
         _table(
-            f"<tr><th width='24%'>{label}</th><td>{_escape(text)}</td></tr>" for label, text in facts if text
+            f"<tr><th width='30%'>{label}</th><td>{_escape(text)}</td></tr>" for label, text in facts if text
         ),
         "<h2>Notes</h2>",
         "".join(f"<p>{_escape(note)}</p>" for note in alarm.notes) or "<p>None.</p>",
@@ -157,7 +157,7 @@ def _timeline(incident: _Incident, name: Namer) -> str:
             who = event.operator or who or "This desk"
         narrow = (str(entry.number), _local_time(event.time, "%H:%M:%S"), incident.elapsed(entry))
         style = "" if entry.number in own else ' class="context"'
-        cells = [f'<td{style} style="white-space: nowrap">{text}</td>' for text in narrow]
+        cells = [f"<td{style}><nobr>{text}</nobr></td>" for text in narrow]
         cells += [f"<td{style}>{_escape(text)}</td>" for text in (who, event.text, event.outcome)]
         rows.append(f"<tr>{''.join(cells)}</tr>")
     return _table(rows)

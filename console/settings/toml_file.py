@@ -3,6 +3,7 @@
 import logging
 import re
 import tomllib
+import unicodedata
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -28,8 +29,8 @@ _SYNTAX_CAUSES = (
         'curly quotes cannot enclose text; type straight ones (")',
     ),
     (
-        r"[^\"'#]*[\xa0\u2000-\u200d\u202f\u2060\u3000]",
-        "there is a non-breaking or invisible space; retype the line",
+        r"[^\"'#]*[\u2000-\u200d\u202f\u2060\u3000]",
+        "there is an unusual or invisible space; retype the line",
     ),
     (r"[^\"'#]*[\u2010-\u2015\u2212]", "there is a typographic dash; type a plain one (-)"),
     (r"\s*(;|//)", "a comment starts with #"),
@@ -49,7 +50,9 @@ class TomlFile:
 
     def __init__(self, path: Path, text: str | None = None) -> None:
         self.path = path
-        self.text, self.note = read_text(path) if text is None else (text, "")
+        text, self.note = read_text(path) if text is None else (text, "")
+        # Names must match however they were typed: pasted no-break spaces, accents stored apart from letters.
+        self.text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
         try:
             self.values = tomllib.loads(self.text)
         except (ValueError, RecursionError) as error:

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -58,6 +59,8 @@ def mistakes(value: Any, kind: shape.Type, keys: Keys = ()) -> Iterator[Mistake]
             yield from mistakes(key, kind.key_type, (*keys, key))
             yield from mistakes(item, kind.value_type, (*keys, key))
     elif isinstance(kind, _LISTS):
+        if kind.min_length and not value:
+            yield Mistake(keys, f"{key_name(keys)} cannot be empty")
         for index, item in enumerate(value):
             yield from mistakes(item, kind.item_type, (*keys, index))
     elif isinstance(kind, shape.NamedTupleType):
@@ -81,6 +84,8 @@ def _in_value(value: Any, kind: shape.Type) -> str:
             return f" should be more than {kind.gt:g}, not {value}"
         if kind.le is not None and value > kind.le:
             return f" should be at most {kind.le:g}, not {value}"
+    if isinstance(kind, shape.StrType) and kind.pattern and not re.search(kind.pattern, value):
+        return f' cannot be "{value}"' if value.strip() else " cannot be empty"
     if isinstance(kind, shape.CustomType) and kind.cls is Identity:
         try:
             Identity.parse(value)

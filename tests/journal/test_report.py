@@ -33,7 +33,7 @@ def facts(page):
 
 
 def timeline(page):
-    return [[cell.text for cell in row[2:5]] for row in page.findall(".//table")[1].findall("tr")]
+    return [[cell.text_content() for cell in row[2:5]] for row in page.findall(".//table")[1].findall("tr")]
 
 
 def acknowledged(at):

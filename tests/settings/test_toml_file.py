@@ -32,6 +32,7 @@ class Plan(msgspec.Struct):
     title: str
     repeat: int = 1
     urgent: bool = False
+    author: Annotated[str, msgspec.Meta(pattern=r"\S")] = "nobody"
     rights: dict[Right, bool] = {}
     steps: list[Wait | Move] = []
 
@@ -50,6 +51,7 @@ CLEAN = 'title = "Übung Süd"\n\n[[steps]]\ndo = "move"\nunit = "sip:e7@example
         *(CLEAN.replace("\n", end).encode() for end in ("\r\n", "\r", "\r\r\n")),
         CLEAN.encode() + b"\x1a",
         CLEAN.encode("cp1252"),
+        CLEAN.replace(" ", "\xa0").replace("ü", "u\u0308").encode(),
     ],
 )
 def test_every_way_of_saving_gives_the_clean_result(tmp_path, saved):
@@ -94,7 +96,7 @@ def test_a_missing_file_and_a_folder_are_refused(tmp_path):
     [
         ("repeat = \u201c3\u201d", 2, "repeat: curly quotes"),
         ('name = "open\u201d', 2, "name: curly quotes"),
-        ("repeat\xa0= 3", 2, "repeat: there is a non-breaking"),
+        ("repeat\u2003= 3", 2, "repeat: there is an unusual or invisible space"),
         ("repeat: 3", 2, "not a colon"),
         ("repeat =", 2, "repeat: the value is missing"),
         ("repeat = 1,5", 2, "decimal point"),
@@ -109,6 +111,7 @@ def test_a_missing_file_and_a_folder_are_refused(tmp_path):
         ("repaet = 3", 2, 'repaet is not a known key; did you mean "repeat"?'),
         ("zzz = 3", 2, "the choices are title, repeat, urgent"),
         ('repeat = "3"', 2, 'repeat should be a whole number, not the text "3"'),
+        ('author = " "', 2, "author cannot be empty"),
         ("repeat = true", 2, "repeat should be a whole number, not true"),
         (
             "[rights]\nalert = true\nalerts = true",
