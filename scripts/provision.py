@@ -127,6 +127,8 @@ def provision(purpose: str) -> None:
                 raise
             say(f"{problem}\nGoing on without them.")
     install_python_packages(purpose)
+    if sys.dont_write_bytecode:  # or every start of every process would compile the whole program again
+        subprocess.run([PYTHON, "-m", "compileall", "-qq", ROOT / "console", ROOT / "ui"])
 
 
 if __name__ == "__main__":

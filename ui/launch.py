@@ -17,7 +17,6 @@ from console.training.child import NetworkProcess
 from ui.application import PRODUCT, application, run_with_qt
 from ui.cli.comeback import Comeback
 from ui.cli.shift import Shift
-from ui.main_window import MainWindow
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +66,8 @@ async def _work(
         source = source if start.live else NetworkProcess()
 
     def show_window(position: Position) -> Callable[[], None]:
+        from ui.main_window import MainWindow  # not before the position has registered
+
         training = source if isinstance(source, NetworkProcess) else None
         config = args.config or default_config_file()
         window = MainWindow(position, args.data_dir / "layout.ini", training, config)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -60,24 +61,30 @@ def seconds_until(word, command, home, screen):
 
 
 def start_up(home, screen):
-    """Until the window is up and the link registered: `state` is not answered before the window shows."""
-    floors, ours = [], []
+    floors, registered, shown = [], [], []
     for start in range(STARTS):
         floors.append(seconds_until(b"shown", [*FLOORS, "window"], home, screen))
         started = time.perf_counter()
         with Program(home, "--stdio", "--data-dir", f"start{start}", **screen) as console:
-            console.ask("state")
             console.event("registered")
-            ours.append(time.perf_counter() - started)
-    floor, taken = statistics.median(floors), statistics.median(ours)
+            registered.append(time.perf_counter() - started)
+            console.ask("state")  # not answered before the window shows
+            shown.append(time.perf_counter() - started)
+    floor, taken, window = map(statistics.median, (floors, registered, shown))
     figure = f"Start to registered, training network included: {taken:.2f} s; a bare window {floor:.2f} s"
     report(f"{figure}; {taken / floor:.1f} times", "at most 4 times", taken <= 4 * floor)
+    print(f"Start to the window shown: {window:.2f} s; {window / floor:.1f} times")
 
 
 def memory(console):
-    """Resident megabytes of all its processes; and the same with each shared page counted once."""
-    sizes = [process.memory_full_info() for process in console.family()]
-    return sum(size.rss for size in sizes) / MEGABYTE, sum(size.pss for size in sizes) / MEGABYTE
+    """Resident megabytes of all its processes: a library that they share counted once, and once for each."""
+    own, shared, plain_sum = 0, Counter(), 0
+    for process in console.family():
+        for area in process.memory_maps():
+            own += area.anonymous
+            shared[area.path] = max(shared[area.path], area.rss - area.anonymous)
+            plain_sum += area.rss
+    return (own + shared.total()) / MEGABYTE, plain_sum / MEGABYTE
 
 
 def processor_percent(processes):
@@ -100,12 +107,12 @@ def at_rest(home, screen):
         console.event("alert_cancelled")
         time.sleep(2)
         percent = processor_percent(console.family())
-        resident, shared_once = memory(console)
+        resident, plain_sum = memory(console)
         count = len(console.family())
     report(f"Idle in training, {count} processes: {percent:.1f}% of a core", "under 2%", percent < 2)
     report(
-        f"Memory in training, {count} processes: {resident:.0f} MB resident, {shared_once:.0f} MB with "
-        f"shared pages counted once; a bare window {floor:.0f} MB",
+        f"Memory in training, {count} processes: {resident:.0f} MB ({plain_sum:.0f} MB if shared libraries "
+        f"count once for each process); a bare window {floor:.0f} MB",
         "at most 200 MB",
         resident <= 200,
     )

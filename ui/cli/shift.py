@@ -30,6 +30,7 @@ from ui.cli.lines import TextWriter
 from ui.cli.stdio import Stdio
 from ui.cli.stopping import stop_event
 
+_SECONDS_BEFORE_WINDOW = 0.1
 _SECONDS_TO_FIRST_ALERT = 2.0
 _SECONDS_TO_SETTLE = 2.0
 _CRASHES_TO_CHANGE_STACK = 2
@@ -66,6 +67,8 @@ class Shift:
                 self._comeback.reached("training" if network else "live")
                 undo.enter_context(self._faults_shown_at(position))
                 if show_window:
+                    # Building the window holds the loop, so a server that answers at once is heard first.
+                    await _until(lambda: _is_registered(position), _SECONDS_BEFORE_WINDOW)
                     undo.callback(show_window(position))
                 if self._stdio:
                     undo.callback(asyncio.create_task(self._serve(self._stdio, position)).cancel)
@@ -140,7 +143,7 @@ async def _raise_first_alert(position: Position, network: NetworkProcess) -> Non
     alerts = (
         Act(radio.id, DeclareAlert(group)) for radio in radios for group in radio.groups if group in groups
     )
-    await _until(lambda: position.status().link is LinkState.REGISTERED, 60)
+    await _until(lambda: _is_registered(position), 60)
     await asyncio.sleep(_SECONDS_TO_FIRST_ALERT)
     if alert := next(alerts, None):
         try:
@@ -149,7 +152,11 @@ async def _raise_first_alert(position: Position, network: NetworkProcess) -> Non
             log.warning("%s", problem)
 
 
+def _is_registered(position: Position) -> bool:
+    return position.status().link is LinkState.REGISTERED
+
+
 async def _until(condition: Callable[[], bool], seconds: float) -> None:
     deadline = time.monotonic() + seconds
     while not condition() and time.monotonic() < deadline:
-        await asyncio.sleep(0.02)
+        await asyncio.sleep(0.01)
