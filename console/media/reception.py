@@ -71,8 +71,11 @@ class Reception:
         expected = self._next_sequence
         ahead = 0 if expected is None else distance(expected, packet.sequence, 16)
         if packet.ssrc != self.ssrc or abs(ahead) > _WINDOW:
-            if self.ssrc is not None:
+            unannounced = packet.ssrc != self.ssrc and self._burst_talker == self._floor_talker
+            if self.receiving or self._held:
                 self.end_burst()
+                if unannounced:  # a new talker has outrun the Floor Taken that will name them
+                    self._burst_talker = None
             self.ssrc, self._next_sequence = packet.ssrc, None
         elif ahead < 0:
             return

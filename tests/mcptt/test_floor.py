@@ -113,7 +113,7 @@ DISSECTED = [
     (FloorMessage(Floor.GRANTED, duration=30, talker_ssrc=77), {"duration": "30", "rtcp": "77"}),
     (
         FloorMessage(Floor.TAKEN, talker=ENGINE, may_request=1, sequence=9),
-        {"granted_partys_id": ENGINE, "perm_to_req_floor": "1", "msg_seq_num": "9"},
+        {"rtcp.mcptt.granted_partys_id": ENGINE, "perm_to_req_floor": "1", "msg_seq_num": "9"},
     ),
     (FloorMessage(Floor.DENY, cause=7), {"rej_cause.floor_deny": "7"}),
     (FloorMessage(Floor.RELEASE, indicator=0x8000), {"floor_ind": "32768"}),
@@ -141,7 +141,10 @@ def dissect(folder, messages, fields):
 def test_wireshark_reads_every_floor_message(tmp_path):
     expected = [
         {"rtcp.app.name": "MCPT", "rtcp.app.subtype": str(message.kind.value)}
-        | {f"rtcp.app_data.mcptt.{name}": value for name, value in values.items()}
+        | {
+            (name if "rtcp." in name else f"rtcp.app_data.mcptt.{name}"): value
+            for name, value in values.items()
+        }
         for message, values in DISSECTED
     ]
     fields = [*{field for row in expected for field in row}, "_ws.malformed", "_ws.expert"]

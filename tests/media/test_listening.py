@@ -112,6 +112,16 @@ def test_talkers_back_to_back_are_recorded_apart(desk, second_source):
     assert desk.recorded() == [(ENGINE, decoded(PACKETS)), (MEDIC, decoded(second))]
 
 
+def test_a_talker_who_cuts_in_before_being_announced_gets_their_own_first_words(desk):
+    second = packets_of(tone(1000, 0.5), ssrc=8)
+    desk.tell(Floor.TAKEN, talker=ENGINE)
+    desk.stream([*PACKETS, second[0]])
+    desk.tell(Floor.TAKEN, talker=MEDIC)
+    desk.stream(second[1:])
+    desk.obey(CloseStream(PORTS[FIRE]))
+    assert desk.recorded() == [(ENGINE, decoded(PACKETS)), (MEDIC, decoded(second))]
+
+
 def test_a_silence_that_is_not_sent_keeps_its_length_in_the_recording(desk):
     desk.stream(PACKETS[:10])
     desk.wait(0.5)

@@ -25,11 +25,11 @@ EVERY_FORMAT = {
 NO_DEVICES = Media(microphone="Absent headset")
 
 
-async def until(condition, seconds=30):
+async def until(condition, seconds=30, pause=0.01):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "the condition did not come true"
-        await asyncio.sleep(0.01)
+        await asyncio.sleep(pause)
     return result
 
 

@@ -69,7 +69,7 @@ class Pulse:
         def read():
             while data := os.read(process.stdout.fileno(), 2**16):
                 heard.extend(data)
-                if on_sound:
+                if on_sound is not None:
                     on_sound(data)
 
         with subprocess.Popen(command, env=self._env, stdout=subprocess.PIPE) as process:

@@ -40,10 +40,10 @@ def find(wanted, heard):
 
 
 def share_heard(wanted, heard, piece_seconds=0.05):
-    """The share of the pieces of `wanted` whose waveform is in `heard`. A busy machine may part them."""
+    """The share of the loud pieces of `wanted` that are in `heard`. A busy machine may part them."""
     size = 2 * round(piece_seconds * RATE)
     pieces = [wanted[start : start + size] for start in range(0, len(wanted) - size + 1, size)]
-    return float(np.mean([find(piece, heard)[0] > 0.93 for piece in pieces]))
+    return float(np.mean([find(piece, heard)[0] > 0.93 for piece in pieces if samples(piece).std() > 300]))
 
 
 def strength(pitch, pcm, window_seconds=0.02):

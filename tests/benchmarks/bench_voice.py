@@ -1,0 +1,202 @@
+"""Speech through real positions, the training network in its own process, and PulseAudio's null sinks."""
+
+import asyncio
+import contextlib
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from console.children import start_child
+from console.client import commands
+from console.client.states import LinkState
+from console.mcptt.terms import Channel
+from console.media.interface import Transmit
+from console.position import Position
+from console.server.world import World, WorldGroup, WorldUser
+from console.settings.model import Media, Sip
+from console.training.network import TrainingNetwork
+from console.training.world import desk_settings
+from tests.support.media_rig import until
+from tests.support.pulse import MICROPHONE, SPEAKER, Pulse
+from tests.support.rig import DESK1, DESK2, uri
+from tests.support.sound import RATE, samples, tone
+
+GROUPS = [uri(f"group{number}") for number in range(32)]
+RADIOS = [uri(f"radio{number}") for number in range(32)]
+PITCHES = [300 + 100 * number for number in range(32)]  # each has its own bin in a 20 ms window
+WORLD = World(
+    "Bench",
+    "example.org",
+    (
+        WorldUser(DESK1, "Desk 1", desk=True, groups=tuple(GROUPS)),
+        WorldUser(DESK2, "Desk 2", desk=True, groups=(GROUPS[0],)),
+        *(
+            WorldUser(radio, radio.short, groups=(group,))
+            for radio, group in zip(RADIOS, GROUPS, strict=True)
+        ),
+    ),
+    tuple(
+        WorldGroup(group, group.short, members=(DESK1, radio, *([DESK2] if group is GROUPS[0] else [])))
+        for radio, group in zip(RADIOS, GROUPS, strict=True)
+    ),
+    talk_seconds=300,
+)
+FIRST = Channel(GROUPS[0])
+PRESSES = 500
+BURSTS, CLICKS_IN_A_BURST = 10, 6
+BUSY_SECONDS = 60
+
+
+def main(arguments):
+    """The network's process. A line on its input sets every radio talking."""
+
+    async def serve():
+        network = await TrainingNetwork.start(WORLD)
+        print(network.address, flush=True)
+        await asyncio.to_thread(sys.stdin.readline)
+        for radio, group, pitch in zip(RADIOS, GROUPS, PITCHES, strict=True):
+            network.radios[radio].submit(commands.Call(group))
+            network.radios[radio].voice.play(Channel(group), tone(pitch, 1, 0.06) * (BUSY_SECONDS + 30))
+        await asyncio.Event().wait()
+
+    asyncio.run(serve())
+
+
+@contextlib.asynccontextmanager
+async def desk_at(address, user, codec="G722", speaker=SPEAKER, stack="asyncio", calls=4):
+    settings = desk_settings(WORLD, address, user)
+    settings = replace(settings, media=Media((codec,), MICROPHONE, speaker), sip=Sip(stack, max_calls=calls))
+    with tempfile.TemporaryDirectory() as folder:
+        desk = await Position.open(settings, Path(folder))
+        try:
+            await until(lambda: desk.status().link is LinkState.REGISTERED)
+            await asyncio.sleep(1)
+            yield desk
+        finally:
+            await desk.close()
+
+
+async def key(desk, down):
+    """Seconds until the desk shows it."""
+    shown = asyncio.Event()
+    wanted = Transmit.GRANTED if down else Transmit.OFF
+    stop = desk.subscribe(lambda update: desk.floor(FIRST).transmit is wanted and shown.set())
+    start = time.perf_counter()
+    desk.submit(commands.Ptt(FIRST.id, down=down))
+    await asyncio.wait_for(shown.wait(), 10)
+    stop()
+    return time.perf_counter() - start
+
+
+async def press_to_granted(address):
+    async with desk_at(address, DESK1, stack="auto") as desk:
+        waits = []
+        for _ in range(PRESSES + 1):
+            waits.append(await key(desk, True))
+            await asyncio.sleep(0.02)
+            await key(desk, False)
+            await asyncio.sleep(0.02)
+    print(f"  the first press, which sets the call up: {waits[0] * 1000:.0f} ms")
+    return np.array(waits[1:]) * 1000
+
+
+class Onsets(list):
+    """The time at which each click left a sink."""
+
+    def __call__(self, pcm):
+        now = time.perf_counter()
+        (loud,) = np.nonzero(np.abs(samples(pcm)) > 1500)
+        if len(loud) and (not self or now - self[-1] > 0.25):
+            self.append(now - (len(pcm) / 2 - loud[0]) / RATE)
+
+
+async def mouth_to_ear(address, pulse, codec):
+    """From one desk's microphone to another's speaker, the sound devices' own buffers included."""
+    clicks = (tone(1000, 0.04, 0.5) + bytes(2 * 6451)) * CLICKS_IN_A_BURST
+    mouth, ear = Onsets(), Onsets()
+    async with (
+        desk_at(address, DESK1, codec, speaker="Elsewhere") as talker,
+        desk_at(address, DESK2, codec) as listener,
+    ):
+        listener.submit(commands.Call(FIRST.id))
+        with pulse.listening("DeskAir", mouth), pulse.listening(SPEAKER, ear):
+            for _ in range(BURSTS):
+                await key(talker, True)
+                await asyncio.sleep(0.4)
+                with pulse.speaking(clicks) as speech:
+                    await until(lambda speech=speech: speech.poll() is not None, pause=0.1)
+                await key(talker, False)
+                await asyncio.sleep(0.3)
+    assert len(mouth) == BURSTS * CLICKS_IN_A_BURST
+    return np.array([min((at - said for at in ear if at > said), default=1.0) for said in mouth]) * 1000
+
+
+def processor_seconds(*pids):
+    ticks = [Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13] for pid in pids]
+    return sum(int(count) for pair in ticks for count in pair) / os.sysconf("SC_CLK_TCK")
+
+
+async def all_groups_talking(address, pulse, network):
+    async with desk_at(address, DESK1, calls=32) as desk:
+        network.stdin.write(b"\n")
+        network.stdin.flush()
+        await until(lambda: all(desk.floor(Channel(group)).receiving for group in GROUPS))
+        await asyncio.sleep(2)
+        ours = (os.getpid(), desk._voice.engine_pid)
+        with pulse.listening() as heard:
+            before = processor_seconds(*ours), processor_seconds(network.pid)
+            await asyncio.sleep(BUSY_SECONDS)
+            load = (processor_seconds(*ours) - before[0]) / BUSY_SECONDS
+            network_load = (processor_seconds(network.pid) - before[1]) / BUSY_SECONDS
+    print(f"  the training network, with its 32 radios: {network_load:.0%} of a core")
+    signal = samples(heard)[RATE // 10 :]
+    windows = signal[: len(signal) // 320 * 320].reshape(-1, 320)
+    levels = np.abs(np.fft.rfft(windows))[:, [pitch // 50 for pitch in PITCHES]] / 160 / 32767
+    broken = (levels < 0.7 * 0.06 * Media().unselected_volume).any(axis=1)
+    missing = max(0, round((BUSY_SECONDS - 0.5) * 50) - len(windows))
+    return load * 100, int(broken.sum()) + missing
+
+
+def report(name, figure, target, unit, note=""):
+    met = figure <= target
+    print(
+        f"{name:48}{figure:7.1f} {unit:10} target {target:<5} {'met' if met else 'MISSED':7}{note}",
+        flush=True,
+    )
+    return met
+
+
+async def measure(pulse, network, parts):
+    address = network.stdout.readline().decode().strip()
+    results = []
+    if "press" in parts:
+        waits = await press_to_granted(address)
+        note = f"median {np.median(waits):.1f}"
+        results.append(report("Press to floor granted, p99", np.percentile(waits, 99), 30, "ms", note))
+    for codec in ("G722", "AMR-WB") if "ear" in parts else ():
+        delays = await mouth_to_ear(address, pulse, codec)
+        note = f"median {np.median(delays):.0f}"
+        results.append(report(f"Mouth to ear, {codec}, p95", np.percentile(delays, 95), 120, "ms", note))
+    if "busy" in parts:
+        load, gaps = await all_groups_talking(address, pulse, network)
+        results.append(report("32 groups talking: console and sound engine", load, 50, "% of core"))
+        results.append(report("32 groups talking: 20 ms windows with a gap", gaps, 0, "a minute"))
+    return all(results)
+
+
+if __name__ == "__main__":
+    pulse = Pulse()
+    pulse.start()
+    network = start_child("tests.benchmarks.bench_voice")
+    try:
+        pulse.plug("Elsewhere")
+        os.environ.update(pulse.environment)
+        sys.exit(not asyncio.run(measure(pulse, network, sys.argv[1:] or ("press", "ear", "busy"))))
+    finally:
+        network.kill()
+        pulse.close()

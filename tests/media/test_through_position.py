@@ -1,0 +1,174 @@
+"""Speech through a real position, real SIP and real sound devices."""
+
+import contextlib
+import socket
+import subprocess
+import wave
+
+import pytest
+from msgspec.structs import replace
+
+from console.client import commands
+from console.client.events import EventKind
+from console.client.states import LinkState
+from console.mcptt.terms import Channel, Priority
+from console.media.interface import Transmit
+from console.position import Position
+from console.settings.model import Media, Server, Settings, Sip, User
+from console.training.actions import Say
+from console.training.radio_voice_speech import speak
+from console.training.world import desk_settings
+from tests.support.media_rig import until
+from tests.support.pulse import MICROPHONE, SPEAKER
+from tests.support.rig import DESK1, ENGINE2, ENGINE7, FIRE, training_rig, uri
+from tests.support.sound import RATE, find, read_wav, share_heard, strength, sweep, tone
+
+GROUP = Channel(FIRE)
+SWEEP = sweep(0.6)
+
+
+@pytest.fixture
+async def training(tmp_path):
+    async with training_rig(tmp_path) as rig:
+        yield rig
+
+
+@contextlib.asynccontextmanager
+async def desk_on(rig, codec="G722", **sip):
+    settings = desk_settings(rig.network.world, rig.network.address, DESK1)
+    settings = replace(settings, media=Media((codec,), MICROPHONE, SPEAKER), sip=replace(settings.sip, **sip))
+    events = rig.events[DESK1] = []
+    desk = await Position.open(
+        settings, rig.folder, lambda update: events.extend(e.event for e in update.entries)
+    )
+    try:
+        await until(lambda: desk.status().link is LinkState.REGISTERED)
+        yield desk
+    finally:
+        await desk.close()
+
+
+async def talk(desk, channel=GROUP):
+    desk.submit(commands.Ptt(*commands.addressed_to(channel), down=True))
+    await until(lambda: desk.floor(channel).transmit is Transmit.GRANTED)
+
+
+def transmissions(rig, talker):
+    return [e for e in rig.events[DESK1] if e.kind is EventKind.TRANSMISSION and e.user == talker]
+
+
+@pytest.mark.parametrize(
+    ("codec", "sip"),
+    [
+        ("G722", {"stack": "pjsua2"}),
+        ("PCMU", {"stack": "asyncio"}),
+        ("PCMA", {"stack": "asyncio"}),
+        ("AMR-WB", {"stack": "asyncio", "pre_established": True}),
+    ],
+)
+async def test_a_known_signal_both_ways(pulse, training, codec, sip):
+    radio, at_radio = training.network.radios[ENGINE7].voice, bytearray()
+    radio.listen(lambda channel, pcm: at_radio.extend(pcm))
+    async with desk_on(training, codec, **sip) as desk:
+        await talk(desk)
+        with pulse.speaking(SWEEP * 50):
+            await until(lambda: share_heard(SWEEP, at_radio[-3 * len(SWEEP) :]) >= 0.9, pause=0.2)
+        desk.submit(commands.Ptt(FIRE, down=False))
+        with pulse.listening() as at_desk:
+            radio.play(GROUP, SWEEP * 2)
+            (logged,) = await until(lambda: transmissions(training, ENGINE7))
+            await until(lambda: share_heard(SWEEP, at_desk) >= 0.9, pause=0.2)
+        recorded = read_wav(desk.recording_file(logged.recording))
+        assert len(recorded) == 2 * len(SWEEP)
+        assert share_heard(SWEEP, recorded) >= 0.9
+
+
+async def test_a_mayday_cuts_in_is_heard_on_a_muted_group_and_can_be_recalled(pulse, training):
+    async with desk_on(training, stack="asyncio") as desk:
+        desk.submit(commands.Listen(FIRE, muted=True))
+        training.act(ENGINE2, commands.Ptt(FIRE, down=True))
+        await until(lambda: desk.floor(GROUP).talker == ENGINE2 and desk.floor(GROUP).receiving)
+        training.act(ENGINE7, commands.Call(FIRE, priority=Priority.EMERGENCY))
+        await until(desk.alarms)
+        desk.submit(commands.Silence())
+        with pulse.listening() as live:
+            training.network.perform(Say(ENGINE7, "Mayday", FIRE))
+            (logged,) = await until(lambda: transmissions(training, ENGINE7))
+            mayday = read_wav(desk.recording_file(logged.recording))
+            assert find(speak("Mayday", ENGINE7), mayday)[0] > 0.9
+            await until(lambda: share_heard(mayday, live) >= 0.8, pause=0.2)
+        with pulse.listening() as again:
+            desk.submit(commands.Recall(logged.recording))
+            await until(lambda: share_heard(mayday, again) >= 0.8, pause=0.2)
+
+
+async def test_an_alarm_leaves_the_desk_talking_and_quitting_frees_the_floor_and_the_call(training):
+    async with desk_on(training, stack="asyncio") as desk:
+        await talk(desk)
+        training.act(ENGINE7, commands.DeclareAlert(FIRE))
+        await until(desk.alarms)
+        at_radio = bytearray()
+        training.network.radios[ENGINE7].voice.listen(lambda channel, pcm: at_radio.extend(pcm))
+        await until(lambda: len(at_radio) > 6400)
+        assert (desk.floor(GROUP).transmit, training.standing(FIRE).talker) == (Transmit.GRANTED, DESK1)
+    await until(
+        lambda: training.standing(FIRE).talker is None and DESK1 not in training.standing(FIRE).in_call
+    )
+    assert len(transmissions(training, DESK1)) == 1
+
+
+def free_port():
+    with socket.socket() as tcp:
+        tcp.bind(("127.0.0.1", 0))
+        return tcp.getsockname()[1]
+
+
+@contextlib.contextmanager
+def baresip(folder, port, says, dials):
+    folder.mkdir()
+    with wave.open(str(folder / "says.wav"), "wb") as file:
+        file.setparams((1, 2, RATE, 0, "NONE", ""))
+        file.writeframes(says)
+    modules = "".join(f"module {name}.so\n" for name in ("g722", "aufile", "aubridge", "sndfile"))
+    (folder / "config").write_text(
+        f"sip_listen 127.0.0.1:{port}\nnet_interface 127.0.0.1\ndns_server 127.0.0.1:{free_port()}\n"
+        f"audio_source aufile,{folder}/says.wav\naudio_player aubridge,out\naudio_alert aubridge,alert\n"
+        f"snd_path {folder}\nmodule_path /usr/lib/baresip/modules\n{modules}"
+        "module_app account.so\nmodule_app menu.so\n"
+    )
+    (folder / "accounts").write_text("<sip:phone@127.0.0.1>;regint=0\n")
+    command = ["baresip", "-4", "-f", folder, "-e", f"/dial {dials}"]
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, cwd=folder) as process:
+        try:
+            yield lambda: b"".join(dump.read_bytes()[44:] for dump in folder.glob("*-dec.wav"))
+        finally:
+            process.kill()
+
+
+async def test_baresip_and_the_console_hear_each_other_in_g722(pulse, training, tmp_path):
+    theirs, ours = free_port(), free_port()
+    settings = Settings(
+        User(DESK1),
+        Server(training.network.address, uri("mcptt"), accept_from=("127.0.0.1",)),
+        Sip("asyncio", f"127.0.0.1:{ours}"),
+        Media(("G722",), MICROPHONE, SPEAKER),
+    )
+    desk = await Position.open(settings, tmp_path / "desk")
+    high = tone(5000, 0.1)  # which only a wideband codec carries
+    try:
+        await until(lambda: desk.status().link is LinkState.REGISTERED)
+        with (
+            pulse.listening() as at_desk,
+            baresip(
+                tmp_path / "phone", theirs, (SWEEP + high) * 60, f"sip:desk1@127.0.0.1:{ours}"
+            ) as at_phone,
+        ):
+            (line,) = await until(lambda: [c for c in desk.channels() if desk.floor(c).receiving])
+            await until(lambda: share_heard(SWEEP, at_desk[-64000:]) >= 0.9, pause=0.2)
+            await until(lambda: strength(5000, at_desk[-64000:]) > 0.1, pause=0.2)
+            await talk(desk, line)
+            with pulse.speaking((SWEEP + high) * 60):
+                await until(lambda: share_heard(SWEEP, at_phone()[-64000:]) >= 0.9, pause=0.2)
+                await until(lambda: strength(5000, at_phone()[-64000:]) > 0.1, pause=0.2)
+    finally:
+        await desk.close()
