@@ -76,12 +76,11 @@ class Position:
         if self._closed:
             return
         client, farewell = self._client, asyncio.Event()
-        self._speech.unkey_all()
+        await self._voice.close()  # it releases the floor, and reports a transmission that this cuts short
         self._step(client.leave_calls)
         self._step(lambda: client.link.stop(farewell.set))
         with suppress(TimeoutError):  # a silent server lets the registration lapse
             await asyncio.wait_for(farewell.wait(), _FAREWELL_SECONDS)
-        await self._voice.close()  # it reports a transmission that quitting cut short
         self._step(lambda: client.context.emit(EventKind.STOPPED, "The console stopped."))
         self._closed = True
         self._wakeup.cancel()
@@ -220,12 +219,12 @@ class Position:
         """Journal first: nothing is answered, sounded or shown that a crash could lose."""
         outputs, changed = self._client.take()
         entries = self._write([output for output in outputs if isinstance(output, Event)])
-        self._speech.follow(changed)
         for output in outputs:
             if isinstance(output, OpenStream | CloseStream):
                 self._voice.apply(output)
             elif not isinstance(output, Event):
                 self._agent.perform(output)
+        self._speech.follow(changed)
         self._wakeup.set(self._client.deadline)
         if entries or changed:
             self._publish(Update(tuple(entries), changed))

@@ -55,10 +55,6 @@ class Speech:
         (self._keyed.add if command.down else self._keyed.discard)(channel)
         self._voice.key(channel, command.down)
 
-    def unkey_all(self) -> None:
-        while self._keyed:
-            self._voice.key(self._keyed.pop(), False)
-
     def listen(self, command: commands.Listen) -> None:
         if command.volume is not None and not 0 <= command.volume <= 1:
             raise CommandRefused("The volume must be from 0 to 1.")

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from console.mcptt.bodies import Bodies, read_bodies
 from console.mcptt.identity import Identity
-from console.mcptt.sdp import MediaPorts
 from console.mcptt.terms import CallType
 from console.server import participating
 from console.server.context import Context, Output, Refusal
@@ -18,15 +17,15 @@ from console.server.record import Deed
 from console.server.registrar import Registrar
 from console.server.room import Leg, Room
 from console.server.rulings import Ruling
-from console.server.sessions import Sessions
+from console.server.sessions import PortsFor, Sessions
 from console.server.world import World, WorldUser
 from console.sip import interface as sip
 
 
 class Server:
-    def __init__(self, world: World, ports: MediaPorts, codecs: Sequence[str]) -> None:
+    def __init__(self, world: World, ports_for: PortsFor, codecs: Sequence[str]) -> None:
         context = self.context = Context(world)
-        sessions = self._sessions = Sessions(context, ports, codecs)
+        sessions = self._sessions = Sessions(context, ports_for, codecs)
         courier = self._courier = Courier(context, sessions, self._on_unreachable)
         registrar = self._registrar = Registrar(context, sessions, courier)
         controlling = self.controlling = Controlling(context, sessions, courier)

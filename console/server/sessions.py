@@ -18,22 +18,24 @@ from console.server.record import Deed
 from console.server.room import Leg, Room
 from console.server.world import WorldUser
 from console.sip.interface import HangUp, Invite, SendInDialog
-from console.sip.message import Content, SipMessage
+from console.sip.message import Content, Peer, SipMessage
+
+PortsFor = Callable[[Peer], MediaPorts]  # our media ports, as a client at that address reaches them
 
 _GONE = SipMessage("INVITE", status=481, reason="The call has ended")
 
 
 class Sessions:
-    def __init__(self, context: Context, ports: MediaPorts, codecs: Sequence[str]) -> None:
+    def __init__(self, context: Context, ports_for: PortsFor, codecs: Sequence[str]) -> None:
         self.legs: dict[str, Leg] = {}
         self.rooms: dict[str, Room] = {}  # by session
         self.on_left: Callable[[Room, WorldUser], None] = lambda *_: None
         self._context = context
-        self._ports = ports
+        self._ports_for = ports_for
         self._codecs = codecs
 
     def answer_to(self, offer: Sdp | None, user: WorldUser) -> Sdp:
-        answer = offer.answer(self._ports, self._codecs) if offer else None
+        answer = offer.answer(self._ports(user), self._codecs) if offer else None
         if answer is None:
             raise Refusal(488)
         asked = answer.floor_priority
@@ -56,7 +58,7 @@ class Sessions:
     ) -> None:
         """6.3.3.1.2, and 6.3.3.1.7 where `info` has an indicator."""
         context, binding, serial = self._context, self._context.bindings[user.id], self._context.serial()
-        leg = Leg(f"leg-{serial}", user, Sdp.offer(self._ports, self._codecs), serial, we_called=True)
+        leg = Leg(f"leg-{serial}", user, Sdp.offer(self._ports(user), self._codecs), serial, we_called=True)
         self.legs[leg.dialog] = leg
         self.seat(leg, room)
         info = replace_info(
@@ -179,6 +181,9 @@ class Sessions:
     def end_all_of(self, user: Identity) -> None:
         for leg in [leg for leg in self.legs.values() if leg.user.id == user]:
             self.end(leg)
+
+    def _ports(self, user: WorldUser) -> MediaPorts:
+        return self._ports_for(self._context.bindings[user.id].destination.peer)
 
     def _unseat(self, leg: Leg, tell_other_party: bool) -> None:
         room, leg.room = leg.room, None

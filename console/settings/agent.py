@@ -1,6 +1,5 @@
 """What the position file means to a SIP stack."""
 
-import ipaddress
 from pathlib import Path
 
 from console.errors import ConsoleError
@@ -32,17 +31,12 @@ def agent_settings(settings: Settings, password: str) -> AgentSettings:
         for address in (server.address, server.standby)
         if address
     )
-    host, port = parse_address(settings.sip.listen, 0)
-    if host == "0.0.0.0" and all(":" in peer.host for peer in peers):
-        host = "::"
-    if host in ("0.0.0.0", "::") and all(is_loopback(peer.host) for peer in peers):
-        host = "::1" if host == "::" else "127.0.0.1"
     files = (
         Path(name) if name else None for name in (server.ca_file, server.certificate_file, server.key_file)
     )
     return AgentSettings(
         identity,
-        (host, port),
+        parse_address(settings.sip.listen, 0),
         peers,
         server.accept_from,
         FEATURE_TAGS,
@@ -50,10 +44,3 @@ def agent_settings(settings: Settings, password: str) -> AgentSettings:
         password,
         TlsSettings(next(files), next(files), next(files), server.verify_certificate),
     )
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

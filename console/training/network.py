@@ -10,16 +10,17 @@ from console.client.commands import ChannelCommand
 from console.errors import ConsoleError
 from console.mcptt.headers import FEATURE_TAGS
 from console.mcptt.identity import Identity
+from console.mcptt.sdp import MediaPorts
 from console.media.codecs import available_codecs
 from console.server.core import Server
 from console.server.media_plane import MediaDirective, MediaEvent
 from console.server.record import Record
 from console.server.world import World
-from console.settings.agent import is_loopback
 from console.sip.asyncio_agent import AsyncioAgent
 from console.sip.interface import AgentSettings, SipEvent
 from console.sip.local import LocalSwitch
 from console.sip.message import Peer
+from console.sip.network import host_towards, is_loopback, is_wildcard
 from console.training import actions
 from console.training.radio import Radio
 from console.training.relay import MediaRelay
@@ -56,8 +57,12 @@ class TrainingNetwork:
         )
         switch = LocalSwitch()
         network._agent = await AsyncioAgent.open(settings, network._on_sip, switch=switch)
-        network._relay = await MediaRelay.start(listen[0], network._on_media, world.talk_seconds)
-        network._server = Server(network.world, network._relay.ports, codecs)
+        network._relay = await MediaRelay.start(
+            listen[0] if is_wildcard(listen[0]) else network._agent.address[0],
+            network._on_media,
+            world.talk_seconds,
+        )
+        network._server = Server(network.world, network._ports_for, codecs)
         await network._switch_radios_on(switch, sorted(codecs, key=lambda codec: codec != "G722"))
         return network
 
@@ -137,6 +142,15 @@ class TrainingNetwork:
             await radio.switch_on(switch, Peer("local", *self._agent.address), number)
         for _ in range(_RADIOS_AT_ONCE):
             await turns.acquire()
+
+    def _ports_for(self, client: Peer) -> MediaPorts:
+        """A relay that listens on every address is named by the one that this client reaches."""
+        ports = self._relay.ports
+        return (
+            ports
+            if client.transport == "local"
+            else ports._replace(host=host_towards(ports.host, client.host))
+        )
 
     def _radio(self, identity: Identity) -> Radio:
         if identity not in self.radios:

@@ -26,9 +26,16 @@ uris = st.from_regex(r"sip:[a-z0-9&'+]{1,8}@[a-z]{1,8}\.org", fullmatch=True).ma
 flags = st.none() | st.booleans()
 words = st.text(st.characters(categories=["L", "N", "P", "S"]), min_size=1, max_size=20)
 infos = st.builds(
-    McpttInfo, calling_user=st.none() | uris, emergency=flags, alert=flags, imminent_peril=flags, org=st.none() | words,
-    originated_by=st.none() | uris, alias=st.none() | uris, outstanding_emergency=flags,
-)  # fmt: skip
+    McpttInfo,
+    calling_user=st.none() | uris,
+    emergency=flags,
+    alert=flags,
+    imminent_peril=flags,
+    org=st.none() | words,
+    originated_by=st.none() | uris,
+    alias=st.none() | uris,
+    outstanding_emergency=flags,
+)
 CANCEL = McpttInfo(calling_user=ENGINE7, calling_group=FIRE, emergency=False, alert=False).to_part()
 PARTS = [
     Sdp.offer(MediaPorts("127.0.0.1", 4000, 4002), list(CODECS)).to_part(1, 1),

@@ -42,7 +42,8 @@ def info(**values):
         for name, value in values.items()
         if value is not None
     )
-    return f'<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>{elements}</mcptt-Params></mcpttinfo>'.encode()
+    parameters = f"<mcptt-Params>{elements}</mcptt-Params>"
+    return f'<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0">{parameters}</mcpttinfo>'.encode()
 
 
 def message(method, xml=b"", status=0, sdp=b"", cut_short=False, **headers):

@@ -126,7 +126,7 @@ class ServerNode(Node):
         world = simulation.world
         agent = AgentSettings(world.participating_function, contact_parameters=FEATURE_TAGS)
         super().__init__(simulation, SERVER, SipEngine(agent, SERVER[1:]))
-        self.core = Server(world, MediaPorts("127.0.0.1", 9000, 9002), world.codecs)
+        self.core = Server(world, lambda _: MediaPorts("127.0.0.1", 9000, 9002), world.codecs)
         self.records, self.directives, self._legs = [], [], {}
 
     def advance(self):

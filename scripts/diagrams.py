@@ -1,0 +1,43 @@
+"""Writes docs/state-machines.md from the transition tables: `python -m scripts.diagrams`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from console.client import board, floor_states, machines
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "state-machines.md"
+
+_INTRODUCTION = """\
+# State machines
+
+`python -m scripts.diagrams` draws these from the tables in the code, and a test keeps them current. Transitions
+that change no state are left out.
+"""
+_MACHINES: list[tuple[str, str, Mapping[Any, Mapping[Any, Any]]]] = [
+    ("An alarm", "console/client/board.py", board.LIFE_CYCLE),
+    ("Our own alert: MEA and MPEA", "console/client/machines.py", machines.ALERT),
+    ("A group or private line: MEG, MIG and MEPP", "console/client/machines.py", machines.CHANNEL),
+    ("Our own priority call: MEGC, MIGC and MEPC", "console/client/machines.py", machines.REQUEST),
+    ("The floor participant", "console/client/floor_states.py", floor_states.TRANSITIONS),
+]
+
+
+def page() -> str:
+    sections = (f"## {title}\n\nFrom `{source}`.\n\n{_diagram(table)}" for title, source, table in _MACHINES)
+    return "\n".join((_INTRODUCTION, *sections))
+
+
+def _diagram(table: Mapping[Any, Mapping[Any, Any]]) -> str:
+    lines = [f'state "{state.value}" as {state.name}' for state in table]
+    lines.append(f"[*] --> {next(iter(table)).name}")
+    for state, row in table.items():
+        for target in dict.fromkeys(row.values()):
+            if target is not state:
+                causes = ", ".join(event.value for event in row if row[event] is target)
+                lines.append(f"{state.name} --> {target.name}: {causes}")
+    return "```mermaid\nstateDiagram-v2\n" + "".join(f"    {line}\n" for line in lines) + "```\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
