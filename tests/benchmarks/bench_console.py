@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 
 import psutil
@@ -15,7 +15,7 @@ import psutil
 from console.journal.format import journal_path
 from console.journal.reader import JournalReader
 from tests.support.notifier import Notifier
-from tests.support.program import PROGRAM, Program, environment, wait_for
+from tests.support.program import PROGRAM, Program, environment, running, virtual_screen, wait_for
 
 FLOORS = [sys.executable, str(Path(__file__).with_name("floors.py"))]
 STARTS = 5
@@ -32,24 +32,6 @@ def report(figure, target, met):
     print(f"{figure}  [target: {target}]{'' if met else '  MISSED'}", flush=True)
     if not met:
         misses.append(figure)
-
-
-@contextmanager
-def running(command, **options):
-    with subprocess.Popen(command, **options) as process:
-        try:
-            yield process
-        finally:
-            process.terminate()
-
-
-@contextmanager
-def virtual_screen():
-    reading, writing = os.pipe()
-    command = ["Xvfb", "-displayfd", str(writing), "-screen", "0", "1920x1080x24", "-nolisten", "tcp"]
-    with running(command, pass_fds=[writing], stderr=subprocess.DEVNULL), open(reading) as pipe:
-        os.close(writing)
-        yield {"DISPLAY": f":{pipe.readline().strip()}"}
 
 
 def seconds_until(word, command, home, screen):

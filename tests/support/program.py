@@ -10,7 +10,7 @@ import subprocess
 import sysconfig
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -38,6 +38,34 @@ def run(home, *arguments, input=b"", **changes):
     )
     done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
     return done
+
+
+@contextmanager
+def running(command, **options):
+    with subprocess.Popen(command, **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+@contextmanager
+def virtual_screen():
+    reading, writing = os.pipe()
+    command = [
+        "Xvfb",
+        "-displayfd",
+        str(writing),
+        "-screen",
+        "0",
+        "1920x1080x24",
+        "-nolisten",
+        "tcp",
+        "-noreset",
+    ]
+    with running(command, pass_fds=[writing], stderr=subprocess.DEVNULL), open(reading) as pipe:
+        os.close(writing)
+        yield {"DISPLAY": f":{pipe.readline().strip()}"}
 
 
 def wait_for(condition, what, seconds=PATIENCE):
