@@ -86,7 +86,21 @@ def migrate(database: sqlite3.Connection, version: int) -> None:
         database.executescript(f"BEGIN IMMEDIATE; {''.join(MIGRATIONS[version:])} {stamp} COMMIT;")
 
 
+def refuse_orphaned_log(path: Path) -> None:
+    """SQLite deletes a write-ahead log that it finds beside an empty or absent file."""
+    if _has_log(path) and not (path.exists() and path.stat().st_size):
+        raise DamagedJournal("only its newest entries are left")
+
+
+def _has_log(path: Path) -> bool:
+    try:
+        return Path(f"{path}-wal").stat().st_size > 0
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+
+
 def connect_read_only(path: Path) -> sqlite3.Connection:
+    refuse_orphaned_log(path)
     uri = f"{path.resolve().as_uri()}?mode=ro"
     database = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
     try:
@@ -94,8 +108,7 @@ def connect_read_only(path: Path) -> sqlite3.Connection:
         database.execute("PRAGMA user_version")
     except sqlite3.Error as error:
         database.close()
-        log = Path(f"{path}-wal")
-        if is_damage(error) or (log.exists() and log.stat().st_size):
+        if is_damage(error) or _has_log(path):
             raise
         # A read-only or full disk has no room for SQLite's side files. With no log, nobody is writing.
         return sqlite3.connect(f"{uri}&immutable=1", uri=True, isolation_level=None, check_same_thread=False)

@@ -46,6 +46,9 @@ class Journal:
         """Fails only if another console has the folder. Any other trouble is left in `problem`."""
         journal = cls(data_dir, training)
         try:
+            journal._lock = folder.lock_folder(data_dir)
+            if journal.reader.path.is_file() and not journal.reader.path.stat().st_size:
+                raise format.DamagedJournal("it is empty")
             journal._open_file()
         except _FAULTS as error:
             journal._adopt(rescue_alarms(journal.reader.path))
@@ -83,13 +86,11 @@ class Journal:
         except (*_FAULTS, folder.FolderInUse) as error:
             log.warning("%d events were never written to the journal: %s.", len(self._backlog.events), error)
         self._close_file()
-        if self._lock:
-            self._lock.release()
-            self._lock = None
+        self._unlock()
 
     def _write(self, events: Sequence[Event]) -> list[Entry]:
         if self._writer and not self.reader.path.exists():
-            self._lock = None
+            self._writer.empty_log()
             raise FileNotFoundError(0, "it was moved or deleted, so a new one is begun")
         writer = self._writer or self._open_file()
         recovering = bool(self._backlog.events)
@@ -126,11 +127,17 @@ class Journal:
             self._writer.close()
             self._writer = None
 
+    def _unlock(self) -> None:
+        if self._lock:
+            self._lock.release()
+            self._lock = None
+
     def _recover(self, error: Exception) -> str:
         """Does what can be done about a failure, and says what happened."""
         path = self.reader.path
         if isinstance(error, FileNotFoundError):
             self._close_file()
+            self._unlock()  # the lock file may have gone too, so it is taken anew
         if not format.is_damage(error) or self._times_set_aside == MAX_SET_ASIDE:
             return _cannot_write(path, error)
         self._close_file()

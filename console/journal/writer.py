@@ -26,6 +26,7 @@ class JournalWriter:
 
     def __init__(self, path: Path, first_number: int = 1) -> None:
         """`first_number` applies if the file is new."""
+        format.refuse_orphaned_log(path)
         version = 0
         if path.exists():
             with closing(format.connect_read_only(path)) as database:
@@ -73,6 +74,10 @@ class JournalWriter:
             self._indexed, self._unindexed = last, []
             alarms.clear()
         return entries
+
+    def empty_log(self) -> None:
+        """Closing does this too, except for a file that was moved, which would lose its newest entries."""
+        self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def close(self) -> None:
         self._database.close()

@@ -112,8 +112,13 @@ def test_a_second_console_is_refused_until_the_first_is_killed_and_nothing_answe
 
 @pytest.mark.parametrize(
     "spoil",
-    [lambda data: b"not a database" * 500, lambda data: bytes(100) + data[100:], lambda data: data[:5000]],
-    ids=["overwritten", "header lost", "cut short"],
+    [
+        lambda data: b"not a database" * 500,
+        lambda data: bytes(100) + data[100:],
+        lambda data: data[:5000],
+        lambda data: b"",
+    ],
+    ids=["overwritten", "header lost", "cut short", "emptied"],
 )
 def test_a_damaged_journal_is_set_aside_unchanged(tmp_path, reopen, spoil):
     path = write_journal(tmp_path, [alert()])
@@ -169,6 +174,27 @@ def test_a_folder_deleted_in_mid_shift_is_noticed_and_made_again(tmp_path, reope
     journal.append([notice("After.")])
     journal = reopen()
     assert (texts(journal.reader), standing_ids(journal)) == (["During.", "After."], ["before"])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not move an open file")
+def test_a_journal_moved_in_mid_shift_takes_its_newest_entries_along(tmp_path, reopen):
+    journal = reopen()
+    journal.append([notice("Before.")])
+    moved = journal.reader.path.rename(tmp_path / "archive.sqlite")
+    with pytest.raises(JournalError, match="moved or deleted"):
+        journal.append([notice("During.")])
+    journal.append([])
+    with closing(JournalReader(moved)) as archive:
+        assert (texts(archive), texts(journal.reader)) == (["Before."], ["During."])
+
+
+@pytest.mark.parametrize("emptied", [True, False])
+def test_a_log_that_has_lost_its_journal_is_kept(tmp_path, reopen, emptied):
+    (tmp_path / "live.sqlite-wal").write_bytes(b"newest entries")
+    if emptied:
+        (tmp_path / "live.sqlite").touch()
+    assert "was damaged" in reopen().problem
+    assert [path.read_bytes() for path in tmp_path.glob("live-damaged-*-wal")] == [b"newest entries"]
 
 
 def test_a_newer_journal_is_left_untouched_and_the_shift_is_still_recorded(tmp_path, reopen):
