@@ -11,8 +11,8 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "state-machines.md"
 _INTRODUCTION = """\
 # State machines
 
-`python -m scripts.diagrams` draws these from the tables in the code, and a test keeps them current. Transitions
-that change no state are left out.
+`python -m scripts.diagrams` draws these from the tables in the code, and a test keeps them current.
+Transitions that change no state are left out.
 """
 _MACHINES: list[tuple[str, str, Mapping[Any, Mapping[Any, Any]]]] = [
     ("An alarm", "console/client/board.py", board.LIFE_CYCLE),

@@ -82,7 +82,10 @@ class Controlling:
         )
         invite = raising and (new_call or (room.call_type is CallType.CHAT and ruling.priority_changed))
         in_call = ruling.priority_changed or (room.group is None and ruling.granted)
-        for user in room.others(request.user.id):
+        # A notice that crosses a cancel looks to its sender like a new alarm, so the sender is told as well.
+        cancels = not (request.asks_priority or request.info.alert)
+        crossed = cancels and room.group is not None and self._courier.is_telling(room, request.user.id)
+        for user in room.others(None if crossed else request.user.id):
             self._courier.post(
                 room, user, Notice(ruling.notice, location_parts(request), in_call, invite, on_done=on_told)
             )

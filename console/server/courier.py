@@ -48,6 +48,9 @@ class Courier:
         if len(queue) == 1:
             self._dispatch(room, user, notice)
 
+    def is_telling(self, room: Room, user: Identity) -> bool:
+        return (room, user) in self._queues
+
     def restate(self, room: Room, user: Identity, about: list[Identity]) -> None:
         """Tell `user` what stands for each of `about` (12.1.3.4, widened beyond alerts)."""
         for holder in about:

@@ -63,7 +63,7 @@ class TrainingNetwork:
             world.talk_seconds,
         )
         network._server = Server(network.world, network._ports_for, codecs)
-        await network._switch_radios_on(switch, sorted(codecs, key=lambda codec: codec != "G722"))
+        await network._switch_radios_on(switch, ["G722"] if "G722" in codecs else codecs)
         return network
 
     @property

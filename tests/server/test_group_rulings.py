@@ -100,6 +100,15 @@ def test_each_branch_of_an_alert_cancel_that_also_ends_the_emergency(edition, de
         assert (bool(client.holders(FIRE)), bool(client.alerts(FIRE))) == outcome[:2]
 
 
+def test_a_cancel_that_crosses_a_repeat_of_its_alert_still_ends_in_calm():
+    network, desk, one, _ = start()
+    one.do(DeclareAlert(FIRE))
+    one.submit(DeclareAlert(FIRE))
+    desk.do(CancelAlert(FIRE, DESK2))
+    assert not network.room(FIRE).alerts
+    assert not desk.alerts(FIRE)
+
+
 def test_a_member_who_affiliates_later_is_sent_what_stands():
     network, _, one, _ = start()
     one.do(DeclareAlert(FIRE))
