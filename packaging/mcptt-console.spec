@@ -1,6 +1,7 @@
 # The one-folder bundle for Linux, Windows and macOS. packaging/build.py runs it.
 import re
 import sys
+from importlib.util import find_spec
 from pathlib import Path, PurePath
 
 import PySide6
@@ -56,7 +57,11 @@ analysis = Analysis(
         *((str(path), str(path.parent.relative_to(ROOT))) for path in resources if path.is_file()),
         *copy_metadata("aiosipua"),  # it reads its own version as it is imported
     ],
-    hiddenimports=[*modules_of("console"), *modules_of("ui"), *modules_of("resources"), "_cffi_backend"],
+    hiddenimports=[
+        *(module for package in ("console", "ui", "resources") for module in modules_of(package)),
+        *(["pjsua2.pjsua2", "pjsua2._pjsua2"] if find_spec("pjsua2") else []),
+        "_cffi_backend",
+    ],
     excludes=[
         *(f"PySide6.{name}" for name in PySide6.__all__ if name not in QT_MODULES),
         *("PyQt5", "PyQt6", "PySide2", "tkinter", "readline", "curses", "setuptools", "pkg_resources"),

@@ -1,15 +1,19 @@
 """The main job through the real program. CI runs these again on the bundle."""
 
+import hashlib
 import json
 import re
+import shutil
+from array import array
 from importlib.util import find_spec
 
 import pytest
 
 from console.version import VERSION
+from tests.support.notifier import GROUP, Notifier
 from tests.support.program import Program, run
+from tests.support.pulse import running_pulse
 
-GROUP = "sip:fire-north@example.org"
 DEFAULT_STACK = "pjsua2" if find_spec("pjsua2") else "asyncio"
 
 
@@ -81,5 +85,31 @@ def test_two_desks_on_a_server_cancel_each_others_alerts(tmp_path):
 
 def test_the_model_dispatcher_passes_an_exercise(tmp_path):
     name = run(tmp_path, "exercise", "list").stdout.split()[0]
-    done = run(tmp_path, "exercise", "run", name, "--auto", "--no-window", "--speed", "20", "--json")
+    options = ("--speed", "20", "--json", "--report", "debrief.pdf")
+    done = run(tmp_path, "exercise", "run", name, "--auto", "--no-window", *options)
     assert json.loads(done.stdout)["passed"] is True
+    assert (tmp_path / "debrief.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.skipif(not shutil.which("pulseaudio"), reason="needs PulseAudio")
+def test_the_alarm_is_heard(tmp_path, monkeypatch):
+    with running_pulse(monkeypatch) as pulse, pulse.listening() as heard:
+        with Program(tmp_path, "--stdio", "--no-window", **pulse.environment) as console:
+            console.event("alert_raised")
+            console.wait(lambda: max(array("h", heard[: len(heard) // 2 * 2])) > 3000, "the tone")
+        assert "AMR-WB" in run(tmp_path, "doctor").stdout.partition("Codecs:")[2].partition(".")[0]
+
+
+@pytest.mark.parametrize("stack", sorted({DEFAULT_STACK, "asyncio"}))
+def test_a_live_position_answers_a_digest_challenge(tmp_path, stack):
+    """pjsua2 hashes with an OpenSSL of its own, which a bundle could lose."""
+    with Notifier(b'Digest realm="example.org", nonce="n", algorithm=SHA-256') as notifier:
+        config = notifier.position_file(tmp_path, stack)
+        with Program(tmp_path, "--stdio", "--no-window", "--config", config, MCPTT_PASSWORD="pw") as console:
+            console.event("registered")
+    answer = next(sent.decode() for sent in notifier.requests if b"Authorization:" in sent)
+
+    def sha(text):
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    assert sha(f"{sha('desk1:example.org:pw')}:n:{sha('REGISTER:' + answer.split()[1])}") in answer

@@ -11,7 +11,8 @@ _SERIAL = re.compile(rb"Call-ID: *notice-(\d+)", re.IGNORECASE)
 
 
 class Notifier:
-    def __init__(self):
+    def __init__(self, challenge=b""):
+        self._challenge = challenge
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
         self._socket.bind(("127.0.0.1", 0))
         self._socket.settimeout(0.2)
@@ -94,4 +95,6 @@ class Notifier:
             self.requests.append(data)
             status = b"489 Bad Event" if head.startswith(b"SUBSCRIBE") else b"200 OK"
             copied = b"".join(_COPIED.findall(head))
+            if self._challenge and b"Authorization:" not in head:
+                status, copied = b"401 Unauthorized", copied + b"WWW-Authenticate: %b\r\n" % self._challenge
             self._socket.sendto(b"SIP/2.0 %b\r\n%bContent-Length: 0\r\n\r\n" % (status, copied), peer)
