@@ -21,7 +21,6 @@ from tests.support.rig import until
 
 DESKS, RADIOS, SECTORS, ALERTS = 30, 1000, 8, 10
 TARGET_MILLISECONDS = 300
-SECONDS_TO_SETTLE = 1.5
 
 
 class WatchedCourse(Course):
@@ -48,13 +47,21 @@ def write_world(path):
     return path
 
 
+async def idle():
+    """Until the radios, which live in this process, have dealt with everything."""
+    used = -1
+    while time.process_time() - used > 0.01:
+        used = time.process_time()
+        await asyncio.sleep(0.5)
+
+
 async def milliseconds_to_last_desk(course, radio, command, kind):
     times = course.times[kind]
     times.clear()
     pressed = time.time()
     await course.network.perform(Act(radio, command))
     await until(lambda: len(times) == DESKS, 60)
-    await asyncio.sleep(SECONDS_TO_SETTLE)
+    await idle()
     return (max(times.values()) - pressed) * 1000
 
 
@@ -86,8 +93,8 @@ async def main(home):
             for _ in range(DESKS):
                 joining = ("exercise", "join", f"127.0.0.1:{classroom.port}", "--no-window")
                 console = programs.enter_context(Program(home, *joining, TMPDIR=str(home)))
-                await until(lambda lines=console.lines: any("Registered" in line for line in lines), 120)
-            await asyncio.sleep(SECONDS_TO_SETTLE)
+                await asyncio.to_thread(console.line_with, "Registered")
+            await idle()
             met = [await measure(course, name) for name in ("Sector 0", "All call")]
         await classroom.close()
     return 0 if all(met) else 1

@@ -1,11 +1,17 @@
+import re
+from pathlib import Path
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from console.errors import ConsoleError
+from console.maps.town import load_town
 from console.mcptt.identity import Identity
-from console.training.exercises.exercise import Cue, InjectKind
+from console.mcptt.terms import Right
+from console.training.exercises.exercise import Cue, InjectKind, Verb
 from console.training.exercises.file import Mistakes, find_exercise, load_exercise, shipped_exercises
+from console.training.exercises.tables import AvoidTable, ExpectTable, InjectTable
 from console.training.world import load_world
 
 SMALLEST = """\
@@ -153,3 +159,14 @@ def test_any_edit_gives_an_exercise_or_mistakes_on_lines_of_the_file(tmp_path_fa
         expectations, problems = (), mistakes.problems
     assert expectations or problems
     assert all(problem.line is None or 1 <= problem.line <= len(lines) for problem in problems)
+
+
+def test_the_manual_names_every_word_of_the_format_and_its_examples_load(write):
+    manual = (Path(__file__).parents[3] / "docs/exercises.md").read_text(encoding="utf-8")
+    exercise, world = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
+    assert len(load_exercise(write(exercise)).expectations) == 3
+    assert load_world(write(world)).user_named("Tug 1").id == "sip:tug1@example.org"
+    keys = [key for table in (InjectTable, ExpectTable, AvoidTable) for key in table.__struct_fields__]
+    words = [*InjectKind, *Verb, *Right, *keys, *shipped_exercises()]
+    assert [word for word in words if f"`{word}`" not in manual] == []
+    assert [place for place in load_town().places() if place not in manual] == []
