@@ -78,6 +78,8 @@ def test_every_command_on_the_training_network(tmp_path):
         console.do("cancel_emergency", user=MEDIC)
         console.wait(lambda: console.ask("state")["private"][MEDIC]["mepp"] == "no-emergency", "its end")
         console.do("hang_up", user=MEDIC)
+        calm = in_emergency | {"mepp": "no-emergency", "mepc": "emergency-pc-capable", "in_call": False}
+        console.wait(lambda: console.ask("state")["private"] == {MEDIC: calm}, "the line to stay listed")
 
         alarm = console.event("alert_raised", user="sip:engine7@example.org")["alarm"]
         console.do("set_operator", name="Zoë")

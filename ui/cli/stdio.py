@@ -4,6 +4,7 @@ import asyncio
 import codecs
 import json
 import logging
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
@@ -22,6 +23,7 @@ from console.settings.toml_shape import mistakes
 from ui.cli.lines import LineWriter, read_lines
 
 LONGEST_LINE = 65536
+_REMEMBERED_CHANNELS = 1000
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +35,14 @@ class _State(msgspec.Struct, forbid_unknown_fields=True, tag_field="do", tag="st
 class Stdio:
     def __init__(self, output: int) -> None:
         self.writer = LineWriter(output, _gap_line)
+        # A script that looks a party up after the all-clear should read that it is calm, not miss its key.
+        self._seen: dict[Channel, None] = {}
 
     def show(self, update: Update) -> None:
+        for channel in update.channels:
+            self._seen[channel] = self._seen.pop(channel, None)  # moves it to the end
+        while len(self._seen) > _REMEMBERED_CHANNELS:
+            del self._seen[next(iter(self._seen))]
         for entry in update.entries:
             self.writer.write(_line(flat_entry(entry)))
 
@@ -42,21 +50,21 @@ class Stdio:
         """Returns at the end of input."""
         async for line in read_lines(0, LONGEST_LINE):
             if line.removeprefix(codecs.BOM_UTF8).strip():
-                self.writer.write(_line(reply_to(line, desk)), essential=True)
+                self.writer.write(_line(reply_to(line, desk, self._seen)), essential=True)
             # However fast commands come, the network has its turn. No reply is dropped, so we wait for room.
             await asyncio.sleep(0)
             while self.writer.is_full:
                 await asyncio.sleep(0.1)
 
 
-def reply_to(line: bytes, desk: Desk) -> dict[str, object]:
+def reply_to(line: bytes, desk: Desk, seen: Iterable[Channel] = ()) -> dict[str, object]:
     request_id = None
     try:
         request = _read_object(line)
         request_id = request.pop("id", None)
         command = _read_command(request)
         if isinstance(command, _State):
-            return {"id": request_id, "ok": True, **state_of(desk)}
+            return {"id": request_id, "ok": True, **_state(desk, seen)}
         desk.submit(command)
         return {"id": request_id, "ok": True}
     except ConsoleError as problem:
@@ -67,9 +75,9 @@ def reply_to(line: bytes, desk: Desk) -> dict[str, object]:
     return {"id": request_id, "ok": False, "error": error}
 
 
-def state_of(desk: Desk) -> dict[str, object]:
+def _state(desk: Desk, seen: Iterable[Channel]) -> dict[str, object]:
     status = desk.status()
-    channels = desk.channels()
+    channels = dict.fromkeys((*desk.channels(), *seen))
     return {
         "link": status.link.value,
         "stack": status.stack,
