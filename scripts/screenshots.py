@@ -11,7 +11,7 @@ import asyncio
 import itertools
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from PySide6.QtGui import QAction
@@ -22,8 +22,8 @@ from console.client.states import LinkState
 from console.mcptt.terms import Channel, Priority
 from console.position import Position
 from console.training.actions import Act, Say, SetLink
-from console.training.network import TrainingNetwork
-from console.training.world import desk_settings, load_world
+from console.training.child import NetworkProcess
+from console.training.world import desk_settings
 from ui.alarms.cancel import ask_to_cancel
 from ui.application import run_with_qt
 from ui.main_window import MainWindow
@@ -42,7 +42,7 @@ async def until(condition: Callable[[], object]) -> None:
 
 
 class Studio:
-    def __init__(self, window: MainWindow, network: TrainingNetwork, folder: Path) -> None:
+    def __init__(self, window: MainWindow, network: NetworkProcess, folder: Path) -> None:
         self.window, self.network, self.folder = window, network, folder
         self.desk, self.world = window.seat.desk, network.world
 
@@ -51,14 +51,15 @@ class Studio:
         await until(lambda: self.window.seat.blink)
         (widget or self.window).grab().save(str(self.folder / f"{name}.png"))
 
-    async def take_each(self, name: str, before: Callable[[], None] = lambda: None) -> None:
+    async def take_each(self, name: str, before: Callable[[], Awaitable[None]] | None = None) -> None:
         for (width, height), theme in itertools.product(SIZES, reversed(THEMES)):
             apply_theme(theme)
             self.window.resize(width, height)
             await asyncio.sleep(0.2)
             self.window.reset_layout()
             self.window.refresh()
-            before()
+            if before:
+                await before()
             await self.take(f"{name}-{width}-{theme}")
 
     async def take_sheet(self, name: str) -> None:
@@ -68,7 +69,7 @@ class Studio:
 
     async def raise_alarm(self, radio: str, command: commands.Command) -> None:
         count = len(self.desk.alarms())
-        self.network.perform(Act(self.world.user_named(radio).id, command))
+        await self.network.perform(Act(self.world.user_named(radio).id, command))
         await until(lambda: len(self.desk.alarms()) > count)
 
     async def three_alarms(self) -> None:
@@ -82,9 +83,9 @@ class Studio:
         await self.raise_alarm("Engine 7", commands.Call(fire, priority=Priority.EMERGENCY, alert=True))
         self.window.seat.select_alarm(self.desk.alarms()[0])
 
-        def mayday() -> None:
+        async def mayday() -> None:
             if self.desk.floor(Channel(fire)).talker is None:
-                self.network.perform(
+                await self.network.perform(
                     Say(engine, "Mayday, mayday. Engine 7, the stairs have gone.", group=fire)
                 )
 
@@ -128,7 +129,7 @@ class Studio:
     async def link_loss(self) -> None:
         for alarm in self.desk.alarms()[2:]:
             self.desk.submit(commands.Dismiss(alarm.id, "Exercise"))
-        self.network.perform(SetLink(up=False))
+        await self.network.perform(SetLink(up=False))
         ask_to_cancel(self.window.seat, self.desk.alarms()[0])
         self.window.findChildren(Sheet)[-1].confirm_button.click()
         await until(lambda: self.desk.status().link is LinkState.LOST)
@@ -136,7 +137,7 @@ class Studio:
 
 
 async def photograph(folder: Path, data: Path) -> int:
-    network = await TrainingNetwork.start(load_world(None))
+    network = await NetworkProcess.start()
     position = await Position.open(desk_settings(network.world, network.address), data)
     try:
         position.submit(commands.SetOperator("A. Operator"))

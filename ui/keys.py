@@ -1,7 +1,7 @@
-"""The push-to-talk key, which a USB foot switch can send too."""
+"""The console's keys, and above all push to talk, which a USB foot switch can send too."""
 
-from PySide6.QtCore import QEvent, QObject, Qt
-from PySide6.QtGui import QKeyEvent, QKeySequence, QWindow
+from PySide6.QtCore import QEvent, QObject, Qt, QTimer
+from PySide6.QtGui import QAction, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import (
     QAbstractSpinBox,
     QApplication,
@@ -33,6 +33,8 @@ SHORTCUTS = {
     "Ctrl+Q": "Quit",
 }
 _NEEDED_TO_GET_ABOUT = ("Tab", "Esc", "Return", "Enter", "Up", "Down", "Left", "Right")
+_EVEN_IN_A_MENU = (Qt.Key.Key_F1, Qt.Key.Key_F2, Qt.Key.Key_F4)
+_BOUNCE_MILLISECONDS = 30  # a pedal's contact bounces, and X11 does not mark every repeat as one
 _MODIFIERS = (Qt.Key.Key_Control, Qt.Key.Key_Shift, Qt.Key.Key_Alt, Qt.Key.Key_Meta)
 
 
@@ -48,12 +50,14 @@ def key_mistake(name: str) -> str:
 
 
 class PttKey(QObject):
-    """Watches the window itself, so it sees the key before whichever control has the keyboard."""
+    """Watches the whole application, because an open menu takes the keyboard from its window."""
 
     def __init__(self, seat: Seat, window: QWidget) -> None:
         super().__init__(window)
         self._seat, self._window = seat, window
         self._down = False
+        self._settling = QTimer(self, singleShot=True, interval=_BOUNCE_MILLISECONDS)
+        self._settling.timeout.connect(self._release)
         self.warning = ""
         self.use(seat.desk.settings.media.ptt_key)
 
@@ -64,28 +68,43 @@ class PttKey(QObject):
         self.name = sequence.toString(QKeySequence.SequenceFormat.NativeText)
         self._combination = sequence[0]  # type: ignore[index]
 
-    def watch(self, window: QWindow) -> None:
-        window.installEventFilter(self)
+    def listen(self, wanted: bool) -> None:
+        """Ceasing to listen ends any transmission, since the release would go unseen."""
+        application = QApplication.instance()
+        assert application
+        if wanted and not self._seat.read_only:
+            application.installEventFilter(self)
+        else:
+            application.removeEventFilter(self)
+            self.let_go()
 
     def let_go(self) -> None:
-        """For when the key's release may go elsewhere."""
         self._down = False
+        self._settling.stop()
         self._seat.ptt.stop()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if not isinstance(event, QKeyEvent) or event.key() != self._combination.key() or self._seat.read_only:
+        if not isinstance(event, QKeyEvent):
             return False
-        if event.type() == QEvent.Type.KeyRelease:
-            was_down = self._down
-            if was_down and not event.isAutoRepeat():
-                self._down = False
-                self._seat.ptt.release()
-            return was_down
-        if event.type() != QEvent.Type.KeyPress or not (self._down or self._is_for_talking(event)):
+        pressed, repeated = event.type() == QEvent.Type.KeyPress, event.isAutoRepeat()
+        if event.key() != self._combination.key():
+            return pressed and not repeated and self._reach_past_menu(event.key())
+        if not (self._down or self._is_for_talking(event)):
             return False
-        if not event.isAutoRepeat():
-            self._down = True
-            self._press()
+        if pressed:
+            self._settling.stop()
+            if not self._down and not repeated:
+                self._press()
+        elif event.type() == QEvent.Type.KeyRelease and self._down and not repeated:
+            self._settling.start()
+        return True
+
+    def _reach_past_menu(self, key: int) -> bool:
+        if key not in _EVEN_IN_A_MENU or not QApplication.activePopupWidget():
+            return False
+        for action in self._window.findChildren(QAction):
+            if action.shortcut() == QKeySequence(key):
+                action.trigger()
         return True
 
     def _is_for_talking(self, event: QKeyEvent) -> bool:
@@ -97,8 +116,12 @@ class PttKey(QObject):
         return event.key() in _MODIFIERS or event.modifiers() & wanted == wanted
 
     def _press(self) -> None:
-        seat = self._seat
-        if seat.selected or seat.ptt.keyed:
-            seat.ptt.press(tuple(seat.selected or seat.ptt.keyed))
+        self._down = True
+        if targets := self._seat.talk_targets:
+            self._seat.ptt.press(targets)
         else:
-            seat.warn(f"No group is selected. Select one to talk with {self.name}.")
+            self._seat.warn(f"No group is selected. Select one to talk with {self.name}.")
+
+    def _release(self) -> None:
+        self._down = False
+        self._seat.ptt.release()

@@ -1,6 +1,7 @@
 """The dispatcher's window."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QEvent, Qt, QTimer, Signal
 from PySide6.QtGui import QCloseEvent, QShowEvent
@@ -19,9 +20,11 @@ from ui.layout_file import LayoutFile
 from ui.menus import add_menus
 from ui.strip import StatusStrip, mode_of
 from ui.theme import apply_theme
-from ui.training_menu import Training
 from ui.widgets.sheet import Sheet, TextSheet
 from ui.workspace import Workspace, splitter
+
+if TYPE_CHECKING:
+    from console.training.exercises.runner import Network
 
 _URGENT_SECONDS = 0.012  # the alarm queue
 _PANELS_SECONDS = 0.06
@@ -36,7 +39,11 @@ class MainWindow(QMainWindow):
     closed = Signal()
 
     def __init__(
-        self, desk: Desk, layout_file: Path, training: Training | None = None, config_file: Path | None = None
+        self,
+        desk: Desk,
+        layout_file: Path,
+        training: "Network | None" = None,
+        config_file: Path | None = None,
     ) -> None:
         super().__init__()
         self._layout_file = LayoutFile(layout_file)
@@ -52,7 +59,7 @@ class MainWindow(QMainWindow):
         self._urgent = Coalescer(_URGENT_SECONDS, self._show_alarms, self)
         self._panels = Coalescer(_PANELS_SECONDS, self._show_channels, self)
         self._leisurely = Coalescer(_LEISURELY_SECONDS, self._show_entries, self)
-        self._unsubscribe = desk.subscribe(self._urgent.add)
+        self._unsubscribe = desk.subscribe(self._on_update)
         self._ticker = QTimer(self, interval=_HALF_BLINK_MILLISECONDS, timerType=Qt.TimerType.PreciseTimer)
         self._ticker.timeout.connect(self._tick)
         self._ticker.start()
@@ -108,12 +115,11 @@ class MainWindow(QMainWindow):
             self._is_laid_out = True
             self.reset_layout()
             self._layout_file.restore_splitters(self)
-            self.ptt_key.watch(self.windowHandle())
             self.setFocus()
 
     def changeEvent(self, event: QEvent) -> None:
-        if event.type() == QEvent.Type.ActivationChange and not self.isActiveWindow():
-            self.ptt_key.let_go()
+        if event.type() == QEvent.Type.ActivationChange:
+            self.ptt_key.listen(self.isActiveWindow() and not self._is_closed)
         super().changeEvent(event)
 
     def closeEvent(self, event: QCloseEvent) -> None:
@@ -123,6 +129,7 @@ class MainWindow(QMainWindow):
             event.ignore()
         elif not self._is_closed:
             self._is_closed = True
+            self.ptt_key.listen(False)
             self._unsubscribe()
             self._ticker.stop()
             for coalescer in (self._urgent, self._panels, self._leisurely):
@@ -160,12 +167,13 @@ class MainWindow(QMainWindow):
             remembered = [channel for channel in self._layout_file.selected if channel in groups]
             seat.submit(*(Listen(channel.id, selected=True) for channel in remembered or groups[:1]))
 
+    def _on_update(self, update: Update) -> None:
+        self._urgent.add(update)
+        self.seat.ptt.follow()
+
     def _show_alarms(self, update: Update) -> None:
-        seat, link = self.seat, self.seat.status.link
-        seat.follow(update)
+        self.seat.follow(update)
         self.queue.refresh()
-        if seat.status.link is not link:
-            update = Update(update.entries, frozenset(seat.desk.channels()))
         self._panels.add(update)
 
     def _show_channels(self, update: Update) -> None:
@@ -183,7 +191,7 @@ class MainWindow(QMainWindow):
     def _show_entries(self, update: Update) -> None:
         seat, workspace = self.seat, self.workspace
         workspace.log.add_entries(update.entries)
-        workspace.pane.add_entries(update.entries)
+        workspace.pane.timeline.add_entries(update.entries)
         pane_is_free = (seat.alarm is None or seat.alarm.id not in seat.alarms) and not workspace.pane.in_use
         if seat.alarms and pane_is_free and (self._has_news or seat.alarm is None):
             seat.select_alarm(next(iter(seat.alarms.values())), by_operator=False)

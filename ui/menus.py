@@ -11,13 +11,14 @@ from PySide6.QtWidgets import QLineEdit, QMenu, QWidget
 
 from ui.alarms.cancel import ask_to_cancel
 from ui.theme import THEMES, apply_theme
-from ui.training_menu import Training, TrainingMenu
+from ui.training_menu import TrainingMenu
 
 if TYPE_CHECKING:
+    from console.training.exercises.runner import Network
     from ui.main_window import MainWindow
 
 
-def add_menus(window: "MainWindow", training: Training | None, config_file: Path | None) -> None:
+def add_menus(window: "MainWindow", training: "Network | None", config_file: Path | None) -> None:
     bar = window.menuBar()
     _file_menu(bar.addMenu("&File"), window, config_file)
     _alarm_menu(bar.addMenu("&Alarms"), window)
@@ -125,7 +126,7 @@ def _choose_replay(window: "MainWindow") -> None:
     choose_replay(window, window.seat.desk)
 
 
-def _open_instructor(window: "MainWindow", training: Training) -> None:
+def _open_instructor(window: "MainWindow", training: "Network") -> None:
     from ui.instructor.consoles import open_instructor
 
     open_instructor(window, window.seat.desk, training)

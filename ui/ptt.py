@@ -1,5 +1,6 @@
 """Push to talk. Every control works one transmitter, so that any of them can turn it off."""
 
+import time
 from collections.abc import Callable, Collection
 
 from PySide6.QtCore import QObject, Qt, Signal
@@ -12,7 +13,7 @@ from console.desk import Desk
 from console.mcptt.terms import Channel
 from console.media.interface import Transmit
 from ui.theme import theme
-from ui.widgets.button import Button, Face
+from ui.widgets.button import STEADY_SECONDS, Button, Face
 
 _ON = (Transmit.REQUESTING, Transmit.QUEUED, Transmit.GRANTED)
 # Of several channels, the first state in this order is shown: being on the air matters most.
@@ -54,8 +55,10 @@ class PushToTalk(QObject):
         self._unkey(set(self.keyed))
 
     def follow(self) -> None:
-        """A toggle that has lost its call or the floor must not stay armed for the next call."""
-        for channel, before in list(self.keyed.items()) if self.toggles else ():
+        """A key that has lost its call or the floor must not stay armed for the next call."""
+        for channel, before in list(self.keyed.items()):
+            if channel not in self.keyed:  # unkeying another has brought us here again
+                continue
             now = self.keyed[channel] = self._desk.floor(channel).transmit
             denied = now is Transmit.DENIED and before is not Transmit.DENIED
             if denied or self._desk.channel(channel).call is CallState.IDLE:
@@ -79,6 +82,7 @@ class TalkButton(Button):
         super().__init__(parent=parent)
         self._ptt = ptt
         self._channels: tuple[Channel, ...] = ()
+        self._pressed_at = 0.0
         self.pressed.connect(self._press)
         self.released.connect(ptt.release)
 
@@ -91,6 +95,10 @@ class TalkButton(Button):
 
     def abandon_press(self) -> None:
         """The transmission stays on the channels that were keyed, until the button is let go."""
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        if time.monotonic() - self._pressed_at < 2 * STEADY_SECONDS:  # the first click was on this button too
+            self.mousePressEvent(event)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         """A hand that drifts off the button while talking does not cut the sentence."""
@@ -113,6 +121,7 @@ class TalkButton(Button):
         self._let_go()
 
     def _press(self) -> None:
+        self._pressed_at = time.monotonic()
         self._ptt.press(self._channels)
 
     def _let_go(self) -> None:

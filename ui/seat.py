@@ -4,7 +4,8 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
 from console.client.alarm import Alarm, AlarmState
-from console.client.commands import Command, Listen, addressed_to
+from console.client.commands import Call, Command, Listen, addressed_to
+from console.client.states import CallState
 from console.desk import Desk, Update
 from console.errors import ConsoleError
 from console.mcptt.terms import Channel
@@ -31,18 +32,25 @@ class Seat(QObject):
         )
         self.alarms: dict[str, Alarm] = {}  # the queue, in order
         self.alarm: Alarm | None = None  # the selected one, which stays after it has left the queue
-        self.selected = dict.fromkeys(
-            channel for channel in desk.channels() if desk.listening(channel).selected
-        )
+        groups = (channel for channel in desk.channels() if not channel.private)
+        self.selected = dict.fromkeys(group for group in groups if desk.listening(group).selected)
+        self._private: Channel | None = None  # while set, the talk key goes to this line alone
         self.blink = True
         self.ptt = PushToTalk(desk, self.submit, self)
         self._workspace = workspace
+
+    @property
+    def talk_targets(self) -> tuple[Channel, ...]:
+        """Never a private line together with a group: what is said to one person stays with them."""
+        return tuple(self.ptt.keyed or ([self._private] if self._private else self.selected))
 
     def attempt(self, *commands: Command) -> str:
         """The reason why the desk refused, or nothing."""
         try:
             for command in commands:
                 self.desk.submit(command)
+                if isinstance(command, Call) and command.user:
+                    self._talk_privately(command.channel)
         except ConsoleError as refusal:
             return str(refusal)
         return ""
@@ -69,7 +77,20 @@ class Seat(QObject):
         self.alarm = self.alarms.get(alarm.id, alarm) if alarm else None
         self.alarm_selected.emit(by_operator)
 
+    def is_selected(self, channel: Channel) -> bool:
+        return channel == self._private or channel in self.selected
+
+    def toggle_selected(self, channel: Channel) -> None:
+        if channel.private:
+            self._talk_privately(None if channel == self._private else channel)
+        else:
+            self._talk_privately(None)
+            self.submit(Listen(channel.id, selected=not self.desk.listening(channel).selected))
+
     def select_only(self, channel: Channel) -> None:
+        self._talk_privately(channel if channel.private else None)
+        if channel.private:
+            return
         others = (Listen(*addressed_to(other), selected=False) for other in self.selected if other != channel)
         self.submit(*others, Listen(*addressed_to(channel), selected=True))
 
@@ -89,11 +110,18 @@ class Seat(QObject):
             latest = next((alarm for alarm in snapshots if alarm and alarm.id == self.alarm.id), self.alarm)
             self.alarm = self.alarms.get(self.alarm.id, latest)
         for channel in update.channels:
-            if self.desk.listening(channel).selected:
+            if channel.private:
+                if channel == self._private and self.desk.channel(channel).call is CallState.IDLE:
+                    self._talk_privately(None)
+            elif self.desk.listening(channel).selected:
                 self.selected[channel] = None
             else:
                 self.selected.pop(channel, None)
-        self.ptt.follow()
+
+    def _talk_privately(self, line: Channel | None) -> None:
+        if line != self._private:
+            self._private = line
+            self.ptt.changed.emit()
 
     def _explain_ignored_press(self) -> None:
         self.warn("That button had just changed, so nothing was done. Check it and press again.")

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from functools import partial
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 from PySide6.QtWidgets import QMenu, QWidget
@@ -13,24 +13,20 @@ from console.client.alarm import Alarm
 from console.errors import ConsoleError
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Priority
-from console.server.world import World, WorldUser
+from console.server.world import WorldUser
 from console.training.actions import Act, NetworkAction, Say, SetCongestion, SetLink
 from ui import choices, wording
 from ui.seat import Seat
 from ui.widgets.plain import caption
 
-
-class Training(Protocol):
-    @property
-    def world(self) -> World: ...
-
-    async def perform(self, action: NetworkAction) -> None: ...
+if TYPE_CHECKING:
+    from console.training.exercises.runner import Network
 
 
 class TrainingMenu(QMenu):
     """Its submenus are filled as they open, so a world of a thousand radios costs nothing until then."""
 
-    def __init__(self, seat: Seat, training: Training, parent: QWidget) -> None:
+    def __init__(self, seat: Seat, training: "Network", parent: QWidget) -> None:
         super().__init__("&Training", parent)
         self._seat, self._training = seat, training
         self._tasks: set[asyncio.Task[None]] = set()

@@ -73,6 +73,8 @@ def where(alarm: Alarm, desk: Desk) -> str:
 def standing(alarm: Alarm) -> str:
     """How the alarm stands at this desk, in a few words."""
     marks = [_PROGRESS.get(alarm.progress) or _STATES[alarm.state]]
+    if alarm.progress in _PROGRESS and alarm.state is AlarmState.UNACKNOWLEDGED:
+        marks.append("not acknowledged")
     if alarm.restored:
         marks.append("restored")
     if alarm.silenced and alarm.state is AlarmState.UNACKNOWLEDGED:

@@ -32,6 +32,8 @@ class Workspace(QWidget):
         self.seat = seat = Seat(desk, self)
         self.ringing: Channel | None = None
         self._channels: Sequence[Channel] = ()
+        self._private_channels: list[Channel] = []
+        self._link = seat.status.link
         self._lines: dict[Channel, bool] = {}  # each private line on show, and whether it is ringing
         self.bar = TalkBar(seat)
         self.groups = ChannelGrid(seat, "Groups", "This position has no groups. Add them in File > Settings.")
@@ -53,32 +55,42 @@ class Workspace(QWidget):
         channels = self.seat.desk.channels()
         if channels != self._channels:
             self._channels = channels
+            self._private_channels = [channel for channel in channels if channel.private]
             groups = [channel for channel in channels if not channel.private]
             if groups != self.groups.channels:
                 self.groups.show_channels(groups)
                 self.log.offer_groups(groups)
-            self._follow_private_lines([channel for channel in channels if channel.private])
-        elif any(channel.private for channel in update.channels):
-            self._follow_private_lines(list(self._lines))
-        self.groups.refresh_only(update.channels)
-        self.private.refresh_only(update.channels)
+        self._follow_private_lines()
+        for grid in (self.groups, self.private):
+            if self.seat.status.link is self._link:
+                grid.refresh_only(update.channels)
+            else:
+                grid.refresh()
+        self._link = self.seat.status.link
 
     def show_private_calls(self) -> None:
         self.tabs.setCurrentWidget(self._private_page)
 
     def set_proportions(self, width: int, height: int) -> None:
         side = max(350, width * 26 // 100)
-        log = max(150, height * 30 // 100)
+        log = max(140, (height - 512) * 2 // 5 + 146)
+        lower = max(200, height * 43 // 100)
         self._across.setSizes([width - side, side])
         self._left.setSizes([height - log, log])
-        self._right.setSizes([height * 55 // 100, height * 45 // 100])
+        self._right.setSizes([height - lower, lower])
 
-    def _follow_private_lines(self, channels: list[Channel]) -> None:
-        desk, before = self.seat.desk, self._lines
-        self._lines = {channel: desk.channel(channel).call is CallState.RINGING for channel in channels}
+    def _follow_private_lines(self) -> None:
+        views, before = map(self.seat.desk.channel, self._private_channels), self._lines
+        self._lines = {
+            view.channel: view.call is CallState.RINGING
+            for view in views
+            if view.alarms or view.call is not CallState.IDLE
+        }
+        channels = list(self._lines)
         self.ringing = next((channel for channel, rings in self._lines.items() if rings), None)
         self.private.show_channels(channels)
-        self.tabs.setTabText(1, f"Private calls ({len(channels)})" if channels else "Private calls")
+        if len(channels) != len(before):
+            self.tabs.setTabText(1, f"Private calls ({len(channels)})" if channels else "Private calls")
         for channel, rings in self._lines.items():
             if channel not in before or (rings and not before[channel]):
                 self._bring_forward(channel)
@@ -102,7 +114,7 @@ class Workspace(QWidget):
     def _lay_out(self) -> None:
         upper = _page(QWidget(), (0, 0, 0, 0), self.bar, self.groups)
         self._private_page = _page(QWidget(), (8, 6, 0, 6), self.private)
-        self.tabs.setAccessibleName("Map, private calls and units")
+        self.tabs.tabBar().setAccessibleName("Map, private calls and units")
         for page, title in ((self.map, "Map"), (self._private_page, "Private calls"), (self.units, "Units")):
             self.tabs.addTab(page, title)
         card = _page(QFrame(), (0, 0, 0, 0), self.tabs)

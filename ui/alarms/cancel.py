@@ -2,7 +2,7 @@
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QButtonGroup, QRadioButton, QVBoxLayout
+from PySide6.QtWidgets import QApplication, QButtonGroup, QRadioButton, QVBoxLayout
 
 from console.client.alarm import Alarm, Condition
 from console.client.commands import CancelEmergency, Command, Dismiss
@@ -113,9 +113,10 @@ class CancelSheet(Sheet):
             self.confirm_button.click()
 
     def _list_choices(self) -> None:
+        self.setFocusProxy(None)
+        if (focus := QApplication.focusWidget()) and self.isAncestorOf(focus):
+            self.setFocus()  # where Enter does nothing until there is a choice
         for old in self.options.buttons():
-            if old.hasFocus():
-                self.close_button.setFocus()
             self.options.removeButton(old)
             old.hide()
             old.deleteLater()

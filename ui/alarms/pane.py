@@ -2,25 +2,22 @@
 
 from PySide6.QtCore import QRect, Qt
 from PySide6.QtGui import QGuiApplication, QPaintEvent
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QLineEdit, QListWidget, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QLineEdit, QSizePolicy, QVBoxLayout, QWidget
 
 from console.client.alarm import Alarm, Verdict
 from console.client.commands import Note
-from console.client.events import Entry
-from console.errors import ConsoleError
-from console.journal.search import Filter
 from console.maps.projection import coordinate_text
 from ui import wording
 from ui.alarms.cancel import ask_to_dismiss, dismiss_face
 from ui.alarms.report import ask_to_save_report, show_details
+from ui.alarms.timeline import Timeline
 from ui.seat import Seat
-from ui.theme import font, theme
+from ui.theme import theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import RIGHT, Canvas, text_width
-from ui.widgets.plain import heading, label
+from ui.widgets.plain import label
 
-TIMELINE_ENTRIES = 100
-_VERDICTS = {Verdict.REAL: "Real", Verdict.FALSE: "False", Verdict.TEST: "Test"}
+_VERDICTS = {Verdict.REAL: "Real", Verdict.FALSE: "False alarm", Verdict.TEST: "Test"}
 
 
 class Identification(QWidget):
@@ -60,20 +57,11 @@ class AlarmPane(QFrame):
         self._seat = seat
         self._shown: Alarm | None = None
         self._drafts: dict[str, str] = {}  # a half-written note stays with its alarm
-        self._entries: list[Entry] = []
         self.identification = Identification(seat)
         self.place = label()
         self.place.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.copy_button = Button(act=self._copy_position)
-        self.timeline = QListWidget()
-        self.timeline.setWordWrap(True)
-        self.timeline.setAccessibleName("Timeline, newest first")
-        self.timeline.setFont(font(12))
-        self.timeline.setSpacing(1)
-        self.timeline.setMinimumHeight(36)
-        self.timeline.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        self.timeline.setVerticalScrollMode(QListWidget.ScrollMode.ScrollPerPixel)
-        self.timeline.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.timeline = Timeline(seat.desk)
         self.note = QLineEdit(placeholderText="Add a note, then Enter")
         self.note.setAccessibleName("Note on the selected alarm")
         self.note.setEnabled(not seat.read_only)
@@ -95,13 +83,6 @@ class AlarmPane(QFrame):
     def in_use(self) -> bool:
         return self.note.hasFocus() or bool(self.note.text())
 
-    def add_entries(self, entries: tuple[Entry, ...]) -> None:
-        if self._shown:
-            last = self._entries[0].number if self._entries else 0
-            about_it = Filter(alarm=self._shown.id).matches
-            if new := [e for e in entries if about_it(e.event) and (e.number > last or not e.number)]:
-                self._list([*reversed(new), *self._entries])
-
     def refresh(self) -> None:
         alarm, before = self._seat.alarm, self._shown
         self._shown = alarm
@@ -111,12 +92,11 @@ class AlarmPane(QFrame):
             self._drafts[before.id] = self.note.text()
             self.note.clear()
         if alarm is None:
+            self.timeline.forget()
             return
         if before is None or before.id != alarm.id:
             self.note.setText(self._drafts.pop(alarm.id, ""))
-            self._read_timeline(alarm)
-        elif wording.remarks(alarm) != wording.remarks(before):
-            self._list(self._entries)
+        self.timeline.show_alarm(alarm)
         self._present(alarm)
 
     def _present(self, alarm: Alarm) -> None:
@@ -148,11 +128,12 @@ class AlarmPane(QFrame):
 
         content = QVBoxLayout(self._content)
         content.setContentsMargins(0, 0, 0, 0)
-        content.setSpacing(5)
+        content.setSpacing(4)
         content.addWidget(self.identification)
         content.addLayout(line(self.place, self.copy_button))
         content.addWidget(self.timeline, 1)
-        content.addLayout(line(self.note, *self.verdict_buttons.values()))
+        content.addWidget(self.note)
+        content.addLayout(line(label("Outcome", "muted"), *self.verdict_buttons.values()))
         content.addLayout(
             line(self.details_button, self.report_button, QWidget(), self.dismiss_button, stretched=2)
         )
@@ -160,30 +141,12 @@ class AlarmPane(QFrame):
         column = QVBoxLayout(self)
         column.setContentsMargins(10, 8, 10, 8)
         column.setSpacing(4)
-        column.addWidget(heading("Selected alarm"))
         column.addWidget(self._empty, 1)
         column.addWidget(self._content, 1)
-        self.setMinimumSize(340, 220)
+        self.setMinimumSize(340, 240)
 
     def _verdict_button(self, verdict: Verdict) -> Button:
         return Button(act=lambda: self._shown and self._seat.submit(Note(self._shown.id, outcome=verdict)))
-
-    def _read_timeline(self, alarm: Alarm) -> None:
-        try:
-            self._list(self._seat.desk.journal.before(None, TIMELINE_ENTRIES, Filter(alarm=alarm.id)))
-        except ConsoleError as problem:
-            self._list([])
-            self.timeline.addItem(str(problem))
-
-    def _list(self, entries: list[Entry]) -> None:
-        self._entries = entries[:TIMELINE_ENTRIES]
-        self.timeline.clear()
-        if self._shown and (remarks := wording.remarks(self._shown)):
-            self.timeline.addItem(remarks)
-            self.timeline.item(0).setFont(font(12, bold=True))
-        self.timeline.addItems(
-            [f"{wording.clock(e.event.time)}  {e.event.text[:1000]}" for e in self._entries]
-        )
 
     def _add_note(self) -> None:
         if self._shown and self._seat.submit(Note(self._shown.id, self.note.text())):

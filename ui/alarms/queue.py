@@ -1,4 +1,4 @@
-"""The alarm queue. Its heading names the newest alarm, so that one is seen however long the queue is."""
+"""The alarm queue. Its heading names the newest alarm whenever that is out of view."""
 
 from PySide6.QtCore import QRect, QSize, Qt, Signal
 from PySide6.QtGui import QPaintEvent
@@ -14,11 +14,10 @@ from ui.theme import font, theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import Canvas
 from ui.widgets.plain import label
-from ui.widgets.slots import SlotGrid
+from ui.widgets.slots import ANY_WIDTH, SlotGrid
 
 _GAP = 3
 _HEADING_HEIGHT = 28
-_ANY_WIDTH = 100_000
 
 
 def height_for(rows: int) -> int:
@@ -35,7 +34,7 @@ class NewestAlarm(Button):
             text = f"Newest: {wording.summary(alarm, seat.desk)}"
             self.present(Face(text, hue=theme().hue(alarm.gravest)))
         else:
-            self.present(Face("", "Newest alarm", denied="No alarm is waiting."))
+            self.present(Face("", "Newest alarm", denied="No new alarm is out of view."))
         if alarm and seat.blink != self._lit:
             self._lit = seat.blink
             self.update(0, 0, 30, self.height())
@@ -62,16 +61,15 @@ class AlarmQueue(QWidget):
         self._waiting: dict[str, frozenset[Condition]] = {}  # the unacknowledged, newest last
         self.setAccessibleName("Alarm queue")
         self.rows = SlotGrid(
-            lambda: AlarmRow(seat, self._known), QSize(900, HEIGHT), QSize(_ANY_WIDTH, HEIGHT), _GAP
+            lambda: AlarmRow(seat, self._known), QSize(900, HEIGHT), QSize(ANY_WIDTH, HEIGHT), _GAP
         )
         self.rows.setAccessibleName("Alarms")
-        self.rows.bar.valueChanged.connect(self._present_heading)
-        self.rows.bar.rangeChanged.connect(self._present_heading)
+        self.rows.refreshed.connect(self._present_heading)
         self.count = label()
         self.count.setFont(font(15, bold=True))
         self.count.setFixedSize(132, _HEADING_HEIGHT)
         self.detail = label(style="muted")
-        self.detail.setFixedSize(300, _HEADING_HEIGHT)
+        self.detail.setFixedSize(400, _HEADING_HEIGHT)
         self.newest = NewestAlarm(act=self._show_newest)
         self.newest.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.ack_button = Button(act=self.acknowledge)
@@ -101,7 +99,6 @@ class AlarmQueue(QWidget):
         self.rows.set_placeholder(
             "No alarms" if linked else "Not connected yet: alarms cannot reach this desk"
         )
-        self._present_heading()
         if fresh:
             self.raised.emit()
 
@@ -150,18 +147,20 @@ class AlarmQueue(QWidget):
             self.count.setText(count)
             self.update()
         hidden = len(self.rows.keys) - len(self.rows.shown)
-        details = (
-            self._waiting and f"{len(self._waiting)} not acknowledged",
-            hidden and f"{hidden} out of view",
-        )
-        self.detail.setText(" · ".join(detail for detail in details if isinstance(detail, str)))
-        self.newest.present_alarm(alarms.get(next(reversed(self._waiting), "")), seat)
+        details = {
+            f"{len(self._waiting)} not acknowledged": self._waiting,
+            f"{hidden} out of view": hidden,
+            "order held": self.rows.out_of_order,
+        }
+        self.detail.setText(" · ".join(text for text, applies in details.items() if applies))
+        newest = next(reversed(self._waiting), "")
+        self.newest.present_alarm(None if self.rows.slot_of(newest) else alarms.get(newest), seat)
         denied = seat.read_only or ("" if seat.next_to_acknowledge() else "No alarm is waiting.")
-        self.ack_button.present(Face("Ack  F1", "Acknowledge the next alarm", denied=denied))
+        self.ack_button.present(Face("Ack · F1", "Acknowledge the next alarm", denied=denied))
         sounding = any(alarm.sounding for alarm in alarms.values())
         denied = seat.read_only or ("" if sounding else "No alarm is sounding.")
         self.silence_button.present(
-            Face("Silence  F2", "Silence the tone until the next alarm", denied=denied)
+            Face("Silence · F2", "Silence the tone until the next alarm", denied=denied)
         )
 
     def _show_newest(self) -> None:

@@ -19,7 +19,7 @@ from ui.widgets.plain import tip
 from ui.widgets.slots import Slot
 
 HEIGHT = 48
-_BADGE_WIDTH = 168
+_BADGE_WIDTH = 180
 _BUTTON_WIDTH = 80
 _AGE_WIDTH = 72
 
@@ -44,9 +44,9 @@ class AlarmRow(Slot[str]):
         super().__init__()
         self._seat, self._known = seat, known
         self.look: Look | None = None
-        self._age = ""
+        self.age = ""
         self._lit = True
-        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.ack_button = Button(act=self._acknowledge, parent=self)
         self.talk_button = TalkButton(seat.ptt, self)
         self.talk_button.pressed.connect(self._select)
@@ -64,13 +64,12 @@ class AlarmRow(Slot[str]):
             progress_text="",
         )
         self.alarm = alarm
-        link_detail = seat.status.link_detail if Condition.LINK_LOST in alarm.conditions else ""
         look = Look(
             alarm.gravest,
             alarm.state,
             wording.what(alarm),
             wording.who(alarm, desk),
-            wording.organisation(alarm) or link_detail,
+            wording.organisation(alarm),
             wording.group(alarm, desk),
             wording.where(alarm, desk),
             wording.standing(alarm),
@@ -83,8 +82,8 @@ class AlarmRow(Slot[str]):
             self.setAccessibleName(", ".join(filter(None, look[2:9])))
             self.setToolTip(tip(look.remarks))
             self.update()
-        if (age := wording.age(desk.age(alarm))) != self._age:
-            self._age = age
+        if (age := wording.age(desk.age(alarm))) != self.age:
+            self.age = age
             self.update(self._columns()[2])
         if (lit := seat.blink or alarm.state is not AlarmState.UNACKNOWLEDGED) != self._lit:
             self._lit = lit
@@ -96,6 +95,7 @@ class AlarmRow(Slot[str]):
             button.setGeometry(self.width() + 2 - index * (_BUTTON_WIDTH + 4), 2, _BUTTON_WIDTH, HEIGHT - 4)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
+        self.setFocus()
         self._select()
 
     def focusInEvent(self, event: QFocusEvent) -> None:
@@ -138,7 +138,7 @@ class AlarmRow(Slot[str]):
             )
             _two_lines(canvas, who, look.who, look.organisation, ink, faint, 15)
             _two_lines(canvas, group, look.group, look.where, ink, faint, 13)
-            canvas.text(age, self._age, ink, 15, bold=True, align=RIGHT)
+            canvas.text(age, self.age, ink, 15, bold=True, align=RIGHT)
             warning = colours.peril.line if look.needs_attention and not new else ink
             _two_lines(
                 canvas,

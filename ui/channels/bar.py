@@ -70,22 +70,24 @@ class TalkBar(QWidget):
 
     def refresh(self, ptt_key: str, ringing: Channel | None) -> None:
         seat = self._seat
-        channels = tuple(seat.ptt.keyed or seat.selected)
+        channels = seat.talk_targets
         target = (
             seat.desk.name(channels[0].id)
             if len(channels) == 1
             else f"{len(channels) or 'No'} groups selected"
         )
+        if channels and channels[0].private:
+            target = f"Private: {target}"
         denied = seat.read_only or ("" if channels else "Select a group first.")
         self.talk_button.offer(
-            channels, Face(f"Talk  {ptt_key}", f"Push to talk: {target}", target, denied=denied)
+            channels, Face(f"Talk · {ptt_key}", f"Push to talk: {target}", target, denied=denied)
         )
         self._ringing = ringing
         self.answer_button.setVisible(ringing is not None)
         if ringing:
             caller = seat.desk.name(ringing.id)
             self.answer_button.present(
-                Face("Answer  F4", f"Answer {caller}", caller, theme().speech, seat.read_only)
+                Face("Answer · F4", f"Answer {caller}", caller, theme().speech, seat.read_only)
             )
 
     def answer(self) -> None:

@@ -10,7 +10,7 @@ from console.media.interface import Transmit
 from ui import wording
 from ui.seat import Seat
 
-_GRAVITY = list(Condition)
+GRAVITY = list(Condition)
 _STATES = {**wording.CONDITIONS, Condition.IMMINENT_PERIL: "Peril"}
 _PRIORITIES = {Priority.EMERGENCY: Condition.EMERGENCY, Priority.IMMINENT_PERIL: Condition.IMMINENT_PERIL}
 _TRANSMITTING = {
@@ -42,7 +42,7 @@ class Look(NamedTuple):
 def look_of(view: ChannelView, seat: Seat) -> Look:
     desk, floor = seat.desk, seat.desk.floor(view.channel)
     conditions = {alarm.gravest for alarm in view.alarms} | {_PRIORITIES.get(view.priority)}
-    condition = next((condition for condition in _GRAVITY if condition in conditions), None)
+    condition = next((condition for condition in GRAVITY if condition in conditions), None)
     stale = seat.status.link is not LinkState.REGISTERED
     calm = "Ringing" if view.call is CallState.RINGING else "Chat" if view.call_type is CallType.CHAT else ""
     hearing = floor.receiving or floor.talker is not None
@@ -64,5 +64,5 @@ def look_of(view: ChannelView, seat: Seat) -> Look:
         view.call is not CallState.IDLE,
         floor.reason or view.notice or unaffiliated,
         stale,
-        desk.listening(view.channel).selected,
+        seat.is_selected(view.channel),
     )

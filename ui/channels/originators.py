@@ -1,7 +1,7 @@
 """Who is in alarm on a channel, each with a cancel of their own."""
 
 from PySide6.QtCore import QRect
-from PySide6.QtGui import QMouseEvent, QPaintEvent, QResizeEvent
+from PySide6.QtGui import QMouseEvent, QMoveEvent, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
 from console.client.alarm import Alarm, Progress
@@ -12,8 +12,9 @@ from ui.theme import theme
 from ui.widgets.button import Button
 from ui.widgets.painting import RIGHT, Canvas, text_width
 
-HEIGHT = 25
-_BUTTON_WIDTH = 70
+HEIGHT = 24
+ROOMY_HEIGHT = 40  # with a second line for the organisation and the place
+_BUTTON_WIDTH = 66
 _PROGRESS = {Progress.PENDING: "sent", Progress.REFUSED: "refused", Progress.NOT_CONFIRMED: "unconfirmed"}
 
 
@@ -24,7 +25,7 @@ class Originator(QWidget):
         super().__init__(parent)
         self._seat = seat
         self._look: tuple[object, ...] = ()
-        self._name = self._age = ""
+        self._name = self._age = self.facts = ""
         self.cancel_button = Button(act=lambda: ask_to_cancel(seat, self.alarm), parent=self)
         seat.explain_ignored_presses(self)
 
@@ -33,14 +34,19 @@ class Originator(QWidget):
         self.alarm = alarm
         self._name = "This desk" if alarm.own else wording.who(alarm, desk)
         self._age = _PROGRESS.get(alarm.progress) or wording.age(desk.age(alarm))
-        if (look := (self._name, self._age, alarm.gravest, alarm.org)) != self._look:
+        self.facts = " · ".join(filter(None, (alarm.org, wording.where(alarm, desk))))
+        if (look := (self._name, self._age, alarm.gravest, self.facts)) != self._look:
             self._look = look
-            self.setAccessibleName(wording.summary(alarm, desk))
-            self.update(0, 0, self.width() - _BUTTON_WIDTH, HEIGHT)
+            self.setAccessibleName(f"{wording.summary(alarm, desk)}, {self.facts}")
+            self.update()
         self.cancel_button.present(cancel_face(self._seat, alarm))
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.cancel_button.setGeometry(self.width() - _BUTTON_WIDTH, 0, _BUTTON_WIDTH, HEIGHT - 1)
+
+    def moveEvent(self, event: QMoveEvent) -> None:
+        if self.isVisible():
+            self.cancel_button.unsettle()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._seat.select_alarm(self.alarm)
@@ -49,10 +55,12 @@ class Originator(QWidget):
         colours, condition = theme(), self.alarm.gravest
         area = QRect(20, 0, self.width() - _BUTTON_WIDTH - 26, HEIGHT - 1)
         names = area.adjusted(0, 0, -text_width(self._age, 12) - 6, 0)
-        organisation = names.adjusted(text_width(self._name, 12, bold=True) + 6, 0, 0, 0)
+        beside = names.adjusted(text_width(self._name, 12, bold=True) + 6, 0, 0, 0)
         with Canvas(self) as canvas:
             canvas.shape(9, 12, 4.5, condition, colours.hue(condition).line)
             canvas.text(names, self._name, colours.text, 12, bold=True)
-            if organisation.width() >= min(60, text_width(self.alarm.org, 11)):
-                canvas.text(organisation, self.alarm.org, colours.muted, 11)
             canvas.text(area, self._age, colours.text, 12, align=RIGHT)
+            if self.height() > HEIGHT:
+                canvas.text(QRect(20, HEIGHT - 1, self.width() - 20, 15), self.facts, colours.muted, 11)
+            elif beside.width() >= min(60, text_width(self.alarm.org, 11)):
+                canvas.text(beside, self.alarm.org, colours.muted, 11)

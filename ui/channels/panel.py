@@ -18,7 +18,7 @@ from ui.channels.controls import (
     show_cancellations,
     show_declarations,
 )
-from ui.channels.look import Look, look_of
+from ui.channels.look import GRAVITY, Look, look_of
 from ui.channels.originators import Originator
 from ui.ptt import TalkButton
 from ui.seat import Seat
@@ -29,11 +29,12 @@ from ui.widgets.plain import tip
 from ui.widgets.sheet import ReadingSheet
 from ui.widgets.slots import Slot
 
-_HEAD = 28
-_BODY_TOP = _HEAD + 24
+_HEAD = 26
+_BODY_TOP = _HEAD + 23
 _BUTTON_HEIGHT = 44
-_PAD = 5
+_PAD = 4
 _VOLUME_WIDTH = 52
+_NOTE_HEIGHT = 14
 SMALLEST = QSize(236, _BODY_TOP + originators.HEIGHT + _BUTTON_HEIGHT + _PAD + 18)
 LARGEST = QSize(370, 240)
 
@@ -46,8 +47,8 @@ class ChannelPanel(Slot[Channel]):
         self._seat = seat
         self.look: Look | None = None
         self.originators: list[Originator] = []
-        self._listed = self._unlisted = 0
-        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self._list_height = self._unlisted = 0
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.select_box = SelectBox(act=self._toggle_selected, parent=self)
         self.talk_button = TalkButton(seat.ptt, self)
         self.call_button = Button(act=self._call, parent=self)
@@ -78,7 +79,7 @@ class ChannelPanel(Slot[Channel]):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         width, left = self.width(), _PAD
-        self.select_box.setGeometry(3, 2, 24, 24)
+        self.select_box.setGeometry(3, 1, 24, 24)
         self.volume.setGeometry(width - _VOLUME_WIDTH - 8, _HEAD, _VOLUME_WIDTH, 24)
         self.mute_button.setGeometry(width - _VOLUME_WIDTH - 34, _HEAD, 24, 24)
         shares = {self.talk_button: 25, self.call_button: 25, self.declare_button: 26, self.cancel_button: 24}
@@ -90,12 +91,12 @@ class ChannelPanel(Slot[Channel]):
             self._present_originators()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        if (
-            event.button() == Qt.MouseButton.LeftButton
-            and event.position().y() < _HEAD
-            and not self._seat.read_only
-        ):
+        on_heading = event.button() == Qt.MouseButton.LeftButton and event.position().y() < _HEAD
+        if on_heading and not self._seat.read_only:
             self._seat.select_only(self.key)
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        """The first click may have closed a menu or a sheet that lay here."""
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
@@ -138,7 +139,7 @@ class ChannelPanel(Slot[Channel]):
             if self.hasFocus():
                 canvas.box(self.rect(), line=colours.text, weight=2)
             elif look.stale:
-                canvas.box(self.rect(), line=colours.fault.line, weight=2, dashed=True)
+                canvas.box(self.rect(), line=colours.fault.line, dashed=True)
             elif look.selected:
                 canvas.box(self.rect(), line=colours.accent.line, weight=2)
 
@@ -150,7 +151,7 @@ class ChannelPanel(Slot[Channel]):
         canvas.text(
             QRect(25, _HEAD, width - _VOLUME_WIDTH - 60, 24), look.activity, ink, 12, bold=look.speech
         )
-        top = _BODY_TOP + self._listed * originators.HEIGHT
+        top = _BODY_TOP + self._list_height
         rest = QRect(10, top, width - 20, self.height() - top - _BUTTON_HEIGHT - _PAD)
         if self._unlisted:
             canvas.paragraph(rest, f"and {self._unlisted} more, under Cancel", colours.text, 11)
@@ -159,20 +160,21 @@ class ChannelPanel(Slot[Channel]):
 
     def _present_originators(self) -> None:
         alarms, room = self.view.alarms, self.height() - _BODY_TOP - _BUTTON_HEIGHT - _PAD
-        listed = len(alarms)
-        if listed * originators.HEIGHT > room:
-            listed = max(0, (room - 14) // originators.HEIGHT)
+        for_notice = 2 * _NOTE_HEIGHT if self.look and self.look.notice else 0
+        roomy = len(alarms) * originators.ROOMY_HEIGHT + for_notice <= room
+        pitch, listed = originators.ROOMY_HEIGHT if roomy else originators.HEIGHT, len(alarms)
+        if listed * pitch > room:
+            listed = max(0, (room - _NOTE_HEIGHT) // pitch)
+            alarms = tuple(sorted(alarms, key=lambda alarm: GRAVITY.index(alarm.gravest)))
         while len(self.originators) < listed:
             self.originators.append(Originator(self._seat, self))
         for index, line in enumerate(self.originators):
             if index < listed:
-                line.setGeometry(
-                    _PAD, _BODY_TOP + index * originators.HEIGHT, self.width() - 2 * _PAD, originators.HEIGHT
-                )
+                line.setGeometry(_PAD, _BODY_TOP + index * pitch, self.width() - 2 * _PAD, pitch)
                 line.present(alarms[index])
             line.setVisible(index < listed)
-        if (listed, len(alarms) - listed) != (self._listed, self._unlisted):
-            self._listed, self._unlisted = listed, len(alarms) - listed
+        if (listed * pitch, len(alarms) - listed) != (self._list_height, self._unlisted):
+            self._list_height, self._unlisted = listed * pitch, len(alarms) - listed
             self.update()
 
     def _present_buttons(self, view: ChannelView) -> None:
@@ -201,18 +203,22 @@ class ChannelPanel(Slot[Channel]):
             offered = choices.declarations(view)
             denied = offered[0].denied if all(choice.denied for choice in offered) else ""
             face = Face(
-                "Declare", f"Declare an emergency: {name}", "▾", denied=read_only or denied, subject=key
+                "Declare",
+                f"Declare an emergency: {name}",
+                has_menu=True,
+                denied=read_only or denied,
+                subject=key,
             )
         self.declare_button.present(face)
         denied = read_only or ("" if view.alarms else "There is nothing to cancel.")
         self.cancel_button.present(
-            Face("Cancel", f"Cancel an alarm: {name}", "▾", denied=denied, subject=key)
+            Face("Cancel", f"Cancel an alarm: {name}", has_menu=True, denied=denied, subject=key)
         )
 
     def _present_listening(self, view: ChannelView) -> None:
         key, name, read_only, accent = view.channel, view.name, self._seat.read_only, theme().accent
         listening = self._seat.desk.listening(key)
-        deed, hue = ("Unselect", accent) if listening.selected else ("Select", None)
+        deed, hue = ("Unselect", accent) if self._seat.is_selected(key) else ("Select", None)
         self.select_box.present(Face("", f"{deed} {name}", hue=hue, denied=read_only, subject=key))
         deed, hue = ("Unmute", accent) if listening.muted else ("Mute", None)
         self.mute_button.present(Face("", f"{deed} {name}", hue=hue, denied=read_only, subject=key))
@@ -231,9 +237,7 @@ class ChannelPanel(Slot[Channel]):
             show_declarations(self._seat, self.view, self.declare_button)
 
     def _toggle_selected(self) -> None:
-        self._seat.submit(
-            Listen(*addressed_to(self.key), selected=not self._seat.desk.listening(self.key).selected)
-        )
+        self._seat.toggle_selected(self.key)
 
     def _toggle_muted(self) -> None:
         self._seat.submit(

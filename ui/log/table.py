@@ -125,7 +125,7 @@ class LogTable(Table):
         event, name = entry.event, self._desk.name
         who = event.by or event.user
         group = name(event.group) if event.group else ""
-        outcome = f"▶ {event.outcome}" if event.recording else event.outcome
+        outcome = "▶ recorded" if event.recording else event.outcome
         return _clock(event.time, self._time_pattern), group, name(who) if who else "", event.text, outcome
 
 

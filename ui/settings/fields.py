@@ -97,26 +97,26 @@ def _codecs(typed: str) -> tuple[str, ...]:
     return tuple(typed.upper().replace(",", " ").split())
 
 
-_whole, _decimal = text(parse=_number(int)), text(parse=_number(float), spell="{:g}".format)
+_whole, _decimal = text(parse=_number(int)), text(parse=_number(float), spell="{:.12g}".format)
 _degrees = text("Decimal degrees; sent with this desk's own alerts", _optional(_number(float)))
 _device = choice({"": "The system's default"})
 
 PAGES = {
     "Desk": (
-        Field("user.mcptt_id", "MCPTT ID", text("sip:desk1@example.org", _identity)),
-        Field("user.name", "Name of the desk", text("Desk 1")),
+        Field("user.mcptt_id", "MCPTT ID", text("Such as sip:desk1@example.org", _identity)),
+        Field("user.name", "Name of the desk", text("Such as Desk 1")),
         Field("user.operator", "Usual operator", text("Offered at the start of a shift")),
         Field("user.sip_uri", "SIP identity", text("The MCPTT ID", _optional(_identity))),
         Field("user.auth_name", "Digest user name", text("The user part of the SIP identity")),
         Field("user.functional_alias", "Functional alias", text("None", _optional(_identity))),
     ),
     "Server": (
-        Field("server.address", "Server", text("sip.example.org:5060")),
+        Field("server.address", "Server", text("Such as sip.example.org:5060")),
         Field("server.standby", "Standby server", text("None")),
         Field(
             "server.participating_function",
             "Participating function",
-            text("sip:mcptt@example.org", _identity),
+            text("Such as sip:mcptt@example.org", _identity),
         ),
         Field("server.transport", "Transport", choice({"udp": "UDP", "tcp": "TCP", "tls": "TLS"})),
         Field("server.verify_certificate", "", flag("Check the server's certificate and host name")),

@@ -120,6 +120,7 @@ class SettingsSheet(Sheet):
         forms["Sound"].insertRow(2, "", meters)
         self.tabs.insertTab(2, self.groups, "Groups and imports")
         self.tabs.addTab(self.findings, "Connection test")
+        self.tabs.tabBar().setAccessibleName("Pages of the settings")
         self.body.addWidget(self.tabs)
         self.footer.insertWidget(0, self.test_button)
         self.setFocusProxy(self.editors["user.mcptt_id"].widget)
@@ -138,7 +139,9 @@ class SettingsSheet(Sheet):
                 value = editor.read()
             except ConsoleError as problem:
                 raise ConsoleError(f"{key}: {str(problem).rstrip('.')}.") from None
-            settings = replace(settings, **{table: replace(getattr(settings, table), **{name: value})})
+            section = getattr(settings, table)
+            if value != getattr(section, name):  # a default that is left alone stays out of the file
+                settings = replace(settings, **{table: replace(section, **{name: value})})
         return replace(settings, groups=self.groups.read())
 
     def _start(self, work: Callable[[], Awaitable[None]]) -> None:

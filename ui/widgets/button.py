@@ -24,6 +24,7 @@ class Face(NamedTuple):
     hue: Hue | None = None
     denied: str = ""  # why it is disabled
     subject: object = None  # what a click acts on
+    has_menu: bool = False
 
 
 class Button(QAbstractButton):
@@ -84,6 +85,9 @@ class Button(QAbstractButton):
         else:
             self.too_soon.emit()
 
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        """The first click has done its work, and may have put this button where another was."""
+
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if self.isDown():  # an abandoned press must not be taken up again
             super().mouseMoveEvent(event)
@@ -123,6 +127,9 @@ class Button(QAbstractButton):
 
     def paint_face(self, canvas: Canvas, area: QRect, ink: str) -> None:
         face = self.face
+        if face.has_menu:
+            x, y = self.width() / 2, self.height() - 8
+            canvas.stroke(ink, (x - 3, y - 1.5), (x, y + 1), (x + 3, y - 1.5))
         lift = 14 if face.hint else 0
         canvas.text(area.adjusted(0, 0, 0, -lift), face.text, ink, 12, bold=bool(face.hue), align=CENTRE)
         canvas.text(area.adjusted(0, lift + 2, 0, 0), face.hint, ink, 11, align=CENTRE)

@@ -145,7 +145,7 @@ class ReadingSheet(Sheet):
 
     def __init__(self, title: str, facts: Mapping[str, object], text: str = "") -> None:
         stated = {name: value for name, value in facts.items() if value}
-        super().__init__(title[:200], *((940, 900) if text else (680, 150 + 17 * len(stated))))
+        super().__init__(title[:200], *((940, 900) if text else (680, 130 + 16 * len(stated))))
         indent = max(map(len, stated), default=0) + 2
         lines = [f"{name:{indent}}{value}" for name, value in stated.items()]
         self.text = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
@@ -169,8 +169,11 @@ class FileSheet(Sheet):
         self._take, self._saving = take, bool(suggestion)
         self._to_replace: Path | None = None
         self.chooser = QFileDialog(self, directory=str(Path.home()), filter=kinds)
+        # Without what would open a message box.
         self.chooser.setOptions(
-            QFileDialog.Option.DontUseNativeDialog | QFileDialog.Option.DontConfirmOverwrite
+            QFileDialog.Option.DontUseNativeDialog
+            | QFileDialog.Option.DontConfirmOverwrite
+            | QFileDialog.Option.ReadOnly
         )
         self.chooser.setWindowFlags(Qt.WindowType.Widget)
         self.chooser.setSizeGripEnabled(False)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Hashable, Sequence
 from typing import Generic, TypeVar
 
-from PySide6.QtCore import QSize, Qt, QTimer
+from PySide6.QtCore import QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QCursor, QKeyEvent, QPaintEvent, QResizeEvent, QShowEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QScrollBar, QWidget
 
@@ -15,6 +15,8 @@ from ui.widgets.painting import CENTRE, Canvas
 Key = TypeVar("Key", bound=Hashable)
 
 HOLD_SECONDS = 4.0  # since the pointer last moved; a parked mouse must not keep the order stale
+
+ANY_WIDTH = 100_000  # as the largest width, makes a list of one column
 
 _BAR_WIDTH = 14
 _WHEEL_NOTCH = 120
@@ -32,6 +34,8 @@ class Slot(QWidget, Generic[Key]):
 class SlotGrid(QWidget, Generic[Key]):
     """Items keep their places while the operator is working in it: newcomers go last, and leavers stay."""
 
+    refreshed = Signal()
+
     def __init__(self, make_slot: Callable[[], Slot[Key]], smallest: QSize, largest: QSize, gap: int) -> None:
         super().__init__()
         self.keys: list[Key] = []
@@ -40,6 +44,7 @@ class SlotGrid(QWidget, Generic[Key]):
         self.bar.valueChanged.connect(self.refresh)
         self._wanted: list[Key] = []
         self._make_slot, self._smallest, self._largest, self._gap = make_slot, smallest, largest, gap
+        self._is_list = largest.width() == ANY_WIDTH
         self._slots: list[Slot[Key]] = []
         self._columns = self._rows = 1
         self._arrangement: tuple[int, ...] = ()
@@ -68,6 +73,10 @@ class SlotGrid(QWidget, Generic[Key]):
             self._pointer, self._touched = pointer, time.monotonic()
         return time.monotonic() - self._touched < HOLD_SECONDS
 
+    @property
+    def out_of_order(self) -> bool:
+        return self.keys != self._wanted
+
     def slot_of(self, key: Key) -> Slot[Key] | None:
         return next((slot for slot in self.shown if slot.key == key), None)
 
@@ -84,7 +93,8 @@ class SlotGrid(QWidget, Generic[Key]):
         self.keys = order
         self._arrange()
         if focused and focused.key != was_on:
-            self.setFocus()  # the keyboard must not be left on another item's button
+            # The keyboard must not be left on another item's button.
+            ((self.slot_of(was_on) if was_on else None) or self).setFocus()
 
     def set_placeholder(self, text: str) -> None:
         if text != self.placeholder:
@@ -98,6 +108,7 @@ class SlotGrid(QWidget, Generic[Key]):
                 slot.present(self.keys[first + index])
             if slot.isHidden() == (index < len(shown)):
                 slot.setVisible(index < len(shown))
+        self.refreshed.emit()
 
     def reveal(self, key: Key) -> None:
         if key in self.keys:
@@ -150,12 +161,12 @@ class SlotGrid(QWidget, Generic[Key]):
 
     def _arrange(self) -> None:
         gap, width, height = self._gap, self.width() - _BAR_WIDTH + self._gap, self.height() + self._gap
-        # As few columns as keep the slots within their largest width.
-        self._columns = max(
-            1, min(width // (self._smallest.width() + gap), -(-width // self._largest.width()))
-        )
-        needed = -(-len(self.keys) // self._columns)
         self._rows = max(1, height // (self._smallest.height() + gap))
+        # As few columns as show everything and keep the slots within their largest width.
+        wanted = max(-(-width // self._largest.width()), -(-len(self.keys) // self._rows))
+        most = 1 if self._is_list else width // (self._smallest.width() + gap)
+        self._columns = max(1, min(wanted, most))
+        needed = -(-len(self.keys) // self._columns)
         across = width // self._columns
         down = min(height // max(1, min(self._rows, needed)), self._largest.height() + gap)
         while len(self._slots) < min(self._rows * self._columns, len(self.keys)):

@@ -82,7 +82,6 @@ class Table(QTableView):
         self.verticalHeader().setMinimumSectionSize(ROW_HEIGHT)
         self.verticalHeader().setDefaultSectionSize(ROW_HEIGHT)
         header = self.horizontalHeader()
-        header.setFont(font(11))
         header.setDefaultAlignment(LEFT)
         header.setHighlightSections(False)
         header.setSectionsClickable(False)

@@ -1,0 +1,130 @@
+"""The settings form and the start dialog."""
+
+import asyncio
+import socket
+
+import keyring
+import pytest
+from PySide6.QtWidgets import QApplication, QDialog
+
+from console.settings import secrets
+from console.settings.load import load_settings
+from tests.support.positions import position_file
+from tests.support.pulse import SPEAKER, running_pulse
+from tests.support.rig import DESK2, until
+from tests.support.window import qt_running
+from ui.settings.sheet import SettingsSheet
+from ui.start_dialog import Start, StartDialog, ask_how_to_start
+
+
+async def fill_in(operator, address):
+    operator.key("Ctrl+,")
+    sheet = operator.sheet
+    operator.type(DESK2)
+    sheet.editors["server.address"].show(address)
+    sheet.editors["server.participating_function"].show("sip:mcptt@example.org")
+    return sheet
+
+
+@pytest.fixture
+async def qt(qtbot):
+    async with qt_running():
+        yield
+
+
+async def test_a_new_position_is_tested_and_saved_with_its_password_in_the_keyring(
+    operator, tmp_path, monkeypatch
+):
+    kept = {}
+    monkeypatch.setattr(
+        keyring,
+        "set_password",
+        lambda *place_and_secret: kept.update({place_and_secret[:2]: place_and_secret[2]}),
+    )
+    monkeypatch.setattr(keyring, "get_password", lambda *place: kept.get(place))
+    sheet = await fill_in(operator, operator.rig.network.address)
+    sheet.password.setText("hunter2")
+    sheet.editors["media.ptt_key"].show("F9")
+    sheet.tabs.setCurrentWidget(sheet.groups)
+    await operator.click(sheet.groups.add_button)
+    operator.type("sip:fire-north@example.org")
+    (roster := tmp_path / "roster.csv").write_text("id;name\nsip:e9@example.org;Engine 9\n", "utf-16")
+    await operator.click(sheet.groups.import_button)
+    operator.save_as(roster)
+    assert sheet.problem.text() == "Imported: A roster of 1 unit."
+    await operator.click(sheet.test_button)
+    await until(lambda: sheet.problem.text() == "No step failed.")
+    await operator.click(sheet.save_button)
+    await until(lambda: operator.sheet is None)
+    saved = load_settings(tmp_path / "position.toml")
+    assert (saved.user.mcptt_id, saved.units[0].name) == (DESK2, "Engine 9")
+    assert [group.id for group in saved.groups] == ["sip:fire-north@example.org"]
+    assert secrets.password(saved) == "hunter2"
+    assert "hunter2" not in (tmp_path / "position.toml").read_text()
+    assert operator.workspace.bar.talk_button.face.text.endswith("F9")
+
+
+async def test_a_mistake_names_its_field_and_a_failed_test_its_step(operator, tmp_path):
+    sheet = await fill_in(operator, "127.0.0.1:99999")
+    await operator.click(sheet.save_button)
+    assert (await until(sheet.problem.text)).startswith("Server should be a host and port")
+    assert sheet.editors["server.address"].widget.hasFocus()
+    assert not (tmp_path / "position.toml").exists()
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        sheet.editors["server.address"].show(f"127.0.0.1:{closed.getsockname()[1]}")
+        sheet.editors["server.transport"].show("tcp")
+        await operator.click(sheet.test_button)
+        await until(lambda: sheet.problem.text().startswith("The test failed at: "))
+    assert "✗" in sheet.findings.toPlainText()
+
+
+async def test_saving_unchanged_settings_changes_nothing_in_the_file(qt, tmp_path):
+    path = position_file(
+        tmp_path, '[media]\n# ours\ncodecs = ["G722"]\nspeaker = "Unplugged"\nrecall_hours = 1234.5678\n'
+    )
+    before, saved = path.read_text(), []
+    sheet = SettingsSheet(path, None)
+    sheet.saved.connect(saved.append)
+    sheet.save_button.click()
+    await until(lambda: saved)
+    assert path.read_text() == before
+
+
+async def test_the_sound_check_lists_devices_and_moves_the_meter(qt, tmp_path, monkeypatch):
+    with running_pulse(monkeypatch) as pulse, pulse.listening() as heard:
+        sheet = SettingsSheet(position_file(tmp_path), None)
+        await until(lambda: sheet.editors["media.speaker"].widget.findText(SPEAKER) > 0)
+        sheet.editors["media.speaker"].show(SPEAKER)
+        sheet.sound_button.click()
+        await until(lambda: sheet.speaker.lit)
+        await until(lambda: any(heard))
+        sheet.close()
+        await asyncio.sleep(0)
+        await asyncio.get_running_loop().shutdown_default_executor()
+
+
+async def test_going_live_needs_a_name(qt, tmp_path):
+    asking = asyncio.create_task(ask_how_to_start(position_file(tmp_path)))
+    dialog = await until(
+        lambda: [w for w in QApplication.topLevelWidgets() if isinstance(w, StartDialog) and w.isVisible()]
+    )
+    dialog[0].live_button.click()
+    assert dialog[0].problem.text() == "Give your name to go live."
+    dialog[0].operator.setText(" Ada ")
+    dialog[0].live_button.click()
+    assert await asking == Start(live=True, operator="Ada")
+
+
+async def test_a_broken_position_file_leaves_training_and_the_settings_open(qt, qtbot, tmp_path):
+    dialog = StartDialog(position_file(tmp_path, "[sip]\nmax_calls = 'many'\n"))
+    qtbot.addWidget(dialog)
+    assert not dialog.live_button.isEnabled()
+    assert "max_calls" in dialog.position.text()
+    dialog.settings_button.click()
+    sheet = dialog.findChild(SettingsSheet)
+    assert "position.toml.old" in sheet.problem.text()
+    sheet.close_button.click()
+    await until(lambda: dialog.findChild(QDialog) is None)
+    dialog.training_button.click()
+    assert dialog.choice == Start(live=False, operator="")

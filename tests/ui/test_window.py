@@ -1,0 +1,232 @@
+"""The window as a whole: the selected alarm, rights, hostile text, access, themes and layout."""
+
+import shutil
+import subprocess
+from contextlib import AsyncExitStack
+
+import pytest
+from msgspec.structs import replace
+from PySide6.QtCore import QPoint
+from PySide6.QtGui import QAction, QColor, QGuiApplication, QTextDocument
+from PySide6.QtWidgets import QAbstractButton, QApplication, QLabel, QSplitter, QWidget
+
+from console.client import commands
+from console.client.alarm import Verdict
+from console.client.states import LinkState
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Channel, Right
+from console.position import Position
+from console.settings.load import load_settings
+from console.settings.model import Group
+from tests.support.notifier import GROUP, Notifier
+from tests.support.rig import EMS, ENGINE7, FIRE, MEDIC3, until
+from tests.support.window import menu_item, qt_running, window_on
+from ui.keys import SHORTCUTS
+from ui.theme import THEMES, Hue, apply_theme, load_theme, theme_name
+from ui.widgets.button import Button
+
+MARKUP = "<b>bold</b><img src=x>"
+
+
+@pytest.fixture
+async def live(qtbot, tmp_path):
+    """Opens a live position, with changes to its settings, on a server that sends what it is told to."""
+    async with qt_running(), AsyncExitStack() as exits:
+        server = exits.enter_context(Notifier())
+
+        async def open_live(**changes):
+            settings = replace(load_settings(server.position_file(tmp_path)), **changes)
+            position = await Position.open(settings, tmp_path)
+            exits.push_async_callback(position.close)
+            await until(lambda: position.status().link is LinkState.REGISTERED)
+            operator = await exits.enter_async_context(window_on(position, tmp_path))
+            operator.notify = lambda *alert: server.send([alert], patience=0)
+            return operator
+
+        yield open_live
+
+
+async def test_the_selected_alarm_takes_a_note_and_an_outcome_and_gives_a_report(operator, tmp_path):
+    pane = operator.workspace.pane
+    await operator.alert(ENGINE7, FIRE)
+    await operator.click(pane.copy_button)
+    assert [float(part) for part in QGuiApplication.clipboard().text().split(",")] == pytest.approx(
+        operator.rig.network.world.user_by_id[ENGINE7].location, abs=1e-4
+    )
+    operator.key("F7")
+    operator.type("Crew is out")
+    await operator.click(await operator.alert(MEDIC3, EMS), QPoint(300, 10))
+    assert pane.note.text() == ""  # the draft stays with Engine 7
+    await operator.click(operator.row(ENGINE7), QPoint(300, 10))
+    operator.key("F7")
+    operator.key("Return")
+    await operator.click(pane.verdict_buttons[Verdict.FALSE])
+    await until(lambda: "Crew is out" in pane.timeline.toPlainText())
+    alarm = operator.window.seat.alarm
+    assert (alarm.user, alarm.notes) == (ENGINE7, ("Crew is out",))
+    await operator.click(pane.details_button)
+    assert ["MEG", "no-emergency"] in [
+        line.split() for line in operator.sheet.text.toPlainText().splitlines()
+    ]
+    operator.key("Escape")
+    await operator.click(pane.report_button)
+    operator.save_as(tmp_path / "absent" / "report.pdf")
+    assert "cannot be saved" in operator.sheet.problem.text()
+    (report := tmp_path / "report.pdf").write_text("older")
+    operator.save_as(report)
+    assert report.read_text() == "older"
+    operator.save_as(report)
+    assert report.read_bytes().startswith(b"%PDF")
+    if shutil.which("pdftotext"):
+        words = " ".join(subprocess.check_output(["pdftotext", report, "-"], text=True).split())
+        assert all(fact in words for fact in ("Engine 7", "Crew is out", "False alarm"))
+
+
+async def test_denied_rights_disable_the_control_and_say_why(live):
+    operator = await live(rights={Right.CANCEL_ALERT: False, Right.ALERT: False})
+    operator.notify(ENGINE7, True)
+    row = await until(lambda: operator.row(ENGINE7))
+    assert not row.cancel_button.isEnabled()
+    assert "does not allow it to cancel an emergency alert" in row.cancel_button.accessibleDescription()
+    await until(lambda: operator.window.seat.alarm)
+    operator.key("F8")
+    assert "does not allow" in operator.message
+    await operator.click(operator.panel(FIRE).declare_button)
+    menu = QApplication.activePopupWidget()
+    assert not menu_item(menu, "Emergency alert").isEnabled()
+    assert "does not allow" in menu_item(menu, "Emergency alert").text()
+    assert menu_item(menu, "Emergency call on").isEnabled()
+
+
+async def test_text_from_the_network_is_never_markup(live):
+    operator = await live(groups=(Group(Identity(GROUP), f"{MARKUP} R&D"),))
+    user = "sip:%3Cb%3Ebold%3C%2Fb%3E@example.org"
+    operator.notify(user, True, MARKUP.replace("<", "&lt;") + "x" * 500)
+    row = await until(lambda: operator.row(user))
+    await until(lambda: MARKUP in operator.workspace.pane.timeline.toPlainText())
+    size = operator.window.size()
+    await operator.click(row.cancel_button)
+    assert operator.sheet.title.text() == "Cancel for <b>bold</b>?"
+    seen = 0
+    for widget in operator.window.findChildren(QWidget):
+        if isinstance(widget, QLabel) and "bold" in widget.text():
+            assert widget.textFormat().name == "PlainText"
+        if "bold" in widget.toolTip():
+            (document := QTextDocument()).setHtml(widget.toolTip())
+            assert "<b>bold</b>" in document.toPlainText()
+            seen += 1
+    assert seen > 5
+    await operator.click(operator.panel(FIRE).declare_button)
+    assert QApplication.activePopupWidget().actions()[0].text().endswith("R&&D")
+    assert operator.window.size() == size
+
+
+async def test_two_thousand_groups_have_widgets_only_for_those_in_sight(live):
+    operator = await live(
+        groups=tuple(Group(Identity(f"sip:g{n}@example.org"), f"G {n}") for n in range(2000))
+    )
+    groups = operator.workspace.groups
+    assert len(groups.findChildren(QAbstractButton)) < 100
+    operator.key("F5")
+    operator.key("End")
+    operator.key("Return")
+    assert operator.desk.listening(Channel(Identity("sip:g1999@example.org"))).selected
+    operator.notify(ENGINE7, True)  # on a group that this position does not list
+    await until(lambda: Channel(FIRE) in groups.keys)
+    await operator.click(operator.row(ENGINE7), QPoint(300, 10))
+    assert operator.panel(FIRE).look.state == "ALERT"
+    operator.key("Ctrl+G")
+    operator.type("g 1234")
+    assert [panel.look.name for panel in groups.shown] == ["G 1234"]
+
+
+async def test_quitting_a_live_desk_with_alarms_asks_first(live):
+    operator = await live()
+    assert operator.window.windowTitle().startswith("LIVE")
+    assert "&Training" not in [action.text() for action in operator.window.menuBar().actions()]
+    operator.notify(ENGINE7, True)
+    await until(lambda: operator.row(ENGINE7))
+    operator.key("Ctrl+Q")
+    assert operator.window.isVisible()
+    assert operator.sheet.title.text() == "Quit with 1 alarm in the queue?"
+
+
+async def test_tab_reaches_every_button_and_each_stop_has_a_name(operator):
+    window = operator.window
+    await operator.alert(ENGINE7, FIRE)
+    await until(operator.workspace.pane.note.isVisible)
+    reached = set()
+    for _ in range(200):
+        operator.key("Tab")
+        reached.add(QApplication.focusWidget())
+    buttons = {each for each in window.findChildren(Button) if each.isVisible() and each.isEnabled()}
+    assert len(buttons) > 50
+    assert not [each.accessibleName() for each in buttons - reached]
+    assert not [each for each in reached if not each.accessibleName()]
+
+
+async def test_the_help_sheet_lists_exactly_the_keys_that_work(operator):
+    bound = {action.shortcut().toString() for action in operator.window.findChildren(QAction)}
+    assert bound - {""} == set(SHORTCUTS)
+    operator.key("Ctrl+/")
+    assert {"F12", *SHORTCUTS} <= {each.text() for each in operator.sheet.findChildren(QLabel)}
+    await operator.menu("Help", "About")
+    assert operator.sheet.title.text().startswith("MCPTT Console ")
+
+
+async def test_everything_fits_a_small_screen(operator):
+    await operator.alert(ENGINE7, FIRE)
+    await until(operator.workspace.pane.note.isVisible)
+    least = operator.window.minimumSizeHint()
+    assert least.width() <= 1280
+    assert least.height() <= 700
+    assert (len(operator.workspace.groups.shown), operator.queue.rows.bar.pageStep()) == (8, 3)
+
+
+async def test_the_layout_theme_and_selection_are_remembered(operator, tmp_path):
+    try:
+        await operator.menu("View", "Light theme")
+        await operator.click(operator.panel(EMS), QPoint(90, 10))
+        await until(lambda: operator.panel(EMS).look.selected)
+        operator.window.findChild(QSplitter, "queue").setSizes([300, 400])
+        height = operator.queue.height()
+        operator.window.close()
+        operator.desk.submit(commands.Listen(EMS, selected=False))
+        apply_theme("dark")
+        async with window_on(operator.desk, tmp_path) as next_shift:
+            assert (theme_name(), next_shift.queue.height()) == ("light", height)
+            await until(lambda: list(next_shift.window.seat.selected) == [Channel(EMS)])
+    finally:
+        apply_theme("dark")
+    (tmp_path / "layout.ini").write_bytes(
+        b"\xff\0[General]\ntheme=@Variant(\ngeometry=7\n[splitters]\nqueue=x"
+    )
+    async with window_on(operator.desk, tmp_path) as after_damage:
+        assert after_damage.queue.rows.bar.pageStep() == 3
+
+
+def contrast(one, other):
+    """WCAG 2.2, "contrast ratio"."""
+
+    def luminance(name):
+        parts = (
+            c / 12.92 if c <= 0.04045 else ((c + 0.055) / 1.055) ** 2.4 for c in QColor(name).getRgbF()[:3]
+        )
+        return sum(weight * part for weight, part in zip((0.2126, 0.7152, 0.0722), parts, strict=True))
+
+    darker, lighter = sorted((luminance(one), luminance(other)))
+    return (lighter + 0.05) / (darker + 0.05)
+
+
+@pytest.mark.parametrize("name", THEMES)
+def test_text_and_controls_have_enough_contrast(name):
+    assert contrast("white", "red") == pytest.approx(4.0, abs=0.01)
+    theme = load_theme(name)
+    hues = [value for field in theme.__struct_fields__ if isinstance(value := getattr(theme, field), Hue)]
+    grounds = [theme.window, theme.surface, theme.raised, *(hue.wash for hue in hues)]
+    pairs = [(theme.text, ground, 7) for ground in (*grounds, theme.hover)]
+    pairs += [(theme.muted, ground, 4.5) for ground in grounds]
+    pairs += [(theme.edge, ground, 3) for ground in grounds]
+    pairs += [(hue.ink, hue.fill, 4.5) for hue in hues]
+    pairs += [(hue.line, ground, 4.5) for hue in hues for ground in grounds]
+    assert [(ink, ground) for ink, ground, least in pairs if contrast(ink, ground) < least] == []

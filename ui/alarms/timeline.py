@@ -1,0 +1,71 @@
+"""What has happened to one alarm, newest first."""
+
+import html
+from collections.abc import Sequence
+
+from PySide6.QtWidgets import QSizePolicy, QTextEdit
+
+from console.client.alarm import Alarm
+from console.client.events import Entry
+from console.desk import Desk
+from console.errors import ConsoleError
+from console.journal.search import Filter
+from ui import wording
+from ui.theme import font, theme
+
+MOST_ENTRIES = 50  # the incident report has them all
+_LONGEST_TEXT = 1000
+
+
+class Timeline(QTextEdit):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self._alarm_id = self._problem = self._markup = ""
+        self._entries: list[Entry] = []
+        self.setObjectName("timeline")
+        self.setAccessibleName("Timeline, newest first")
+        self.setReadOnly(True)
+        self.setTabChangesFocus(True)
+        self.setFont(font(12))
+        self.document().setDocumentMargin(0)
+        self.setMinimumHeight(32)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+
+    def forget(self) -> None:
+        self._alarm_id = ""
+
+    def add_entries(self, entries: Sequence[Entry]) -> None:
+        last = self._entries[0].number if self._entries else 0
+        for entry in entries:
+            is_new = entry.number > last or not entry.number
+            if is_new and entry.event.alarm and entry.event.alarm.id == self._alarm_id:
+                self._entries = [entry, *self._entries[: MOST_ENTRIES - 1]]
+
+    def show_alarm(self, alarm: Alarm) -> None:
+        if alarm.id != self._alarm_id:
+            self._alarm_id, self._entries, self._problem = alarm.id, [], ""
+            try:
+                self._entries = self._desk.journal.before(None, MOST_ENTRIES, Filter(alarm=alarm.id))
+            except ConsoleError as problem:
+                self._problem = str(problem)
+        colours = theme()
+        remarks = filter(None, (*alarm.missing, self._problem))
+        rows = [
+            f"<td colspan='2' style='color: {colours.peril.line}'>{_plain(text)}</td>" for text in remarks
+        ]
+        rows += [
+            f"<td width='62' style='color: {colours.muted}'>{wording.clock(entry.event.time)}</td>"
+            f"<td>{_plain(entry.event.text)}</td>"
+            for entry in self._entries
+        ]
+        markup = (
+            f"<table cellspacing='0' cellpadding='1'>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+        )
+        if markup != self._markup:
+            self._markup = markup
+            self.setHtml(markup)
+
+
+def _plain(text: str) -> str:
+    return html.escape(text[:_LONGEST_TEXT])
