@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from tests.support.notifier import GROUP, Notifier
-from tests.support.program import Program, run, wait_for
+from tests.support.program import PROGRAM, Program, environment, run, wait_for
 
 
 @pytest.mark.parametrize(
@@ -87,6 +87,12 @@ def test_a_closed_pipe_ends_the_console_quietly(tmp_path):
         console.process.stdout.close()
         console.write(b'{"do": "declare_alert", "group": "%b"}\n' % GROUP.encode())
         assert (console.ended(), console.errors) == (0, [])
+
+
+def test_closed_streams_are_the_end_of_input(tmp_path):
+    command = ["sh", "-c", '"$0" --stdio --no-window <&- >&-', PROGRAM]
+    done = subprocess.run(command, env=environment(tmp_path), stderr=subprocess.PIPE, timeout=100)
+    assert (done.returncode, done.stderr) == (0, b"")
 
 
 def test_a_closed_pipe_ends_a_command_quietly(tmp_path):

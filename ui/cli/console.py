@@ -36,6 +36,8 @@ def _run(args: argparse.Namespace, comeback: Comeback) -> int:
     before = comeback.stage_before_crash()
     if before == "stopping":
         return 0
+    if comeback.recent_crashes:
+        failures.reporter.tell("The console crashed, and is starting again with its alarms.")
     training = args.training or args.world or before == "training"
     saved = None if args.config or training or not default_config_file().exists() else default_config_file()
     # Started now, the training network gets ready while we import Qt.

@@ -1,5 +1,6 @@
 """The entry point of `mcptt-console`. Each command is imported only when it is asked for."""
 
+import os
 import signal
 import sys
 from importlib import import_module
@@ -9,6 +10,7 @@ from ui.cli.arguments import parse_arguments
 
 
 def main() -> int:
+    _open_closed_streams()
     arguments = sys.argv[1:]
     if arguments[:1] == [CHILD_FLAG] and getattr(sys, "frozen", False):
         run_child(arguments[1:])
@@ -26,3 +28,10 @@ def main() -> int:
         reconfigure(errors="backslashreplace")  # a name that the terminal's code page lacks is no error
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     return failures.guard(lambda: import_module(f"ui.cli.{args.command}").run(args))
+
+
+def _open_closed_streams() -> None:
+    """Or the next file to be opened would become standard input or output."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)

@@ -47,7 +47,6 @@ class Supervisor:
                 if len(crashes) == _MOST_CRASHES:
                     say(f"The console crashed {_MOST_CRASHES} times in a minute, and is not started again.")
                     return 1
-                say("The console crashed, and is starting again with its alarms.")
             else:
                 return status if status >= 0 else 128 - status
         return 0
