@@ -30,6 +30,7 @@ class Connection(asyncio.Protocol):
         """`peer` is None for a connection that the other end opens."""
         self._owner, self._called = owner, peer
         self._loop = asyncio.get_running_loop()
+        self.has_heard = False
         self._framer = StreamFramer()
         self._next_step: asyncio.Handle | None = None
 
@@ -53,6 +54,7 @@ class Connection(asyncio.Protocol):
             self._transport.abort()
 
     def data_received(self, data: bytes) -> None:
+        self.has_heard = True
         self._framer.feed(data)
         self._read_a_turn()
 

@@ -139,9 +139,8 @@ class Dialog(ABC):
         del self._dialogs.by_name[self.name], self._dialogs.by_id[self._id]
         for transaction in self._received:
             transaction.respond(status)
-        if not self._is_open:
-            for request in self._sent:
-                request.cancel()
+        for request in self._sent:
+            request.abandon()
         self._received.clear()
         self._waiting.clear()
         self._sent.clear()

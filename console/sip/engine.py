@@ -125,10 +125,15 @@ class SipEngine:
             return
         if transaction.owner:
             transaction.owner.respond(transaction, action)
-        else:
-            asked = transaction.request.method == "OPTIONS" or action.status == 405
-            lines = [ALLOW] if asked and not content_header(action.content, "allow") else []
-            transaction.respond(action.status, lines, action.content)
+            return
+        request, content, lines = transaction.request, action.content, []
+        if (request.method == "OPTIONS" or action.status == 405) and not content_header(content, "allow"):
+            lines.append(ALLOW)
+        # RFC 3428 allows this answer neither a body nor a Contact; TS 24.379 12.1.1.3 asks for both.
+        outcome_in_body = request.method == "MESSAGE" and action.status == 200 and content.parts
+        if outcome_in_body and request.peer and not content_header(content, "contact"):
+            lines.append(self._context.contact(request.peer))
+        transaction.respond(action.status, lines, content)
 
     def _new_leg(self, ref: str, method: str, uri: str, destination: Destination | None) -> Leg | None:
         identity = self._context.settings.identity

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from console.sip.answer_memory import SILENCE, Answer, transaction_key
 from console.sip.call import Call
 from console.sip.dialog import Dialog, Dialogs
 from console.sip.digest import Challenger
@@ -10,7 +11,7 @@ from console.sip.limits import MAX_DIALOGS, MAX_MESSAGE_BYTES, MAX_OPEN_REQUESTS
 from console.sip.message import Peer, SipMessage, header_parameter
 from console.sip.parser import whole_number
 from console.sip.request import Leg
-from console.sip.server_transactions import Input, ServerTransaction, ServerTransactions, transaction_key
+from console.sip.server_transactions import Input, ServerTransaction, ServerTransactions
 from console.sip.subscription import Subscription, starts_subscription
 from console.sip.trust import Complaints
 
@@ -37,14 +38,14 @@ class Intake:
         if self._transactions.absorb(request, key) or not self._has_room(request, peer, key):
             return
         if not request.header("via"):
-            self._transactions.memory.put(key, b"")
+            self._transactions.memory.put(key, SILENCE)
             self._context.emit(RequestRefused(request, 400))
             return
         user = None
         if self._challenger and peer.transport != "local" and request.method != "CANCEL":
             verdict = self._challenger.check(request, self._context.timers.now)
             if isinstance(verdict, list):
-                self._transactions.answer_statelessly(request, key, 401, verdict)
+                self._transactions.send(request, key, Answer(401, tuple(verdict)))
                 return
             user = verdict
         self._route(ServerTransaction(self._transactions, request, key), user, reply_through)
@@ -64,7 +65,7 @@ class Intake:
         self._context.output += self._complaints.report("limit", peer, cause, request.raw, now)
         # Silence makes a UDP sender try again, where a refusal could lose an emergency for good.
         if peer.transport != "udp" and request.header("via"):
-            self._transactions.answer_statelessly(request, key, 503, [_TRY_LATER])
+            self._transactions.send(request, key, Answer(503, (_TRY_LATER,)))
         return False
 
     def _route(self, transaction: ServerTransaction, user: str | None, reply_through: Peer) -> None:
@@ -85,7 +86,7 @@ class Intake:
         if invite is None:
             transaction.respond(481)
         else:
-            transaction.tag = invite.tag
+            transaction.borrowed_tag = invite.tag
             transaction.respond(200)
             invite.abandon(487, transaction.request)
 

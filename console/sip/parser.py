@@ -30,7 +30,9 @@ _LONG_NAMES = {
 _LISTS = ("accept-contact", "allow-events", "p-asserted-identity", "resource-priority", "service-route")
 _LIST_ITEM = re.compile(r'(?:"(?:[^"\\]|\\.)*+"?|<[^>]*+>?|[^,"<]++)++')
 
-_CREDENTIALS = re.compile(rb"(?im)^((?:proxy-)?authorization[ \t]*:[ \t]*\w*)[^\r\n]*(?:\r?\n[ \t][^\r\n]*)*")
+_CREDENTIALS = re.compile(
+    rb"(?im)^((?:proxy-)?authorization[ \t]*:(?:[ \t]*(?:digest|bearer)\b)?)[^\r\n]*(?:\r?\n[ \t][^\r\n]*)*"
+)
 _ACCESS_TOKEN = re.compile(
     rb"(?is)(<((?:[\w.-]{1,64}:)?mcptt-access-token)(?:\s[^<>]*)?(?<!/)>).*?(?=</\2\s*>|\Z)"
 )

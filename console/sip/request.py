@@ -106,8 +106,13 @@ class Request:
     def has_arrived(self) -> bool:
         return self._attempt.transaction.state not in (State.CALLING, State.TRYING)
 
-    def cancel(self) -> None:
-        """Nothing more is reported. A call that is answered all the same is ended at once."""
+    def abandon(self) -> None:
+        """Nothing more is reported or tried. A new call is cancelled, or ended if it is answered."""
+        if self._starts_dialog:
+            self._cancel()
+        self._is_finished = True
+
+    def _cancel(self) -> None:
         if not self._is_finished:
             self._is_finished = self._is_cancelled = True
             self._attempt.cancel()
@@ -144,7 +149,7 @@ class Request:
 
     def _stop_ringing(self) -> None:
         if not self._is_finished:
-            self.cancel()
+            self._cancel()
             self._on_final(made_up(self.method, 408, "The call was not answered."), self.data)
 
     def _acknowledge_success(self, attempt: "_Attempt", response: SipMessage) -> None:

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import Protocol
 
+from console.sip.answer_memory import SILENCE, Answer, AnswerMemory
 from console.sip.context import Context
 from console.sip.interface import NO_CONTENT, RequestRefused, Respond
 from console.sip.limits import (
-    REMEMBERED_ANSWER_BYTES,
-    REMEMBERED_ANSWERS,
     RINGING_SECONDS,
     T1,
     T2,
@@ -19,9 +18,6 @@ from console.sip.limits import (
 from console.sip.message import Content, Peer, SipMessage, header_parameter
 from console.sip.parser import whole_number
 from console.sip.writer import SENT_BY, write_response
-from console.timers import Timers
-
-_SILENCE = b""
 
 
 class State(Enum):
@@ -62,11 +58,6 @@ _NON_INVITE = {
 _INPUTS = {1: Input.PROVISIONAL, 2: Input.SUCCESS}
 
 
-def transaction_key(request: SipMessage) -> int:
-    """The same for every copy of a request, also from a peer whose branches are not unique (17.2.3)."""
-    return hash((request.header("via"), request.header("call-id"), request.header("cseq"), request.method))
-
-
 def _sequence(request: SipMessage) -> tuple[str, str | None, int | None]:
     """What an INVITE has in common with its CANCEL and with both kinds of ACK."""
     tag = header_parameter(request.header("from"), "tag")
@@ -82,32 +73,6 @@ def _reply_peer(request: SipMessage) -> Peer:
     sent_by = SENT_BY.match(via)
     port = int(sent_by[2] or 5060) if sent_by else 0
     return request.peer._replace(port=port) if 0 < port <= 65535 else request.peer
-
-
-class AnswerMemory:
-    """What finished transactions answered. A bare answer is kept as its status, in about 60 bytes."""
-
-    def __init__(self, timers: Timers) -> None:
-        self._timers = timers
-        self._young: dict[int, int | bytes] = {}
-        self._old: dict[int, int | bytes] = {}
-        self._young_bytes = 0
-
-    def get(self, key: int) -> int | bytes | None:
-        return self._young.get(key, self._old.get(key))
-
-    def put(self, key: int, answer: int | bytes) -> None:
-        if not self._timers.is_running(self):
-            self._timers.start(self, TRANSACTION_SECONDS, self._age)
-        self._young[key] = answer
-        self._young_bytes += 0 if isinstance(answer, int) else len(answer)
-        if len(self._young) >= REMEMBERED_ANSWERS or self._young_bytes >= REMEMBERED_ANSWER_BYTES:
-            self._age()
-
-    def _age(self) -> None:
-        self._old, self._young, self._young_bytes = self._young, {}, 0
-        if self._old:
-            self._timers.start(self, TRANSACTION_SECONDS, self._age)
 
 
 class Owner(Protocol):
@@ -144,17 +109,14 @@ class ServerTransactions:
     def absorb(self, request: SipMessage, key: int) -> bool:
         """Whether the request is a retransmission, which gets the latest answer again."""
         transaction = self.running.get(key)
-        answer = transaction.response if transaction else self.memory.get(key)
-        if isinstance(answer, int):
-            self.answer_statelessly(request, key, answer)
-        elif answer:
-            self.context.transmit(answer, _reply_peer(request))
+        answer = transaction.answer if transaction else self.memory.get(key)
+        if answer and answer.status:
+            self.send(request, key, answer)
         return answer is not None
 
-    def answer_statelessly(
-        self, request: SipMessage, key: int, status: int, lines: Sequence[str] = ()
-    ) -> None:
-        response = write_response(request, status, self.tag_for(key), lines, NO_CONTENT)
+    def send(self, request: SipMessage, key: int, answer: Answer) -> None:
+        tag = answer.tag or self.tag_for(key)
+        response = write_response(request, answer.status, tag, answer.lines, answer.content)
         self.context.transmit(response, _reply_peer(request))
 
 
@@ -162,14 +124,14 @@ class ServerTransaction:
     def __init__(self, table: ServerTransactions, request: SipMessage, key: int) -> None:
         self.request = request
         self.ref = table.new_name()
-        self.tag = table.tag_for(key)
+        self.borrowed_tag = ""  # a CANCEL is answered with the tag of its INVITE (9.2)
         self.owner: Owner | None = None
-        self.response = _SILENCE
+        self.answer = SILENCE
         self.is_invite = request.method == "INVITE"
         self.state = State.PROCEEDING if self.is_invite else State.TRYING
         self._table, self._key = table, key
         self._timers = table.context.timers
-        self._peer = _reply_peer(request)
+        self._transport = request.peer.transport if request.peer else ""
         table.running[key] = table.unanswered[self.ref] = self
         if self.is_invite:
             other = table.invite_of(request)
@@ -179,22 +141,25 @@ class ServerTransaction:
         self._timers.start(self, RINGING_SECONDS if self.is_invite else TRANSACTION_SECONDS, self._expire)
 
     @property
+    def tag(self) -> str:
+        return self._table.tag_for(self._key)
+
+    @property
     def is_answered(self) -> bool:
         return self.ref not in self._table.unanswered
 
     def respond(self, status: int, lines: Sequence[str] = (), content: Content = NO_CONTENT) -> None:
         if not self._step(_INPUTS.get(status // 100, Input.FAILURE)):
             return
-        self.response = write_response(self.request, status, self.tag, lines, content)
-        self._table.context.transmit(self.response, self._peer)
+        self.answer = Answer(status, tuple(lines), content, self.borrowed_tag)
+        self._send()
         if self.state is State.REMEMBERED:
-            bare = not lines and content == NO_CONTENT and self.tag == self._table.tag_for(self._key)
-            self._retire(status if bare else self.response)
+            self._retire(self.answer)
         elif status >= 200:
             del self._table.unanswered[self.ref]
             self._timers.start(self, TRANSACTION_SECONDS, lambda: self.settle(Input.TIMEOUT))  # timers H, L
             # A 2xx is repeated on every transport, as a later hop may be UDP (13.3.1.4).
-            if self._peer.transport == "udp" or (status < 300 and self._peer.transport != "local"):
+            if self._transport == "udp" or (status < 300 and self._transport != "local"):
                 self._repeat_in(T1)
 
     def refuse(self, status: int, *lines: str) -> None:
@@ -212,9 +177,12 @@ class ServerTransaction:
         """Ends the wait for an ACK."""
         accepted = self.state is State.ACCEPTED
         if self._step(given):
-            self._retire(_SILENCE)
+            self._retire(SILENCE)
             if accepted and self.owner:
                 self.owner.on_settled(self, given is Input.ACK)
+
+    def _send(self) -> None:
+        self._table.send(self.request, self._key, self.answer)
 
     def _step(self, given: Input) -> bool:
         state = (_INVITE if self.is_invite else _NON_INVITE).get((self.state, given))
@@ -223,7 +191,7 @@ class ServerTransaction:
 
     def _repeat_in(self, interval: float) -> None:
         def repeat() -> None:
-            self._table.context.transmit(self.response, self._peer)
+            self._send()
             self._repeat_in(min(2 * interval, T2))
 
         self._timers.start((self, "repeat"), interval, repeat)
@@ -232,11 +200,11 @@ class ServerTransaction:
         if self.is_invite:
             self.abandon(480)
         elif self._step(Input.TIMEOUT):
-            self._retire(_SILENCE)
+            self._retire(SILENCE)
             if self.owner:
                 self.owner.on_abandoned(self, None)
 
-    def _retire(self, answer: int | bytes) -> None:
+    def _retire(self, answer: Answer) -> None:
         self._timers.stop(self)
         del self._table.running[self._key]
         self._table.unanswered.pop(self.ref, None)
@@ -244,5 +212,5 @@ class ServerTransaction:
             self._timers.stop((self, "repeat"))
             if self._table.invite_of(self.request) is self:
                 del self._table.invites[_sequence(self.request)]
-        if self._peer.transport != "local":
+        if self._transport != "local":
             self._table.memory.put(self._key, answer)

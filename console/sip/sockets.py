@@ -28,7 +28,7 @@ from console.sip.network import (
     host_towards,
     is_wildcard,
 )
-from console.sip.tls import client_context, tls_cause
+from console.sip.tls import CLOSED_UNHEARD, client_context, tls_cause
 from console.sip.trust import Trust
 
 RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024
@@ -135,7 +135,7 @@ class Sockets:
             else:
                 if self.is_ready(peer):
                     return
-                failure = cannot_reach(peer, "it closed the connection at once")
+                failure = cannot_reach(peer, CLOSED_UNHEARD if self._tls else "it closed the connection")
         raise failure
 
     def send(self, data: bytes, peer: Peer) -> None:
@@ -176,7 +176,11 @@ class Sockets:
         peer = connection.peer
         if self._connections.get(peer) is connection:
             del self._connections[peer]
-            cause = tls_cause(error) if isinstance(error, ssl.SSLError) else "it closed the connection"
+            cause = "it closed the connection"
+            if isinstance(error, ssl.SSLError):
+                cause = tls_cause(error)
+            elif peer.transport == "tls" and not connection.has_heard:
+                cause = CLOSED_UNHEARD
             self._owner.connection_lost(peer, str(cannot_reach(peer, cause)))
 
     def _drop_connections(self) -> None:

@@ -5,6 +5,9 @@ import ssl
 from console.errors import FileProblem
 from console.sip.interface import TlsSettings
 
+# In TLS 1.3 a server judges our certificate after the handshake, and not all say why they hang up.
+CLOSED_UNHEARD = "it closed the connection without a word, and may want a client certificate that it trusts"
+
 _UNTRUSTED = "its certificate is not signed by an authority that this console trusts"
 _WRONG_NAME = "its certificate is for another host name or address"
 # OpenSSL's X509_V_ERR codes.

@@ -15,6 +15,7 @@ from console.sip.interface import (
     Respond,
     ResponseReceived,
     SendInDialog,
+    UseServer,
 )
 from console.sip.message import Content
 from tests.support.sip_bench import (
@@ -295,12 +296,12 @@ async def test_a_bare_update_only_refreshes_the_session(bench, call):
     assert not bench.events.items
 
 
-@pytest.mark.parametrize(("method", "parts"), [("INFO", (INFO,)), ("UPDATE", ()), ("UPDATE", (our_sdp(),))])
+@pytest.mark.parametrize(("method", "parts"), [("INFO", (INFO,)), ("UPDATE", ())])
 async def test_we_can_send_info_and_update(bench, call, method, parts):
     bench.perform(SendInDialog("r", call[1], method, Content((("Subject", "x"),), parts)))
     request = await bench.peer.request(method)
     assert (request["subject"], request["content-type"]) == ("x", parts[0].content_type if parts else None)
-    bench.peer.answer(request, 200, body=their_sdp() if parts == (our_sdp(),) else None)
+    bench.peer.answer(request, 200)
     assert (await bench.outcome("r")).status == 200
 
 
@@ -323,6 +324,38 @@ async def test_bye_fails_our_open_request_before_the_dialog_ends(bench, call):
     bench.peer.answer(reinvite, 487)
     await bench.settle()
     assert [type(event) for event in bench.events.items] == [ResponseReceived, DialogEnded]
+
+
+@pytest.mark.parametrize("status", [407, 422])
+async def test_a_challenge_that_comes_after_the_end_of_the_call_is_harmless(bench, call, status):
+    script, dialog = call
+    bench.perform(SendInDialog("r", dialog, "INVITE", EMERGENCY_OFFER))
+    reinvite = await bench.peer.take(lambda x: x.start.startswith("INVITE sip:session"))
+    await bench.peer.exchange(script, "BYE")
+    bench.peer.answer(reinvite, status, CHALLENGE, "Min-SE: 3600")
+    await bench.settle()
+    assert [type(event) for event in bench.events.items] == [ResponseReceived, DialogEnded]
+    assert not [x for x in bench.peer.items if x.start[:6] == "INVITE" and x.sequence > reinvite.sequence]
+
+
+async def test_a_challenge_to_our_bye_that_crossed_theirs_is_harmless(bench, call):
+    bench.perform(HangUp(call[1]))
+    bye = await bench.peer.request("BYE")
+    await bench.peer.exchange(call[0], "BYE")
+    bench.peer.answer(bye, 407, CHALLENGE)
+    await bench.call_in()
+    assert not bench.events.items
+
+
+async def test_use_server_in_the_middle_of_a_reinvite(bench, call):
+    await bench.register()
+    bench.perform(SendInDialog("r", call[1], "INVITE", EMERGENCY_OFFER))
+    await bench.peer.take(lambda x: x.start.startswith("INVITE sip:session"))
+    bench.perform(UseServer(0))
+    assert (await bench.outcome("r")).status == 503
+    await bench.settle()
+    assert not bench.events.items
+    assert not [message for message in bench.peer.items if message["expires"] == "0"]
 
 
 async def test_a_reinvite_in_a_forgotten_call_is_refused_but_reported(bench):

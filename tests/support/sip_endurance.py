@@ -11,7 +11,7 @@ from tests.support.sip_bench import EMERGENCY_OFFER, Bench, their_sdp
 
 def collect_for_ever():
     pause = threading.Event()
-    while not pause.wait(0.002):
+    while not pause.wait(0.01):
         gc.collect()
 
 

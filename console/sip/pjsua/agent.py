@@ -131,7 +131,12 @@ class Pjsua2Agent:
         try:
             self._session = Session(self._settings, server, address, self._trust, self._events)
         except pj.Error as error:
-            raise self._cannot_listen(_cause(error)) from None
+            if "transport_create" in error.title:
+                raise self._cannot_listen(_cause(error)) from None
+            identity = self._settings.identity
+            raise ConsoleError(
+                f'pjsua2 cannot act for {identity}: {_cause(error)}; set stack to "asyncio".'
+            ) from None
         self.address, self._has_been_used = self._session.address, False
 
     def _end_session(self) -> None:

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from console.errors import MalformedInput
+from console.sip.answer_memory import SILENCE, AnswerMemory, transaction_key
 from console.sip.event_queue import EventQueue
 from console.sip.interface import RequestReceived, RequestRefused
 from console.sip.message import Peer, SipMessage
 from console.sip.parser import parse_message
 from console.sip.pjsua.bindings import to_bytes
-from console.sip.server_transactions import AnswerMemory, transaction_key
 from console.sip.trust import Complaints, Trust
 from console.timers import Timers
 
@@ -77,5 +77,5 @@ class Arrivals:
     def _note(self, request: SipMessage) -> bool:
         is_news = self.is_news(request)
         if is_news:
-            self._seen.put(transaction_key(request), 0)
+            self._seen.put(transaction_key(request), SILENCE)
         return is_news

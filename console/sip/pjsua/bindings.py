@@ -20,6 +20,11 @@ _HAS_NATIVE = hasattr(_native, "pjsip_rdata_get_tsx")
 if _HAS_NATIVE:
     _native.pjsip_rdata_get_tsx.restype = _native.pjsip_rdata_get_dlg.restype = ctypes.c_void_p
     _native.pjsua_get_pjsip_endpt.restype = _native.pjsip_endpt_get_timer_heap.restype = ctypes.c_void_p
+    _native.pjsip_tsx_layer_find_tsx2.restype = ctypes.c_void_p
+
+
+class _Text(ctypes.Structure):
+    _fields_ = (("ptr", ctypes.c_char_p), ("slen", ctypes.c_ssize_t))
 
 
 def keep_from_collector(instance: Any) -> None:
@@ -70,6 +75,14 @@ def drop_transaction(rdata: Any) -> None:
     """Frees an answered request's transaction, which would hold some 10 kB for 32 seconds."""
     if _HAS_NATIVE and (transaction := _native.pjsip_rdata_get_tsx(ctypes.c_void_p(int(rdata.pjRxData)))):
         _native.pjsip_tsx_terminate(ctypes.c_void_p(transaction), 200)
+
+
+def drop_request(method: str, branch: str) -> None:
+    """Ends a client transaction of ours, if it is still running."""
+    key = f"c${branch}" if method == "INVITE" else f"c${method}${branch}"
+    text = _Text(key.encode(), len(key))
+    if _HAS_NATIVE and (transaction := _native.pjsip_tsx_layer_find_tsx2(ctypes.byref(text), False)):
+        _native.pjsip_tsx_terminate(ctypes.c_void_p(transaction), 487)
 
 
 def accept_in_dialog(rdata: Any) -> None:

@@ -12,7 +12,14 @@ from console.sip.interface import AckReceived, DialogEnded, Invite, Respond, Res
 from console.sip.message import Peer, SipMessage
 from console.sip.parser import parse_message
 from console.sip.pjsua.arrivals import Arrivals
-from console.sip.pjsua.bindings import accept_in_dialog, destroy, guarded, keep_from_collector, pj, to_bytes
+from console.sip.pjsua.bindings import (
+    accept_in_dialog,
+    destroy,
+    guarded,
+    keep_from_collector,
+    pj,
+    to_bytes,
+)
 from console.sip.pjsua.options import call_parameter, fill_request, fitted, media_count, sdp_of
 from console.sip.pjsua.outcomes import final_response, not_sent
 from console.sip.session_timer import makes_us_refresher
@@ -30,15 +37,16 @@ class PjCall(pj.Call):  # type: ignore[misc]
     def __init__(
         self,
         account: Any,
-        call_id: int,
+        slot: int,
         name: str,
         server: Peer,
         arrivals: Arrivals,
         on_gone: Callable[["PjCall"], None],
     ) -> None:
-        super().__init__(account, call_id)
+        super().__init__(account, slot)
         keep_from_collector(self)
         self.name = name
+        self.call_id = ""
         self.is_leaving = False
         self.awaited_ref: str | None = None  # of the peer's INVITE that we have yet to answer
         self._server, self._arrivals, self._on_gone = server, arrivals, on_gone
@@ -87,6 +95,9 @@ class PjCall(pj.Call):  # type: ignore[misc]
             self._abandon(488)
 
     def send(self, outgoing: Outgoing) -> None:
+        if outgoing.method == "UPDATE" and sdp_of(outgoing.content):  # a refusal would leave it open
+            self._report(outgoing, made_up("UPDATE", 503, "pjsua2 can make an offer only in an INVITE."))
+            return
         self._waiting.append(outgoing)
         self.send_waiting()
 
@@ -159,7 +170,8 @@ class PjCall(pj.Call):  # type: ignore[misc]
 
     @guarded
     def onCallState(self, prm: Any) -> None:
-        state = self.getInfo().state
+        info = self.getInfo()
+        self.call_id, state = info.callIdString, info.state
         if state == pj.PJSIP_INV_STATE_CONFIRMED:
             self._is_confirmed = True
         elif state == pj.PJSIP_INV_STATE_DISCONNECTED:
@@ -192,7 +204,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
         if outgoing.method == "INVITE":
             self.reinvite(parameter)
         else:
-            parameter.opt.flag |= 0 if sdp else pj.PJSUA_CALL_NO_SDP_OFFER
+            parameter.opt.flag |= pj.PJSUA_CALL_NO_SDP_OFFER
             self.update(parameter)
 
     def _on_our_transaction(self, change: Any) -> None:
@@ -224,14 +236,17 @@ class PjCall(pj.Call):  # type: ignore[misc]
         identity = int(transaction.pjTransaction)
         if transaction.state < pj.PJSIP_TSX_STATE_CONFIRMED:
             self._their_invites.add(identity)
-            if transaction.statusCode == 487:
-                self.awaited_ref = None
+            if transaction.statusCode == 487 and self.awaited_ref and self._is_confirmed:
+                self.awaited_ref = None  # pjsua2 leaves a cancelled offer open, and can make no other
+                self._arrivals.after_packet(partial(self._abandon, 480))
         elif identity in self._their_invites:
             self._their_invites.remove(identity)
             if transaction.statusCode < 300 and change.type != pj.PJSIP_EVENT_TIMER and self._is_known:
                 self._arrivals.events.add(AckReceived(self.name))
 
     def _on_request(self, request: SipMessage, rdata: Any) -> None:
+        if request.header("call-id") != self.getInfo().callIdString:
+            return  # for the call that had this slot before
         if request.method in ("BYE", "CANCEL"):
             self._farewell = request
         elif request.method in ("INFO", "MESSAGE"):

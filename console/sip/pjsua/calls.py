@@ -9,6 +9,7 @@ from console.sip.message import Peer, SipMessage
 from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import destroy, pj
 from console.sip.pjsua.call import PjCall
+from console.sip.pjsua.endings import Endings
 from console.sip.pjsua.outcomes import not_sent
 from console.sip.stacks import PJSUA2_MAX_CALLS
 from console.sip.writer import made_up
@@ -17,8 +18,9 @@ _NO_FREE_SLOT = 70010  # PJ_ETOOMANY
 
 
 class Calls:
-    def __init__(self, account: Any, server: Peer, arrivals: Arrivals) -> None:
+    def __init__(self, account: Any, server: Peer, arrivals: Arrivals, endings: Endings) -> None:
         self._account, self._server, self._arrivals = account, server, arrivals
+        self._endings = endings
         self._calls: list[PjCall] = []
         # A call that we have hung up keeps its slot until the peer answers; new ones wait here for it.
         self._unplaced: dict[str, tuple[Invite, list[Outgoing]]] = {}
@@ -62,8 +64,8 @@ class Calls:
             if not self._try_to_place(action, waiting):
                 return
 
-    def on_incoming(self, call_id: int, rdata: Any) -> None:
-        call = self._new_call(call_id, self._arrivals.new_name())
+    def on_incoming(self, slot: int, rdata: Any) -> None:
+        call = self._new_call(slot, self._arrivals.new_name())
         request = self._arrivals.read(rdata)
         if request and self._arrivals.is_news(request):
             self._arrivals.after_packet(partial(call.offer_to_handler, request))
@@ -100,10 +102,14 @@ class Calls:
             self.send(SendInDialog(str(outgoing.ref), action.dialog, outgoing.method, outgoing.content))
         return True
 
-    def _new_call(self, call_id: int, name: str) -> PjCall:
-        call = PjCall(self._account, call_id, name, self._server, self._arrivals, self._calls.remove)
+    def _new_call(self, slot: int, name: str) -> PjCall:
+        call = PjCall(self._account, slot, name, self._server, self._arrivals, self._on_gone)
         self._calls.append(call)
         return call
+
+    def _on_gone(self, call: PjCall) -> None:
+        self._calls.remove(call)
+        self._endings.note_leaving(call.call_id)
 
     def _named(self, name: str) -> PjCall | None:
         return next((call for call in self._calls if call.name == name and not call.is_leaving), None)

@@ -1,5 +1,6 @@
 """One run of the pjsua2 library, from creation to destruction: its endpoint, transport and account."""
 
+import contextlib
 from typing import Any, Protocol
 
 from console.sip.addresses import format_address, user_and_domain
@@ -30,7 +31,7 @@ _TRANSPORT_TYPES = {
 class Callbacks(Protocol):
     def on_message(self, rdata: Any) -> None: ...
 
-    def on_incoming_call(self, call_id: int, rdata: Any) -> None: ...
+    def on_incoming_call(self, slot: int, rdata: Any) -> None: ...
 
     def on_request_outcome(self, token: int, change: Any) -> None: ...
 
@@ -109,8 +110,13 @@ class Library:
         self.account.setRegistration(expires > 0)
 
     def close(self) -> None:
-        """Sends nothing and waits for nothing."""
-        self.endpoint.libDestroy(pj.PJSUA_DESTROY_NO_NETWORK)
+        """Waits for nothing."""
+        if self.account and self.account.isValid() and self.account.getInfo().regIsActive:
+            # Unless it is busy renewing the binding, pjsua2 removes it; and that could overtake the next one.
+            with contextlib.suppress(pj.Error):
+                self.account.setRegistration(True)
+        # NO_TX_MSG would close a call's media a second time, and crash if a re-INVITE was open.
+        self.endpoint.libDestroy(pj.PJSUA_DESTROY_NO_RX_MSG)
         if self.account:
             destroy(self.account)
         destroy(self.endpoint)

@@ -25,6 +25,7 @@ from console.sip.network import Unreachable, cannot_reach
 from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import drop_transaction, pj
 from console.sip.pjsua.calls import Calls
+from console.sip.pjsua.endings import TRY_AGAIN, Endings
 from console.sip.pjsua.library import Library
 from console.sip.pjsua.requests import Requests
 from console.sip.pjsua.tap import Tap
@@ -55,6 +56,7 @@ class Session:
         self._context = Context(settings, lambda _: self.address)
         self._own = ClientTransactions(self._context)
         self._arrivals = Arrivals(events, trust, self._context.timers, server.transport)
+        self._endings = Endings(self._context.timers)
         self._tap = Tap(self._arrivals, self)
         self._watch = SocketWatch(server.transport, self._poll)
         self._actions: deque[Action] = deque()
@@ -66,7 +68,7 @@ class Session:
         self._library = Library(settings, server, address, self, self._tap)
         self.address = (address[0], self._library.port)
         self._requests = Requests(self._library, server, self._arrivals, self._own)
-        self._calls = Calls(self._library.account, server, self._arrivals)
+        self._calls = Calls(self._library.account, server, self._arrivals, self._endings)
         self._watch.find(*self.address, None)
         self._set_tick()
 
@@ -97,8 +99,8 @@ class Session:
             drop_transaction(rdata)
         self._events.deliver()
 
-    def on_incoming_call(self, call_id: int, rdata: Any) -> None:
-        self._calls.on_incoming(call_id, rdata)
+    def on_incoming_call(self, slot: int, rdata: Any) -> None:
+        self._calls.on_incoming(slot, rdata)
 
     def on_request_outcome(self, token: int, change: Any) -> None:
         self._requests.on_outcome(token, change)
@@ -122,10 +124,14 @@ class Session:
                 self._own.fail(None, sentence)
                 self._events.add(ConnectionLost(self._server))
 
-    def wants_response(self, status: int) -> bool:
-        return status in (401, 407) or bool(self._own.running)
+    def wants_response(self, status: int, method: str) -> bool:
+        return status in TRY_AGAIN or method == "BYE" or bool(self._own.running)
+
+    def on_bye_accepted(self, bye: SipMessage) -> None:
+        self._endings.note_over(bye.header("call-id"))
 
     def on_response(self, response: SipMessage) -> None:
+        self._endings.screen(response)
         self._own.receive(response)
         if response.status in (401, 407):
             self._arrivals.after_packet(partial(self._calls.check_challenge, response))

@@ -18,7 +18,9 @@ _LAST_LINE = re.compile(r"\n--(?:end msg--| end of packet\.)\s*\Z")
 
 
 class Listener(Protocol):
-    def wants_response(self, status: int) -> bool: ...
+    def wants_response(self, status: int, method: str) -> bool: ...
+
+    def on_bye_accepted(self, bye: SipMessage) -> None: ...
 
     def on_response(self, response: SipMessage) -> None: ...
 
@@ -59,13 +61,17 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
         _, _, _, kind, _, summary, _ = text.split(" ", 6)
         if kind == "Request":
             self._request = text
-        elif self._listener.wants_response(int(summary[:3])) and (response := self._message(text)):
+            return
+        status, method, *_ = summary.split("/")
+        if self._listener.wants_response(int(status), method) and (response := self._message(text)):
             self._listener.on_response(response)
 
     def _on_sent(self, text: str) -> None:
         if refusal := _REFUSAL.match(text):
             if f" msg {refusal[2]} " in self._request[:100] and (request := self._message(self._request)):
                 self._arrivals.refused(request, int(refusal[1]))
+        elif " Response msg 200/BYE/" in text[:50] and (bye := self._message(self._request)):
+            self._listener.on_bye_accepted(bye)
         elif " Request msg REGISTER/" in text[:50]:
             self.last_register = _packet(text.partition("\n")[2])
 
