@@ -70,23 +70,23 @@ class ModelDispatcher:
         self._desk = desk
         self._to_answer: dict[Channel, None] = {}  # in order; a call during a reply gets another
         self._replies: dict[Channel, _Reply] = {}
-        self._safe: dict[Identity, Verdict] = {}
+        self._safe: set[Identity] = set()
+        self._to_note: list[commands.Note] = []
         self._to_declare: set[Identity] = set()
         self._tries: Counter[tuple[str, frozenset[Condition]]] = Counter()
         self._tried_at: dict[Channel, float] = {}
-        self._stood_down: set[Channel] = set()  # where somebody has been reported safe
+        self._declared_for: dict[Identity, set[Identity]] = {}  # by group
 
     def read_log(self, update: Update) -> None:
         for event in (entry.event for entry in update.entries):
             alarm = event.alarm
             if event.kind in _RAISING and alarm and alarm.channel and not alarm.own:
                 self._to_answer[alarm.channel] = None
-                self._stood_down.discard(alarm.channel)
                 if alarm.user:
-                    self._safe.pop(alarm.user, None)
+                    self._safe.discard(alarm.user)
             elif event.kind is EventKind.EMERGENCY_ENDED and event.by is None and event.group:
-                if event.user not in self._safe and Channel(event.group) not in self._stood_down:
-                    self._to_declare.add(event.group)  # a timer is no all-clear
+                if event.user and event.user not in self._safe:
+                    self._declare(event.group, event.user)  # a timer is no all-clear
             elif event.kind is EventKind.TEXT and event.user:
                 self._hear(event, event.user)
             elif event.kind is EventKind.REGISTERED:  # a roll call: anything may have happened meanwhile
@@ -95,16 +95,30 @@ class ModelDispatcher:
     def _hear(self, event: Event, speaker: Identity) -> None:
         names = {self._desk.name(each.user): each.user for each in self._desk.alarms() if each.user}
         heard = understand(event.text.partition("“")[2], speaker, names)
-        self._safe |= dict.fromkeys(heard.safe, Verdict.FALSE if heard.by_mistake else Verdict.REAL)
+        verdict = Verdict.FALSE if heard.by_mistake else Verdict.REAL
+        self._safe |= heard.safe
+        self._to_note += [
+            commands.Note(alarm.id, "Reported safe by radio.", verdict)
+            for alarm in self._desk.alarms()
+            if alarm.user in heard.safe
+        ]
         if heard.asks_for_emergency and event.group:
-            self._to_declare.add(event.group)
+            self._declare(event.group, None)
         if heard.calls_control:
             self._to_answer[Channel(event.group) if event.group else Channel(speaker, private=True)] = None
+
+    def _declare(self, group: Identity, for_whom: Identity | None) -> None:
+        in_alarm = {for_whom, *(alarm.user for alarm in self._desk.channel(Channel(group)).alarms)}
+        me = self._desk.settings.user.mcptt_id
+        self._declared_for.setdefault(group, set()).update(user for user in in_alarm if user and user != me)
+        self._to_declare.add(group)
 
     def step(self, now: float) -> None:
         for alarm in self._desk.alarms():
             if alarm.state in (AlarmState.UNACKNOWLEDGED, AlarmState.RETURNED):
                 self._submit(commands.Acknowledge(alarm=alarm.id))
+        while self._to_note:
+            self._submit(self._to_note.pop())
         if self._desk.status().link is not LinkState.REGISTERED:
             return
         for group in list(self._to_declare):
@@ -141,13 +155,11 @@ class ModelDispatcher:
 
     def _is_over(self, alarm: Alarm, channel: Channel) -> bool:
         if alarm.own:  # declared on somebody's behalf: it ends when the last of them is safe
-            return channel in self._stood_down and all(
-                each.own for each in self._desk.channel(channel).alarms
-            )
+            declared_for = self._declared_for.get(channel.id)
+            return bool(declared_for and declared_for <= self._safe)
         return alarm.user in self._safe
 
     def _clear(self, alarm: Alarm, channel: Channel, now: float) -> None:
-        self._stood_down.add(channel)
         attempt = (alarm.id, alarm.conditions)
         wait_for_silence = alarm.progress is Progress.REFUSED and self._desk.floor(channel).talker is not None
         busy = channel in self._replies or alarm.progress is Progress.PENDING or wait_for_silence
@@ -157,8 +169,6 @@ class ModelDispatcher:
             or self._tries[attempt] >= _TRIES_TO_CLEAR
         ):
             return
-        if alarm.verdict is None and alarm.user in self._safe:
-            self._submit(commands.Note(alarm.id, "Reported safe by radio.", self._safe[alarm.user]))
         if self._tries[attempt] == _ASKS_FOR_HELP_AFTER:
             supervisors = (unit.id for unit in self._desk.units() if "supervisor" in unit.name.casefold())
             self._to_answer |= {Channel(supervisor, private=True): None for supervisor in supervisors}

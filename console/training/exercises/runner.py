@@ -58,7 +58,9 @@ class Runner:
     ) -> None:
         self.exercise = exercise
         self.trainees = dict(trainees)
-        self.timeline = Timeline(exercise)
+        self.timeline = Timeline(
+            exercise, [desk for desk, trainee in trainees.items() if trainee.has_journal]
+        )
         self.history = self.timeline.history
         self._network, self._pace, self._patience = network, pace, patience
         self._started = datetime.now().astimezone().isoformat(timespec="seconds")

@@ -1,7 +1,9 @@
 """Which step of an exercise comes when. It is told the time and what trainees do, and does no I/O."""
 
+from collections.abc import Collection
 from functools import partial
 
+from console.mcptt.identity import Identity
 from console.timers import Timers
 from console.training.exercises.exercise import Exercise, Expectation, Inject
 from console.training.exercises.history import History, Response
@@ -10,7 +12,9 @@ _CLOSING_SECONDS = 10.0  # after the last step: time for a note, or for a last m
 
 
 class Timeline:
-    def __init__(self, exercise: Exercise) -> None:
+    def __init__(self, exercise: Exercise, desks: Collection[Identity] = ()) -> None:
+        """`desks` are those whose journals we read: each must acknowledge for itself."""
+        self._desks = frozenset(desks)
         self.exercise = exercise
         self.history = History()
         self._timers = Timers()
@@ -21,8 +25,9 @@ class Timeline:
 
     @property
     def awaited(self) -> list[Expectation]:
-        """What the trainee should be doing now."""
-        return [each for each in self._undone() if self._timers.is_running(("deadline", each.name))]
+        """What some trainee should be doing now."""
+        expectations = (each for each in self.exercise.expectations if not each.avoid)
+        return [each for each in expectations if self._timers.is_running(("deadline", each.name))]
 
     def advance(self, seconds: float) -> list[Inject]:
         """Move the clock, but never past a step, so that each falls on its exact time at any speed."""
@@ -58,8 +63,10 @@ class Timeline:
         self.history.responses.append(response)
         for expectation in self._undone():
             if response.fulfils(expectation):
-                self._timers.stop(("deadline", expectation.name))
                 self._happened(expectation.name)
+        for expectation in self.awaited:
+            if response.fulfils(expectation) and not self._still_owed(expectation):
+                self._timers.stop(("deadline", expectation.name))
         self._timers.advance(self.history.now)
 
     def _undone(self) -> list[Expectation]:
@@ -72,6 +79,15 @@ class Timeline:
             and each.name not in history.happened
             and not (each.avoid and history.now > closing_time(each, history))
         ]
+
+    def _still_owed(self, expectation: Expectation) -> bool:
+        opened, responses = self.history.opened[expectation.name], self.history.responses
+        done_at = {each.desk for each in responses if each.time >= opened and each.fulfils(expectation)}
+        return not done_at or (expectation.verb.is_local and not self._desks <= done_at)
+
+    def _run_out(self, name: str) -> None:
+        if name not in self.history.happened:
+            self._cue(name, missed=True)
 
     def _happened(self, name: str) -> None:
         self.history.happened[name] = self.history.now
@@ -92,10 +108,8 @@ class Timeline:
         now = self.history.opened[step.name] = self.history.now
         if any(response.time >= now and response.fulfils(step) for response in self.history.responses):
             self._happened(step.name)
-        elif step.within is not None:
-            self._timers.start(
-                ("deadline", step.name), step.within, partial(self._cue, step.name, missed=True)
-            )
+        if step.within is not None and self._still_owed(step):
+            self._timers.start(("deadline", step.name), step.within, partial(self._run_out, step.name))
 
 
 def closing_time(expectation: Expectation, history: History) -> float:

@@ -13,11 +13,12 @@ from console.training.exercises.pace import Pace
 from console.training.exercises.result import Outcome
 from console.training.exercises.scoring import Trainee, score
 from console.training.exercises.timeline import Timeline
+from tests.support.rig import DESK1, DESK2
 
 
 class Run:
-    def __init__(self, name):
-        self.timeline = Timeline(load_exercise(shipped_exercises()[name]))
+    def __init__(self, name, desks=()):
+        self.timeline = Timeline(load_exercise(shipped_exercises()[name]), desks)
         self.world = self.timeline.exercise.world
         self.played = {}
 
@@ -126,6 +127,16 @@ def test_in_a_class_a_colleagues_work_neither_helps_nor_harms(run):
     assert run.finding("Cancel Engine 7", desk="Desk 2").reason == "Desk 1 did it first."
     assert [run.result(f"Desk {number}").score for number in (1, 2, 3, 4)] == [100, 50, 0, 0]
     assert [run.result(f"Desk {number}").passed for number in (1, 2, 3, 4)] == [True, False, False, False]
+
+
+def test_a_class_waits_for_its_slower_desks_to_do_what_each_must_do_for_itself():
+    run = Run("accidental-alert", desks=[DESK1, DESK2])
+    run.do(25, Verb.TALK, group="EMS Central")
+    for verb in (Verb.ACKNOWLEDGE, Verb.NOTE, Verb.CANCEL_ALERT):
+        run.do(32, verb, "Medic 3", "EMS Central")
+    run.do(80, Verb.NOTE, "Medic 3", "EMS Central", desk="Desk 2")
+    assert run.until(999).finding("an outcome", desk="Desk 2").met
+    assert run.result().seconds == 90
 
 
 def test_a_desk_that_sends_no_journal_is_scored_on_the_servers_record_alone(run):
