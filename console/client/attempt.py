@@ -32,6 +32,7 @@ class Attempt:
     alarms: Sequence[str] = ()  # the ids of those that it cancels
     accepted: bool = False  # a 2xx has come, and a receipt or an INFO may follow
     by_refer: bool = False
+    had_call: bool = False  # a call has been made just to carry this cancel
     retries: int = 0
 
     @property

@@ -120,8 +120,14 @@ class Calls:
             )
             return
         only_to_cancel = False in attempt.asks.values()
+        if only_to_cancel and attempt.had_call:
+            line.invites.popleft()
+            reason = f"No call could be made to carry it. {line.notice.partition(': ')[2]}".strip()
+            reports.fall_short(context, attempt, Shortfall(EventKind.REFUSED, reason))
+            return
         if only_to_cancel:
             # These cancels exist only as re-INVITEs, so a call has to carry them.
+            attempt.had_call = True
             attempt = Attempt(Purpose.CALL, line.channel)
             line.invites.appendleft(attempt)
         outcomes.mark_sent(context, attempt)
@@ -214,15 +220,9 @@ class Calls:
                 self._allow(line, SLOT_RETRY_SECONDS, partial(self._call_again, attempt))
                 return
         outcomes.refused(context, attempt, message, sip, NO_INFO if is_doubtful(bodies) else bodies.info)
-        if starting and not attempt.asks:
-            self._drop_waiting_cancels(line, reports.shortfall_of(message))
-        elif starting and context.priority(line.channel) is not Priority.NORMAL and not line.channel.private:
+        alarmed = context.priority(line.channel) is not Priority.NORMAL
+        if starting and attempt.asks and alarmed and not line.channel.private:
             self.join(line)  # our own request was turned down, but someone else's alarm stands
-
-    def _drop_waiting_cancels(self, line: Line, shortfall: Shortfall) -> None:
-        for attempt in [attempt for attempt in line.invites if False in attempt.asks.values()]:
-            line.invites.remove(attempt)
-            reports.fall_short(self._context, attempt, shortfall)
 
     def _worth_another_call(self, attempt: Attempt, message: SipMessage) -> bool:
         alarmed = attempt.asks or self._context.priority(attempt.channel) is not Priority.NORMAL

@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from console.client.commands import Call, CancelEmergency, HangUp
+from console.client.commands import Call, CancelEmergency, CancelImminentPeril, HangUp
 from console.client.states import CallState, LinkState
 from console.mcptt.identity import Identity
 from console.mcptt.terms import CallType, Priority, Right
@@ -50,6 +50,13 @@ def test_a_user_without_the_right_gets_109(method):
     desk.do(Call(FIRE))
     assert refusal(desk, method) == (403, [109])
     assert "no right to make prearranged group calls" in desk.view(FIRE).notice
+
+
+@EITHER_WAY
+def test_a_cancel_whose_call_is_refused_fails_with_that_reason(method):
+    _, desk, _ = start(method, {"denied": frozenset({Right.PREARRANGED_CALL})})
+    desk.do(CancelImminentPeril(FIRE))
+    assert "No call could be made to carry it. This desk has no right" in desk.view(FIRE).notice
 
 
 @EITHER_WAY
