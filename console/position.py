@@ -238,7 +238,8 @@ class Position:
         try:
             entries = self._journal.append(events)
         except JournalError as error:
-            if not context.timers.is_running("journal retry"):
+            alarm = context.board.find(None, Condition.JOURNAL_FAILED)
+            if not context.timers.is_running("journal retry") and not (alarm and alarm.sounding):
                 self._raise_journal_alarm(str(error))
             context.timers.start("journal retry", _JOURNAL_RETRY_SECONDS, self._retry_journal)
             return [Entry(0, event) for event in events]
