@@ -1,5 +1,4 @@
 import codecs
-import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -168,7 +167,7 @@ TABLES = st.dictionaries(
 def test_any_text_gives_a_plan_or_a_problem_on_one_of_its_lines(text):
     try:
         file = TomlFile(Path("x"), text)
-        assert all(file.line((key,)) for key in tomllib.loads(text))
+        assert all(file.line((key,)) for key in file.values)
         outcome = file.convert(Plan)
     except FileProblem as problem:
         outcome = problem
