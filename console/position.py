@@ -8,21 +8,21 @@ from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
 from console.client import commands
-from console.client.alarm import Alarm, Condition
+from console.client.alarm import Alarm
 from console.client.core import SPARE_PORTS, Client
 from console.client.directory import UnitView
-from console.client.events import Entry, Event, EventKind
+from console.client.events import Event, EventKind
 from console.client.media_plane import CloseStream, OpenStream
 from console.client.view import ChannelView
 from console.desk import DeskStatus, Update
 from console.errors import CommandRefused
-from console.journal.format import JournalError
 from console.journal.reader import JournalReader
 from console.journal.store import Journal
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
 from console.media.interface import FloorView, Listening, VoiceEvent
 from console.media.voice import Voice
+from console.scribe import Scribe
 from console.settings import secrets
 from console.settings.agent import agent_settings, position_codecs
 from console.settings.model import Settings
@@ -34,7 +34,6 @@ from console.wakeup import Wakeup
 Listener = Callable[[Update], None]
 
 _FAREWELL_SECONDS = 1.0
-_JOURNAL_RETRY_SECONDS = 10
 
 
 class Position:
@@ -42,6 +41,7 @@ class Position:
 
     _agent: UserAgent
     _client: Client
+    _scribe: Scribe
     _speech: Speech
     _voice: Voice
 
@@ -173,6 +173,7 @@ class Position:
             access_token=token,
             subscribe=subscribe,
         )
+        self._scribe = Scribe(self._journal, self._client.context)
         self._speech = Speech(self._client, self._voice)
         early, self._early = self._early or [], None
         for act in (self._begin, *early):
@@ -185,8 +186,7 @@ class Position:
             EventKind.STARTED, f"{self.name(context.me)} started, {mode}, on the {self._stack.name} stack."
         )
         self._client.start(self._journal.standing_alarms())
-        if self._journal.problem:
-            self._raise_journal_alarm(self._journal.problem)
+        self._scribe.report_opening()
 
     def _dispatch(self, command: commands.Command) -> None:
         match command:
@@ -218,7 +218,7 @@ class Position:
     def _flush(self) -> None:
         """Journal first: nothing is answered, sounded or shown that a crash could lose."""
         outputs, changed = self._client.take()
-        entries = self._write([output for output in outputs if isinstance(output, Event)])
+        entries = self._scribe.write([output for output in outputs if isinstance(output, Event)])
         for output in outputs:
             if isinstance(output, OpenStream | CloseStream):
                 self._voice.apply(output)
@@ -230,43 +230,6 @@ class Position:
             self._publish(Update(tuple(entries), changed))
         if self._client.context.outputs:  # the journal has just failed or recovered
             self._flush()
-
-    def _write(self, events: list[Event]) -> list[Entry]:
-        if not events:
-            return []
-        context = self._client.context
-        try:
-            entries = self._journal.append(events)
-        except JournalError as error:
-            alarm = context.board.find(None, Condition.JOURNAL_FAILED)
-            if not context.timers.is_running("journal retry") and not (alarm and alarm.sounding):
-                self._raise_journal_alarm(str(error))
-            context.timers.start("journal retry", _JOURNAL_RETRY_SECONDS, self._retry_journal)
-            return [Entry(0, event) for event in events]
-        if context.timers.is_running("journal retry"):
-            self._on_journal_recovered()
-        return entries
-
-    def _retry_journal(self) -> None:
-        timers = self._client.context.timers
-        try:
-            self._journal.append([])
-        except JournalError:
-            timers.start("journal retry", _JOURNAL_RETRY_SECONDS, self._retry_journal)
-        else:
-            self._on_journal_recovered()
-
-    def _raise_journal_alarm(self, problem: str) -> None:
-        context = self._client.context
-        alarm = context.board.raise_(None, None, Condition.JOURNAL_FAILED, context.times, missing=(problem,))
-        context.emit(EventKind.JOURNAL_FAILED, problem, alarm=alarm, outcome="failed")
-
-    def _on_journal_recovered(self) -> None:
-        context = self._client.context
-        context.timers.stop("journal retry")
-        alarm = context.board.find(None, Condition.JOURNAL_FAILED)
-        cleared = context.board.clear(alarm, Condition.JOURNAL_FAILED) if alarm and alarm.conditions else None
-        context.emit(EventKind.NOTICE, "The journal can be written again.", alarm=cleared)
 
     def _publish(self, update: Update) -> None:
         """A listener may submit a command; everyone still hears the updates in order."""

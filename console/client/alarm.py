@@ -1,6 +1,7 @@
 """One line of the alarm queue."""
 
 from enum import StrEnum
+from functools import cache
 
 import msgspec
 
@@ -66,8 +67,13 @@ class Alarm(msgspec.Struct, frozen=True, omit_defaults=True):
 
     @property
     def gravest(self) -> Condition:
-        return next(condition for condition in Condition if condition in (self.conditions or self.raised_as))
+        return _gravest(self.conditions or self.raised_as)
 
     @property
     def sounding(self) -> bool:
         return self.state is AlarmState.UNACKNOWLEDGED and not self.silenced
+
+
+@cache
+def _gravest(conditions: frozenset[Condition]) -> Condition:
+    return next(condition for condition in Condition if condition in conditions)

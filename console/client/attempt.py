@@ -29,6 +29,7 @@ class Attempt:
     peril: bool | None = None
     originated_by: Identity | None = None
     stamp: int | None = None  # the alarm board's count when it was sent; later raises outlive its outcome
+    asked_at: int = 0  # the same count when the operator gave the command
     alarms: Sequence[str] = ()  # the ids of those that it cancels
     accepted: bool = False  # a 2xx has come, and a receipt or an INFO may follow
     by_refer: bool = False

@@ -52,6 +52,7 @@ class AlarmBoard:
         self._ids: dict[Channel | None, dict[_Owner, str]] = {}
         # Indexes, so that a flood costs no more for each alarm than a quiet day.
         self._holders: dict[tuple[Channel | None, Condition], dict[str, None]] = {}
+        self._places: dict[str, tuple[int, int, float]] = {}
         self._sounding: Counter[Condition] = Counter()
         self._stamps: dict[str, dict[Condition, int]] = {}
         self._serials = itertools.count(1)
@@ -59,7 +60,9 @@ class AlarmBoard:
 
     def queue(self) -> tuple[Alarm, ...]:
         if self._queue is None:
-            self._queue = tuple(sorted(self._open.values(), key=place_in_queue))
+            self._queue = tuple(
+                map(self._open.__getitem__, sorted(self._places, key=self._places.__getitem__))
+            )
         return self._queue
 
     def any_sounding(self) -> Condition | None:
@@ -160,6 +163,7 @@ class AlarmBoard:
             del self._holders[after.channel, condition][after.id]
             if not self._holders[after.channel, condition]:
                 del self._holders[after.channel, condition]
+        self._places[after.id] = place_in_queue(after)
         if before and before.sounding:
             self._sounding[before.gravest] -= 1
         if after.sounding:
@@ -170,6 +174,7 @@ class AlarmBoard:
             del self._ids[alarm.channel][owner]
             if not self._ids[alarm.channel]:
                 del self._ids[alarm.channel]
+        del self._places[alarm.id]
         self._stamps.pop(alarm.id, None)
         self._closed[alarm.id] = alarm
         if len(self._closed) > CLOSED_ALARMS_KEPT:

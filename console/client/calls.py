@@ -21,6 +21,7 @@ from console.client.states import CallState
 from console.mcptt.bodies import NO_INFO, Bodies, read_bodies
 from console.mcptt.terms import Priority
 from console.mcptt.warnings import INFO_PENDING, explain_warning, warning_codes
+from console.sip.glare import glare_pause
 from console.sip.interface import HangUp, Invite, ResponseReceived, SendInDialog
 from console.sip.message import SipMessage
 
@@ -105,7 +106,11 @@ class Calls:
         if not (line.invites and line.invites[0].accepted) or is_doubtful(bodies) or bodies.info is NO_INFO:
             return False
         outcomes.accepted(
-            self._context, self._finish(line), bodies.info, (message.raw,), absent_stands={Condition.ALERT}
+            self._context,
+            self._legs.finish_attempt(line),
+            bodies.info,
+            (message.raw,),
+            absent_stands={Condition.ALERT},
         )
         return True
 
@@ -186,7 +191,7 @@ class Calls:
                 self._allow(line, INFO_SECONDS, self._give_up)
             return
         if current:
-            self._finish(line)
+            self._legs.finish_attempt(line)
         unsure = set(Condition) if is_doubtful(bodies) else ()
         outcomes.accepted(context, attempt, NO_INFO if unsure else bodies.info, sip, absent_stands=unsure)
 
@@ -206,12 +211,10 @@ class Calls:
         context, starting = self._context, line.call is CallState.CALLING
         if message.status == 491 and not starting and attempt.retries < MAX_RETRIES:
             attempt.retries += 1
-            pause = (
-                self._chance.uniform(2.1, 4) if leg.we_called else self._chance.uniform(0, 2)
-            )  # RFC 3261 14.1
+            pause = glare_pause(self._chance, we_called=leg.we_called)
             self._allow(line, pause, lambda _: self._reinvite(line, leg, attempt))
             return
-        self._finish(line)
+        self._legs.finish_attempt(line)
         if starting:
             self._legs.detach(line, None)
             if self._worth_another_call(attempt, message):
@@ -236,12 +239,8 @@ class Calls:
         attempt.stamp = None
         self._context.line(line.channel)
 
-    def _finish(self, line: Line) -> Attempt:
-        self._context.timers.stop(("call", line.channel))
-        return self._context.line(line.channel).invites.popleft()
-
     def _abandon_call(self, line: Line) -> None:
-        attempt = self._finish(line)
+        attempt = self._legs.finish_attempt(line)
         reports.fall_short(
             self._context,
             attempt,
@@ -251,10 +250,9 @@ class Calls:
             self.leave(line, "")
 
     def _give_up(self, line: Line) -> None:
-        attempt = self._finish(line)
+        attempt = self._legs.finish_attempt(line)
         if attempt.accepted and attempt.alert:
-            outcomes.grant(
-                self._context, attempt, Condition.ALERT, ()
-            )  # it may stand, so it must stay cancellable
+            # It may stand, so it must stay cancellable.
+            outcomes.grant(self._context, attempt, Condition.ALERT, ())
         reason = "The network did not send the outcome. You can try again."
         reports.fall_short(self._context, attempt, Shortfall(EventKind.NOT_CONFIRMED, reason))

@@ -16,6 +16,7 @@ from console.mcptt.multipart import Part
 from console.mcptt.terms import CallType, Channel, Coordinate, Priority
 from console.settings.model import Settings
 from console.sip.interface import ResponseReceived, SipAction
+from console.sip.parser import redact
 from console.timers import Timers
 
 NOTICE_SECONDS = 60
@@ -103,6 +104,7 @@ class Context:
         channel: Channel | None = None,
         alarm: Alarm | None = None,
         user: Identity | None = None,
+        sip: tuple[bytes, ...] = (),
         **fields: Any,
     ) -> None:
         channel = channel or (alarm.channel if alarm else None)
@@ -111,7 +113,17 @@ class Context:
         user = user or (alarm.user if alarm else party)
         sentence = f"A{text[1:]}" if text.startswith("an unknown") else text
         self.outputs.append(
-            Event(kind, self.wall, sentence, group, user, operator=self.operator, alarm=alarm, **fields)
+            Event(
+                kind,
+                self.wall,
+                sentence,
+                group,
+                user,
+                operator=self.operator,
+                alarm=alarm,
+                sip=tuple(map(redact, sip)),
+                **fields,
+            )
         )
 
 

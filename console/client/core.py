@@ -57,9 +57,8 @@ class Client:
         self._incoming = IncomingCalls(context, self._legs, self._calls, self._session)
         self._requests = Requests(context, self._legs, self._calls, self._incoming)
         self._to_rejoin: list[Channel] = []
-        self._message_answer = Content(
-            parts=(context.info_part(McpttInfo(called_party=context.me)),)
-        )  # 12.1.1.3 step 9
+        # 12.1.1.3 step 9
+        self._message_answer = Content(parts=(context.info_part(McpttInfo(called_party=context.me)),))
 
     @property
     def board(self) -> AlarmBoard:

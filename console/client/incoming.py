@@ -71,12 +71,8 @@ class IncomingCalls:
         reason = {486: _NO_SLOT, 488: _NO_CODEC}.get(
             status, f"The call could not be taken: SIP status {status}."
         )
-        passing = status in (
-            481,
-            486,
-            491,
-            500,
-        )  # no fault of the call's: we join it, or the server tries again
+        # These are no fault of the call's: we join it, or the server tries again.
+        passing = status in (481, 486, 491, 500)
         line = self._announce(message, bodies, *([] if passing else [reason]))
         if line.call is CallState.IDLE:
             self._join_or_miss(line, message, bodies, reason)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from console.client import reports
 from console.client.alarm import AlarmState
+from console.client.attempt import Attempt
 from console.client.context import Context
 from console.client.events import EventKind
 from console.client.line import Leg, Line
@@ -53,6 +54,11 @@ class Legs:
     def activate(self, line: Line, text: str, sip: tuple[bytes, ...] = ()) -> None:
         line.call = CallState.ACTIVE
         self._context.emit(EventKind.CALL_STARTED, text, line.channel, outcome="in call", sip=sip)
+
+    def finish_attempt(self, line: Line) -> Attempt:
+        """The request that the line's call was carrying has had its last word."""
+        self._context.timers.stop(("call", line.channel))
+        return self._context.line(line.channel).invites.popleft()
 
     def update_stream(self, leg: Leg) -> None:
         codec = leg.remote.first_codec(self.codecs) if leg.remote else None

@@ -120,9 +120,8 @@ def refused(
     elif attempt.alert is False and said.alert and attempt.originated_by is None:
         grant(context, attempt, Condition.ALERT, sip)
     if said.emergency and attempt.emergency and attempt.channel.private:
-        grant(
-            context, attempt, Condition.EMERGENCY, sip
-        )  # the pair's state outlives an unanswered call (G.9)
+        # The pair's state outlives an unanswered call (G.9).
+        grant(context, attempt, Condition.EMERGENCY, sip)
     elif said.emergency:
         ensure_condition(context, Word(attempt.channel, sip=sip), Condition.EMERGENCY)
     fall_short(context, attempt, shortfall, sip)
@@ -167,7 +166,9 @@ def _conclude_cancel(
     raised_again = [alarm for alarm in ended if board.raised_after(alarm, condition, attempt.stamp or 0)]
     for alarm in ended:
         if alarm not in raised_again:
-            clear_condition(context, word, alarm, condition, seen=attempt.originated_by in (None, alarm.user))
+            aimed_at = attempt.originated_by in (None, alarm.user)
+            seen = aimed_at and not board.raised_after(alarm, condition, attempt.asked_at)
+            clear_condition(context, word, alarm, condition, seen=seen)
     if raised_again:
         return Shortfall(
             EventKind.NOT_CONFIRMED, f"The {NOUNS[condition]} was raised again meanwhile, and still stands."

@@ -104,7 +104,7 @@ class PreEstablishedSession:
         leg.session_uri = connected.session
         self._activate(line)
         if line.invites and line.invites[0].sent and not line.invites[0].asks:
-            self._finish(line)
+            self._legs.finish_attempt(line)
 
     def on_disconnected(self, disconnected: SessionDisconnected) -> None:
         context, leg = self._context, self._leg
@@ -114,7 +114,7 @@ class PreEstablishedSession:
         if line.call is CallState.CALLING and line.invites:  # 6.2.8.1.17
             code = header_number(disconnected.warning[:3])
             reason = explain_refusal(403, [code] if code else [])
-            reports.fall_short(context, self._finish(line), Shortfall(EventKind.REFUSED, reason))
+            reports.fall_short(context, self._legs.finish_attempt(line), Shortfall(EventKind.REFUSED, reason))
             self._legs.detach(line, None)
         else:
             self._legs.detach(line, f"The call on {context.directory.name(line.channel.id)} ended.")
@@ -127,7 +127,7 @@ class PreEstablishedSession:
         if bodies.info.calling_user not in (None, self._context.me) or bodies.info.emergency is False:
             return False
         self._activate(line)
-        outcomes.accepted(self._context, self._finish(line), bodies.info, (message.raw,))
+        outcomes.accepted(self._context, self._legs.finish_attempt(line), bodies.info, (message.raw,))
         return True
 
     def _activate(self, line: Line) -> None:
@@ -136,10 +136,6 @@ class PreEstablishedSession:
             self._legs.activate(
                 line, f"{names.name(self._context.me)} joined the call on {names.name(line.channel.id)}."
             )
-
-    def _finish(self, line: Line) -> Attempt:
-        self._context.timers.stop(("call", line.channel))
-        return self._context.line(line.channel).invites.popleft()
 
     def _refer(self, ref: str, headers: tuple[tuple[str, str], ...], parts: tuple[Part, ...]) -> None:
         all_headers = (PREFERRED_SERVICE, ("Target-Dialog", self._target_dialog), *_NO_SUBSCRIPTION, *headers)
@@ -169,7 +165,7 @@ class PreEstablishedSession:
         message = response.message
         if message.status < 300 or not line.invites or line.invites[0] is not attempt:
             return
-        self._finish(line)
+        self._legs.finish_attempt(line)
         self._legs.detach(line, None)
         if message.status == 481:
             attempt.stamp, attempt.by_refer = None, False

@@ -32,6 +32,7 @@ def shortfall_of(response: SipMessage) -> Shortfall:
 def announce(context: Context, attempt: Attempt) -> None:
     """The operator's command has been taken."""
     context.show(attempt.channel, "")
+    attempt.asked_at = context.board.stamp
     attempt.alarms = [alarm.id for alarm in _targets(context, attempt)]
     text = f"{context.directory.name(context.me)} asked to {_wording(context, attempt)}."
     _report(

@@ -120,9 +120,8 @@ def salvage_info(data: bytes) -> McpttInfo:
 
 def _texts(parent: Element, namespace: str) -> Iterator[tuple[_Element, str]]:
     for child in parent:
-        name = str(child.tag).removeprefix(
-            namespace
-        )  # a foreign element keeps its braces and matches nothing
+        # A foreign element keeps its braces, and so matches nothing.
+        name = str(child.tag).removeprefix(namespace)
         if name in ("mcptt-Params", "anyExt"):
             yield from _texts(child, namespace)
         elif element := _BY_NAME.get(name):

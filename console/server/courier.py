@@ -16,6 +16,7 @@ from console.mcptt.multipart import Part
 from console.server.context import Context
 from console.server.room import Leg, Room
 from console.server.sessions import Sessions
+from console.sip.glare import glare_pause
 from console.sip.interface import SendRequest
 from console.sip.message import Content, SipMessage
 
@@ -122,9 +123,7 @@ class Courier:
 
         def on_final(response: SipMessage) -> None:
             if response.status == 491 or response.header("retry-after"):
-                pause = (
-                    self._chance.uniform(2.1, 4) if leg.we_called else self._chance.uniform(0, 2)
-                )  # RFC 3261 14.1
+                pause = glare_pause(self._chance, we_called=leg.we_called)
                 self._context.timers.stop(notice)
                 self._context.timers.start(
                     ("retry", notice), pause, partial(self._dispatch, room, user, notice)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from console.client.alarm import Progress
+from console.client.alarm import AlarmState, Progress
 from console.client.commands import CancelAlert, CancelEmergency, DeclareAlert
 from console.client.events import EventKind
 from console.errors import CommandRefused
@@ -174,6 +174,16 @@ def test_an_alert_raised_again_while_its_cancel_was_in_flight_still_stands():
     desk.answer(200, info(A=False))
     assert ENGINE7 in desk.alerts()
     assert desk.events[-1].kind is EventKind.NOT_CONFIRMED
+
+
+def test_an_alert_raised_again_while_its_cancel_waited_stays_until_acknowledged():
+    desk = with_two_alerts()
+    desk.do(CancelAlert(FIRE, ENGINE2))
+    desk.do(CancelAlert(FIRE, ENGINE7))
+    desk.notify(user=ENGINE7, A=True)
+    desk.answer(200, info(A=False))
+    desk.answer(200, info(A=False))
+    assert [alarm.user for alarm in desk.queue if alarm.state is AlarmState.RETURNED] == [ENGINE7]
 
 
 @pytest.mark.parametrize(
