@@ -114,4 +114,8 @@ def _deliver(results: list[Result], as_json: bool, folder: Path | None, output: 
     for result in results:
         print_result(result, as_json, output)
         if folder:
-            (folder / f"{file_stem(result)}.html").write_text(debrief_page(result), encoding="utf-8")
+            path = folder / f"{file_stem(result)}.html"
+            try:
+                path.write_text(debrief_page(result), encoding="utf-8")
+            except OSError as error:
+                say(f"{path} cannot be written: {error.strerror}.")

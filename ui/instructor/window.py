@@ -31,13 +31,12 @@ from ui.debrief.view import DebriefWindow
 from ui.instructor import rows
 from ui.instructor.inject_form import InjectForm
 from ui.instructor.listing import Listing
-from ui.theme import font
+from ui.theme import apply_theme, font, theme_name
 from ui.widgets.plain import heading, label
 from ui.widgets.sheet import FileSheet
 
 _SPEEDS = (0.5, 1, 2, 4, 10, 20)
 _REFRESH_MILLISECONDS = 500
-_SECONDS_TO_FINISH = 2
 _RECORD_LINES = 500
 _MESSAGE_LINES = 4
 
@@ -50,9 +49,10 @@ class InstructorWindow(QWidget):
 
     def __init__(self, course: Course, invitation: str = "") -> None:
         super().__init__()
+        apply_theme(theme_name())
         self.course = course
         self.debrief: DebriefWindow | None = None
-        self._invitation = invitation
+        self.invitation = label(invitation)
         self._tasks: set[asyncio.Task[None]] = set()
         self._truth: Truth | None = None
         self._truth_is_stale = True
@@ -81,10 +81,9 @@ class InstructorWindow(QWidget):
 
     async def finish(self) -> None:
         """Stop the exercise, so that trainees get a debrief of what they did so far."""
-        self.course.stop()
-        if self._tasks:
-            await asyncio.wait(self._tasks, timeout=_SECONDS_TO_FINISH)
         self.dispose()
+        if self._tasks:
+            await asyncio.wait(self._tasks)
 
     def dispose(self) -> None:
         self._unsubscribe()
@@ -150,8 +149,9 @@ class InstructorWindow(QWidget):
         self.speed.currentIndexChanged.connect(self._set_speed)
         self.clock = label()
         self.clock.setFont(font(15, bold=True))
-        self.message = label(wrap=True)
-        self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.message = label(style="problem", wrap=True)
+        for text in (self.invitation, self.message):
+            text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self._say("")
 
     def _make_panes(self) -> None:
@@ -159,7 +159,7 @@ class InstructorWindow(QWidget):
         self.script = Listing("Injects", {"When": 56, "What happens": 0})
         self.trainees = Listing("Trainees", {"Desk": 170, "Met": 38, "Missed": 52, "Score": 46, "Now": 0})
         self.findings = Listing("Expectations", {"Result": 86, "Expected": 0, "Reason": 215})
-        self.truth = Listing("True state of the network", {"Group": 96, "State": 0, "Call": 90})
+        self.truth = Listing("True state of the network", {"Group": 96, "State": 0, "Call": 64})
         self.form = InjectForm(self.course.network.world)
         self.record = QPlainTextEdit(readOnly=True, maximumBlockCount=_RECORD_LINES)
         for text in (self.briefing, self.record):
@@ -194,7 +194,9 @@ class InstructorWindow(QWidget):
         columns.setSizes([380, 560, 340])
         whole = QVBoxLayout(self)
         whole.addLayout(controls)
+        whole.addWidget(self.invitation)
         whole.addWidget(self.message)
+        self.invitation.setVisible(bool(self.invitation.text()))
         whole.addWidget(columns, 1)
 
     def _button(self, text: str, act: Callable[[], None]) -> QPushButton:
@@ -273,8 +275,8 @@ class InstructorWindow(QWidget):
         lines = problem.splitlines()
         if len(lines) > _MESSAGE_LINES:
             lines[_MESSAGE_LINES:] = ["`mcptt-console exercise check` lists the rest."]
-        self.message.setText("⚠ " + "\n".join(lines) if problem else self._invitation)
-        self.message.setVisible(bool(self.message.text()))
+        self.message.setText("\n".join(lines))
+        self.message.setVisible(bool(problem))
 
 
 def _column(panes: Sequence[tuple[str, QWidget, int]]) -> QWidget:

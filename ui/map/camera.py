@@ -11,7 +11,7 @@ from console.mcptt.terms import Coordinate
 
 MIN_ZOOM, MAX_ZOOM = 1.0, 19.0
 _CLOSEST_FIT = 14.5  # close enough to read street names, far enough to see the surroundings
-_FIT_SHARE = 0.62  # of the widget; the rest is room for labels and buttons
+_FIT_MARGINS = (110, 44)  # pixels across and down, kept for labels and buttons
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,11 @@ class Camera:
         points = [project(place) for place in places]
         xs = [points[0][0] + _shorter_way(x - points[0][0]) for x, _ in points]
         ys = [y for _, y in points]
-        per_pixel = max((max(xs) - min(xs)) / self.width, (max(ys) - min(ys)) / self.height) / _FIT_SHARE
+        width, height = (
+            max(0.5 * side, 0.9 * side - margin)
+            for side, margin in zip((self.width, self.height), _FIT_MARGINS, strict=True)
+        )
+        per_pixel = max((max(xs) - min(xs)) / width, (max(ys) - min(ys)) / height)
         zoom = -math.log2(per_pixel * TILE_PIXELS) if per_pixel else _CLOSEST_FIT
         x, y = (max(xs) + min(xs)) / 2, (max(ys) + min(ys)) / 2
         return replace(self, x=x % 1, y=y, zoom=min(_CLOSEST_FIT, max(MIN_ZOOM, zoom)))

@@ -14,12 +14,13 @@ from console.mcptt.identity import Identity
 from console.mcptt.terms import Coordinate
 from console.settings.model import Map
 from ui import wording
-from ui.map.markers import Marker, markers_of
+from ui.map.markers import MOST_MARKERS, Marker, markers_of
 from ui.map.tiles import FileTiles, Tiles
 from ui.map.view import MapView
 from ui.widgets.plain import label
 
-_REFRESH_MILLISECONDS = 200  # in a flood, the alarm queue has first call on the processor
+_REFRESH_MILLISECONDS = 200
+_FLOOD_MILLISECONDS = 1000  # the alarm queue has first call on the processor
 _COPIED_MILLISECONDS = 1200
 
 
@@ -66,9 +67,12 @@ class MapDock(QDockWidget):
                 self.view.reveal(self._chosen)
 
     def refresh(self) -> None:
-        markers = markers_of(self._desk)
+        markers = markers_of(self._desk, self._alarm, self._unit)
         self._chosen = next((marker for marker in markers if self._is_chosen(marker)), None)
-        self.view.show_markers(markers, self._chosen)
+        alarms = len(self._desk.alarms())
+        notice = f"Only the first {MOST_MARKERS} of {alarms} alarms" if alarms > MOST_MARKERS else ""
+        self.view.show_markers(markers, self._chosen, notice)
+        self._later.setInterval(_FLOOD_MILLISECONDS if notice else _REFRESH_MILLISECONDS)
         self.caption.setText(self._describe(markers))
         self.copy_button.setVisible(self._chosen is not None)
         if self._chosen:
@@ -138,12 +142,12 @@ class MapDock(QDockWidget):
 
     def _describe(self, markers: list[Marker]) -> str:
         if chosen := self._chosen:
-            if chosen.earlier or not chosen.alarm:
-                return f"{chosen.name}, last known"
-            landmark = self._town.landmark_near(chosen.place) if self._town else None
-            return f"{chosen.name}, near {landmark}" if landmark else chosen.name
+            return chosen.name if chosen.alarm and not chosen.earlier else f"Last known: {chosen.name}"
         placed = {marker.alarm for marker in markers}
-        unplaced = [a for a in self._desk.alarms() if (a.user or a.channel) and a.id not in placed]
+        shown = (
+            a for index, a in enumerate(self._desk.alarms()) if index < MOST_MARKERS or a.id == self._alarm
+        )
+        unplaced = [alarm for alarm in shown if (alarm.user or alarm.channel) and alarm.id not in placed]
         for alarm in unplaced:
             if alarm.id == self._alarm:
                 return f"{wording.who(alarm, self._desk)} sent no position"

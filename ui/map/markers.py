@@ -1,5 +1,6 @@
 """Units on the map: a dot for a last known position; a shape, a colour and a word for an alarm."""
 
+import heapq
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
 
 from console.client.alarm import Condition
-from console.desk import Desk
+from console.desk import Desk, UnitView
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Coordinate
 from ui import wording
@@ -19,7 +20,10 @@ from ui.theme import theme
 from ui.widgets.painting import Canvas
 
 RADIUS = 9
-_MOST_LABELS = 40  # beyond this there is no room left, and looking for it is slow
+_ALARM_GAPS = (15, 30, 50)  # in a crowd a label stands further off, with a line to its marker
+# More than these cannot be told apart, and drawing them would delay the alarm queue's next frame.
+MOST_MARKERS = 40
+_MOST_LABELS = 14
 
 
 @dataclass(frozen=True)
@@ -32,19 +36,31 @@ class Marker:
     earlier: bool = False  # the alarm brought no position; this one was reported before
 
 
-def markers_of(desk: Desk) -> list[Marker]:
-    """Alarms in the order of the queue, then the other units that have a position."""
+def markers_of(desk: Desk, chosen_alarm: str, chosen_unit: Identity | None) -> list[Marker]:
+    """The head of the alarm queue, then the units most lately heard; and always whichever is chosen."""
+    queue = desk.alarms()
+    alarms = [*queue[:MOST_MARKERS], *(alarm for alarm in queue[MOST_MARKERS:] if alarm.id == chosen_alarm)]
     units = [unit for unit in desk.units() if unit.location]
-    known = {unit.id: unit.location for unit in units}
     markers = []
-    for alarm in desk.alarms():
-        if place := alarm.location or (known.get(alarm.user) if alarm.user else None):
+    for alarm in alarms:
+        if place := alarm.location or _last_position(alarm.user, units):
             condition = alarm.gravest if alarm.conditions else None
-            markers.append(
-                Marker(alarm.user, wording.who(alarm, desk), place, alarm.id, condition, not alarm.location)
-            )
-    in_alarm = {marker.user for marker in markers}
-    return markers + [Marker(u.id, u.name, u.location) for u in units if u.location and u.id not in in_alarm]
+            who = wording.who(alarm, desk)
+            markers.append(Marker(alarm.user, who, place, alarm.id, condition, not alarm.location))
+    if len(queue) > MOST_MARKERS:  # a dot must never stand for a unit in alarm
+        return markers
+    in_alarm = {alarm.user for alarm in queue}
+    calm = (unit for unit in units if unit.id not in in_alarm)
+    latest = heapq.nlargest(
+        MOST_MARKERS,
+        calm,
+        key=lambda unit: math.inf if chosen_unit and unit.id == chosen_unit else unit.last_heard or 0,
+    )
+    return markers + [Marker(unit.id, unit.name, unit.location) for unit in latest if unit.location]
+
+
+def _last_position(user: Identity | None, units: Sequence[UnitView]) -> Coordinate | None:
+    return next((unit.location for unit in units if user and unit.id.canonical == user.canonical), None)
 
 
 def spot_of(marker: Marker, camera: Camera) -> QPointF:
@@ -65,16 +81,15 @@ def place_labels(
     painter: QPainter, camera: Camera, markers: Sequence[Marker], room: Room
 ) -> list[tuple[Marker, QRectF]]:
     bounds = QRectF(0, 0, camera.width, camera.height)
-    seen = [(marker, at) for marker in markers if bounds.contains(at := spot_of(marker, camera))][
-        :_MOST_LABELS
-    ]
+    seen = [(marker, at) for marker in markers if bounds.contains(at := spot_of(marker, camera))]
     for marker, at in seen:
         if marker.condition:
             room.reserve(QRectF(at.x() - RADIUS, at.y() - RADIUS, 2 * RADIUS, 2 * RADIUS))
     metrics, labels = painter.fontMetrics(), []
-    for marker, at in seen:
+    for marker, at in seen[:_MOST_LABELS]:
         size = QSizeF(metrics.horizontalAdvance(_caption(marker)) + 10, metrics.height() + 2)
-        if box := room.beside(at, size, gap=RADIUS + 6 if marker.condition else 5):
+        gaps = _ALARM_GAPS if marker.condition else (5,)
+        if box := next(filter(None, (room.beside(at, size, gap) for gap in gaps)), None):
             labels.append((marker, box))
     return labels
 
@@ -98,6 +113,13 @@ def draw_marker(painter: Canvas, camera: Camera, inks: Inks, marker: Marker, cho
         painter.drawPolygon(QPolygonF([at + ahead * 19, at + ahead * 11 + aside, at + ahead * 11 - aside]))
     painter.shape(at.x(), at.y(), RADIUS + 1, marker.condition, inks.land)
     painter.shape(at.x(), at.y(), RADIUS - 1, marker.condition, theme().hue(marker.condition).line)
+
+
+def draw_leader(painter: Canvas, camera: Camera, marker: Marker, box: QRectF) -> None:
+    if marker.condition:
+        at = spot_of(marker, camera)
+        nearest = (min(box.right(), max(box.left(), at.x())), min(box.bottom(), max(box.top(), at.y())))
+        painter.stroke(theme().hue(marker.condition).line, (at.x(), at.y()), nearest)
 
 
 def draw_label(painter: QPainter, inks: Inks, marker: Marker, box: QRectF) -> None:

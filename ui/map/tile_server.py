@@ -2,7 +2,7 @@
 
 import time
 
-from PySide6.QtCore import QUrl
+from PySide6.QtCore import QTimer, QUrl
 from PySide6.QtGui import QImage
 from PySide6.QtNetwork import QNetworkAccessManager, QNetworkReply, QNetworkRequest
 
@@ -27,6 +27,8 @@ class ServerTiles(Tiles):
         self._network = QNetworkAccessManager(self)
         self._network.setRedirectPolicy(QNetworkRequest.RedirectPolicy.SameOriginRedirectPolicy)
         self._network.setTransferTimeout(_TIMEOUT_MILLISECONDS)
+        self._retry = QTimer(self, singleShot=True, interval=1000 * (_RETRY_SECONDS + 2))
+        self._retry.timeout.connect(self.changed)
         self._asked: dict[TileKey, float] = {}
 
     def _load(self, key: TileKey, wanted: bool) -> None:
@@ -53,6 +55,7 @@ class ServerTiles(Tiles):
         if reply.error() != QNetworkReply.NetworkError.NoError:
             # Qt's own sentence quotes the URL, which may hold an access key.
             self._report(f"The tile server {reply.url().host()} gives no map ({reply.error().name}).")
+            self._retry.start()
             return
         data = bytes(reply.readAll().data())
         if QImage.fromData(data).isNull():

@@ -1,7 +1,7 @@
 """Draws the training world's town, sharp at every zoom and in the theme's colours."""
 
 import math
-from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise
 
 from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt
@@ -59,7 +59,8 @@ def _ground(camera: Camera, town: Town) -> QTransform:
     return QTransform(pixels, 0, 0, -pixels, centre.x(), centre.y())
 
 
-def _rounded(points: Sequence[Point], closed: bool) -> QPainterPath:
+@cache
+def _rounded(points: tuple[Point, ...], closed: bool) -> QPainterPath:
     corners = [QPointF(*point) for point in points]
     if closed:
         start = (corners[-1] + corners[0]) / 2

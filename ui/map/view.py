@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from PySide6.QtCore import QPointF, QRectF, Qt, Signal
+from PySide6.QtCore import QPointF, QRect, QRectF, Qt, Signal
 from PySide6.QtGui import (
-    QColor,
     QKeyEvent,
     QMouseEvent,
     QPainter,
     QPaintEvent,
     QPen,
+    QPixmap,
     QResizeEvent,
     QWheelEvent,
 )
@@ -22,12 +22,12 @@ from ui.map.camera import Camera
 from ui.map.grid import draw_grid, draw_scale
 from ui.map.inks import Inks, themed_inks
 from ui.map.lettering import Room, draw_haloed
-from ui.map.markers import RADIUS, Marker, draw_label, draw_marker, place_labels, spot_of
+from ui.map.markers import RADIUS, Marker, draw_label, draw_leader, draw_marker, place_labels, spot_of
 from ui.map.tiles import Tiles
 from ui.map.town import draw_town, letter_town
 from ui.theme import font
 from ui.widgets.button import Button
-from ui.widgets.painting import Canvas
+from ui.widgets.painting import CENTRE, Canvas, text_width
 
 _PAN_KEYS = {
     Qt.Key.Key_Left: (1, 0),
@@ -36,6 +36,8 @@ _PAN_KEYS = {
     Qt.Key.Key_Down: (0, -1),
 }
 _ZOOM_KEYS = {Qt.Key.Key_Plus: 1, Qt.Key.Key_Equal: 1, Qt.Key.Key_Minus: -1}
+_CROWDED = 12  # labels of units, beside which the town goes without its own
+_NOTICE_HEIGHT = 18
 _PAN_PIXELS = 50
 _CLICK_PIXELS = 4  # a press that moves further is a drag
 
@@ -51,10 +53,13 @@ class MapView(QWidget):
         self.markers: Sequence[Marker] = ()
         self._tiles, self._town, self._home = tiles, town, home
         self._chosen: Marker | None = None
+        self.notice = ""
         self._following = True
         self._labels: list[tuple[Marker, QRectF]] = []
         self._pressed_at: QPointF | None = None
         self._dragging = False
+        self._ground_picture = QPixmap()
+        self._ground_for: tuple[Camera, Inks, float] | None = None
         self.setMinimumSize(160, 110)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
@@ -74,11 +79,11 @@ class MapView(QWidget):
             column.addWidget(button, alignment=Qt.AlignmentFlag.AlignRight)
         column.addStretch()
         if tiles:
-            tiles.changed.connect(self.update)
+            tiles.changed.connect(self._forget_ground)
 
-    def show_markers(self, markers: Sequence[Marker], chosen: Marker | None) -> None:
-        if (markers, chosen) != (self.markers, self._chosen):
-            self.markers, self._chosen = markers, chosen
+    def show_markers(self, markers: Sequence[Marker], chosen: Marker | None, notice: str) -> None:
+        if (markers, chosen, notice) != (self.markers, self._chosen, self.notice):
+            self.markers, self._chosen, self.notice = markers, chosen, notice
             self._refit()
 
     def reveal(self, marker: Marker) -> None:
@@ -95,9 +100,8 @@ class MapView(QWidget):
         inks = themed_inks()
         painter = Canvas(self)
         with painter:
-            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
             painter.setFont(font(11))
-            self._draw_ground(painter, inks)
+            painter.drawPixmap(0, 0, self._ground(inks))
             self._draw_units(painter, inks)
             draw_scale(painter, self.camera, inks)
             if self._tiles and (credit := self._tiles.attribution):
@@ -108,6 +112,10 @@ class MapView(QWidget):
                     self.width() - painter.fontMetrics().horizontalAdvance(credit) - 4, self.height() - 5
                 )
                 draw_haloed(painter, at, credit, inks.caption, inks.land)
+            if self.notice:
+                strip = QRect(0, 0, text_width(self.notice, 11, bold=True) + 12, _NOTICE_HEIGHT)
+                painter.box(strip, inks.land, radius=0)
+                painter.text(strip, self.notice, inks.text, 11, bold=True, align=CENTRE)
             if self.hasFocus():
                 painter.setPen(QPen(self.palette().highlight(), 2))
                 painter.setBrush(Qt.BrushStyle.NoBrush)
@@ -165,26 +173,44 @@ class MapView(QWidget):
             self.camera = self.camera.fitted(places)
         self.update()
 
-    def _draw_ground(self, painter: QPainter, inks: Inks) -> None:
-        painter.fillRect(self.rect(), QColor(inks.land))
-        if self._town:
-            draw_town(painter, self.camera, inks, self._town)
-        else:
-            draw_grid(painter, self.camera, inks)
-        if self._tiles:
-            self._tiles.draw(painter, self.camera, inks)
+    def _ground(self, inks: Inks) -> QPixmap:
+        """Drawn again only when the view has moved."""
+        density = self.devicePixelRatioF()
+        if self._ground_for != (self.camera, inks, density):
+            self._ground_for = (self.camera, inks, density)
+            self._ground_picture = QPixmap(self.size() * density)
+            self._ground_picture.setDevicePixelRatio(density)
+            self._ground_picture.fill(inks.land)
+            with QPainter(self._ground_picture) as painter:
+                painter.setRenderHints(
+                    QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
+                )
+                painter.setFont(font(11))
+                if self._town:
+                    draw_town(painter, self.camera, inks, self._town)
+                else:
+                    draw_grid(painter, self.camera, inks)
+                if self._tiles:
+                    self._tiles.draw(painter, self.camera, inks)
+        return self._ground_picture
+
+    def _forget_ground(self) -> None:
+        self._ground_for = None
+        self.update()
 
     def _draw_units(self, painter: Canvas, inks: Inks) -> None:
         buttons = QRectF(self.zoom_in_button.geometry().united(self.fit_button.geometry()))
-        room = Room(QRectF(self.rect()), [buttons, QRectF(0, self.height() - 28, 100, 28)])
-        foremost_first = sorted(self.markers, key=lambda marker: marker != self._chosen)
+        room = Room(self.width(), self.height(), [buttons, QRectF(0, self.height() - 28, 100, 28)])
+        foremost_first = sorted(self.markers, key=lambda marker: marker is not self._chosen)
         self._labels = place_labels(painter, self.camera, foremost_first, room)
-        if self._town:
+        if self._town and len(self._labels) < _CROWDED:
             painter.save()
             letter_town(painter, self.camera, inks, self._town, room)
             painter.restore()
+        for marker, box in self._labels:
+            draw_leader(painter, self.camera, marker, box)
         for marker in reversed(foremost_first):
-            draw_marker(painter, self.camera, inks, marker, marker == self._chosen)
+            draw_marker(painter, self.camera, inks, marker, marker is self._chosen)
         for marker, box in self._labels:
             draw_label(painter, inks, marker, box)
 

@@ -6,11 +6,13 @@ import secrets
 from collections.abc import Callable
 from contextlib import suppress
 
+from msgspec.structs import replace
+
 from console.errors import ConsoleError
 from console.mcptt.identity import Identity
 from console.server.world import WorldUser
 from console.training.exercises import link
-from console.training.exercises.course import Course
+from console.training.exercises.course import Course, Progress
 from console.training.exercises.link import Link, LinkClosed
 from console.training.exercises.result import Result
 from console.training.world import desk_settings
@@ -86,7 +88,7 @@ class Classroom:
         course = self._course
         self._links[seat.id], course.operators[seat.id] = console, ""
         console.send(link.Seated(self._sip_port, desk_settings(course.network.world, "", seat.id)))
-        console.send(link.Progressed(course.progress()))
+        self._send_progress(seat.id, course.progress())
         self._tell(f"{seat.name} has joined the class.")
         try:
             while isinstance(message := await console.receive(), link.Journaled):
@@ -104,8 +106,15 @@ class Classroom:
             await asyncio.sleep(_SECONDS_BETWEEN_PROGRESS)
             if (progress := self._course.progress()) != announced:
                 announced = progress
-                for console in self._links.values():
-                    console.send(link.Progressed(progress))
+                for desk in self._links:
+                    self._send_progress(desk, progress)
+
+    def _send_progress(self, desk: Identity, progress: Progress) -> None:
+        if (runner := self._course.runner) and desk not in runner.trainees:
+            progress = replace(
+                progress, hint="You joined after the start, so this exercise is not scored for you."
+            )
+        self._links[desk].send(link.Progressed(progress))
 
     def _send_debriefs(self, results: list[Result]) -> None:
         for result in results:

@@ -96,12 +96,14 @@ class Course:
                 raise ConsoleError("No console is registered with the training network yet.")
             await self._set_the_scene(self.exercise)
             runner = self.runner = Runner(self.exercise, self.network, trainees, self.pace, self._patience)
-            await runner.run()
+            try:
+                await runner.run()
+            finally:  # a run that is cancelled has its debrief too
+                results = [runner.result(desk) for desk in trainees]
+                for listener in self._listeners:
+                    listener(results)
         finally:
             self._busy = False
-        results = [runner.result(desk) for desk in trainees]
-        for listener in self._listeners:
-            listener(results)
         return results
 
     def stop(self) -> None:

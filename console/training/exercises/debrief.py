@@ -45,7 +45,8 @@ def debrief_html(result: Result, colours: Colours, chart: str, style: str = "") 
     style += (
         f"body {{ color: {colours.text}; background-color: {colours.ground}; }}"
         "svg { max-width: 100%; }"
-        "h1 { margin: 0; } h3 { margin-top: 18px; margin-bottom: 8px; } table { border-collapse: collapse; }"
+        "h1 { margin: 0; } h3 { margin-top: 18px; margin-bottom: 8px; } "
+        "table { border-collapse: collapse; margin-top: 6px; }"
         f"th {{ text-align: left; background-color: {colours.band}; }}"
         f"td {{ border-bottom: 1px solid {colours.line}; vertical-align: top; }}"
         f".muted {{ color: {colours.muted}; }} .met {{ color: {colours.met}; font-weight: bold; }}"

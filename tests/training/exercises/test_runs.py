@@ -17,60 +17,55 @@ from console.training.exercises.result import Outcome
 from tests.support.exercises import course_on
 from tests.support.rig import DESK1, EMS, ENGINE7, FIRE, MEDIC3, until, uri
 
+NAMES = list(shipped_exercises())
 
-async def played(name, folder, by_model):
-    async with course_on(name, folder, **({"speed": 20} if by_model else {"speed": 100, "patience": 0})) as (
-        course,
-        desk,
-    ):
-        if not by_model:
-            return (await course.run())[0]
+pytestmark = pytest.mark.timeout(400)
+
+
+async def by_the_model(name, folder, meddle=lambda desk, event: None):
+    async with course_on(name, folder, speed=20) as (course, desk):
+        desk.subscribe(lambda update: [meddle(desk, entry.event) for entry in update.entries])
         with model_dispatcher_at(desk):
             return (await course.run())[0]
 
 
-@pytest.mark.timeout(400)
-async def test_the_model_dispatcher_passes_every_shipped_exercise_and_an_empty_desk_fails_every_one(tmp_path):
-    names = list(shipped_exercises())
-    runs = [
-        played(name, tmp_path / f"{name}-{by_model}", by_model)
-        for by_model in (True, False)
-        for name in names
-    ]
-    results = await asyncio.gather(*runs)
-    model, nobody = (
-        dict(zip(names, half, strict=True)) for half in (results[: len(names)], results[len(names) :])
-    )
+async def by_nobody(name, folder):
+    async with course_on(name, folder, speed=100, patience=0) as (course, _):
+        return (await course.run())[0]
 
-    assert len(names) >= 8
+
+def also_cancel_ladder_4(desk, event):
+    if event.kind is EventKind.ALERT_CANCELLED and event.user == ENGINE7:
+        desk.submit(commands.CancelAlert(FIRE, uri("ladder4")))
+
+
+@pytest.fixture
+async def results(tmp_path_factory):
+    folder = tmp_path_factory.mktemp
+    runs = {("model", name): by_the_model(name, folder(name)) for name in NAMES}
+    runs |= {("nobody", name): by_nobody(name, folder(name)) for name in NAMES}
+    runs["blunderer"] = by_the_model("two-originators", folder("blunder"), also_cancel_ladder_4)
+    return dict(zip(runs, await asyncio.gather(*runs.values()), strict=True))
+
+
+async def test_the_model_passes_every_exercise_and_nobody_or_the_wrong_cancel_fails(results):
+    model, nobody = ({name: results[who, name] for name in NAMES} for who in ("model", "nobody"))
+    assert len(NAMES) >= 8
     assert [(r.exercise, f.text, f.reason) for r in model.values() for f in r.expectations if not f.met] == []
     assert {(result.passed, result.score) for result in model.values()} == {(True, 100)}
     assert {(result.passed, result.score) for result in nobody.values()} == {(False, 0)}
-    assert [
-        moment.text for result in results for moment in result.injects if "did not happen" in moment.text
-    ] == []
+
+    blunder = results["blunderer"]
+    missed = [finding.text for finding in blunder.expectations if finding.outcome is Outcome.MISSED]
+    assert (blunder.passed, missed) == (False, ["Do not clear Ladder 4's alarm"])
+
+    assert [each.text for r in results.values() for each in r.injects if "did not happen" in each.text] == []
     for name in ("refused-cancel", "right-withdrawn"):
         assert any(action.refused for action in model[name].actions), f"{name} must teach a real refusal"
     assert [alarm.condition for alarm in nobody["link-loss"].alarms] == ["alert", "link_lost"]
     ladder, engine = model["two-originators"].alarms
     assert (ladder.who, ladder.to_resolve) == ("Ladder 4", None)
     assert 0 <= engine.to_acknowledge <= engine.to_answer < engine.to_resolve
-
-
-async def test_cancelling_the_wrong_persons_alert_fails_the_two_originator_exercise(tmp_path):
-    async with course_on("two-originators", tmp_path, speed=20) as (course, desk):
-
-        def also_cancel_ladder_4(update):
-            if any(
-                e.event.kind is EventKind.ALERT_CANCELLED and e.event.user == ENGINE7 for e in update.entries
-            ):
-                asyncio.get_running_loop().call_soon(desk.submit, commands.CancelAlert(FIRE, uri("ladder4")))
-
-        desk.subscribe(also_cancel_ladder_4)
-        with model_dispatcher_at(desk):
-            (result,) = await course.run()
-    missed = [finding.text for finding in result.expectations if finding.outcome is Outcome.MISSED]
-    assert (result.passed, missed) == (False, ["Do not clear Ladder 4's alarm"])
 
 
 async def test_an_exercise_starts_from_calm_and_undoes_its_faults_when_stopped(tmp_path):

@@ -108,7 +108,7 @@ def test_clicking_a_unit_chooses_its_alarm_and_one_more_click_copies_where_it_is
     with qtbot.waitSignal(dock.alarm_chosen) as chosen:
         qtbot.mouseClick(dock.view, LEFT, pos=dock.view.camera.pixel(STATION).toPoint())
     assert chosen.args == ["medic3"]
-    assert dock.caption.text() == "medic3, near Railway Station"
+    assert dock.caption.text() == "medic3"
     qtbot.mouseClick(dock.copy_button, LEFT)
     assert QGuiApplication.clipboard().text() == "52.00610, -0.99090"
 
@@ -163,13 +163,24 @@ def test_an_alarm_with_no_position_says_so_and_offers_nobody_elses(open_map):
     assert not dock.copy_button.isVisible()
 
 
+def test_a_flood_is_cut_short_with_a_notice_and_the_chosen_alarm_is_always_there(open_map):
+    desk = QueueOnly(training=True)
+    for number in range(300):
+        desk.raise_alarm(f"unit{number}", Coordinate(52 + number / 1e4, -1))
+    dock = open_map(desk)
+    dock.show_alarm("unit299")
+    assert dock.view.notice == "Only the first 40 of 300 alarms"
+    assert [marker.alarm for marker in dock.view.markers[-2:]] == ["unit39", "unit299"]
+    assert in_view(dock, Coordinate(52.0299, -1))
+
+
 def test_an_earlier_position_is_marked_as_such(open_map):
     desk = QueueOnly()
     desk.roster.append(UnitView(Identity("sip:medic3@example.org"), "medic3", location=STATION))
     desk.raise_alarm("medic3", None)
     dock = open_map(desk)
     dock.show_alarm("medic3")
-    assert dock.caption.text() == "medic3, last known"
+    assert dock.caption.text() == "Last known: medic3"
 
 
 def test_tiles_come_from_the_file_with_rows_counted_from_the_south(tmp_path, open_map):
