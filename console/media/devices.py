@@ -16,8 +16,7 @@ from _miniaudio import ffi, lib
 from console.errors import ConsoleError
 from console.media.pcm import SAMPLE_BYTES, SAMPLE_RATE
 
-SPEAKER_PERIOD_MS = 10
-SPEAKER_PERIODS = 3
+SPEAKER_BUFFER_MS = 40
 MICROPHONE_PERIOD_MS = 20
 
 # Not the null back end, which would play an alarm to nobody without complaint.
@@ -77,7 +76,7 @@ class SoundSystem:
         config.pulse.pApplicationName = config.jack.pClientName = self._name
         context = ffi.new("ma_context *")
         failed = lib.ma_context_init(back_ends, len(back_ends), ffi.addressof(config), context)
-        self.context = None if failed else context
+        self.context: Any = None if failed else context
 
     def devices(self) -> tuple[list[Device], list[Device]]:
         """Speakers and microphones, the default first."""
@@ -136,8 +135,12 @@ class OpenDevice:
         side.pDeviceID = ffi.cast("ma_device_id *", self._address)
         side.format, side.channels = lib.ma_format_s16, 1
         config.sampleRate = SAMPLE_RATE
-        config.periodSizeInMilliseconds = SPEAKER_PERIOD_MS if play else MICROPHONE_PERIOD_MS
-        config.periods = SPEAKER_PERIODS if play else 0
+        config.periodSizeInMilliseconds = MICROPHONE_PERIOD_MS
+        if play:
+            # On PulseAudio miniaudio makes one period the whole buffer, which is then filled in quarters.
+            periods = 1 if system.context.backend == lib.ma_backend_pulseaudio else 4
+            config.periods, config.periodSizeInMilliseconds = 4, SPEAKER_BUFFER_MS // periods
+            config.noFixedSizedCallback = True
         config.dataCallback, config.pUserData = _serve, self._handle
         self._native = ffi.new("ma_device *")
         if error := lib.ma_device_init(system.context, ffi.addressof(config), self._native):

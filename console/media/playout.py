@@ -8,7 +8,7 @@ from console.media.pcm import bytes_for, peak
 LEAST_DELAY = bytes_for(0.04)
 _MOST_DELAY = bytes_for(0.24)
 _STEP = bytes_for(0.02)
-_SLACK = bytes_for(0.06)  # a backlog beyond the delay and this is worked off in the pauses between words
+_SLACK = bytes_for(0.02)  # a backlog beyond the delay and this is worked off in the pauses between words
 _MOST_BACKLOG = bytes_for(4.0)
 _QUIET = 0.01
 

@@ -20,6 +20,7 @@ STRAGGLER_SECONDS = 0.15  # speech may arrive after the Floor Idle that ends it
 SILENCE_SECONDS = 1.0  # ends a burst whose talker is not named
 _NAMED_SILENCE_SECONDS = 5.0
 _LONGEST_CONCEALMENT = 0.06
+_OVERLAP_SECONDS = 0.2
 _WINDOW = 200  # a sequence number further off than this is a new start
 
 
@@ -46,6 +47,7 @@ class Reception:
         self._held: dict[int, RtpPacket] = {}
         self._next_sequence: int | None = None
         self._next_timestamp = 0
+        self._sources: dict[int, float] = {}  # when each was last heard
         self._last_frame = SILENT_FRAME
         self._floor_talker: Identity | None = None
         self._burst_talker: Identity | None = None
@@ -68,6 +70,8 @@ class Reception:
             self._timers.start((self, "stragglers"), STRAGGLER_SECONDS, self.end_burst)
 
     def receive(self, packet: RtpPacket) -> None:
+        if self._is_overridden(packet):
+            return
         expected = self._next_sequence
         ahead = 0 if expected is None else distance(expected, packet.sequence, 16)
         if packet.ssrc != self.ssrc or abs(ahead) > _WINDOW:
@@ -98,6 +102,15 @@ class Reception:
             self._coder = None
             self._ear.burst_ended(self._channel, talker)
             self._on_change()
+
+    def _is_overridden(self, packet: RtpPacket) -> bool:
+        """Of talkers at once, as on a dual floor, the last to start is heard: that is the urgent one."""
+        now = self._timers.now
+        if packet.ssrc != self.ssrc:
+            self._sources = {ssrc: at for ssrc, at in self._sources.items() if now - at < _OVERLAP_SECONDS}
+        both_live = packet.ssrc != self.ssrc and packet.ssrc in self._sources and self.ssrc in self._sources
+        self._sources[packet.ssrc] = now
+        return both_live and not packet.marker
 
     def _play_in_order(self) -> None:
         while self._next_sequence is not None and (packet := self._held.pop(self._next_sequence, None)):

@@ -19,9 +19,10 @@ from console.media.tones import ALARMS, FLOOR_CUES, REMINDER, Notes
 from console.settings.model import Media
 from console.timers import Timers
 
-ECHO_SECONDS = 0.12  # a tone can still reach the microphone this long after it was played
+ECHO_SECONDS = 0.15  # a tone can still reach the microphone this long after it was played
 REMINDER_SECONDS = 10.0
 _MICROPHONE_PATIENCE = 0.2
+_FORGET_SECONDS = 60.0  # of a quiet channel's playout, which the mixer would otherwise visit for ever
 _METER_SECONDS = 0.08
 _METER_LINGER = 2.0
 
@@ -94,6 +95,7 @@ class Studio:
                 playout = self._programme.speech[channel] = Playout()
                 playout.gain = self._gains.get(channel, gain(Listening(), False, self._unselected_volume))
             playout.put(pcm)
+            self._timers.stop((self, channel))
         self._record(self._incoming, channel, pcm)
 
     def pause(self, channel: Channel, seconds: float) -> None:
@@ -102,6 +104,7 @@ class Studio:
 
     def burst_ended(self, channel: Channel, talker: Identity | None) -> None:
         self._rest(channel)
+        self._timers.start((self, channel), _FORGET_SECONDS, lambda: self._forget(channel))
         if recording := self._incoming.pop(channel, None):
             self._finish(recording, channel, talker)
 
@@ -196,6 +199,9 @@ class Studio:
     def _rest(self, channel: Channel) -> None:
         if playout := self._programme.speech.get(channel):
             playout.rest()
+
+    def _forget(self, channel: Channel) -> None:
+        self._programme.speech.pop(channel, None)
 
     def _record(self, recordings: dict[Channel, Recording], channel: Channel, pcm: bytes) -> None:
         recording = recordings.get(channel)

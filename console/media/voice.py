@@ -27,7 +27,8 @@ from console.media.recordings import recording_path
 from console.media.sockets import bind_ports
 from console.settings.model import Media
 
-_RESTART_SECONDS = 2.0  # the least time from one start to the next
+_RESTART_SECONDS = (1.0, 2.0, 4.0, 8.0)  # the least time from one start to the next, as failures mount
+_STEADY_SECONDS = 60.0
 _STOPPED = "The sound engine has stopped and is being restarted: alarms and speech cannot be heard."
 
 
@@ -137,6 +138,7 @@ class Voice:
 
     async def _supervise(self) -> None:
         cut_off: set[Channel] = set()
+        failures = 0
         while True:
             started = time.monotonic()
             if self._engine:
@@ -146,8 +148,13 @@ class Voice:
                 self._engine = None
                 if not self._closing.is_set():
                     cut_off = self._note_engine_lost()
+            lived = time.monotonic() - started
+            if lived > _STEADY_SECONDS:
+                failures = 0
+            pause = _RESTART_SECONDS[min(failures, len(_RESTART_SECONDS) - 1)] - lived
+            failures += 1
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._closing.wait(), started + _RESTART_SECONDS - time.monotonic())
+                await asyncio.wait_for(self._closing.wait(), pause)
             if self._closing.is_set():
                 return
             self._engine = self._start_engine()

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import re
 import shutil
 import subprocess
@@ -44,12 +45,16 @@ def synthesise(program: str, words: str, voice: str) -> bytes:
     no_window = 0
     if sys.platform == "win32":
         no_window = subprocess.CREATE_NO_WINDOW
+    environment = dict(os.environ)
+    if getattr(sys, "frozen", False):  # the bundle's libraries may not suit the system's program
+        environment["LD_LIBRARY_PATH"] = environment.get("LD_LIBRARY_PATH_ORIG", "")
     result = subprocess.run(
         [program, "--stdout", "--stdin", "-b", "1", "-s", "165", "-a", "85", "-v", voice],
         input=words[:_LONGEST_TEXT].encode("utf-8", "replace"),
         capture_output=True,
         timeout=_PATIENCE_SECONDS,
         check=True,
+        env=environment,
         creationflags=no_window,
     )
     with wave.open(io.BytesIO(result.stdout)) as file:

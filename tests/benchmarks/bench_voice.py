@@ -143,6 +143,7 @@ def processor_seconds(*pids):
 
 async def all_groups_talking(address, pulse, network):
     async with desk_at(address, DESK1, calls=32) as desk:
+        desk.submit(commands.Call(FIRST.id))  # its call is still up from the measurements before
         network.stdin.write(b"\n")
         network.stdin.flush()
         await until(lambda: all(desk.floor(Channel(group)).receiving for group in GROUPS))

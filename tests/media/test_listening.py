@@ -122,6 +122,26 @@ def test_a_talker_who_cuts_in_before_being_announced_gets_their_own_first_words(
     assert desk.recorded() == [(ENGINE, decoded(PACKETS)), (MEDIC, decoded(second))]
 
 
+def test_of_two_talkers_at_once_the_later_is_heard_and_then_the_first_again(desk):
+    first, urgent = packets_of(tone(1500, 3)), packets_of(SWEEP, ssrc=8)
+    desk.stream(first[:25])
+    for under, over in zip(first[25:75], urgent, strict=True):
+        desk.deliver(under)
+        desk.stream([over])
+    desk.stream(first[75:])
+    desk.wait(1.5)
+    _, (_, overriding), (_, resumed) = desk.recorded()
+    assert overriding == decoded(urgent)
+    assert len(resumed) > 1.2 * 32000
+
+
+def test_an_endless_stream_is_recorded_in_pieces(desk):
+    for packet in packets_of(bytes(125 * 32000)):
+        desk.deliver(packet)
+    desk.wait(1.5)
+    assert [len(sound) / 32000 for _, sound in desk.recorded()] == [120, 5]
+
+
 def test_a_silence_that_is_not_sent_keeps_its_length_in_the_recording(desk):
     desk.stream(PACKETS[:10])
     desk.wait(0.5)
@@ -296,6 +316,6 @@ def test_the_meters_follow_the_sound_and_fall_back(desk):
     desk.stream(packets_of(tone(500, 0.5)))
     assert (desk.studio.levels.microphone, desk.studio.levels.speaker) == pytest.approx((0.5, 0.25), abs=0.02)
     desk.microphone = None
-    desk.wait(3)
+    desk.wait(62)
     assert desk.events.of(orders.Levels)[-1] == orders.Levels(0, 0)
     assert desk.timers.deadline is None
