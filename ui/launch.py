@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 import logging
 from collections.abc import Callable
 from pathlib import Path
@@ -56,6 +57,7 @@ async def _work(
     if ask_first:
         from ui.start_dialog import ask_how_to_start
 
+        gc.enable()  # the question may stand for hours
         asking = asyncio.create_task(ask_how_to_start(default_config_file()))
         stopping = asyncio.create_task(shift.stop.wait())
         await asyncio.wait((asking, stopping), return_when=asyncio.FIRST_COMPLETED)

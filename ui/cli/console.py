@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 import os
 from typing import NoReturn
 
@@ -18,6 +19,7 @@ from ui.cli.supervisor import NO_WINDOW
 
 
 def main(arguments: list[str]) -> NoReturn:
+    gc.disable()  # start-up makes no garbage; `Shift` turns it on again
     supervisor, recent_crashes, *options = arguments
     args = parse_arguments(options)
     args.data_dir = args.data_dir or default_data_dir()

@@ -6,7 +6,9 @@ import sys
 from importlib import import_module
 
 from console.children import CHILD_FLAG, run_child
-from ui.cli.arguments import parse_arguments
+from ui.cli.supervisor import Supervisor
+
+_PATH_OPTIONS = ("--config", "--data-dir", "--world")
 
 
 def main() -> int:
@@ -14,20 +16,24 @@ def main() -> int:
     arguments = sys.argv[1:]
     if arguments[:1] == [CHILD_FLAG] and getattr(sys, "frozen", False):
         run_child(arguments[1:])
-    args = parse_arguments(arguments)
-    if args.command is None:
-        from ui.cli.supervisor import Supervisor
-
-        return Supervisor(arguments).run()
+    if not _names_a_command(arguments):
+        return Supervisor(arguments).run()  # its child parses them, which keeps this process small
 
     from console import failures
+    from ui.cli.arguments import parse_arguments
 
+    args = parse_arguments(arguments)
     if args.data_dir:
         failures.log_into(args.data_dir)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")  # a name that the terminal's code page lacks is no error
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     return failures.guard(lambda: import_module(f"ui.cli.{args.command}").run(args))
+
+
+def _names_a_command(arguments: list[str]) -> bool:
+    pairs = zip(["", *arguments], arguments, strict=False)
+    return any(not word.startswith("-") and before not in _PATH_OPTIONS for before, word in pairs)
 
 
 def _open_closed_streams() -> None:

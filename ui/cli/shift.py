@@ -75,6 +75,7 @@ class Shift:
                 if network and not self._comeback.recent_crashes:
                     undo.callback(asyncio.create_task(_raise_first_alert(position, network)).cancel)
                 gc.freeze()  # what start-up made stays, so no collection need pause an alarm to look at it
+                gc.enable()
                 await self.stop.wait()
                 self._comeback.reached("stopping")
         finally:
