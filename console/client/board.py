@@ -148,6 +148,7 @@ class AlarmBoard:
         owner = alarm.gravest if alarm.raised_as & FAULTS else alarm.user
         if alarm.state is not AlarmState.CLOSED:
             self._open[alarm.id] = alarm
+            self._places[alarm.id] = place_in_queue(alarm)
             self._ids.setdefault(alarm.channel, {})[owner] = alarm.id
         else:
             self._retire(alarm, owner)
@@ -163,7 +164,6 @@ class AlarmBoard:
             del self._holders[after.channel, condition][after.id]
             if not self._holders[after.channel, condition]:
                 del self._holders[after.channel, condition]
-        self._places[after.id] = place_in_queue(after)
         if before and before.sounding:
             self._sounding[before.gravest] -= 1
         if after.sounding:
@@ -174,7 +174,7 @@ class AlarmBoard:
             del self._ids[alarm.channel][owner]
             if not self._ids[alarm.channel]:
                 del self._ids[alarm.channel]
-        del self._places[alarm.id]
+        self._places.pop(alarm.id, None)
         self._stamps.pop(alarm.id, None)
         self._closed[alarm.id] = alarm
         if len(self._closed) > CLOSED_ALARMS_KEPT:
