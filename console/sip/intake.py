@@ -103,6 +103,12 @@ class Intake:
             transaction.refuse(481)
 
     def _start_dialog(self, transaction: ServerTransaction, user: str | None, leg: Leg) -> None:
+        if header_parameter(leg.local, "tag") != transaction.tag:
+            transaction.refuse(400)  # its To header is too broken to take a tag
+            return
+        if (leg.call_id, transaction.tag) in self._dialogs.by_id:
+            transaction.respond(482)  # a copy of the dialog's first request, too late to be known as one
+            return
         if len(self._dialogs.by_name) >= MAX_DIALOGS:
             transaction.refuse(503, _TRY_LATER)
             return

@@ -50,6 +50,16 @@ def test_a_server_calls_a_client_along_its_path_as_the_focus():
     assert server.events[0].message.status == 503
 
 
+def test_a_very_late_copy_of_an_invite_does_not_replace_its_call():
+    client = Clocked.client()
+    script, event = client.ring()
+    client.receive(script.join(client.perform(Respond(event.ref, 200))[0]).request("ACK"))
+    client.wait(100)
+    assert client.receive(event.message.raw)[0].status == 482
+    client.receive(script.request("BYE"))
+    assert kinds(client) == [AckReceived, DialogEnded]
+
+
 def test_a_reinvite_moves_the_target():
     client = Clocked.client()
     script = client.call_out()

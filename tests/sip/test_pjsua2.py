@@ -65,6 +65,16 @@ async def test_a_call_that_takes_a_slot_in_the_same_burst_is_not_ended_with_the_
     assert (await bench.peer.exchange(script, "BYE")).status == 200
 
 
+async def test_a_provisional_body_without_sdp_fails_the_call_even_if_it_is_then_answered(bench):
+    bench.perform(Invite("r", "call", SERVICE, EMERGENCY_OFFER))
+    invite, contact = await bench.peer.request("INVITE"), bench.peer.script().contact
+    bench.peer.answer(invite, 183, contact, body=(INFO_TYPE, EMERGENCY))
+    bench.peer.answer(invite, 200, contact, body=their_emergency())
+    assert (await bench.outcome("r")).status == 503
+    await bench.peer.request("BYE")
+    assert not bench.events.items
+
+
 async def test_refer_and_subscribe_are_refused(bench):
     script, _ = await bench.call_in()
     refer_to = f"Refer-To: <sip:other@127.0.0.1:{bench.peer.port}>"
@@ -109,10 +119,8 @@ async def test_a_second_agent_is_refused_and_harms_nothing(bench):
 
 
 async def test_an_identity_that_pjsua2_cannot_use_is_a_sentence():
-    with pytest.raises(ConsoleError, match=r"pjsua2 cannot act for tel:\+15550100: invalid uri"):
-        await open_agent(
-            "pjsua2", AgentSettings("tel:+15550100", servers=(Peer("udp", "127.0.0.1", 9),)), print
-        )
+    with pytest.raises(ConsoleError, match=r"pjsua2 cannot act for sip:desk@: invalid"):
+        await open_agent("pjsua2", AgentSettings("sip:desk@", servers=(Peer("udp", "127.0.0.1", 9),)), print)
 
 
 @pytest.mark.fuzz

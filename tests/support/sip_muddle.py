@@ -39,7 +39,7 @@ class Muddle:
     def __init__(self, bench, seed):
         self.bench, self.peer, self.chance = bench, bench.peer, random.Random(seed)
         self.script, self.dialog = self.peer.script(), "none"
-        self.refs, self.excused = [], set()
+        self.refs, self.excused, self.finals, self.outcomes = [], set(), {}, []
 
     def body(self):
         layout = self.chance.choice(LAYOUTS)
@@ -75,7 +75,10 @@ class Muddle:
 
     def peer_requests(self):
         method = self.chance.choice(METHODS)
-        raw = self.script.request(method, body=self.body(), same_branch=self.chance.random() < 0.1)
+        # Left out, as pjsua2 takes it for an offer and may later abort: SDP in the ACK of a refusal.
+        answers = [x.status for x in self.peer.items if x.status and x.sequence == self.script.sequence]
+        body = self.body() if method != "ACK" or answers[-1:] == [200] else None
+        raw = self.script.request(method, body=body, same_branch=self.chance.random() < 0.1)
         self.peer.send(raw[: self.chance.randrange(len(raw))] if self.chance.random() < 0.05 else raw)
 
     def peer_calls(self):
@@ -85,7 +88,10 @@ class Muddle:
         if request := self.recent([x for x in self.peer.items if not x.status and x.method != "ACK"]):
             challenge = f'Proxy-Authenticate: Digest realm="r", nonce="{self.chance.randrange(3)}"'
             headers = (self.script.contact, challenge, "Min-SE: 2000")
-            self.peer.answer(request, self.chance.choice(STATUSES), *headers, body=self.body())
+            status, key = self.chance.choice(STATUSES), (request.branch, request.method)
+            response = request.response(status, *headers, body=self.body())
+            # It may repeat a final response, but does not change one.
+            self.peer.send(self.finals.setdefault(key, response) if status >= 200 else response)
 
     def we_respond(self):
         if event := self.recent(self.bench.events.of(RequestReceived)):

@@ -93,7 +93,7 @@ class Script:
 
     def __init__(self, sent_by="127.0.0.1:5060", transport="UDP", target="sip:desk@example.org"):
         self.sent_by, self.transport, self.target = sent_by, transport, target
-        self.call_id = f"call-{next(_serials)}"
+        self.call_id = f"call-{next(_serials):08}"
         self.local, self.remote = "<sip:mcptt@example.org>;tag=peer", "<sip:desk@example.org>"
         self.contact = f"Contact: <sip:session@{sent_by};transport={transport.lower()}>"
         self.sequence = 0
@@ -112,7 +112,7 @@ class Script:
     def request(self, method, *headers, body=None, same_branch=False):
         self.sequence += method not in ("ACK", "CANCEL")
         if not same_branch and method != "CANCEL":
-            self.branch = f"z9hG4bK-{next(_serials)}"
+            self.branch = f"z9hG4bK-{next(_serials):08}"
         own = [
             f"Via: SIP/2.0/{self.transport} {self.sent_by};branch={self.branch};rport",
             "Max-Forwards: 70",

@@ -10,7 +10,6 @@ from typing import Any
 from console.sip.dialog import DIALOG_GONE, Outgoing
 from console.sip.interface import AckReceived, DialogEnded, Invite, Respond, ResponseReceived
 from console.sip.message import Peer, SipMessage
-from console.sip.parser import parse_message
 from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import (
     accept_in_dialog,
@@ -20,6 +19,7 @@ from console.sip.pjsua.bindings import (
     pj,
     to_bytes,
 )
+from console.sip.pjsua.endings import TRY_AGAIN
 from console.sip.pjsua.options import call_parameter, fill_request, fitted, media_count, sdp_of
 from console.sip.pjsua.outcomes import final_response, not_sent
 from console.sip.session_timer import makes_us_refresher
@@ -54,7 +54,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
         self._is_confirmed = self._is_gone = False
         self._has_offer = self._we_refresh = False
         self._farewell: SipMessage | None = None
-        self._agreed_sdp = self._offered_sdp = ""
+        self._agreed_sdp = self._offered_sdp = self._standing_answer = ""
         self._waiting: deque[Outgoing] = deque()
         self._in_flight: _InFlight | None = None
         self._their_invites: set[int] = set()
@@ -76,7 +76,8 @@ class PjCall(pj.Call):  # type: ignore[misc]
                 self.awaited_ref, self._we_refresh = ref, makes_us_refresher(request)
 
     def respond(self, action: Respond) -> None:
-        content, sdp = action.content, sdp_of(action.content)
+        content = action.content
+        sdp = sdp_of(content) or self._standing_answer  # an offer left unanswered would block all others
         accepted = 200 <= action.status < 300
         if accepted and self._we_refresh:  # pjsua2 writes it only when the peer refreshes
             content = content._replace(headers=(*content.headers, ("Require", "timer")))
@@ -134,19 +135,13 @@ class PjCall(pj.Call):  # type: ignore[misc]
         self._in_flight = None
         self._waiting.clear()
 
-    def check_challenge(self, response: SipMessage) -> None:
-        """pjsua2 tells nobody when it gives up on a challenge in a call, and is then unfit to go on."""
-        sent = parse_message(self._in_flight.data) if self._in_flight and self._in_flight.data else None
-        if sent and all(sent.header(name) == response.header(name) for name in ("call-id", "cseq")):
-            self._finish(response)
-            self._abandon(480)
-
     @guarded
     def onCallSdpCreated(self, prm: Any) -> None:
         offer = prm.remSdp.wholeSdp
         self._has_offer = bool(offer)
         if offer and self._agreed_sdp:
-            prm.sdp.wholeSdp = fitted(self._agreed_sdp, offer)  # pjsua2 answers an UPDATE without asking
+            # pjsua2 answers an UPDATE with this, without asking.
+            prm.sdp.wholeSdp = self._standing_answer = fitted(self._agreed_sdp, offer)
         elif not offer and (ours := self._offered_sdp or self._agreed_sdp):
             prm.sdp.wholeSdp = ours
 
@@ -218,6 +213,8 @@ class PjCall(pj.Call):  # type: ignore[misc]
                 self._own_refresh = identity
             elif transaction.method == "BYE":
                 self._arrivals.after_packet(self._on_given_up)
+            elif transaction.method == "CANCEL":
+                self._arrivals.after_packet(self._on_cancelled)
         if transaction.statusCode < 200:
             return
         if identity == self._own_refresh:
@@ -269,11 +266,21 @@ class PjCall(pj.Call):  # type: ignore[misc]
             self._agreed_sdp = self._offered_sdp or self._agreed_sdp
         self._offered_sdp = ""
         self._report(in_flight.outgoing, response, in_flight.data)
+        if response.method == "INVITE" and response.status in TRY_AGAIN and self._is_confirmed:
+            self._is_confirmed = False  # pjsua2 has given up with the offer still open, and can make no other
+            self._arrivals.after_packet(partial(self._abandon, 480))
 
     def _on_given_up(self) -> None:
         """pjsua2 has sent BYE of its own accord, and may wait long for the answer."""
         self._end(None)
         self.is_leaving = True
+
+    def _on_cancelled(self) -> None:
+        """pjsua2 cancels on a provisional response with no usable SDP, and would abort on a crossing 200."""
+        self._finish(
+            made_up("INVITE", 503, "pjsua2 cannot use the body of the server's provisional response.")
+        )
+        self.hang_up()
 
     def _abandon(self, status: int) -> None:
         self._end(None)

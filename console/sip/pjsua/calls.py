@@ -72,10 +72,6 @@ class Calls:
         else:
             call.hang_up(403)
 
-    def check_challenge(self, response: SipMessage) -> None:
-        for call in list(self._calls):
-            call.check_challenge(response)
-
     def forget(self, sentence: str) -> None:
         """pjsua2 cannot drop a call in silence: each gets one BYE, CANCEL or 480."""
         for action, waiting in self._unplaced.values():

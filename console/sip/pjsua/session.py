@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections import deque
-from functools import partial
 from typing import Any, assert_never
 
 from console.sip.client_transactions import ClientTransactions
@@ -133,8 +132,6 @@ class Session:
     def on_response(self, response: SipMessage) -> None:
         self._endings.screen(response)
         self._own.receive(response)
-        if response.status in (401, 407):
-            self._arrivals.after_packet(partial(self._calls.check_challenge, response))
 
     def _poll(self) -> None:
         if not self._is_busy:
