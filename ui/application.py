@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Coroutine
+from functools import cache
 from typing import Any
 
 import qasync
@@ -9,11 +10,12 @@ from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QApplication
 
 from console.version import VERSION
-from ui.theme import ICONS, apply_theme, theme_name
+from ui.theme import ICONS, font
 
 PRODUCT = "MCPTT Console"
 
 
+@cache
 def application() -> QApplication:
     existing = QApplication.instance()
     app = existing if isinstance(existing, QApplication) else QApplication(["mcptt-console"])
@@ -22,7 +24,8 @@ def application() -> QApplication:
     app.setDesktopFileName("mcptt-console")
     app.setWindowIcon(QIcon(str(ICONS / "app.svg")))
     app.setQuitOnLastWindowClosed(False)  # calls are ended after the window has gone
-    apply_theme(theme_name())
+    app.setStyle("Fusion")
+    app.setFont(font())
     return app
 
 

@@ -9,6 +9,11 @@ from console.client.events import Entry
 from console.desk import Update
 from console.mcptt.terms import Channel
 
+# Past this many entries a second, taking them in matters more than showing each one.
+_FLOOD_RATE = 300
+_FEW_ENTRIES = 6
+_FLOOD_STRETCH = 6
+
 
 class Coalescer(QObject):
     """Passes an update on at once after a quiet spell, and otherwise once in each period."""
@@ -18,7 +23,7 @@ class Coalescer(QObject):
         self._seconds, self._deliver = seconds, deliver
         self._entries: list[Entry] = []
         self._channels: set[Channel] = set()
-        self._next = 0.0
+        self._last = self._next = 0.0
         self._timer = QTimer(self, singleShot=True, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._flush)
 
@@ -35,5 +40,7 @@ class Coalescer(QObject):
     def _flush(self) -> None:
         update = Update(tuple(self._entries), frozenset(self._channels))
         self.discard()
-        self._next = time.monotonic() + self._seconds
+        now, count = time.monotonic(), len(update.entries)
+        flooded = count > max(_FEW_ENTRIES, _FLOOD_RATE * (now - self._last))
+        self._last, self._next = now, now + self._seconds * (_FLOOD_STRETCH if flooded else 1)
         self._deliver(update)

@@ -26,7 +26,7 @@ from ui.workspace import Workspace, splitter
 if TYPE_CHECKING:
     from console.training.exercises.runner import Network
 
-_URGENT_SECONDS = 0.012  # the alarm queue
+_URGENT_SECONDS = 0.008  # the alarm queue
 _PANELS_SECONDS = 0.06
 _LEISURELY_SECONDS = 0.25  # the log and the lists
 _HALF_BLINK_MILLISECONDS = 500
@@ -47,7 +47,6 @@ class MainWindow(QMainWindow):
     ) -> None:
         super().__init__()
         self._layout_file = LayoutFile(layout_file)
-        apply_theme(self._layout_file.theme)
         self.workspace = Workspace(desk)
         self.seat = seat = self.workspace.seat
         self.strip = StatusStrip(seat)
@@ -66,6 +65,7 @@ class MainWindow(QMainWindow):
         self.queue.raised.connect(self._call_for_attention)
         self.strip.desk_button.clicked.connect(self.ask_for_operator)
         seat.ptt.changed.connect(self._show_keying)
+        apply_theme(self._layout_file.theme)
         self._restore_selection()
         self.refresh()
         if not self._layout_file.restore_geometry(self):
@@ -220,10 +220,9 @@ class MainWindow(QMainWindow):
         self._show_status()
         workspace.bar.show_levels()
         if seat.alarms:
-            self.queue.refresh()
-            in_alarm = {alarm.channel for alarm in seat.alarms.values() if alarm.channel}
-            workspace.groups.refresh_only(in_alarm)
-            workspace.private.refresh_only(in_alarm)
+            self.queue.rows.refresh()
+            workspace.groups.show_ages()
+            workspace.private.show_ages()
 
     def _call_for_attention(self) -> None:
         """Comes forward without taking the keyboard from whatever the operator is typing in."""

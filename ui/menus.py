@@ -115,9 +115,12 @@ def _view_menu(menu: QMenu, window: "MainWindow") -> None:
 
 
 def _open_settings(window: "MainWindow", config_file: Path | None) -> None:
-    from ui.settings.sheet import open_settings
+    from ui.settings.sheet import SettingsSheet, open_settings
 
-    open_settings(window.seat, window.ptt_key, config_file)
+    if open_already := window.findChild(SettingsSheet):
+        open_already.raise_()
+    else:
+        open_settings(window.seat, window.ptt_key, config_file)
 
 
 def _choose_replay(window: "MainWindow") -> None:

@@ -12,7 +12,7 @@ from console.settings.load import read_position
 from console.settings.toml_file import TomlFile
 from console.version import VERSION
 from ui.application import PRODUCT
-from ui.theme import ICONS, font, theme
+from ui.theme import ICONS, apply_theme, font, theme, theme_name
 from ui.widgets.button import Button, Face
 from ui.widgets.plain import label
 
@@ -38,6 +38,7 @@ class StartDialog(QDialog):
         self.problem = label(style="problem", wrap=True)
         self.operator.returnPressed.connect(self.focusNextChild)
         self._lay_out()
+        apply_theme(theme_name())
         self._read_position()
 
     def _lay_out(self) -> None:

@@ -72,15 +72,12 @@ def font(pixels: int = 13, bold: bool = False) -> QFont:
 
 
 def apply_theme(name: str) -> None:
-    """Every widget then gets a `PaletteChange` event."""
+    """Best after a window is built: under a style sheet, each move to a new parent restyles a widget."""
     global _applied
     application = QApplication.instance()
     assert isinstance(application, QApplication)
     if name == _applied:
         return
-    if not _applied:
-        application.setStyle("Fusion")
-        application.setFont(font())
     _applied = name
     application.setPalette(_palette(theme()))
     application.setStyleSheet(_style_sheet(theme()))

@@ -73,7 +73,7 @@ class Workspace(QWidget):
 
     def set_proportions(self, width: int, height: int) -> None:
         side = max(350, width * 26 // 100)
-        log = max(140, (height - 512) * 2 // 5 + 146)
+        log = max(112, (height - 512) * 2 // 5 + 146)
         lower = max(200, height * 43 // 100)
         self._across.setSizes([width - side, side])
         self._left.setSizes([height - log, log])

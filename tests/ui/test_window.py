@@ -11,8 +11,10 @@ from PySide6.QtGui import QAction, QColor, QGuiApplication, QTextDocument
 from PySide6.QtWidgets import QAbstractButton, QApplication, QLabel, QSplitter, QWidget
 
 from console.client import commands
-from console.client.alarm import Verdict
+from console.client.alarm import AlarmState, Verdict
 from console.client.states import LinkState
+from console.journal.format import JournalError
+from console.journal.store import Journal
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel, Right
 from console.position import Position
@@ -121,6 +123,32 @@ async def test_text_from_the_network_is_never_markup(live):
     assert operator.window.size() == size
 
 
+async def test_a_damaged_notification_is_an_alarm_that_says_what_is_missing(live):
+    operator = await live()
+    operator.notify(ENGINE7, True, "<unclosed>")
+    row = await until(lambda: operator.queue.rows.shown and operator.queue.rows.shown[0])
+    assert (row.look.state, row.look.where) == (AlarmState.UNACKNOWLEDGED, "No position")
+    assert row.look.remarks.endswith(".")
+    await until(lambda: row.alarm.missing[0] in operator.workspace.pane.timeline.toPlainText())
+
+
+async def test_a_journal_that_cannot_be_written_is_an_alarm_and_the_log_goes_on(live, monkeypatch):
+    def refuse(journal, events):
+        raise JournalError("The disk is full.")
+
+    operator = await live()
+    monkeypatch.setattr(Journal, "append", refuse)
+    operator.notify(ENGINE7, True)
+    await until(lambda: operator.row(ENGINE7))
+    fault = await until(lambda: operator.row(None))
+    assert (fault.look.what, fault.look.remarks) == ("Journal fault", "The disk is full.")
+    rows = operator.workspace.log.table.rows
+    operator.workspace.log.kind.setCurrentText("Alarms")
+    await until(lambda: any("raised an emergency alert" in entry.event.text for entry in rows.rows))
+    await operator.click(operator.row(ENGINE7).ack_button)
+    await until(lambda: "acknowledged" in operator.workspace.pane.timeline.toPlainText())
+
+
 async def test_two_thousand_groups_have_widgets_only_for_those_in_sight(live):
     operator = await live(
         groups=tuple(Group(Identity(f"sip:g{n}@example.org"), f"G {n}") for n in range(2000))
@@ -177,6 +205,9 @@ async def test_the_help_sheet_lists_exactly_the_keys_that_work(operator):
 async def test_everything_fits_a_small_screen(operator):
     await operator.alert(ENGINE7, FIRE)
     await until(operator.workspace.pane.note.isVisible)
+    operator.window.resize(1366, 696)  # less a title bar and a task bar
+    await until(lambda: operator.workspace.height() < 450)
+    operator.window.reset_layout()
     least = operator.window.minimumSizeHint()
     assert least.width() <= 1280
     assert least.height() <= 700

@@ -2,7 +2,7 @@
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QApplication, QButtonGroup, QRadioButton, QVBoxLayout
+from PySide6.QtWidgets import QApplication, QButtonGroup, QRadioButton, QVBoxLayout, QWidget
 
 from console.client.alarm import Alarm, Condition
 from console.client.commands import CancelEmergency, Command, Dismiss
@@ -79,7 +79,10 @@ class CancelSheet(Sheet):
         fitting = [index for index in allowed if _is_for_all(self._choices[index].command) == for_all]
         if fitting:
             self.options.button(fitting[0]).setChecked(True)
-            self.setFocusProxy(self.options.button(fitting[0]))
+
+    def open_over(self, host: QWidget) -> None:
+        super().open_over(host)
+        (self.options.checkedButton() or self).setFocus()
 
     def refresh(self) -> bool:
         """True if what the operator was being asked has changed; they must then choose again."""
@@ -113,7 +116,6 @@ class CancelSheet(Sheet):
             self.confirm_button.click()
 
     def _list_choices(self) -> None:
-        self.setFocusProxy(None)
         if (focus := QApplication.focusWidget()) and self.isAncestorOf(focus):
             self.setFocus()  # where Enter does nothing until there is a choice
         for old in self.options.buttons():
@@ -135,6 +137,7 @@ class CancelSheet(Sheet):
         if not self.refresh():
             self.problem.setText(self._seat.attempt(self._choices[self.options.checkedId()].command))
             if not self.problem.text():
+                self._seat.tell("")  # an earlier refusal must not be taken for the answer to this
                 self.close()
 
 

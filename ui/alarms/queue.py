@@ -59,6 +59,7 @@ class AlarmQueue(QWidget):
         self._seat = seat
         self._known: dict[str, Alarm] = {}
         self._waiting: dict[str, frozenset[Condition]] = {}  # the unacknowledged, newest last
+        self._rows_shown = 0
         self.setAccessibleName("Alarm queue")
         self.rows = SlotGrid(
             lambda: AlarmRow(seat, self._known), QSize(900, HEIGHT), QSize(ANY_WIDTH, HEIGHT), _GAP
@@ -103,9 +104,11 @@ class AlarmQueue(QWidget):
             self.raised.emit()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        if not self.rows.keys:
+        """The room for alarms is kept even while it is empty, so that nothing below ever moves."""
+        area, taken = self.rows.geometry(), len(self.rows.shown) * (HEIGHT + _GAP)
+        if area.height() - taken >= HEIGHT:
             with Canvas(self) as canvas:
-                canvas.box(self.rows.geometry().adjusted(0, 0, -2, 0), line=theme().rule)
+                canvas.box(area.adjusted(0, taken, -14, 0), line=theme().rule)
 
     def _lay_out(self) -> None:
         heading = QHBoxLayout()
@@ -143,10 +146,11 @@ class AlarmQueue(QWidget):
 
     def _present_heading(self) -> None:
         seat, alarms = self._seat, self._seat.alarms
-        if self.count.text() != (count := wording.counted(len(alarms), "alarm") if alarms else "Alarms"):
-            self.count.setText(count)
+        self.count.setText(wording.counted(len(alarms), "alarm") if alarms else "Alarms")
+        if len(self.rows.shown) != self._rows_shown:
+            self._rows_shown = len(self.rows.shown)
             self.update()
-        hidden = len(self.rows.keys) - len(self.rows.shown)
+        hidden = len(self.rows.keys) - self._rows_shown
         details = {
             f"{len(self._waiting)} not acknowledged": self._waiting,
             f"{hidden} out of view": hidden,

@@ -13,7 +13,7 @@ from console.journal.search import Filter
 from ui import wording
 from ui.theme import font, theme
 
-MOST_ENTRIES = 50  # the incident report has them all
+MOST_ENTRIES = 25  # the incident report has them all
 _LONGEST_TEXT = 1000
 
 
@@ -49,18 +49,14 @@ class Timeline(QTextEdit):
                 self._entries = self._desk.journal.before(None, MOST_ENTRIES, Filter(alarm=alarm.id))
             except ConsoleError as problem:
                 self._problem = str(problem)
-        colours = theme()
+        colours, indent = theme(), self.fontMetrics().horizontalAdvance("00:00:00  ")
         remarks = filter(None, (*alarm.missing, self._problem))
-        rows = [
-            f"<td colspan='2' style='color: {colours.peril.line}'>{_plain(text)}</td>" for text in remarks
-        ]
-        rows += [
-            f"<td width='62' style='color: {colours.muted}'>{wording.clock(entry.event.time)}</td>"
-            f"<td>{_plain(entry.event.text)}</td>"
+        markup = "".join(f"<div style='color: {colours.peril.line}'>{_plain(text)}</div>" for text in remarks)
+        markup += "".join(
+            f"<div style='margin-left: {indent}px; text-indent: -{indent}px'>"
+            f"<span style='color: {colours.muted}'>{wording.clock(entry.event.time)}</span>&nbsp;&nbsp;"
+            f"{_plain(entry.event.text)}</div>"
             for entry in self._entries
-        ]
-        markup = (
-            f"<table cellspacing='0' cellpadding='1'>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
         )
         if markup != self._markup:
             self._markup = markup

@@ -3,6 +3,7 @@
 from collections.abc import Container, Sequence
 
 from console.mcptt.terms import Channel
+from ui.channels.originators import Originator
 from ui.channels.panel import LARGEST, SMALLEST, ChannelPanel
 from ui.seat import Seat
 from ui.widgets.slots import SlotGrid
@@ -31,6 +32,11 @@ class ChannelGrid(SlotGrid[Channel]):
         for panel in self.shown:
             if panel.key in changed:
                 panel.present(panel.key)
+
+    def show_ages(self) -> None:
+        for line in self.findChildren(Originator):
+            if line.isVisible():
+                line.show_age()
 
     def _matching(self) -> Sequence[Channel]:
         if not self._sought:

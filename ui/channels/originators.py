@@ -33,13 +33,20 @@ class Originator(QWidget):
         desk = self._seat.desk
         self.alarm = alarm
         self._name = "This desk" if alarm.own else wording.who(alarm, desk)
-        self._age = _PROGRESS.get(alarm.progress) or wording.age(desk.age(alarm))
         self.facts = " · ".join(filter(None, (alarm.org, wording.where(alarm, desk))))
-        if (look := (self._name, self._age, alarm.gravest, self.facts)) != self._look:
+        if (look := (self._name, alarm.gravest, self.facts)) != self._look:
             self._look = look
             self.setAccessibleName(f"{wording.summary(alarm, desk)}, {self.facts}")
             self.update()
         self.cancel_button.present(cancel_face(self._seat, alarm))
+        self.show_age()
+
+    def show_age(self) -> None:
+        age = _PROGRESS.get(self.alarm.progress) or wording.age(self._seat.desk.age(self.alarm))
+        if age != self._age:
+            width = text_width(age, 12) + 8 if len(age) == len(self._age) else self.width()
+            self._age = age
+            self.update(self.width() - _BUTTON_WIDTH - width, 0, width, HEIGHT)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.cancel_button.setGeometry(self.width() - _BUTTON_WIDTH, 0, _BUTTON_WIDTH, HEIGHT - 1)

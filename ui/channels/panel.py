@@ -35,7 +35,7 @@ _BUTTON_HEIGHT = 44
 _PAD = 4
 _VOLUME_WIDTH = 52
 _NOTE_HEIGHT = 14
-SMALLEST = QSize(236, _BODY_TOP + originators.HEIGHT + _BUTTON_HEIGHT + _PAD + 18)
+SMALLEST = QSize(236, _BODY_TOP + originators.HEIGHT + _BUTTON_HEIGHT + _PAD)
 LARGEST = QSize(370, 240)
 
 
@@ -122,7 +122,7 @@ class ChannelPanel(Slot[Channel]):
         ink = hue.ink if hue else colours.text
         state_width = text_width(look.state, 11, bold=True)
         with Canvas(self) as canvas:
-            canvas.box(self.rect(), hue.wash if hue else colours.surface)
+            canvas.box(self.rect(), hue.wash if hue else colours.surface, colours.rule)
             canvas.box(
                 QRect(0, 0, width, _HEAD),
                 hue.fill if hue else colours.accent.wash if look.selected else colours.raised,
@@ -154,7 +154,8 @@ class ChannelPanel(Slot[Channel]):
         top = _BODY_TOP + self._list_height
         rest = QRect(10, top, width - 20, self.height() - top - _BUTTON_HEIGHT - _PAD)
         if self._unlisted:
-            canvas.paragraph(rest, f"and {self._unlisted} more, under Cancel", colours.text, 11)
+            more = f"and {self._unlisted} more" if self._list_height else f"{self._unlisted} in alarm"
+            canvas.paragraph(rest, f"{more}, listed under Cancel", colours.text, 11)
         else:
             canvas.paragraph(rest, look.notice, colours.peril.line, 11)
 

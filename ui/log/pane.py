@@ -67,6 +67,7 @@ class LogPane(QFrame):
         self._typing = QTimer(self, singleShot=True, interval=_TYPING_MILLISECONDS)
         self._typing.timeout.connect(self._filter)
         self.search.textChanged.connect(lambda: self._typing.start())
+        self.search.returnPressed.connect(self._filter)
         self.table.moved.connect(self._present)
         self.table.opened.connect(self._open)
         self._lay_out()
@@ -115,6 +116,7 @@ class LogPane(QFrame):
         column.addWidget(self.remark)
 
     def _filter(self) -> None:
+        self._typing.stop()
         group = self._groups[self.group.currentIndex()]
         self.table.pages.show_only(Filter(self.search.text().strip(), group, KINDS[self.kind.currentText()]))
         self.table.present()

@@ -59,8 +59,9 @@ class Sheet(QFrame):
 
     def open_over(self, host: QWidget) -> None:
         """Takes the place of any other sheet of its kind."""
-        for other in host.findChildren(type(self), options=Qt.FindChildOption.FindDirectChildrenOnly):
-            other.close()
+        for other in host.children():
+            if isinstance(other, Sheet) and type(other) is type(self):
+                other.close()
         self._opener = QApplication.focusWidget()
         self.setParent(host)
         host.installEventFilter(self)
