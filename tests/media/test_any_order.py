@@ -30,7 +30,7 @@ STEPS = st.one_of(
     st.tuples(st.just("close"), st.none()),
     st.tuples(st.just("floor"), st.tuples(st.sampled_from(Floor), st.sampled_from([None, ENGINE, DESK]))),
     st.tuples(st.just("speech"), SPEECH),
-    st.tuples(st.just("wait"), st.sampled_from([0.02, 0.2, 1.1])),
+    st.tuples(st.just("wait"), st.sampled_from([0.03, 0.2, 1.1])),
 )
 
 
