@@ -8,7 +8,14 @@ import pytest
 from hypothesis import settings
 
 from console.errors import ConsoleError
-from console.sip.interface import AgentSettings, HangUp, Invite, RequestReceived, RequestRefused
+from console.sip.interface import (
+    AgentSettings,
+    ConnectionLost,
+    HangUp,
+    Invite,
+    RequestReceived,
+    RequestRefused,
+)
 from console.sip.message import Peer
 from console.sip.stacks import open_agent
 from tests.support.sip_bench import (
@@ -45,6 +52,26 @@ async def test_an_offer_that_pjsua2_refuses_is_reported(bench, body, status):
     assert (await bench.events.next(RequestRefused, status=status)).message.body == body[1]
     await bench.settle()
     assert not bench.events.items
+
+
+@pytest.mark.parametrize("size", [3800, 5000, 8000, 100_000])
+async def test_a_long_message_on_tcp_is_513_and_does_not_take_the_next_with_it(unopened, size):
+    bench = await unopened.open("tcp")
+    await bench.register()
+    long, short = bench.peer.script(), bench.peer.script().request("MESSAGE", body=(INFO_TYPE, EMERGENCY))
+    bench.peer.send(long.request("MESSAGE", body=(INFO_TYPE, EMERGENCY + b" " * size)) + short)
+    assert (await bench.events.next(RequestRefused, status=513)).message.body.startswith(EMERGENCY)
+    assert (await bench.events.next(RequestReceived)).message.raw == short
+    assert (await bench.peer.response(long)).status == 513
+    assert not bench.events.items
+
+
+async def test_a_long_message_that_stops_coming_closes_the_connection(unopened):
+    bench = await unopened.open("tcp")
+    await bench.register()
+    bench.peer.send(bench.peer.script().request("MESSAGE", body=(INFO_TYPE, b"x" * 9000))[:5000])
+    await bench.events.next(RequestRefused, status=513)
+    await bench.events.next(ConnectionLost)
 
 
 async def test_a_fifth_call_is_refused_both_ways_and_reported(bench):

@@ -1,6 +1,7 @@
 """pjsua2 at work with one server, driven from the event loop."""
 
 import asyncio
+import secrets
 import time
 from collections import deque
 from typing import Any, assert_never
@@ -9,6 +10,7 @@ from console.sip.client_transactions import ClientTransactions
 from console.sip.context import Context, Transmit
 from console.sip.event_queue import EventQueue
 from console.sip.interface import (
+    NO_CONTENT,
     AgentSettings,
     ConnectionLost,
     HangUp,
@@ -18,9 +20,10 @@ from console.sip.interface import (
     SendInDialog,
     SendRequest,
 )
-from console.sip.limits import TURN_SECONDS
+from console.sip.limits import MAX_MESSAGE_BYTES, TURN_SECONDS
 from console.sip.message import Peer, SipMessage
 from console.sip.network import Unreachable, cannot_reach
+from console.sip.parser import whole_number
 from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import drop_transaction, pj
 from console.sip.pjsua.calls import Calls
@@ -30,8 +33,11 @@ from console.sip.pjsua.requests import Requests
 from console.sip.pjsua.tap import Tap
 from console.sip.pjsua.watch import SocketWatch
 from console.sip.trust import Trust
+from console.sip.writer import write_response
 
 Action = Register | SendRequest | Invite | SendInDialog | Respond | HangUp
+
+_BUFFER_BYTES = 4000  # PJSIP_MAX_PKT_LEN
 
 # pjsua2 does not say when its next timer is due. Its timers double, so our looks at them can thin out too.
 _SHORTEST_TICK = 0.005
@@ -51,7 +57,7 @@ class Session:
         events: EventQueue,
     ) -> None:
         self._loop = asyncio.get_running_loop()
-        self._server, self._events = server, events
+        self._server, self._events, self._trust = server, events, trust
         self._context = Context(settings, lambda _: self.address)
         self._own = ClientTransactions(self._context)
         self._arrivals = Arrivals(events, trust, self._context.timers, server.transport)
@@ -122,6 +128,16 @@ class Session:
                 sentence = str(cannot_reach(self._server, "it closed the connection"))
                 self._own.fail(None, sentence)
                 self._events.add(ConnectionLost(self._server))
+
+    def on_overflow(self, start: SipMessage | None, peer: Peer) -> None:
+        """pjsua2 has dropped a bufferful of a long message, and would lose the next one with its tail."""
+        length = whole_number(start.header("content-length")) if start else None
+        if start is None or length is None or length > MAX_MESSAGE_BYTES or not self._trust.admits(peer):
+            self._watch.skip(peer, None, b"")
+            return
+        answerable = not start.status and start.method != "ACK" and start.header("via")
+        refusal = write_response(start, 513, secrets.token_hex(6), (), NO_CONTENT) if answerable else b""
+        self._watch.skip(peer, len(start.raw) - len(start.body) + length - _BUFFER_BYTES, refusal)
 
     def wants_response(self, status: int, method: str) -> bool:
         return status in TRY_AGAIN or method == "BYE" or bool(self._own.running)

@@ -24,6 +24,8 @@ class Listener(Protocol):
 
     def on_response(self, response: SipMessage) -> None: ...
 
+    def on_overflow(self, start: SipMessage | None, peer: Peer) -> None: ...
+
     def on_connected(self, local_port: int, remote: Peer) -> None: ...
 
 
@@ -50,7 +52,9 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
         elif text.startswith("Dropped packet:"):
             self._on_dropped(_packet(text.removeprefix("Dropped packet:")), self._dropped_from)
         elif unusable := _UNUSABLE.match(text):
-            self._on_dropped(_packet(text.partition("\n")[2]), unusable[1])
+            message = self._on_dropped(_packet(text.partition("\n")[2]), unusable[1])
+            if "PJSIP_ERXOVERFLOW" in text[:200]:
+                self._listener.on_overflow(message, self._arrivals.peer_at(unusable[1]))
         elif connected := _CONNECTED.match(text):
             self._listener.on_connected(
                 int(connected[1]), Peer("tcp", connected[2].strip("[]"), int(connected[3]))
@@ -75,7 +79,7 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
         elif " Request msg REGISTER/" in text[:50]:
             self.last_register = _packet(text.partition("\n")[2])
 
-    def _on_dropped(self, raw: bytes, source: str) -> None:
+    def _on_dropped(self, raw: bytes, source: str) -> SipMessage | None:
         """What PJSIP cannot read, our lenient parser may; and it may be an emergency."""
         self._arrivals.end_packet()
         peer = self._arrivals.peer_at(source)
@@ -84,6 +88,7 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
             self._arrivals.ignore(raw, peer, "pjsua2 cannot read this response")
         elif message:
             self._arrivals.refused(message, 513 if message.cut_short else 400)
+        return message
 
     def _message(self, text: str) -> SipMessage | None:
         heading, _, rest = text.partition("\n")

@@ -3,13 +3,16 @@
 import asyncio
 import contextlib
 import os
+import selectors
 import socket
+import time
 from collections.abc import Callable, Collection, Iterator
 
 from console.sip.message import Peer
 from console.sip.network import cannot_reach, cause_of
 from console.sip.sockets import RECEIVE_BUFFER_BYTES
 
+_SKIP_SECONDS = 0.5
 _SEARCH_BEYOND = 4096 if os.name == "nt" else 256  # the next free descriptor
 
 
@@ -63,6 +66,20 @@ class SocketWatch:
         except OSError as error:
             raise cannot_reach(peer, cause_of(error)) from error
 
+    def skip(self, peer: Peer, count: int | None, reply: bytes) -> None:
+        """Takes bytes off a connection before pjsua2 reads on, and replies; failing that, closes it.
+
+        It has to block, as pjsua2 is in its reading loop; but the bytes were sent with those just read.
+        """
+        for connection in self._sockets:
+            with contextlib.suppress(OSError):  # the listener has no peer, and a broken connection no more
+                if connection.getpeername()[:2] != (peer.host, peer.port):
+                    continue
+                if count is None or not _discard(connection, count):
+                    connection.shutdown(socket.SHUT_RDWR)
+                elif not self._unsent:
+                    connection.sendall(reply)
+
     def flush(self) -> bool:
         """Whether all is sent. Until then pjsua2 must not run, or it could write into our message."""
         if self._outlet and self._unsent:
@@ -73,6 +90,15 @@ class SocketWatch:
             except OSError:  # pjsua2 will find the connection broken, and say so
                 self._unsent.clear()
         return not self._unsent
+
+
+def _discard(connection: socket.socket, count: int) -> bool:
+    until = time.monotonic() + _SKIP_SECONDS
+    with selectors.DefaultSelector() as selector:
+        selector.register(connection, selectors.EVENT_READ)
+        while count > 0 and selector.select(until - time.monotonic()) and (data := connection.recv(count)):
+            count -= len(data)
+    return count == 0
 
 
 def _duplicates(kind: socket.SocketKind, host: str, ports: Collection[int | None]) -> Iterator[socket.socket]:
