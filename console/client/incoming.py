@@ -64,7 +64,7 @@ class IncomingCalls:
                 )
             else:
                 place = "this desk" if line.channel.private else context.directory.name(line.channel.id)
-                self.answer(line, f"{caller} called {place}.", (message.raw,))
+                self.answer(line, f"{caller} called {place}.", (message.raw,), bodies.info.calling_user)
 
     def on_refused_invite(self, message: SipMessage, bodies: Bodies, status: int) -> None:
         """The stack has turned it down, but it may still tell of an alarm."""
@@ -77,11 +77,13 @@ class IncomingCalls:
         if line.call is CallState.IDLE:
             self._join_or_miss(line, message, bodies, reason)
 
-    def answer(self, line: Line, text: str, sip: tuple[bytes, ...] = ()) -> None:
+    def answer(
+        self, line: Line, text: str, sip: tuple[bytes, ...] = (), caller: Identity | None = None
+    ) -> None:
         if line.leg is not None:
             self._context.timers.stop(("call", line.channel))
             self._respond(line.leg.invite_ref, 200, [RECEIVE_INFO], self._answer_parts(line.leg))
-            self._legs.activate(line, text, sip)
+            self._legs.activate(line, text, sip, caller)
 
     def decline(self, line: Line) -> None:
         if line.leg is not None:

@@ -12,6 +12,7 @@ from console.client.line import Leg, Line
 from console.client.media_plane import CloseStream, OpenStream
 from console.client.reports import Shortfall
 from console.client.states import CallState
+from console.mcptt.identity import Identity
 from console.mcptt.sdp import MediaPorts, Sdp
 from console.mcptt.terms import Channel, Priority
 
@@ -51,9 +52,11 @@ class Legs:
         leg.channel, leg.last_active, leg.leave_when_idle = line.channel, self._context.timers.now, False
         line.leg, line.call = leg, state
 
-    def activate(self, line: Line, text: str, sip: tuple[bytes, ...] = ()) -> None:
-        line.call = CallState.ACTIVE
-        self._context.emit(EventKind.CALL_STARTED, text, line.channel, outcome="in call", sip=sip)
+    def activate(
+        self, line: Line, text: str, sip: tuple[bytes, ...] = (), caller: Identity | None = None
+    ) -> None:
+        line.call, by = CallState.ACTIVE, caller or self._context.me
+        self._context.emit(EventKind.CALL_STARTED, text, line.channel, by=by, outcome="in call", sip=sip)
 
     def finish_attempt(self, line: Line) -> Attempt:
         """The request that the line's call was carrying has had its last word."""
