@@ -20,6 +20,7 @@ from console.settings.model import Media
 from console.timers import Timers
 
 ECHO_SECONDS = 0.15  # a tone can still reach the microphone this long after it was played
+FIRST_REMINDER_SECONDS = 1.0  # of an alarm that arrives while we talk
 REMINDER_SECONDS = 10.0
 _MICROPHONE_PATIENCE = 0.2
 _FORGET_SECONDS = 60.0  # of a quiet channel's playout, which the mixer would otherwise visit for ever
@@ -81,6 +82,8 @@ class Studio:
                 if playout := self._programme.speech.get(channel):
                     playout.gain = self._gains[channel]
             case orders.Sound(tone):
+                if tone and self._on_air:
+                    self._timers.start((self, "reminder"), FIRST_REMINDER_SECONDS, self._remind)
                 self._tone = tone
                 self._update_alarm()
             case orders.Play(recording):

@@ -267,6 +267,16 @@ def test_an_alarm_does_not_end_or_break_a_transmission_and_sounds_after_it(desk)
     assert strength(960, desk.played[-3200:]) > 0.25
 
 
+def test_an_alarm_that_arrives_on_the_air_is_heard_within_a_second_and_a_half(desk):
+    talk(desk)
+    desk.wait(0.5)
+    desk.played.clear()
+    desk.obey(orders.Sound(Tone.EMERGENCY))
+    desk.wait(1.5)
+    assert strength(1280, desk.played) > 0.25
+    assert desk.events.floor().transmit is Transmit.GRANTED
+
+
 def test_silence_is_sent_in_time_when_the_microphone_stops(desk):
     desk.microphone = lambda: tone(500, 0.02)
     talk(desk)
