@@ -1,6 +1,7 @@
 """The server's end of a class: hands out seats, reads the journals, and sends briefings and debriefs."""
 
 import asyncio
+import gc
 import hmac
 import secrets
 from collections.abc import Callable
@@ -32,6 +33,7 @@ class Classroom:
 
     async def open(self, host: str) -> None:
         """On a port that a firewall rule can foresee, if it is free."""
+        gc.freeze()  # a collection that walks a thousand radios holds an alert up for a quarter of a second
         for port in (self._sip_port + PORT_ABOVE_SIP, 0):
             with suppress(OSError, OverflowError):
                 self._server = await asyncio.start_server(self._admit, host, port, limit=link.LONGEST_LINE)

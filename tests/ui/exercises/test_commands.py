@@ -56,7 +56,7 @@ def test_run_ends_by_itself_with_one_json_object_and_a_report(tmp_path):
 
 @pytest.mark.timeout(240)
 def test_a_classroom_scores_three_console_processes_separately(tmp_path):
-    options = ("--exercise", "two-originators", "--desks", 3, "--speed", 20, "--json", "--report", "debriefs")
+    options = ("--exercise", "first-tour", "--desks", 3, "--speed", 20, "--json", "--report", "debriefs")
     with ExitStack() as programs:
         server = programs.enter_context(Program(tmp_path, "server", "--listen", "127.0.0.1:0", *options))
         address = server.wait(
