@@ -11,7 +11,7 @@ import asyncio
 import itertools
 import shutil
 import tempfile
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from pathlib import Path
 
 from PySide6.QtGui import QAction
@@ -31,7 +31,7 @@ from ui.start_dialog import StartDialog
 from ui.theme import THEMES, apply_theme
 from ui.widgets.sheet import Sheet
 
-SIZES = ((1920, 1080), (1366, 768))
+SIZES = ((1366, 768), (1920, 1080))
 DOCS_PICTURE = Path(__file__).parent.parent / "docs" / "images" / "console.png"
 
 
@@ -51,16 +51,18 @@ class Studio:
         await until(lambda: self.window.seat.blink)
         (widget or self.window).grab().save(str(self.folder / f"{name}.png"))
 
-    async def take_each(self, name: str, before: Callable[[], Awaitable[None]] | None = None) -> None:
-        for (width, height), theme in itertools.product(SIZES, reversed(THEMES)):
-            apply_theme(theme)
-            self.window.resize(width, height)
-            await asyncio.sleep(0.2)
-            self.window.reset_layout()
-            self.window.refresh()
-            if before:
-                await before()
-            await self.take(f"{name}-{width}-{theme}")
+    async def arrange(self, size: tuple[int, int], theme: str) -> None:
+        apply_theme(theme)
+        self.window.resize(*size)
+        await asyncio.sleep(0.2)
+        self.window.reset_layout()
+        self.window.refresh()
+
+    async def take_each(self, name: str) -> None:
+        for size, theme in itertools.product(SIZES, THEMES):
+            await self.arrange(size, theme)
+            await self.take(f"{name}-{size[0]}-{theme}")
+        await self.arrange(SIZES[0], THEMES[0])
 
     async def take_sheet(self, name: str) -> None:
         await self.take(name)
@@ -82,14 +84,10 @@ class Studio:
         self.desk.submit(commands.Acknowledge(group=fire))
         await self.raise_alarm("Engine 7", commands.Call(fire, priority=Priority.EMERGENCY, alert=True))
         self.window.seat.select_alarm(self.desk.alarms()[0])
-
-        async def mayday() -> None:
-            if self.desk.floor(Channel(fire)).talker is None:
-                await self.network.perform(
-                    Say(engine, "Mayday, mayday. Engine 7, the stairs have gone.", group=fire)
-                )
-
-        await self.take_each("3-alarms", mayday)
+        words = "Mayday, mayday. Engine 7, the stairs have gone."
+        await self.network.perform(Say(engine, words, group=fire))
+        await until(lambda: self.desk.floor(Channel(fire)).talker)
+        await self.take_each("3-alarms")
 
     async def sheets(self) -> None:
         window, workspace = self.window, self.window.workspace

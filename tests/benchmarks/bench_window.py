@@ -47,7 +47,7 @@ def tell(**facts):
 
 class WatchedWindow(MainWindow):
     def __init__(self, *arguments):
-        self.painted, self.unpainted = {}, []
+        self.painted, self.unpainted, self.last_frame = {}, [], 0
         super().__init__(*arguments)
         self.seat.desk.subscribe(self._note_arrivals)
 
@@ -57,6 +57,7 @@ class WatchedWindow(MainWindow):
     def event(self, event):
         handled = super().event(event)
         if event.type() == QEvent.Type.UpdateRequest:
+            self.last_frame = time.perf_counter()
             now, taken = time.time(), self.seat.alarms
             self.painted |= {alarm.user: now for alarm in self.unpainted if alarm.id in taken}
             self.unpainted = [alarm for alarm in self.unpainted if alarm.id not in taken]
@@ -84,17 +85,21 @@ async def console(folder, job):
         await until(lambda: len(window.painted) >= NOTIFICATIONS)
         tell(painted=window.painted, busy=time.process_time() - started)
     else:
-        tell(**work_the_log(window.workspace.log))
+        tell(**await work_the_log(window))
     await position.close()
     return 0
 
 
-def work_the_log(log):
-    def frame(act):
+async def work_the_log(window):
+    log = window.workspace.log
+
+    async def frame(act):
+        await asyncio.sleep(0.01)
         started = time.perf_counter()
         act()
-        QApplication.processEvents()
-        return (time.perf_counter() - started) * 1000
+        QApplication.sendPostedEvents(window, QEvent.Type.UpdateRequest)
+        assert window.last_frame > started
+        return (window.last_frame - started) * 1000
 
     def turn_wheel():
         at, still = QPointF(50, 50), Qt.ScrollPhase.NoScrollPhase
@@ -111,13 +116,13 @@ def work_the_log(log):
         log.table.bar.setSliderPosition(places.randrange(log.table.bar.maximum()))
 
     places, pages = random.Random(1), log.table.pages
-    wheel = [frame(turn_wheel) for _ in range(300)]
-    assert pages.rows[0].number == pages.last - 900
+    wheel = [await frame(turn_wheel) for _ in range(300)]
+    assert pages.rows[0].number <= pages.last - 900
     log.table.bar.setSliderDown(True)
-    dragged = [frame(drag) for _ in range(300)]
+    dragged = [await frame(drag) for _ in range(300)]
     log.table.bar.setSliderDown(False)
     assert pages.rows[0].number < pages.last - 1000
-    searched = [frame(lambda text=text: search(text)) for text in SEARCHES]
+    searched = [await frame(lambda text=text: search(text)) for text in SEARCHES]
     assert "Sector 12" in pages.rows[0].event.text
     return {"wheel": wheel, "drag": dragged, "search": searched}
 

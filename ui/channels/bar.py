@@ -87,7 +87,7 @@ class TalkBar(QWidget):
         if ringing:
             caller = seat.desk.name(ringing.id)
             self.answer_button.present(
-                Face("Answer · F4", f"Answer {caller}", caller, theme().speech, seat.read_only)
+                Face("Answer · F4", f"Answer {caller}", caller, theme().speech, seat.read_only, ringing)
             )
 
     def answer(self) -> None:

@@ -122,7 +122,7 @@ class ChannelPanel(Slot[Channel]):
         ink = hue.ink if hue else colours.text
         state_width = text_width(look.state, 11, bold=True)
         with Canvas(self) as canvas:
-            canvas.box(self.rect(), hue.wash if hue else colours.surface, colours.rule)
+            canvas.box(self.rect(), hue.wash if hue else colours.surface)
             canvas.box(
                 QRect(0, 0, width, _HEAD),
                 hue.fill if hue else colours.accent.wash if look.selected else colours.raised,
@@ -142,6 +142,8 @@ class ChannelPanel(Slot[Channel]):
                 canvas.box(self.rect(), line=colours.fault.line, dashed=True)
             elif look.selected:
                 canvas.box(self.rect(), line=colours.accent.line, weight=2)
+            else:
+                canvas.box(self.rect(), line=hue.fill if hue else colours.rule)
 
     def _paint_body(self, canvas: Canvas, look: Look) -> None:
         colours, width = theme(), self.width()

@@ -24,6 +24,7 @@ class GroupList(QWidget):
         self.table.setAccessibleName("Groups")
         self.table.setHorizontalHeaderLabels(["Address", "Name", "Chat group"])
         self.table.verticalHeader().hide()
+        self.table.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         for column in (_ADDRESS, _NAME):
             self.table.horizontalHeader().setSectionResizeMode(column, QHeaderView.ResizeMode.Stretch)
         self.add_button = Button("Add a group", self._add)

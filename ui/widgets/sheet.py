@@ -78,9 +78,7 @@ class Sheet(QFrame):
         assert host
         width = min(self._size.width(), host.width() - 2 * _MARGIN)
         height = self._size.height() or max(self.heightForWidth(width), self.minimumSizeHint().height())
-        self.setGeometry(
-            (host.width() - width) // 2, _MARGIN, width, min(height, host.height() - 2 * _MARGIN)
-        )
+        self.setGeometry((host.width() - width) // 2, 0, width, min(height, host.height() - _MARGIN))
 
     def event(self, event: QEvent) -> bool:
         handled = super().event(event)
