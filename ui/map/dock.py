@@ -111,7 +111,8 @@ class MapDock(QDockWidget):
         except ConsoleError as problem:
             self._show_problem(str(problem))
             return None
-        tiles.changed.connect(lambda: self._show_problem(tiles.problem))
+        tiles.setParent(self)  # so that no late download outlives the dock
+        tiles.problem_changed.connect(self._show_problem)
         return tiles
 
     def _show_problem(self, problem: str) -> None:

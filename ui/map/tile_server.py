@@ -27,6 +27,7 @@ class ServerTiles(Tiles):
         self._network = QNetworkAccessManager(self)
         self._network.setRedirectPolicy(QNetworkRequest.RedirectPolicy.SameOriginRedirectPolicy)
         self._network.setTransferTimeout(_TIMEOUT_MILLISECONDS)
+        self._network.finished.connect(self._arrived)
         self._retry = QTimer(self, singleShot=True, interval=1000 * (_RETRY_SECONDS + 2))
         self._retry.timeout.connect(self.changed)
         self._asked: dict[TileKey, float] = {}
@@ -46,9 +47,10 @@ class ServerTiles(Tiles):
         reply.downloadProgress.connect(
             lambda received, _: reply.abort() if received > _MAX_TILE_BYTES else None
         )
-        reply.finished.connect(lambda: self._arrived(key, reply))
+        reply.setProperty("tile", list(key))
 
-    def _arrived(self, key: TileKey, reply: QNetworkReply) -> None:
+    def _arrived(self, reply: QNetworkReply) -> None:
+        key: TileKey = tuple(reply.property("tile"))
         reply.deleteLater()
         if reply.error() == QNetworkReply.NetworkError.ContentNotFoundError:
             return  # beyond what the server covers: the grid shows through
@@ -63,5 +65,5 @@ class ServerTiles(Tiles):
             return
         self._asked.pop(key, None)
         self._keep(key, data)
-        self.problem = ""
+        self._report("")
         self.changed.emit()

@@ -19,15 +19,16 @@ _COARSER_LEVELS = 5  # how far a missing tile is made up from a coarser one
 
 
 class Tiles(QObject):
-    """Signals: `changed` when there is more to draw, or `problem` has changed."""
+    """Signals: `changed` when there is more to draw; `problem_changed(sentence, or nothing)`."""
 
     changed = Signal()
+    problem_changed = Signal(str)
 
     def __init__(self, zooms: range, attribution: str = "") -> None:
         super().__init__()
         self.zooms = zooms
         self.attribution = attribution
-        self.problem = ""
+        self._problem = ""
         self._kept: OrderedDict[TileKey, QImage] = OrderedDict()
 
     def draw(self, painter: QPainter, camera: Camera, inks: Inks) -> None:
@@ -56,9 +57,9 @@ class Tiles(QObject):
             self._kept.popitem(last=False)
 
     def _report(self, problem: str) -> None:
-        if problem != self.problem:
-            self.problem = problem
-            self.changed.emit()
+        if problem != self._problem:
+            self._problem = problem
+            self.problem_changed.emit(problem)
 
     def _draw_tile(self, painter: QPainter, target: QRect, key: TileKey) -> bool:
         zoom, x, y = key

@@ -250,6 +250,13 @@ def test_a_failing_tile_server_is_reported_without_its_key(qtbot, open_map, tile
     assert "secret" not in dock.problem_label.text()
 
 
+def test_a_dock_that_is_deleted_takes_its_downloads_with_it(qtbot, tile_server):
+    dock = MapDock(QueueOnly(tile_url=tile_server.url))
+    dock.grab()
+    with qtbot.waitSignal(dock.findChild(QNetworkAccessManager).destroyed):
+        dock.deleteLater()
+
+
 def test_without_a_tile_server_nothing_can_reach_the_network(monkeypatch, open_map):
     requests = []
     monkeypatch.setattr(QNetworkAccessManager, "get", lambda _, request: requests.append(request))
