@@ -1,11 +1,12 @@
 """How alarms, places and times are put into words."""
 
+import math
 import time
 from functools import lru_cache
 
 from console.client.alarm import Alarm, AlarmState, Condition, Progress
 from console.desk import Desk
-from console.maps.projection import coordinate_text
+from console.maps.projection import coordinate_text, metres_across, project
 from console.maps.town import load_town
 from console.mcptt.terms import Coordinate
 
@@ -17,6 +18,8 @@ CONDITIONS = {
     Condition.LINK_LOST: "Link lost",
     Condition.JOURNAL_FAILED: "Journal fault",
 }
+_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+_REACH_METRES = 1500
 _FAULTS = {
     Condition.LINK_LOST: "No link to the server",
     Condition.JOURNAL_FAILED: "Events are not being saved",
@@ -66,8 +69,7 @@ def group(alarm: Alarm, desk: Desk) -> str:
 def where(alarm: Alarm, desk: Desk) -> str:
     if alarm.location is None:
         return "" if is_fault(alarm) else "No position"
-    landmark = _landmark(alarm.location) if desk.settings.server.training else None
-    return f"Near {landmark}" if landmark else coordinate_text(alarm.location)
+    return (desk.settings.server.training and _in_town(alarm.location)) or coordinate_text(alarm.location)
 
 
 def standing(alarm: Alarm) -> str:
@@ -110,5 +112,14 @@ def counted(count: int, noun: str) -> str:
 
 
 @lru_cache(maxsize=256)
-def _landmark(place: Coordinate) -> str | None:
-    return load_town().landmark_near(place)
+def _in_town(place: Coordinate) -> str:
+    """By the nearest landmark of the training town, if there is one within reach."""
+    (x, y), across = project(place), metres_across(place.latitude)
+    spots = {name: project(there) for name, there in load_town().places().items()}
+    name = min(spots, key=lambda name: math.dist((x, y), spots[name]))
+    east, north = (x - spots[name][0]) * across, (spots[name][1] - y) * across
+    metres = round(math.hypot(east, north) / 50) * 50
+    if metres > _REACH_METRES:
+        return ""
+    point = _COMPASS[round(math.atan2(east, north) / math.tau * 8) % 8]
+    return f"{metres} m {point} of {name}" if metres else f"At {name}"

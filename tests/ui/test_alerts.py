@@ -1,6 +1,7 @@
 """The main job, through the real buttons and over real SIP."""
 
 import importlib.util
+import re
 
 from PySide6.QtWidgets import QApplication
 
@@ -35,7 +36,7 @@ async def test_an_alert_shows_who_their_organisation_group_place_and_age(operato
         "City Fire",
         "Fire North",
     )
-    assert look.where.startswith(("52.005", "Near "))
+    assert re.fullmatch(r"\d+ m N of Fire Station", look.where)
     await until(lambda: row.age not in ("", "0:00"))
     panel = operator.panel(FIRE)
     assert (panel.look.condition, panel.look.state) == (Condition.ALERT, "ALERT")

@@ -140,6 +140,7 @@ async def test_link_loss_is_an_alarm_and_marks_every_panel_stale(operator):
     assert (fault.look.what, fault.cancel_button.isEnabled()) == ("Link lost", False)
     panels = operator.workspace.groups.shown
     await until(lambda: all(panel.look.activity == "May be stale" for panel in panels))
+    assert operator.queue.free_text.startswith("No link")
     assert operator.window.strip.link_button.face.text.startswith("LINK LOST")
     await operator.menu("Training", "Restore the link")
     await until(lambda: not any(panel.look.stale for panel in panels), 40)

@@ -107,10 +107,10 @@ class AlarmPane(QFrame):
             wording.where(alarm, seat.desk),
             alarm.location and coordinate_text(alarm.location),
         )
-        self.place.setText("Position" if where == coordinates else where)
+        self.place.setText(where)
         self.copy_button.setVisible(alarm.location is not None)
         self.copy_button.present(
-            Face(f"Copy {coordinates}", "Copy the latitude and longitude", subject=alarm.id)
+            Face("Copy position", f"Copy the latitude and longitude: {coordinates}", subject=alarm.id)
         )
         for verdict, button in self.verdict_buttons.items():
             hue = theme().accent if alarm.verdict is verdict else None

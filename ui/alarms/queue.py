@@ -12,7 +12,7 @@ from ui.alarms.row import HEIGHT, AlarmRow
 from ui.seat import Seat
 from ui.theme import font, theme
 from ui.widgets.button import Button, Face
-from ui.widgets.painting import Canvas
+from ui.widgets.painting import CENTRE, Canvas
 from ui.widgets.plain import label
 from ui.widgets.slots import ANY_WIDTH, SlotGrid
 
@@ -59,7 +59,7 @@ class AlarmQueue(QWidget):
         self._seat = seat
         self._known: dict[str, Alarm] = {}
         self._waiting: dict[str, frozenset[Condition]] = {}  # the unacknowledged, newest last
-        self._rows_shown = 0
+        self._rows_shown, self.free_text = 0, ""
         self.setAccessibleName("Alarm queue")
         self.rows = SlotGrid(
             lambda: AlarmRow(seat, self._known), QSize(900, HEIGHT), QSize(ANY_WIDTH, HEIGHT), _GAP
@@ -96,10 +96,6 @@ class AlarmQueue(QWidget):
                 del self._known[gone]
         if fresh and not self.rows.held:
             self.rows.bar.setValue(0)
-        linked = self._seat.status.link is LinkState.REGISTERED
-        self.rows.set_placeholder(
-            "No alarms" if linked else "Not connected yet: alarms cannot reach this desk"
-        )
         if fresh:
             self.raised.emit()
 
@@ -108,7 +104,8 @@ class AlarmQueue(QWidget):
         area, taken = self.rows.geometry(), len(self.rows.shown) * (HEIGHT + _GAP)
         if area.height() - taken >= HEIGHT:
             with Canvas(self) as canvas:
-                canvas.box(area.adjusted(0, taken, -14, 0), line=theme().rule)
+                canvas.box(free := area.adjusted(0, taken, -14, 0), line=theme().rule)
+                canvas.text(free, self.free_text, theme().muted, align=CENTRE)
 
     def _lay_out(self) -> None:
         heading = QHBoxLayout()
@@ -147,8 +144,13 @@ class AlarmQueue(QWidget):
     def _present_heading(self) -> None:
         seat, alarms = self._seat, self._seat.alarms
         self.count.setText(wording.counted(len(alarms), "alarm") if alarms else "Alarms")
-        if len(self.rows.shown) != self._rows_shown:
-            self._rows_shown = len(self.rows.shown)
+        shown = len(self.rows.shown)
+        calm = "No other alarms" if shown else "No alarms"
+        free_text = (
+            calm if seat.status.link is LinkState.REGISTERED else "No link: alarms cannot reach this desk"
+        )
+        if (shown, free_text) != (self._rows_shown, self.free_text):
+            self._rows_shown, self.free_text = shown, free_text
             self.update()
         hidden = len(self.rows.keys) - self._rows_shown
         details = {

@@ -11,6 +11,7 @@ from ui.seat import Seat
 from ui.theme import theme
 from ui.widgets.button import Button
 from ui.widgets.painting import RIGHT, Canvas, text_width
+from ui.widgets.plain import tip
 
 HEIGHT = 24
 ROOMY_HEIGHT = 40  # with a second line for the organisation and the place
@@ -34,9 +35,10 @@ class Originator(QWidget):
         self.alarm = alarm
         self._name = "This desk" if alarm.own else wording.who(alarm, desk)
         self.facts = " · ".join(filter(None, (alarm.org, wording.where(alarm, desk))))
-        if (look := (self._name, alarm.gravest, self.facts)) != self._look:
+        if (look := (self._name, alarm.conditions, self.facts)) != self._look:
             self._look = look
-            self.setAccessibleName(f"{wording.summary(alarm, desk)}, {self.facts}")
+            self.setAccessibleName(f"{self._name}: {wording.what(alarm)} · {self.facts}")
+            self.setToolTip(tip(self.accessibleName()))
             self.update()
         self.cancel_button.present(cancel_face(self._seat, alarm))
         self.show_age()
@@ -69,5 +71,5 @@ class Originator(QWidget):
             canvas.text(area, self._age, colours.text, 12, align=RIGHT)
             if self.height() > HEIGHT:
                 canvas.text(QRect(20, HEIGHT - 1, self.width() - 20, 15), self.facts, colours.muted, 11)
-            elif beside.width() >= min(60, text_width(self.alarm.org, 11)):
-                canvas.text(beside, self.alarm.org, colours.muted, 11)
+            if beside.width() >= text_width(word := wording.what(self.alarm).lower(), 11):
+                canvas.text(beside, word, colours.muted, 11)

@@ -162,13 +162,13 @@ class ChannelPanel(Slot[Channel]):
             canvas.paragraph(rest, look.notice, colours.peril.line, 11)
 
     def _present_originators(self) -> None:
-        alarms, room = self.view.alarms, self.height() - _BODY_TOP - _BUTTON_HEIGHT - _PAD
+        alarms = sorted(self.view.alarms, key=lambda alarm: GRAVITY.index(alarm.gravest))
+        room = self.height() - _BODY_TOP - _BUTTON_HEIGHT - _PAD
         for_notice = 2 * _NOTE_HEIGHT if self.look and self.look.notice else 0
         roomy = len(alarms) * originators.ROOMY_HEIGHT + for_notice <= room
         pitch, listed = originators.ROOMY_HEIGHT if roomy else originators.HEIGHT, len(alarms)
         if listed * pitch > room:
             listed = max(0, (room - _NOTE_HEIGHT) // pitch)
-            alarms = tuple(sorted(alarms, key=lambda alarm: GRAVITY.index(alarm.gravest)))
         while len(self.originators) < listed:
             self.originators.append(Originator(self._seat, self))
         for index, line in enumerate(self.originators):

@@ -1,5 +1,6 @@
 """Painting for the widgets that draw themselves. Text drawn here is never markup."""
 
+import math
 from functools import cache, lru_cache
 from typing import Self
 
@@ -17,9 +18,10 @@ CENTRE = Qt.AlignmentFlag.AlignCenter
 _LONGEST_LINE = 400  # characters: more than any screen shows, and quick to measure
 _TRIANGLE = ((0, -1), (1.1, 0.85), (-1.1, 0.85))
 _SQUARE = ((-0.85, -0.85), (0.85, -0.85), (0.85, 0.85), (-0.85, 0.85))
+_OCTAGON = tuple((math.cos(turn), math.sin(turn)) for turn in (math.tau * (n + 0.5) / 8 for n in range(8)))
 _SHAPES = {
     Condition.EMERGENCY: _TRIANGLE,
-    Condition.ALERT: _TRIANGLE,
+    Condition.ALERT: _OCTAGON,
     Condition.UNREADABLE: tuple((x, -y) for x, y in _TRIANGLE),
     Condition.IMMINENT_PERIL: ((0, -1.1), (1.1, 0), (0, 1.1), (-1.1, 0)),
     Condition.LINK_LOST: _SQUARE,
