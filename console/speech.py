@@ -78,7 +78,7 @@ class Speech:
             case FloorChanged():
                 self._on_floor(event.channel, event.floor)
             case TransmissionEnded():
-                talker, place = names.who(event.talker), names.where(event.channel)
+                talker, place = names.who(event.talker), names.where(event.channel, event.talker)
                 text = f"{talker} talked {place} for {event.seconds:.1f} s."
                 context.emit(
                     EventKind.TRANSMISSION,

@@ -21,6 +21,7 @@ REPLAY_SECONDS = 10
 _SERVICE = "poc-settings"
 _GROUPS = "presence"
 _STEP_NAMES = {_SERVICE: "Service authorisation", _GROUPS: "Affiliation"}
+_CONSEQUENCE = "Emergencies may not reach this desk."
 _NOT_AUTHORISED = (401, 403, 404, 407)
 
 
@@ -77,7 +78,13 @@ class Affiliation:
         if event == _GROUPS:
             self._replay_until = self._context.timers.now + REPLAY_SECONDS
         self._publish(event)
-        self._context.timers.start("publish patience", PATIENCE_SECONDS, partial(self._go_on, event))
+        self._context.timers.start(
+            "publish patience", PATIENCE_SECONDS, partial(self._go_on_unanswered, event)
+        )
+
+    def _go_on_unanswered(self, event: str) -> None:
+        self._warn(event, f"{_STEP_NAMES[event]} has not been answered. {_CONSEQUENCE}", ())
+        self._go_on(event)
 
     def _go_on(self, event: str) -> None:
         if self._waiting_for != event:
@@ -143,7 +150,7 @@ class Affiliation:
             if event == _SERVICE and message.status in _NOT_AUTHORISED:
                 self._on_refused(problem, evidence(response))
                 return
-            self._warn(event, f"{problem} Emergencies may not reach this desk.", evidence(response))
+            self._warn(event, f"{problem} {_CONSEQUENCE}", evidence(response))
             context.timers.start(("publish", event), RETRY_SECONDS, again)
         self._go_on(event)
 

@@ -11,6 +11,7 @@ from console.client.context import Context, evidence
 from console.client.events import EventKind
 from console.client.line import Line
 from console.client.notifications import is_doubtful
+from console.client.receipts import Ledger, Sending
 from console.client.reports import Shortfall
 from console.mcptt.bodies import NO_INFO, Bodies, read_bodies
 from console.mcptt.headers import ACCEPT_CONTACT, PREFERRED_SERVICE
@@ -22,7 +23,8 @@ from console.sip.interface import ResponseReceived, SendRequest
 from console.sip.message import Content, SipMessage
 
 CONFIRM_SECONDS = 5
-LATE_RECEIPT_SECONDS = 32  # how long the server may go on retransmitting one (RFC 3261 timer F)
+LATE_RECEIPT_SECONDS = CONFIRM_SECONDS + 32  # a server retransmits one until RFC 3261's timer F
+SECOND_WORD_SECONDS = 0.5  # a server that put the outcome in its 200 may send a receipt as well
 
 _SILENCE = Shortfall(
     EventKind.NOT_CONFIRMED,
@@ -40,17 +42,43 @@ class Alerts:
         self._context = context
         self._may_send = may_send
         self._flying: dict[Channel, Attempt] = {}
-        self._overdue: dict[Channel, list[Attempt]] = {}  # given up on, but their receipts may still come
-        self._early_receipts: dict[Attempt, tuple[McpttInfo, bytes]] = {}
-        self._evidence: dict[Attempt, tuple[bytes, ...]] = {}
-        self._maybe_answered: set[Attempt] = set()
+        self._alerts: dict[Channel, Sending] = {}  # our own alert, while its receipt may come
+        self._cancels: dict[Channel, Ledger] = {}
+        self._last_cleared: dict[Channel, Attempt] = {}
+        self._server_says_it_twice = False
 
     def send_next(self, line: Line) -> None:
         if not line.messages or line.messages[0].sent or not self._may_send():
             return
-        context, attempt = self._context, line.messages[0]
+        attempt = line.messages[0]
+        if attempt.alert or not self._context.timers.is_running(("second word", line.channel)):
+            outcomes.mark_sent(self._context, attempt)
+            self._flying[line.channel] = attempt
+            self._send(attempt)
+
+    def report_location(self) -> None:
+        """13.3.4. Nothing hangs on the answer."""
+        self._message(
+            self._context.expect(lambda _: None), LocationReport(self._context.location, False).to_part()
+        )
+
+    def on_receipt(self, message: SipMessage, bodies: Bodies, channel: Channel | None) -> None:
+        context, info = self._context, bodies.info
+        if channel is None and len(awaiting := {*self._alerts, *self._cancels}) == 1:
+            channel = awaiting.pop()
+        ours = info.client_id is None or info.client_id.lower() == context.client_id.lower()
+        if not (
+            channel and ours and not is_doubtful(bodies) and self._take_receipt(channel, info, message.raw)
+        ):
+            text = (
+                "A receipt came that matches no request of this desk, or cannot be read; it changed nothing."
+            )
+            context.emit(EventKind.NOTICE, text, channel, outcome="ignored", sip=(message.raw,))
+
+    def _send(self, attempt: Attempt) -> None:
+        context, sending = self._context, Sending(attempt)
         info = McpttInfo(
-            request_uri=line.channel.id,
+            request_uri=attempt.channel.id,
             emergency=attempt.emergency,
             alert=attempt.alert,
             originated_by=attempt.originated_by,
@@ -60,117 +88,128 @@ class Alerts:
         parts = [context.info_part(info)]
         if attempt.alert:
             parts.append(LocationReport(context.location).to_part())
-        outcomes.mark_sent(context, attempt)
-        self._flying[line.channel] = attempt
-        self._send(context.expect(partial(self._on_response, attempt)), *parts)
-        self._await_word(attempt)
-
-    def report_location(self) -> None:
-        """13.3.4. Nothing hangs on the answer."""
-        self._send(
-            self._context.expect(lambda _: None), LocationReport(self._context.location, False).to_part()
-        )
-
-    def on_receipt(self, message: SipMessage, bodies: Bodies, channel: Channel | None) -> None:
-        context, info = self._context, bodies.info
-        if channel is None and len(awaiting := {*self._flying, *self._overdue}) == 1:
-            channel = awaiting.pop()
-        ours = info.client_id is None or info.client_id.lower() == context.client_id.lower()
-        attempt = self._owner_of_receipt(channel) if channel and ours and not is_doubtful(bodies) else None
-        if attempt is None:
-            text = (
-                "A receipt came that matches no request of this desk, or cannot be read; it changed nothing."
-            )
-            context.emit(EventKind.NOTICE, text, channel, outcome="ignored", sip=(message.raw,))
-        elif attempt.accepted:
-            self._conclude(attempt, info, message.raw)
+            self._alerts[attempt.channel] = sending
         else:
-            self._early_receipts[attempt] = info, message.raw
-
-    def _send(self, ref: str, *parts: Part) -> None:
-        content = Content((PREFERRED_SERVICE, *ACCEPT_CONTACT), parts)
-        self._context.outputs.append(
-            SendRequest(ref, "MESSAGE", self._context.settings.server.participating_function, content)
+            self._cancels.setdefault(attempt.channel, Ledger()).add(sending)
+        self._message(context.expect(partial(self._on_response, sending)), *parts)
+        self._await_word(sending)
+        context.timers.start(
+            sending, LATE_RECEIPT_SECONDS, partial(self._forget, sending, may_have_receipt=True)
         )
 
-    def _owner_of_receipt(self, channel: Channel) -> Attempt | None:
-        """None where it could belong to either of two different requests."""
-        flying, overdue = self._flying.get(channel), self._overdue.get(channel, [])
-        candidates = [*overdue, *([flying] if flying else [])]
-        if not candidates:
-            return None
-        if all(candidate.repeats(candidates[0]) for candidate in candidates):
-            # Whichever it answers, it vouches only for what the earliest knew.
-            candidates[-1].stamp = candidates[0].stamp
-            return candidates[-1]
-        self._forget_overdue(overdue[0])
-        if flying:
-            self._maybe_answered.add(flying)
-        return None
+    def _message(self, ref: str, *parts: Part) -> None:
+        content = Content((PREFERRED_SERVICE, *ACCEPT_CONTACT), parts)
+        function = self._context.settings.server.participating_function
+        self._context.outputs.append(SendRequest(ref, "MESSAGE", function, content))
 
-    def _on_response(self, attempt: Attempt, response: ResponseReceived) -> None:
-        context, message = self._context, response.message
-        flying = self._flying.get(attempt.channel) is attempt
-        if not flying and (not message.raw or attempt not in self._overdue.get(attempt.channel, ())):
-            return
+    def _on_response(self, sending: Sending, response: ResponseReceived) -> None:
+        context, attempt, message = self._context, sending.attempt, response.message
         bodies = read_bodies(message.header("content-type"), message.body, cut_short=message.cut_short)
         said = NO_INFO if is_doubtful(bodies) else bodies.info
-        self._evidence[attempt] = sip = evidence(response)
-        if message.status >= 300:
-            outcomes.refused(context, attempt, message, sip, said)
-            self._release(attempt)
-            return
-        attempt.accepted = True
+        sending.sip, sending.accepted = evidence(response), message.status < 300
+        if not sending.accepted:
+            if not sending.concluded and (message.raw or self._is_flying(attempt)):
+                outcomes.refused(context, attempt, message, sending.sip, said)
+                self._land(attempt)
+            if message.raw and message.status not in (408, 504):  # after a timeout it may still have arrived
+                self._forget(sending, may_have_receipt=False)
+        elif not sending.concluded:
+            self._on_accepted(sending, said, readable=not is_doubtful(bodies))
+        self._settle(attempt.channel)
+
+    def _on_accepted(self, sending: Sending, said: McpttInfo, *, readable: bool) -> None:
+        context, attempt = self._context, sending.attempt
         if attempt.alert and said.alert is not False:
-            outcomes.grant(context, attempt, Condition.ALERT, sip)
+            outcomes.grant(context, attempt, Condition.ALERT, sending.sip)
         if (said.emergency if attempt.alert is None else said.alert) is not None:
-            self._conclude(attempt, said)
-        elif attempt in self._early_receipts:
-            self._conclude(attempt, *self._early_receipts[attempt])
+            self._conclude(sending, said)
+            self._await_second_word(sending)
         elif context.settings.server.receipts:
-            if flying:
-                self._await_word(attempt)
-        elif is_doubtful(bodies):
-            reports.fall_short(context, attempt, _UNREADABLE, sip)
-            self._release(attempt)
+            if self._is_flying(attempt):
+                self._await_word(sending)
+        elif readable:
+            self._conclude(sending, said, bare=True)
+            self._forget(sending, may_have_receipt=True)
         else:
-            outcomes.accepted(context, attempt, said, sip)
-            self._release(attempt)
+            reports.fall_short(context, attempt, _UNREADABLE, sending.sip)
+            self._land(attempt)
 
-    def _conclude(self, attempt: Attempt, said: McpttInfo, *receipt: bytes) -> None:
-        sip = (*self._evidence.get(attempt, ()), *receipt)
-        outcomes.accepted(
-            self._context, attempt, said, sip, absent_stands={Condition.ALERT, Condition.EMERGENCY}
-        )
-        self._release(attempt)
-
-    def _await_word(self, attempt: Attempt) -> None:
-        self._context.timers.start(attempt, CONFIRM_SECONDS, partial(self._give_up, attempt))
-
-    def _give_up(self, attempt: Attempt) -> None:
-        context = self._context
-        reports.fall_short(context, attempt, _SILENCE, self._evidence.get(attempt, ()))
-        if attempt in self._maybe_answered:
-            self._release(attempt)
+    def _await_second_word(self, sending: Sending) -> None:
+        timers, channel = self._context.timers, sending.attempt.channel
+        if self._server_says_it_twice:
             return
-        self._leave_queue(attempt)
-        self._overdue.setdefault(attempt.channel, []).append(attempt)
-        context.timers.start(attempt, LATE_RECEIPT_SECONDS, partial(self._release, attempt))
+        timers.start(sending, SECOND_WORD_SECONDS, partial(self._forget, sending, may_have_receipt=True))
+        if not sending.attempt.alert:
+            send_next = partial(self._context.board.changed.add, channel)
+            timers.start(("second word", channel), SECOND_WORD_SECONDS, send_next)
 
-    def _release(self, attempt: Attempt) -> None:
-        self._leave_queue(attempt)
-        self._forget_overdue(attempt)
+    def _take_receipt(self, channel: Channel, info: McpttInfo, raw: bytes) -> bool:
+        alert, ledger = self._alerts.get(channel), self._cancels.get(channel)
+        if alert and info.alert_received and (info.alert or not (ledger and ledger.is_owed)):
+            del self._alerts[channel]
+            if not alert.concluded:
+                self._conclude(alert, info, raw)
+        elif ledger and ledger.is_owed:
+            self._server_says_it_twice |= self._context.timers.is_running(("second word", channel))
+            ledger.receive(info, raw)
+            self._settle(channel)
+            self._ask_again_if_unsure(channel, info)
+        elif (info.alert or info.emergency) and channel in self._last_cleared:
+            outcomes.take_back(self._context, self._last_cleared.pop(channel), info, (raw,))
+        else:
+            return False
+        return True
 
-    def _leave_queue(self, attempt: Attempt) -> None:
-        if self._flying.get(attempt.channel) is attempt:
+    def _settle(self, channel: Channel) -> None:
+        ledger, timers = self._cancels.get(channel), self._context.timers
+        for sending, receipt in ledger.settle() if ledger else ():
+            self._conclude(sending, receipt.info, receipt.raw)
+            self._last_cleared[channel] = sending.attempt
+            timers.start(("cleared", channel), LATE_RECEIPT_SECONDS, lambda: self._forget_cleared(channel))
+        if ledger and not ledger.sendings:
+            del self._cancels[channel]
+
+    def _ask_again_if_unsure(self, channel: Channel, said: McpttInfo) -> None:
+        """The receipt may be an earlier cancel's. A second one like it would leave no doubt."""
+        attempt, ledger = self._flying.get(channel), self._cancels.get(channel)
+        if attempt is None or ledger is None or attempt.retries or attempt.alert or said.alert:
+            return
+        if ledger.sendings[-1].accepted and self._context.board.stamp == attempt.stamp:
+            attempt.retries += 1
+            self._send(attempt)
+
+    def _conclude(self, sending: Sending, said: McpttInfo, *receipt: bytes, bare: bool = False) -> None:
+        sending.concluded = True
+        unconfirmed = () if bare else {Condition.ALERT, Condition.EMERGENCY}
+        outcomes.accepted(
+            self._context, sending.attempt, said, (*sending.sip, *receipt), absent_stands=unconfirmed
+        )
+        self._land(sending.attempt)
+
+    def _await_word(self, sending: Sending) -> None:
+        def give_up() -> None:
+            reports.fall_short(self._context, sending.attempt, _SILENCE, sending.sip)
+            self._land(sending.attempt)
+
+        self._context.timers.start(sending.attempt, CONFIRM_SECONDS, give_up)
+
+    def _is_flying(self, attempt: Attempt) -> bool:
+        return self._flying.get(attempt.channel) is attempt
+
+    def _land(self, attempt: Attempt) -> None:
+        self._context.timers.stop(attempt)
+        if self._is_flying(attempt):
             del self._flying[attempt.channel]
             self._context.line(attempt.channel).messages.popleft()
 
-    def _forget_overdue(self, attempt: Attempt) -> None:
-        self._context.timers.stop(attempt)
-        self._early_receipts.pop(attempt, None)
-        self._evidence.pop(attempt, None)
-        self._maybe_answered.discard(attempt)
-        remaining = [other for other in self._overdue.pop(attempt.channel, []) if other is not attempt]
-        if remaining:
-            self._overdue[attempt.channel] = remaining
+    def _forget(self, sending: Sending, *, may_have_receipt: bool) -> None:
+        channel = sending.attempt.channel
+        self._context.timers.stop(sending)
+        if self._alerts.get(channel) is sending:
+            del self._alerts[channel]
+        elif channel in self._cancels:
+            self._cancels[channel].remove(sending, may_have_receipt=may_have_receipt)
+            self._settle(channel)
+
+    def _forget_cleared(self, channel: Channel) -> None:
+        self._last_cleared.pop(channel, None)

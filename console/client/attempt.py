@@ -32,6 +32,7 @@ class Attempt:
     asked_at: int = 0  # the same count when the operator gave the command
     alarms: Sequence[str] = ()  # the ids of those that it cancels
     accepted: bool = False  # a 2xx has come, and a receipt or an INFO may follow
+    without_priority: bool = False  # a join that leaves out the channel's Resource-Priority
     by_refer: bool = False
     had_call: bool = False  # a call has been made just to carry this cancel
     retries: int = 0

@@ -29,7 +29,7 @@ RING_SECONDS = 60
 ANSWER_SECONDS = 10
 INFO_SECONDS = 5
 MAX_RETRIES = 5
-SLOT_RETRY_SECONDS = 0.3
+CALL_AGAIN_SECONDS = 0.2, 0.8  # at random, so that two who call each other do not cross again
 
 
 class Calls:
@@ -144,7 +144,12 @@ class Calls:
             context.outputs.append(Invite(self._expect(leg, line, attempt), leg.dialog, function, content))
         self._legs.attach(leg, line, CallState.CALLING)
         leg.leave_when_idle = only_to_cancel
-        self._allow(line, ANSWER_SECONDS if leg.pre_established else RING_SECONDS, self._abandon_call)
+        if line.channel.private:
+            self._allow(line, RING_SECONDS, self._abandon_call)
+        else:
+            self._allow(
+                line, ANSWER_SECONDS, self._abandon_call if leg.pre_established else self._keep_calling
+            )
 
     def _reinvite(self, line: Line, leg: Leg, attempt: Attempt) -> None:
         content = offers.reinvite_content(self._context, line, attempt, leg.next_sdp())
@@ -189,6 +194,8 @@ class Calls:
                 outcomes.grant(context, attempt, Condition.EMERGENCY, sip)
             if current:
                 self._allow(line, INFO_SECONDS, self._give_up)
+            elif attempt.alert:
+                outcomes.grant(context, attempt, Condition.ALERT, sip)
             return
         if current:
             self._legs.finish_attempt(line)
@@ -217,27 +224,38 @@ class Calls:
         self._legs.finish_attempt(line)
         if starting:
             self._legs.detach(line, None)
-            if self._worth_another_call(attempt, message):
+            if self._worth_another_call(line, attempt, message):
                 attempt.retries += 1
+                attempt.without_priority = message.status == 403
                 line.invites.appendleft(attempt)
-                self._allow(line, SLOT_RETRY_SECONDS, partial(self._call_again, attempt))
+                self._allow(
+                    line, self._chance.uniform(*CALL_AGAIN_SECONDS), partial(self._call_again, attempt)
+                )
                 return
         outcomes.refused(context, attempt, message, sip, NO_INFO if is_doubtful(bodies) else bodies.info)
         alarmed = context.priority(line.channel) is not Priority.NORMAL
         if starting and attempt.asks and alarmed and not line.channel.private:
             self.join(line)  # our own request was turned down, but someone else's alarm stands
 
-    def _worth_another_call(self, attempt: Attempt, message: SipMessage) -> bool:
+    def _worth_another_call(self, line: Line, attempt: Attempt, message: SipMessage) -> bool:
         alarmed = attempt.asks or self._context.priority(attempt.channel) is not Priority.NORMAL
+        if line.crossed and message.status != 403:
+            return bool(alarmed) and attempt.retries < MAX_RETRIES
         if not message.raw:
             # The slot of a call that gave way is not free until its BYE is answered.
             return bool(alarmed) and message.status == 503 and attempt.retries < MAX_RETRIES
         # We joined with the priority of an emergency that the server no longer holds (10.1.1.4.7 step 5).
-        return bool(alarmed) and message.status == 403 and not attempt.asks and not attempt.retries
+        return bool(alarmed) and message.status == 403 and not attempt.asks and not attempt.without_priority
 
     def _call_again(self, attempt: Attempt, line: Line) -> None:
         attempt.stamp = None
         self._context.line(line.channel)
+
+    def _keep_calling(self, line: Line) -> None:
+        self._warn(
+            line, f"The network has not answered the call in {ANSWER_SECONDS} s. It is still being tried."
+        )
+        self._allow(line, RING_SECONDS - ANSWER_SECONDS, self._abandon_call)
 
     def _abandon_call(self, line: Line) -> None:
         attempt = self._legs.finish_attempt(line)
@@ -256,3 +274,10 @@ class Calls:
             outcomes.grant(self._context, attempt, Condition.ALERT, ())
         reason = "The network did not send the outcome. You can try again."
         reports.fall_short(self._context, attempt, Shortfall(EventKind.NOT_CONFIRMED, reason))
+        if line.leg is not None and line.leg.refs:
+            # An unanswered re-INVITE blocks the next, which would go out long after it was meant.
+            self._context.outputs.append(HangUp(line.leg.dialog))
+            if line.leg.pre_established:
+                self._session.on_ended()
+            self._legs.detach(line, "The call stopped answering, and is being made again.")
+            self.join(line)

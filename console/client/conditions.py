@@ -57,7 +57,7 @@ def raise_condition(
         update_facts(context, word, before)
         return
     alarm = board.raise_(word.channel, user, condition, context.times, own=user == context.me, **facts)
-    text = f"{names.who(user)} {deed} {names.where(word.channel)}{' again' if repeated else ''}."
+    text = f"{names.who(user)} {deed} {names.where(word.channel, user)}{' again' if repeated else ''}."
     context.emit(
         EventKind.ALARM_UPDATED if repeated and user else kind,
         " ".join((text, *word.missing)),
@@ -80,7 +80,8 @@ def update_facts(context: Context, word: Word, alarm: Alarm) -> None:
     facts = _facts(context, word, alarm.user, alarm)
     if any(getattr(alarm, name) != value for name, value in facts.items()):
         news = "reported a new position" if facts["location"] != alarm.location else "is still in alarm"
-        text = f"{context.directory.who(alarm.user)} {news} {context.directory.where(alarm.channel)}."
+        names = context.directory
+        text = f"{names.who(alarm.user)} {news} {names.where(alarm.channel, alarm.user)}."
         updated = context.board.update(alarm, **facts)
         context.emit(EventKind.ALARM_UPDATED, " ".join((text, *word.missing)), alarm=updated, sip=word.sip)
 
@@ -89,7 +90,7 @@ def clear_condition(
     context: Context, word: Word, alarm: Alarm, condition: Condition, *, seen: bool = False
 ) -> None:
     names = context.directory
-    noun, place = NOUNS[condition], names.where(alarm.channel)
+    noun, place = NOUNS[condition], names.where(alarm.channel, alarm.user)
     if word.by is None:
         text = f"The network ended the {noun} of {names.who(alarm.user)} {place}."
     elif word.by == alarm.user:

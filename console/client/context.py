@@ -43,6 +43,7 @@ class Context:
             )
             for group in settings.groups
         }
+        self.unknown_priorities: set[str] = set()
         self.outputs: list[Output] = []
         self._handlers: dict[str, ResponseHandler] = {}
         self._serials = itertools.count(1)

@@ -100,12 +100,9 @@ class Client:
         for alarm in context.board.restore(standing, context.times):
             for fault in alarm.conditions & FAULTS:  # this run finds its own faults
                 alarm = context.board.clear(alarm, fault, seen=True)
-            context.emit(
-                EventKind.RESTORED,
-                f"Restored after a restart: {desk_actions.describe(context, alarm)}.",
-                alarm=alarm,
-                outcome="restored",
-            )
+            over = "" if alarm.conditions else ", which is over"
+            text = f"Restored after a restart: {desk_actions.describe(context, alarm)}{over}."
+            context.emit(EventKind.RESTORED, text, alarm=alarm, outcome="restored")
         self.link.start()
 
     def leave_calls(self) -> None:
@@ -180,6 +177,11 @@ class Client:
                 self._on_message(message, bodies)
             case sip.RequestRefused(message=message) if message.method == "INVITE":
                 self._incoming.on_refused_invite(message, _bodies(message), event.status)
+            case sip.RequestRefused(message=message) if message.method in ("UPDATE", "INFO"):
+                bodies = _bodies(message)
+                Notification(
+                    self.context, message, bodies, channel_of(self.context, message, bodies.info)
+                ).apply_aside()
             case sip.TrafficIgnored():
                 self.context.emit(
                     EventKind.WARNING, event.reason, outcome="ignored", sip=(event.raw,) if event.raw else ()

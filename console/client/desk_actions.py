@@ -79,7 +79,8 @@ def describe(context: Context, alarm: Alarm) -> str:
         return _FAULT_NOUNS[alarm.gravest]
     conditions = alarm.conditions or alarm.raised_as
     nouns = " and ".join(NOUNS.get(c, "unreadable notification") for c in Condition if c in conditions)
-    return f"the {nouns} of {context.directory.who(alarm.user)} {context.directory.where(alarm.channel)}"
+    names = context.directory
+    return f"the {nouns} of {names.who(alarm.user)} {names.where(alarm.channel, alarm.user)}"
 
 
 def _alarm(context: Context, alarm_id: str) -> Alarm:

@@ -37,7 +37,10 @@ class Directory:
     def who(self, user: Identity | None) -> str:
         return self.name(user) if user else "an unknown user"
 
-    def where(self, channel: Channel | None) -> str:
+    def where(self, channel: Channel | None, subject: Identity | None = None) -> str:
+        """`subject` is whom the sentence has named already."""
+        if channel and channel.private and channel.id == subject:
+            return "in a private call"
         if channel is None:
             return "on an unknown group"
         return (

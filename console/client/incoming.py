@@ -35,7 +35,8 @@ class IncomingCalls:
         context, message = self._context, request.message
         speakable = bodies.sdp is not None and bodies.sdp.first_codec(self._legs.codecs) is not None
         line = self._announce(message, bodies, *([] if speakable else [_NO_CODEC]))
-        if line.call is CallState.CALLING:
+        if line.call is CallState.CALLING and not self._outranks_our_call(line):
+            line.crossed = True
             self._respond(request.ref, 486)  # our own INVITE is on its way into the same call
         elif not speakable:
             self._respond(request.ref, 488)
@@ -102,7 +103,11 @@ class IncomingCalls:
         elif message.method == "INFO" and not (line and self._calls.on_info(line, message, bodies)):
             text = "An outcome came that no request of this desk was waiting for."
             context.emit(EventKind.NOTICE, text, channel, outcome="ignored", sip=(message.raw,))
-            Notification(context, message, bodies, channel).apply_late_outcome()
+            Notification(context, message, bodies, channel).apply_aside()
+        elif message.method == "UPDATE" and not (
+            line and line.invites
+        ):  # else it corrects our priority (6.3.3.1.8)
+            Notification(context, message, bodies, channel).apply_aside()
         if leg is None:
             self._respond(request.ref, 481)
         elif bodies.sdp is None:
@@ -137,15 +142,21 @@ class IncomingCalls:
     def _announce(self, message: SipMessage, bodies: Bodies, *missing: str) -> Line:
         """Any alarm is raised before we decide whether the call can be taken."""
         context = self._context
-        channel = channel_of(context, message, bodies.info)
+        channel = named = channel_of(context, message, bodies.info)
         if channel is None:
             sender = message.header("p-asserted-identity") or message.header("from")
             channel = Channel(Identity(address_uri(sender)), private=True)
         line = context.line(channel)
         if not line.configured and not channel.private and bodies.info.session_type == CallType.CHAT:
             line.call_type = CallType.CHAT
-        Notification(context, message, bodies, channel, *missing).apply_invite(in_dialog=False)
+        about = named if bodies.damage else channel
+        Notification(context, message, bodies, about, *missing).apply_invite(in_dialog=False)
         return line
+
+    def _outranks_our_call(self, line: Line) -> bool:
+        """A private emergency does not wait while our ordinary call to the same user rings."""
+        in_emergency = self._context.priority(line.channel) is Priority.EMERGENCY
+        return line.channel.private and in_emergency and not any(attempt.asks for attempt in line.invites)
 
     def _should_ring(self, line: Line, message: SipMessage) -> bool:
         if not line.channel.private or self._context.priority(line.channel) is Priority.EMERGENCY:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from functools import partial
 
 from console.client import reports
 from console.client.alarm import AlarmState
@@ -16,6 +17,7 @@ from console.mcptt.identity import Identity
 from console.mcptt.sdp import MediaPorts, Sdp
 from console.mcptt.terms import Channel, Priority
 
+_LATE_ANSWER_SECONDS = 32
 _ORDINARY, _ALERTED, _IN_PERIL, _IN_EMERGENCY = range(4)
 _RANKS = {Priority.NORMAL: _ORDINARY, Priority.IMMINENT_PERIL: _IN_PERIL, Priority.EMERGENCY: _IN_EMERGENCY}
 
@@ -50,7 +52,7 @@ class Legs:
 
     def attach(self, leg: Leg, line: Line, state: CallState) -> None:
         leg.channel, leg.last_active, leg.leave_when_idle = line.channel, self._context.timers.now, False
-        line.leg, line.call = leg, state
+        line.leg, line.call, line.crossed = leg, state, False
 
     def activate(
         self, line: Line, text: str, sip: tuple[bytes, ...] = (), caller: Identity | None = None
@@ -103,8 +105,8 @@ class Legs:
         if self.by_dialog.pop(leg.dialog, None) is None:
             return
         self._free_ports.append(leg.ports)
-        for ref in leg.refs:
-            self._context.forget(ref)
+        for ref in leg.refs:  # a 200 that crosses our CANCEL or BYE has still granted what we asked
+            self._context.timers.start(ref, _LATE_ANSWER_SECONDS, partial(self._context.forget, ref))
         if self._streams.pop(leg.ports, None):
             self._context.outputs.append(CloseStream(leg.ports))
 

@@ -52,6 +52,7 @@ class Line:
     # Only the head of each queue is on the wire. An emergency call never waits behind a receipt.
     messages: deque[Attempt] = field(default_factory=deque)
     invites: deque[Attempt] = field(default_factory=deque)
+    crossed: bool = False  # we turned away a call because our own was on its way
     notice: str = ""
     affiliated: bool | None = None
 

@@ -34,6 +34,7 @@ _NEEDED_TO_CLEAR = {
     "alert_received",
     "outstanding_emergency",
 }
+_MOST_UNKNOWN_PRIORITIES = 32
 
 
 def is_doubtful(bodies: Bodies) -> bool:
@@ -103,10 +104,13 @@ class Notification:
         if self._info.emergency:
             supersede_peril(self._context, self._word)
 
-    def apply_late_outcome(self) -> None:
-        """An INFO that we had stopped waiting for is believed only where it says that an emergency stands."""
-        if self._info.emergency:
+    def apply_aside(self) -> None:
+        """An UPDATE, or an INFO that we were not waiting for, is believed only where it raises an alarm."""
+        if self._info.calling_user and not self._info.outstanding_emergency:
+            self._raise(sound_again=False)
+        elif self._info.emergency:
             ensure_condition(self._context, replace(self._word, missing=()), Condition.EMERGENCY)
+        self._raise_by_priority_header(in_dialog=True)
 
     def _raise(self, *, sound_again: bool) -> bool:
         info, raised = self._info, False
@@ -128,6 +132,7 @@ class Notification:
         priorities = self._context.settings.priorities
         values = resource_priorities(self._message.values("resource-priority"))
         values.discard(priorities.normal.lower())
+        self._warn_of_unknown(values - {priorities.emergency.lower(), priorities.imminent_peril.lower()})
         marked = Condition.EMERGENCY if priorities.emergency.lower() in values else None
         if priorities.imminent_peril.lower() in values and (marked is None or self._info.imminent_peril):
             marked = Condition.IMMINENT_PERIL
@@ -136,6 +141,14 @@ class Notification:
             return False
         ensure_condition(self._context, self._word, marked, self._info.calling_user)
         return True
+
+    def _warn_of_unknown(self, values: set[str]) -> None:
+        """With the wrong [priorities], an emergency marked by its header alone would pass unseen."""
+        seen = self._context.unknown_priorities
+        for value in sorted(values - seen)[: max(0, _MOST_UNKNOWN_PRIORITIES - len(seen))]:
+            seen.add(value)
+            text = f"A call has Resource-Priority {value}, which this desk does not know. Check [priorities]."
+            self._context.emit(EventKind.WARNING, text, self._word.channel, sip=self._word.sip)
 
     def _clear(self, *, alert_alone: bool) -> None:
         info, board, channel = self._info, self._context.board, self._word.channel
@@ -192,23 +205,34 @@ class Notification:
 
     def _report_the_rest(self, *, nothing_told: bool) -> None:
         context, word, names = self._context, self._word, self._context.directory
+        cancelled = [NOUNS[c] for field, c in _INDICATORS.items() if getattr(self._info, field) is False]
         if self._bodies.text:
             text = f"{names.who(word.by)}: “{self._bodies.text}”"
             context.emit(EventKind.TEXT, text, word.channel, user=word.by, by=word.by, sip=word.sip)
-        elif nothing_told and word.location and word.by:
-            for alarm in context.board.queue():
-                if alarm.user == word.by and alarm.conditions:
-                    update_facts(context, replace(word, missing=alarm.missing), alarm)
+        elif nothing_told and cancelled:
+            what = f"{' and '.join(cancelled)} {names.where(word.channel)}"
+            whose = (
+                "that this desk was not showing" if word.by or self._info.originated_by else "of nobody named"
+            )
+            text = f"The network cancelled an {what} {whose}; nothing was cleared."
+            context.emit(EventKind.NOTICE, text, word.channel, by=word.by, sip=word.sip)
         elif nothing_told:
-            cancelled = [
-                NOUNS[condition]
-                for field, condition in _INDICATORS.items()
-                if getattr(self._info, field) is False
-            ]
+            self._report_no_indicator()
+
+    def _report_no_indicator(self) -> None:
+        context, word, report = self._context, self._word, self._bodies.location
+        priorities = context.settings.priorities
+        marks = resource_priorities(self._message.values("resource-priority")) - {priorities.normal.lower()}
+        in_alarm = [
+            alarm for alarm in context.board.queue() if word.by and alarm.user == word.by and alarm.conditions
+        ]
+        if word.location and in_alarm:
+            for alarm in in_alarm:
+                update_facts(context, replace(word, missing=alarm.missing), alarm)
+        elif priorities.emergency.lower() in marks or (report and report.emergency):
+            raise_condition(context, word, word.by, Condition.UNREADABLE, sound_again=True)
+        elif not (word.location and word.by):
             text = "The network sent a message that is not an emergency notification."
-            if cancelled:
-                what = f"{' and '.join(cancelled)} {names.where(word.channel)}"
-                text = f"The network cancelled an {what} that this desk was not showing."
             context.emit(EventKind.NOTICE, text, word.channel, by=word.by, sip=word.sip)
 
 

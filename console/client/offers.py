@@ -48,7 +48,7 @@ def describing_parts(context: Context, line: Line, attempt: Attempt) -> tuple[Pa
 
 def wanted_priority(context: Context, attempt: Attempt) -> Priority:
     """6.2.8.1.2, 6.2.8.1.12 and 6.2.8.3.3: a cancel has the normal value, a join that of the channel."""
-    return attempt.priority if attempt.asks or attempt.retries else context.priority(attempt.channel)
+    return attempt.priority if attempt.asks or attempt.without_priority else context.priority(attempt.channel)
 
 
 def priority_header(context: Context, attempt: Attempt) -> tuple[tuple[str, str], ...]:

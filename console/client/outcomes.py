@@ -93,9 +93,8 @@ def accepted(
         ensure_condition(context, Word(attempt.channel, sip=sip), Condition.EMERGENCY)
     if shortfalls:
         kind = min(shortfalls, key=lambda shortfall: shortfall.kind is not EventKind.REFUSED).kind
-        fall_short(
-            context, attempt, Shortfall(kind, " ".join(shortfall.reason for shortfall in shortfalls)), sip
-        )
+        reason = " ".join(shortfall.reason for shortfall in shortfalls)
+        fall_short(context, attempt, Shortfall(kind, reason, len(shortfalls) < len(attempt.asks)), sip)
     elif attempt.asks:
         confirm(context, attempt, sip)
 
@@ -112,7 +111,7 @@ def refused(
     shortfall = shortfall_of(response)
     if by_invite and attempt.alert and said.alert:
         grant(context, attempt, Condition.ALERT, sip)
-        shortfall = shortfall._replace(reason=f"{shortfall.reason} The alert was sent.")
+        shortfall = shortfall._replace(reason=f"{shortfall.reason} The alert was sent.", in_part=True)
     if by_invite and attempt.alert is False and said.alert is False and said.emergency is not False:
         _conclude_cancel(
             context, attempt, Condition.ALERT, False, said, Word(attempt.channel, context.me, sip)
@@ -125,6 +124,17 @@ def refused(
     elif said.emergency:
         ensure_condition(context, Word(attempt.channel, sip=sip), Condition.EMERGENCY)
     fall_short(context, attempt, shortfall, sip)
+
+
+def take_back(context: Context, attempt: Attempt, said: McpttInfo, sip: tuple[bytes, ...]) -> None:
+    """A receipt too many says that something stands, so the one that confirmed it was not its own."""
+    word = Word(
+        attempt.channel, sip=sip, missing=("The network has contradicted its confirmation of the cancel.",)
+    )
+    if said.alert and attempt.alert is False:
+        raise_condition(context, word, attempt.originated_by or context.me, Condition.ALERT)
+    if said.emergency:
+        ensure_condition(context, word, Condition.EMERGENCY, attempt.originated_by)
 
 
 def _conclude_raise(

@@ -144,6 +144,8 @@ class PreEstablishedSession:
     def _on_established(self, leg: Leg, response: ResponseReceived) -> None:
         message = response.message
         leg.refs.discard(response.ref)
+        if leg is not self._leg:
+            return
         leg.remote = read_bodies(message.header("content-type"), message.body).sdp
         if message.status >= 300 or leg.remote is None:
             reason = (

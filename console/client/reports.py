@@ -18,6 +18,7 @@ class Shortfall(NamedTuple):
 
     kind: EventKind
     reason: str
+    in_part: bool = False  # the rest of it was granted
 
 
 def shortfall_of(response: SipMessage) -> Shortfall:
@@ -48,6 +49,7 @@ def confirm(context: Context, attempt: Attempt, sip: tuple[bytes, ...]) -> None:
 
 def fall_short(context: Context, attempt: Attempt, shortfall: Shortfall, sip: tuple[bytes, ...] = ()) -> None:
     outcome = "refused" if shortfall.kind is EventKind.REFUSED else "not confirmed"
+    outcome = f"partly {outcome}" if shortfall.in_part else outcome
     brief = f"{outcome.capitalize()}: {shortfall.reason}"
     context.show(attempt.channel, brief)
     text = f"The request to {_wording(context, attempt)} was {outcome}. {shortfall.reason}"
@@ -108,6 +110,7 @@ def _wording(context: Context, attempt: Attempt) -> str:
     if any(attempt.asks.values()):
         return f"declare {'' if attempt.peril else 'an '}{nouns} {names.where(channel)}"
     if attempt.originated_by:
-        return f"cancel the {nouns} of {names.name(attempt.originated_by)} {names.where(channel)}"
+        owner = attempt.originated_by
+        return f"cancel the {nouns} of {names.name(owner)} {names.where(channel, owner)}"
     whose = "its own" if attempt.alert is False and attempt.emergency is None else "the"
     return f"cancel {whose} {nouns} {names.where(channel)}"

@@ -49,7 +49,7 @@ _ADVICE = {
     116: f"This desk is not a member of the group. {_ASK}",
     117: "This is a prearranged group. Correct its type in the settings.",
     118: "This is a chat group. Correct its type in the settings.",
-    120: "This desk is not affiliated to the group. Add the group to its settings.",
+    120: "This desk is not affiliated to the group. Check its settings, and that it is a member.",
     122: "The call is full. Try again when someone has left.",
     123: "A call is already in progress on this group. Join it.",
     124: "This desk is in too many private calls. End one and try again.",
@@ -72,7 +72,7 @@ _ADVICE = {
     168: "This group is only a template for regrouping and takes no alerts. Use another group.",
 }
 _STATUS_ADVICE = {
-    **dict.fromkeys((401, 407), "The network did not accept this desk's password. Check it in the settings."),
+    **dict.fromkeys((401, 407), "This desk's password is wrong or not set. Check it in the settings."),
     **dict.fromkeys((408, 504), "The network did not answer. Try again."),
     **dict.fromkeys((486, 600), "The other side is busy. Try again."),
     **dict.fromkeys((488, 606), "The network accepts none of this desk's speech codecs. Check the settings."),

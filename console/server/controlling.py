@@ -85,13 +85,9 @@ class Controlling:
         # A notice that crosses a cancel looks to its sender like a new alarm, so the sender is told as well.
         cancels = not (request.asks_priority or request.info.alert)
         crossed = cancels and room.group is not None and self._courier.is_telling(room, request.user.id)
-        users = self._context.world.user_by_id
-        for user in sorted(
-            room.others(None if crossed else request.user.id), key=lambda user: not users[user].desk
-        ):
-            self._courier.post(
-                room, user, Notice(ruling.notice, location_parts(request), in_call, invite, on_done=on_told)
-            )
+        parts = location_parts(request)
+        for user in room.others(None if crossed else request.user.id):
+            self._courier.post(room, user, Notice(ruling.notice, parts, in_call, invite, on_done=on_told))
 
     def accept(self, leg: Leg, ref: str, ruling: Ruling, headers: tuple[Header, ...] = ()) -> None:
         """The 200. An outcome that differs follows in an INFO, or in the draft rides in the body."""

@@ -1,6 +1,7 @@
 """The MCPTT server. Tell it the time and what happened; then take its outputs and its next deadline."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 from console.mcptt.bodies import Bodies, read_bodies
 from console.mcptt.identity import Identity
@@ -42,10 +43,13 @@ class Server:
         """Call before every input, and at the deadline."""
         self.context.timers.advance(now)
 
-    def take(self) -> list[Output]:
-        self.advance(self.context.timers.now)
-        outputs, self.context.outputs = self.context.outputs, []
-        return outputs
+    def take(self) -> Iterator[Output]:
+        """What is ready comes before work that was put off is done."""
+        context = self.context
+        while context.outputs or (self.deadline or math.inf) <= context.timers.now:
+            outputs, context.outputs = context.outputs, []
+            yield from outputs
+            self.advance(context.timers.now)
 
     def rooms(self) -> list[Room]:
         return [

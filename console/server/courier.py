@@ -46,8 +46,10 @@ class Courier:
     def post(self, room: Room, user: Identity, notice: Notice) -> None:
         queue = self._queues.setdefault((room, user), deque())
         queue.append(notice)
-        if len(queue) == 1:
+        if len(queue) == 1 and self._context.world.user_by_id[user].desk:
             self._dispatch(room, user, notice)
+        elif len(queue) == 1:  # real desks do not wait while a thousand simulated radios are told
+            self._context.timers.start(notice, 0, partial(self._dispatch, room, user, notice))
 
     def is_telling(self, room: Room, user: Identity) -> bool:
         return (room, user) in self._queues

@@ -143,6 +143,69 @@ def test_a_late_receipt_is_believed_only_if_it_cannot_be_another_requests():
     assert followed.alerts() == {DESK1, ENGINE7}
 
 
+def test_receipts_that_all_come_late_never_clear_the_alert_whose_cancel_was_refused():
+    desk = with_two_alerts()
+    for owner in (ENGINE7, ENGINE2, None):
+        desk.do(CancelAlert(FIRE, owner))
+    for _ in range(3):
+        desk.answer(200)
+        desk.wait(5.1)
+    for alert_stands in (False, False, True):
+        desk.receipt(A=alert_stands)
+        assert DESK1 in desk.alerts()
+
+
+def test_late_receipts_that_all_agree_confirm_every_cancel():
+    desk = with_two_alerts()
+    for owner in (ENGINE7, ENGINE2):
+        desk.do(CancelAlert(FIRE, owner))
+        desk.answer(200)
+        desk.wait(6)
+    desk.receipt(A=False)
+    assert desk.alerts() == {DESK1, ENGINE7, ENGINE2}
+    desk.receipt(A=False)
+    assert desk.alerts() == {DESK1}
+
+
+def test_after_a_lost_receipt_the_next_cancel_is_sent_twice_and_confirmed():
+    desk = with_two_alerts()
+    desk.do(CancelAlert(FIRE, ENGINE7))
+    desk.answer(200)
+    desk.wait(6)
+    desk.do(CancelAlert(FIRE, ENGINE2))
+    for _ in range(2):
+        assert ENGINE2 in desk.alerts()
+        desk.answer(200)
+        desk.receipt(A=False)
+    assert desk.alerts() == {DESK1, ENGINE7}
+
+
+def test_an_alert_that_got_no_receipt_casts_no_doubt_on_its_cancel():
+    desk = Scripted()
+    for command in (DeclareAlert(FIRE), CancelAlert(FIRE)):
+        desk.do(command)
+        desk.answer(200)
+        desk.wait(6 if command == DeclareAlert(FIRE) else 0)
+    desk.receipt(A=False)
+    assert desk.states("mea") == ("no-alert",)
+
+
+@pytest.mark.parametrize("delay", [0, 1])
+def test_a_receipt_that_repeats_the_outcome_of_a_200_is_not_the_next_cancels_last_word(delay):
+    desk = with_two_alerts()
+    desk.do(CancelAlert(FIRE, ENGINE7))
+    desk.do(CancelAlert(FIRE, ENGINE2))
+    desk.answer(200, info(A=False))
+    desk.wait(delay)
+    desk.receipt(A=False)
+    desk.wait(1)
+    desk.answer(200)
+    assert delay or ENGINE2 in desk.alerts()
+    desk.receipt(A=True)
+    assert desk.alerts() == {DESK1, ENGINE2}
+    assert desk.core.board.any_sounding()
+
+
 def test_a_second_receipt_of_a_repeated_cancel_is_not_taken_for_the_next_request():
     desk = with_two_alerts()
     for _ in range(2):
@@ -182,6 +245,7 @@ def test_an_alert_raised_again_while_its_cancel_waited_stays_until_acknowledged(
     desk.do(CancelAlert(FIRE, ENGINE7))
     desk.notify(user=ENGINE7, A=True)
     desk.answer(200, info(A=False))
+    desk.wait(1)
     desk.answer(200, info(A=False))
     assert [alarm.user for alarm in desk.queue if alarm.state is AlarmState.RETURNED] == [ENGINE7]
 

@@ -329,3 +329,66 @@ def test_a_join_refused_for_an_emergency_that_is_over_is_tried_at_normal_priorit
     assert "Resource-Priority" not in fire.last()[1]
     fire.answer(403)
     assert (fire.events[-1].kind, fire.view().call) == (EventKind.REFUSED, CallState.IDLE)
+
+
+def test_a_200_that_crosses_our_hang_up_still_grants_the_emergency(desk):
+    desk.do(Call(*desk.to, Priority.EMERGENCY, True))
+    desk.do(HangUp(*desk.to))
+    desk.answer(200)
+    assert (desk.three(), desk.view(desk.channel).call) == ((ALERT, "in-progress", "granted"), CallState.IDLE)
+
+
+def test_a_call_whose_reinvite_is_never_answered_is_replaced_so_that_no_cancel_waits_in_it(fire):
+    dialog = fire.their_emergency()
+    fire.do(CancelEmergency(FIRE))
+    fire.wait(10)
+    assert fire.sent(sip.HangUp) == [sip.HangUp(dialog)]
+    fire.answer(200)
+    assert (fire.view().call, fire.states("meg")) == (CallState.ACTIVE, ("in-progress",))
+    fire.do(CancelEmergency(FIRE))
+    assert fire.requests[-1].dialog != dialog
+
+
+def test_an_emergency_that_crosses_our_own_call_gets_through(desk):
+    desk.do(Call(*desk.to))
+    desk.their_emergency()
+    if not desk.channel.private:
+        desk.answer(486)
+        desk.wait(1)
+        desk.answer(200)
+    assert desk.view(desk.channel).call is CallState.ACTIVE
+
+
+def test_a_group_call_that_is_not_answered_says_so_and_is_withdrawn_after_a_minute(fire):
+    fire.do(Call(FIRE, priority=Priority.EMERGENCY))
+    fire.wait(10)
+    assert "has not answered" in fire.view().notice
+    fire.wait(50)
+    assert (len(fire.sent(sip.HangUp)), fire.states("meg")) == (1, ("no-emergency",))
+
+
+@pytest.mark.parametrize(
+    ("method", "xml", "headers"),
+    [
+        ("UPDATE", b"", {"resource_priority": "mcpttp.15"}),
+        ("UPDATE", info(user=ENGINE7, E=True), {}),
+        ("INFO", info(user=ENGINE7, E=True), {}),
+    ],
+)
+def test_an_update_or_info_can_raise_an_emergency_but_not_end_it(fire, method, xml, headers):
+    dialog = fire.invite(info(type="prearranged", user=ENGINE2, group=FIRE))
+    fire.in_call(dialog, method, xml, **headers)
+    fire.in_call(dialog, method, info(user=ENGINE7, E=False))
+    assert (fire.states("meg"), fire.queue[0].user) == (("in-progress",), ENGINE7 if xml else None)
+
+
+def test_an_unknown_resource_priority_is_reported_once(fire):
+    dialog = fire.invite(info(type="prearranged", user=ENGINE2, group=FIRE), resource_priority="mcptt.0")
+    fire.in_call(dialog, "INVITE", resource_priority="mcptt.0")
+    assert ["mcptt.0" in event.text for event in fire.events if event.kind is EventKind.WARNING] == [True]
+
+
+def test_an_emergency_granted_without_its_alert_is_told_as_partly_refused(fire):
+    fire.do(Call(FIRE, priority=Priority.EMERGENCY, alert=True))
+    fire.answer(200, info(A=False))
+    assert fire.view().notice == "Partly refused: The network did not allow this desk to raise the alert."

@@ -159,6 +159,11 @@ def test_what_cannot_be_read_in_full_is_still_an_alarm(desk, xml, channel, user,
     assert bool(alarm.missing) == bool(missing)
 
 
+def test_a_message_marked_as_an_emergency_with_no_indicator_is_an_alarm(desk):
+    desk.hear(RequestReceived("in-1", message("MESSAGE", resource_priority="mcpttp.15")))
+    assert desk.core.board.any_sounding() is Condition.UNREADABLE
+
+
 def test_a_group_that_is_not_configured_is_listed_only_while_it_has_an_alarm(desk):
     desk.notify(user=ENGINE7, group=uri("far"), A=True)
     assert desk.core.channels()[-1] == Channel(uri("far"))

@@ -127,6 +127,14 @@ def test_the_emergency_outlives_the_call_and_is_cancelled_through_a_new_one():
     assert (desk.view(MEDIC3).alarms, desk.view(MEDIC3).call) == ((), CallState.IDLE)
 
 
+def test_an_emergency_call_that_crosses_an_ordinary_one_gets_through():
+    network, desk, medic = start()
+    desk.submit(Call(user=MEDIC3))
+    medic.submit(MAYDAY)
+    network.wait(2)
+    assert (desk.holders(MEDIC3), desk.view(MEDIC3).call) == ({MEDIC3}, CallState.ACTIVE)
+
+
 def test_crossing_upgrades_both_succeed():
     network, desk, medic = start()
     desk.do(Call(user=MEDIC3))
