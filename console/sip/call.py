@@ -5,6 +5,7 @@ import random
 from console.mcptt.multipart import Part
 from console.mcptt.sdp import SDP_TYPE
 from console.sip.dialog import DIALOG_GONE, Dialog, Dialogs, Outgoing
+from console.sip.glare import glare_pause
 from console.sip.interface import NO_CONTENT, AckReceived, Respond
 from console.sip.message import Content, SipMessage
 from console.sip.request import Leg, Request
@@ -139,8 +140,8 @@ class Call(Dialog):
         if refused.method == "UPDATE" and status in (405, 501):
             self._peer_takes_update = False
             self._refresh()
-        elif status == 491:  # RFC 3261 14.1
-            self._timer.refresh_in(random.uniform(0, 2) if self._first_received else random.uniform(2.1, 4))
+        elif status == 491:
+            self._timer.refresh_in(glare_pause(random.Random(), we_called=not self._first_received))
         else:
             self._timer.refresh_in(self._timer.interval / 8)
 

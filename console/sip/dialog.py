@@ -82,6 +82,8 @@ class Dialog(ABC):
             if self._sent.pop(request, None):
                 self._on_response(outgoing, response, data)
                 self._send_waiting()
+            else:  # a 2xx that crossed the end of the call
+                self._report(outgoing, response, data)
 
         request = Request(
             self._dialogs.transactions,

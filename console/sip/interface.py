@@ -83,7 +83,10 @@ class Respond:
 
 @dataclass(frozen=True)
 class HangUp:
-    """CANCEL, BYE or 480, whichever fits. Nothing more is reported of this dialog or its requests."""
+    """CANCEL, BYE or 480, whichever fits. Nothing more is reported of this dialog or its requests,
+
+    except a 2xx to our INVITE or re-INVITE that crosses it: the network has then done what was asked.
+    """
 
     dialog: str
 
@@ -106,7 +109,8 @@ class RequestReceived:
 class ResponseReceived:
     """The final response, exactly once. A timeout is a made-up 408, a transport failure a made-up 503.
 
-    The `reason` of a made-up response is a sentence that says what went wrong.
+    The `reason` of a made-up response is a sentence that says what went wrong. One exception to "once": if
+    an INVITE got a made-up response because its call ended, a 2xx that comes all the same follows it.
     """
 
     ref: str

@@ -95,7 +95,7 @@ class Request:
         self._on_final, self._on_progress = on_final, on_progress
         self._starts_dialog = leg.remote_tag is None
         self._challenges = list(challenges)
-        self._is_finished = self._is_cancelled = False
+        self._is_finished = self._is_cancelled = self._awaits_late_success = False
         self._attempt = self._send()
 
     @property
@@ -107,14 +107,16 @@ class Request:
         return self._attempt.transaction.state not in (State.CALLING, State.TRYING)
 
     def abandon(self) -> None:
-        """Nothing more is reported or tried. A new call is cancelled, or ended if it is answered."""
+        """Only a 2xx to INVITE is still reported. A new call is cancelled, or ended if it is answered."""
         if self._starts_dialog:
             self._cancel()
-        self._is_finished = True
+        elif not self._is_finished:
+            self._is_finished, self._awaits_late_success = True, self.method == "INVITE"
 
     def _cancel(self) -> None:
         if not self._is_finished:
             self._is_finished = self._is_cancelled = True
+            self._awaits_late_success = self.method == "INVITE"
             self._attempt.cancel()
 
     def _send(self) -> "_Attempt":
@@ -129,9 +131,13 @@ class Request:
                 attempt.acknowledge_failure(response)
             else:
                 self._acknowledge_success(attempt, response)
-        if attempt is not self._attempt or self._is_finished:
+        if attempt is not self._attempt:
             return
-        if self._context.credentials.accept(response, self._challenges):
+        if self._is_finished:
+            if self._awaits_late_success and response.status < 300:
+                self._awaits_late_success = False
+                self._on_final(response, self.data)
+        elif self._context.credentials.accept(response, self._challenges):
             self._attempt = self._send()
         else:
             self._is_finished = True

@@ -165,6 +165,8 @@ async def test_cancel_waits_for_a_provisional_response_and_may_cross_the_200(ben
         bench.peer.answer(invite, 200, bench.peer.script().contact, body=their_sdp())
         bench.peer.answer(cancel, 200)
         bench.peer.answer(await bench.peer.request("BYE"), 200)
+        event = await bench.events.next(ResponseReceived, ref="i", request=invite.raw)
+        assert event.message.status == 200
     else:
         bench.peer.answer(cancel, 200)
         bench.peer.answer(invite, 487)
@@ -336,6 +338,26 @@ async def test_a_challenge_that_comes_after_the_end_of_the_call_is_harmless(benc
     await bench.settle()
     assert [type(event) for event in bench.events.items] == [ResponseReceived, DialogEnded]
     assert not [x for x in bench.peer.items if x.start[:6] == "INVITE" and x.sequence > reinvite.sequence]
+
+
+@pytest.mark.parametrize("ender", ["we", "they"])
+async def test_a_200_that_crosses_the_bye_is_reported_once(bench, call, ender):
+    script, dialog = call
+    bench.perform(SendInDialog("r", dialog, "INVITE", EMERGENCY_OFFER))
+    reinvite = await bench.peer.take(lambda x: x.start.startswith("INVITE sip:session"))
+    if ender == "we":
+        bench.perform(HangUp(dialog))
+        bench.peer.answer(await bench.peer.request("BYE"), 200)
+    else:
+        await bench.peer.exchange(script, "BYE")
+        assert (await bench.outcome("r")).status == 481
+        await bench.events.next(DialogEnded)
+    for _ in range(2):
+        bench.peer.answer(reinvite, 200, script.contact, body=their_emergency())
+    response = await bench.outcome("r")
+    assert (response.status, response.body) == (200, their_emergency()[1])
+    await bench.settle()
+    assert not bench.events.items
 
 
 async def test_a_challenge_to_our_bye_that_crossed_theirs_is_harmless(bench, call):

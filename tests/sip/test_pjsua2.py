@@ -98,6 +98,7 @@ async def test_a_provisional_body_without_sdp_fails_the_call_even_if_it_is_then_
     bench.peer.answer(invite, 183, contact, body=(INFO_TYPE, EMERGENCY))
     bench.peer.answer(invite, 200, contact, body=their_emergency())
     assert (await bench.outcome("r")).status == 503
+    assert (await bench.outcome("r")).status == 200
     await bench.peer.request("BYE")
     assert not bench.events.items
 

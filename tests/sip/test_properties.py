@@ -17,7 +17,6 @@ from console.sip.interface import (
     Register,
     RequestReceived,
     Respond,
-    ResponseReceived,
     SendInDialog,
     SendRequest,
 )
@@ -25,7 +24,7 @@ from console.sip.message import Content
 from console.sip.parser import parse_message, redact
 from console.sip.writer import write_message
 from tests.support.sip_bench import EMERGENCY_OFFER, PASSWORD, SERVICE, their_emergency
-from tests.support.sip_engines import Clocked
+from tests.support.sip_engines import Clocked, first_outcomes
 from tests.support.sip_peer import Script
 
 pytestmark = pytest.mark.fuzz
@@ -176,7 +175,7 @@ def test_whatever_the_peer_does_each_request_ends_once_and_nothing_is_left(steps
         elif kind == "wait":
             client.wait(given_[0])
     client.wait(3000)
-    assert sorted(event.ref for event in client.events if isinstance(event, ResponseReceived)) == sorted(refs)
+    assert sorted(first_outcomes(client.events)) == sorted(refs)
     for name in ("call", *refs, *(getattr(event, "dialog", None) for event in client.events)):
         client.perform(HangUp(name))
     client.wait(300)

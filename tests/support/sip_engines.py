@@ -1,13 +1,26 @@
 """A SipEngine on a clock that the test moves."""
 
 from console.sip.engine import SipEngine, Transmit
-from console.sip.interface import AgentSettings, Invite, RequestReceived, Respond
+from console.sip.interface import AgentSettings, Invite, RequestReceived, Respond, ResponseReceived
 from console.sip.message import Content, Peer
 from tests.support.sip_bench import DESK, EMERGENCY_OFFER, SERVICE, our_sdp, their_emergency, their_sdp
 from tests.support.sip_peer import Script, Wire
 
 SERVER = Peer("udp", "127.0.0.1", 5060)
 CLIENT = Peer("udp", "127.0.0.1", 5070)
+
+
+def first_outcomes(events):
+    """The ref of each response, but for the one 2xx that may follow a made-up end of an INVITE."""
+    refs, may_follow = [], set()
+    for event in (event for event in events if isinstance(event, ResponseReceived)):
+        if event.ref in may_follow and event.message.status < 300:
+            may_follow.remove(event.ref)
+            continue
+        refs.append(event.ref)
+        if event.message.method == "INVITE" and not event.message.raw:
+            may_follow.add(event.ref)
+    return refs
 
 
 class Clocked:

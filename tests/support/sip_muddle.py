@@ -18,6 +18,7 @@ from console.sip.interface import (
 )
 from console.sip.message import Content
 from tests.support.sip_bench import EMERGENCY, INFO, SERVICE, Bench, our_sdp, their_emergency, their_sdp
+from tests.support.sip_engines import first_outcomes
 from tests.support.sip_peer import INFO_TYPE
 
 LAYOUTS = [
@@ -62,10 +63,8 @@ class Muddle:
         self.bench.perform(UseServer(0))
         await self.bench.settle()
         self.peer.items.clear()
-        self.outcomes = [event.ref for event in self.bench.events.of(ResponseReceived)]
-        for event in list(self.bench.events.items):
-            if not isinstance(event, ResponseReceived):
-                self.bench.events.items.remove(event)
+        self.outcomes += self.bench.events.of(ResponseReceived)
+        self.bench.events.items.clear()
 
     async def start_call(self):
         if self.chance.random() < 0.5:
@@ -136,7 +135,7 @@ async def muddle(seed, steps):
             await asyncio.sleep(0)
     await run.start_afresh()
     await bench.close()
-    outcomes = Counter(run.outcomes)
+    outcomes = Counter(first_outcomes(run.outcomes))
     assert [ref for ref in run.refs if outcomes[ref] != 1 and (outcomes[ref] or ref not in run.excused)] == []
     print(steps, "steps")
 

@@ -19,7 +19,7 @@ from console.sip.pjsua.bindings import (
     pj,
     to_bytes,
 )
-from console.sip.pjsua.endings import TRY_AGAIN
+from console.sip.pjsua.endings import TRY_AGAIN, Endings
 from console.sip.pjsua.options import call_parameter, fill_request, fitted, media_count, sdp_of
 from console.sip.pjsua.outcomes import final_response, not_sent
 from console.sip.session_timer import makes_us_refresher
@@ -41,6 +41,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
         name: str,
         server: Peer,
         arrivals: Arrivals,
+        endings: Endings,
         on_gone: Callable[["PjCall"], None],
     ) -> None:
         super().__init__(account, slot)
@@ -50,6 +51,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
         self.is_leaving = False
         self.awaited_ref: str | None = None  # of the peer's INVITE that we have yet to answer
         self._server, self._arrivals, self._on_gone = server, arrivals, on_gone
+        self._endings = endings
         self._is_known = False  # the handler is to be told of its end
         self._is_confirmed = self._is_gone = False
         self._has_offer = self._we_refresh = False
@@ -116,6 +118,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
 
     def hang_up(self, status: int = 480) -> None:
         """`status` is for an INVITE of the peer's that has had no answer."""
+        self._await_late_success()
         self._is_known, self._in_flight = False, None
         self._waiting.clear()
         if self._is_confirmed and self.awaited_ref:
@@ -129,6 +132,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
             self._release()
 
     def forget(self, status: int, sentence: str) -> None:
+        self._await_late_success()
         unfinished = [self._in_flight.outgoing] if self._in_flight else []
         for outgoing in (*unfinished, *self._waiting):
             self._report(outgoing, made_up(outgoing.method, status, sentence))
@@ -277,10 +281,16 @@ class PjCall(pj.Call):  # type: ignore[misc]
 
     def _on_cancelled(self) -> None:
         """pjsua2 cancels on a provisional response with no usable SDP, and would abort on a crossing 200."""
+        self._await_late_success()
         self._finish(
             made_up("INVITE", 503, "pjsua2 cannot use the body of the server's provisional response.")
         )
         self.hang_up()
+
+    def _await_late_success(self) -> None:
+        sent = self._in_flight
+        if sent and sent.data and sent.outgoing.ref and sent.outgoing.method == "INVITE":
+            self._endings.await_late_success(sent.outgoing.ref, sent.data)
 
     def _abandon(self, status: int) -> None:
         self._end(None)

@@ -99,7 +99,7 @@ class Calls:
         return True
 
     def _new_call(self, slot: int, name: str) -> PjCall:
-        call = PjCall(self._account, slot, name, self._server, self._arrivals, self._on_gone)
+        call = PjCall(self._account, slot, name, self._server, self._arrivals, self._endings, self._on_gone)
         self._calls.append(call)
         return call
 

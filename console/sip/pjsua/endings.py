@@ -1,10 +1,16 @@
-"""Keeps pjsua2 from sending a request again in a call that has ended, which aborts the process.
+"""Responses that cross the end of a call.
 
-It would do so on a challenge or a 422 that crosses a BYE.
+pjsua2 hides a 2xx, which we must report. On a challenge or a 422 it would try again, and abort the process.
 """
 
+from functools import partial
+
 from console.sip.answer_memory import SILENCE, AnswerMemory
+from console.sip.event_queue import EventQueue
+from console.sip.interface import ResponseReceived
+from console.sip.limits import RINGING_SECONDS
 from console.sip.message import SipMessage, header_parameter
+from console.sip.parser import parse_message
 from console.sip.pjsua.bindings import drop_request
 from console.timers import Timers
 
@@ -12,9 +18,16 @@ TRY_AGAIN = (401, 407, 422)
 
 
 class Endings:
-    def __init__(self, timers: Timers) -> None:
+    def __init__(self, timers: Timers, events: EventQueue) -> None:
+        self._timers, self._events = timers, events
+        self.late_invites: dict[str, tuple[str, bytes]] = {}  # the ref and the bytes, by branch
         self._leaving = AnswerMemory(timers)  # calls in which only our BYE is still of use
         self._over = AnswerMemory(timers)
+
+    def await_late_success(self, ref: str, invite: bytes) -> None:
+        branch = _branch(parse_message(invite))
+        self.late_invites[branch] = (ref, invite)
+        self._timers.start(branch, RINGING_SECONDS, partial(self._stop_awaiting, branch))
 
     def note_leaving(self, call_id: str) -> None:
         self._leaving.put(hash(call_id), SILENCE)
@@ -25,8 +38,21 @@ class Endings:
     def screen(self, response: SipMessage) -> None:
         """Call before pjsua2 sees the response."""
         call_id, is_bye = response.header("call-id"), response.method == "BYE"
+        late = self.late_invites.get(_branch(response))
+        if late and response.method == "INVITE" and response.status >= 200:
+            self._stop_awaiting(_branch(response))
+            if response.status < 300:
+                self._events.add(ResponseReceived(late[0], response, late[1]))
         if response.status not in TRY_AGAIN:
             if is_bye and response.status >= 200:
                 self.note_over(call_id)
         elif self._over.get(hash(call_id)) or (self._leaving.get(hash(call_id)) and not is_bye):
-            drop_request(response.method, header_parameter(response.header("via"), "branch") or "")
+            drop_request(response.method, _branch(response))
+
+    def _stop_awaiting(self, branch: str) -> None:
+        self._timers.stop(branch)
+        del self.late_invites[branch]
+
+
+def _branch(message: SipMessage) -> str:
+    return header_parameter(message.header("via"), "branch") or ""

@@ -61,7 +61,7 @@ class Session:
         self._context = Context(settings, lambda _: self.address)
         self._own = ClientTransactions(self._context)
         self._arrivals = Arrivals(events, trust, self._context.timers, server.transport)
-        self._endings = Endings(self._context.timers)
+        self._endings = Endings(self._context.timers, events)
         self._tap = Tap(self._arrivals, self)
         self._watch = SocketWatch(server.transport, self._poll)
         self._actions: deque[Action] = deque()
@@ -140,7 +140,7 @@ class Session:
         self._watch.skip(peer, len(start.raw) - len(start.body) + length - _BUFFER_BYTES, refusal)
 
     def wants_response(self, status: int, method: str) -> bool:
-        return status in TRY_AGAIN or method == "BYE" or bool(self._own.running)
+        return status in TRY_AGAIN or method == "BYE" or bool(self._own.running or self._endings.late_invites)
 
     def on_bye_accepted(self, bye: SipMessage) -> None:
         self._endings.note_over(bye.header("call-id"))
