@@ -44,6 +44,7 @@ class AlarmRow(Slot[str]):
         super().__init__()
         self._seat, self._known = seat, known
         self.look: Look | None = None
+        self._basis: object = None
         self.age = ""
         self._lit = True
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
@@ -64,31 +65,20 @@ class AlarmRow(Slot[str]):
             progress_text="",
         )
         self.alarm = alarm
-        look = Look(
-            alarm.gravest,
-            alarm.state,
-            wording.what(alarm),
-            wording.who(alarm, desk),
-            wording.organisation(alarm),
-            wording.group(alarm, desk),
-            wording.where(alarm, desk),
-            wording.standing(alarm),
-            wording.remarks(alarm),
-            alarm.progress in (Progress.REFUSED, Progress.NOT_CONFIRMED),
-            seat.alarm is not None and seat.alarm.id == key,
-        )
-        if look != self.look:
-            self.look = look
-            self.setAccessibleName(", ".join(filter(None, look[2:9])))
-            self.setToolTip(tip(look.remarks))
-            self.update()
+        selected = seat.alarm is not None and seat.alarm.id == key
+        first = seat.next_to_acknowledge()
+        is_next = first is not None and first.id == key
+        talking = alarm.channel and seat.ptt.state((alarm.channel,))
+        if (basis := (alarm, selected, is_next, talking, self.talk_button.isDown(), theme())) != self._basis:
+            self._basis = basis
+            self._present_look(alarm, selected)
+            self._present_buttons(alarm, is_next)
         if (age := wording.age(desk.age(alarm))) != self.age:
             self.age = age
             self.update(self._columns()[2])
         if (lit := seat.blink or alarm.state is not AlarmState.UNACKNOWLEDGED) != self._lit:
             self._lit = lit
             self.update(0, 0, 44, HEIGHT)
-        self._present_buttons(alarm)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         for index, button in enumerate((self.cancel_button, self.talk_button, self.ack_button), 1):
@@ -162,12 +152,32 @@ class AlarmRow(Slot[str]):
             QRect(left + who + group + _AGE_WIDTH + 22, 0, room - who - group, HEIGHT),
         )
 
-    def _present_buttons(self, alarm: Alarm) -> None:
+    def _present_look(self, alarm: Alarm, selected: bool) -> None:
+        desk = self._seat.desk
+        look = Look(
+            alarm.gravest,
+            alarm.state,
+            wording.what(alarm),
+            wording.who(alarm, desk),
+            wording.organisation(alarm),
+            wording.group(alarm, desk),
+            wording.where(alarm, desk),
+            wording.standing(alarm),
+            wording.remarks(alarm),
+            alarm.progress in (Progress.REFUSED, Progress.NOT_CONFIRMED),
+            selected,
+        )
+        if look != self.look:
+            self.look = look
+            self.setAccessibleName(", ".join(filter(None, look[2:9])))
+            self.setToolTip(tip(look.remarks))
+            self.update()
+
+    def _present_buttons(self, alarm: Alarm, is_next: bool) -> None:
         seat = self._seat
-        summary, first = wording.summary(alarm, seat.desk), seat.next_to_acknowledge()
+        summary = wording.summary(alarm, seat.desk)
         waiting = alarm.state in (AlarmState.UNACKNOWLEDGED, AlarmState.RETURNED)
         denied = seat.read_only or ("" if waiting else "It has been acknowledged.")
-        is_next = first is not None and first.id == alarm.id
         hue = theme().accent if is_next else None
         self.ack_button.present(
             Face("Ack", f"Acknowledge: {summary}", "F1" if is_next else "", hue, denied, alarm.id)
