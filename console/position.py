@@ -54,7 +54,7 @@ class Position:
         self._early: list[Callable[[], None]] | None = []  # inputs that come before the client exists
         self._wakeup = Wakeup(lambda: self._step(lambda: None))
         self._parts = AsyncExitStack()
-        self._closed = False
+        self._in_burst = self._publishing = self._closed = False
 
     @classmethod
     async def open(cls, settings: Settings, data_dir: Path, listener: Listener | None = None) -> "Position":
@@ -200,12 +200,21 @@ class Position:
                 self._client.submit(command)
 
     def _on_sip(self, event: SipEvent) -> None:
-        self._step(lambda: self._client.on_sip(event))
+        """In a burst, each message after the first is committed at once, and all are synced together."""
+        follows_another, self._in_burst = self._in_burst, True
+        if not follows_another:
+            asyncio.get_running_loop().call_soon(self._end_burst)
+        self._step(lambda: self._client.on_sip(event), sync=not follows_another)
+
+    def _end_burst(self) -> None:
+        self._in_burst = False
+        if self._updates:
+            self._step(lambda: None)
 
     def _on_voice(self, event: VoiceEvent) -> None:
         self._step(lambda: self._speech.on_voice(event))
 
-    def _step(self, act: Callable[[], None]) -> None:
+    def _step(self, act: Callable[[], None], *, sync: bool = True) -> None:
         if self._early is not None:
             self._early.append(act)
         elif not self._closed:
@@ -213,12 +222,12 @@ class Position:
             try:
                 act()
             finally:
-                self._flush()
+                self._flush(sync)
 
-    def _flush(self) -> None:
+    def _flush(self, sync: bool) -> None:
         """Journal first: nothing is answered, sounded or shown that a crash could lose."""
         outputs, changed = self._client.take()
-        entries = self._scribe.write([output for output in outputs if isinstance(output, Event)])
+        entries = self._scribe.write([output for output in outputs if isinstance(output, Event)], sync=sync)
         for output in outputs:
             if isinstance(output, OpenStream | CloseStream):
                 self._voice.apply(output)
@@ -227,21 +236,25 @@ class Position:
         self._speech.follow(changed)
         self._wakeup.set(self._client.deadline)
         if entries or changed:
-            self._publish(Update(tuple(entries), changed))
+            self._updates.append(Update(tuple(entries), changed))
+        if sync:
+            self._scribe.sync()
+            self._publish()
         if self._client.context.outputs:  # the journal has just failed or recovered
-            self._flush()
+            self._flush(sync)
 
-    def _publish(self, update: Update) -> None:
+    def _publish(self) -> None:
         """A listener may submit a command; everyone still hears the updates in order."""
-        self._updates.append(update)
-        if len(self._updates) > 1:
+        if self._publishing:
             return
+        self._publishing = True
         while self._updates:
+            update = self._updates.popleft()
             for listener in list(self._listeners):
                 try:
-                    listener(self._updates[0])
+                    listener(update)
                 except Exception as error:  # noqa: BLE001 (one broken listener must not deafen the others)
                     asyncio.get_running_loop().call_exception_handler(
                         {"message": "A listener failed", "exception": error}
                     )
-            self._updates.popleft()
+        self._publishing = False

@@ -34,6 +34,18 @@ async def test_an_event_is_in_the_journal_before_any_listener_hears_of_it(rig):
     reader.close()
 
 
+async def test_every_alert_of_a_burst_is_announced_once_and_in_order(rig):
+    desk, numbers = await rig.position(), []
+    desk.subscribe(lambda update: numbers.extend(entry.number for entry in update.entries))
+    radios = [user for user in rig.network.world.users if not user.desk]
+    for radio in radios:
+        rig.act(radio.id, DeclareAlert(radio.groups[0]))
+    await until(
+        lambda: sum(event.kind is EventKind.ALERT_RAISED for event in rig.events[DESK1]) == len(radios)
+    )
+    assert numbers == list(range(numbers[0], desk.journal.last_number + 1))
+
+
 async def test_standing_alarms_come_back_after_a_restart_and_can_be_cancelled(rig):
     desk = await rig.position()
     rig.act(ENGINE7, DeclareAlert(FIRE))

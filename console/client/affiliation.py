@@ -97,9 +97,7 @@ class Affiliation:
         if self._subscribe and self._wanted:
             # Only to learn which groups the server turned down; its answer is not needed.
             part = self._context.info_part(McpttInfo(request_uri=self._context.me))
-            self._send(
-                self._context.expect(lambda _: None), "SUBSCRIBE", _GROUPS, (part,), ("Accept", PRESENCE_TYPE)
-            )
+            self._send(self._context.expect(), "SUBSCRIBE", _GROUPS, (part,), ("Accept", PRESENCE_TYPE))
         self._on_ready()
 
     def _publish(self, event: str) -> None:

@@ -13,7 +13,7 @@ from console.client.line import Line
 from console.client.notifications import is_doubtful
 from console.client.receipts import Ledger, Sending
 from console.client.reports import Shortfall
-from console.mcptt.bodies import NO_INFO, Bodies, read_bodies
+from console.mcptt.bodies import NO_INFO, Bodies
 from console.mcptt.headers import ACCEPT_CONTACT, PREFERRED_SERVICE
 from console.mcptt.info import McpttInfo
 from console.mcptt.location import LocationReport
@@ -28,7 +28,7 @@ SECOND_WORD_SECONDS = 0.5  # a server that put the outcome in its 200 may send a
 
 _SILENCE = Shortfall(
     EventKind.NOT_CONFIRMED,
-    f"The network did not confirm it within {CONFIRM_SECONDS} s. You can send it again.",
+    f"No word came within {CONFIRM_SECONDS} s. You can send it again.",
 )
 _UNREADABLE = Shortfall(
     EventKind.NOT_CONFIRMED, "The network's answer cannot be read. You can send it again."
@@ -58,9 +58,7 @@ class Alerts:
 
     def report_location(self) -> None:
         """13.3.4. Nothing hangs on the answer."""
-        self._message(
-            self._context.expect(lambda _: None), LocationReport(self._context.location, False).to_part()
-        )
+        self._message(self._context.expect(), LocationReport(self._context.location, False).to_part())
 
     def on_receipt(self, message: SipMessage, bodies: Bodies, channel: Channel | None) -> None:
         context, info = self._context, bodies.info
@@ -104,7 +102,7 @@ class Alerts:
 
     def _on_response(self, sending: Sending, response: ResponseReceived) -> None:
         context, attempt, message = self._context, sending.attempt, response.message
-        bodies = read_bodies(message.header("content-type"), message.body, cut_short=message.cut_short)
+        bodies = message.read_bodies()
         said = NO_INFO if is_doubtful(bodies) else bodies.info
         sending.sip, sending.accepted = evidence(response), message.status < 300
         if not sending.accepted:

@@ -18,7 +18,7 @@ from console.client.notifications import is_doubtful
 from console.client.pre_established import PreEstablishedSession
 from console.client.reports import Shortfall
 from console.client.states import CallState
-from console.mcptt.bodies import NO_INFO, Bodies, read_bodies
+from console.mcptt.bodies import NO_INFO, Bodies
 from console.mcptt.terms import Priority
 from console.mcptt.warnings import INFO_PENDING, explain_warning, warning_codes
 from console.sip.glare import glare_pause
@@ -170,8 +170,11 @@ class Calls:
         context, message, sip = self._context, response.message, evidence(response)
         leg.refs.discard(response.ref)
         current = bool(line.invites) and line.invites[0] is attempt
-        bodies = read_bodies(message.header("content-type"), message.body, cut_short=message.cut_short)
+        bodies = message.read_bodies()
         if message.status >= 300:
+            if not message.raw and attempt.asks:  # the stack gave up, but a 200 may yet grant it
+                context.expect(partial(self._on_response, leg, line, attempt), response.ref)
+                self._legs.await_late_answer(response.ref)
             if current:
                 self._on_failure(leg, line, attempt, message, bodies, sip)
             return

@@ -1,7 +1,5 @@
 """What the client's procedures share: settings, state, and the outputs gathered so far."""
 
-import itertools
-from collections.abc import Callable
 from typing import Any
 
 from console.client.alarm import Alarm, Condition
@@ -15,6 +13,7 @@ from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
 from console.mcptt.terms import CallType, Channel, Coordinate, Priority
 from console.settings.model import Settings
+from console.sip.expectations import Expectations
 from console.sip.interface import ResponseReceived, SipAction
 from console.sip.parser import redact
 from console.timers import Timers
@@ -22,11 +21,11 @@ from console.timers import Timers
 NOTICE_SECONDS = 60
 
 Output = SipAction | StreamDirective | Event
-ResponseHandler = Callable[[ResponseReceived], None]
 
 
-class Context:
+class Context(Expectations):
     def __init__(self, settings: Settings, client_id: str) -> None:
+        super().__init__()
         self.settings = settings
         self.client_id = client_id
         self.me = settings.user.mcptt_id
@@ -45,8 +44,6 @@ class Context:
         }
         self.unknown_priorities: set[str] = set()
         self.outputs: list[Output] = []
-        self._handlers: dict[str, ResponseHandler] = {}
-        self._serials = itertools.count(1)
 
     @property
     def times(self) -> tuple[float, float]:
@@ -78,22 +75,6 @@ class Context:
             if self.board.stands(channel, Condition.IMMINENT_PERIL)
             else Priority.NORMAL
         )
-
-    def serial(self) -> int:
-        return next(self._serials)
-
-    def expect(self, on_response: ResponseHandler) -> str:
-        """The `ref` for a request whose final response goes to `on_response`."""
-        ref = f"request-{self.serial()}"
-        self._handlers[ref] = on_response
-        return ref
-
-    def forget(self, ref: str) -> None:
-        self._handlers.pop(ref, None)
-
-    def deliver(self, response: ResponseReceived) -> None:
-        if handler := self._handlers.pop(response.ref, None):
-            handler(response)
 
     def info_part(self, info: McpttInfo) -> Part:
         return info.to_part(wrapped=self.settings.server.xml_values == "wrapped")

@@ -24,7 +24,7 @@ from console.client.rights import denials
 from console.client.states import CallState, LinkState
 from console.client.view import ChannelView
 from console.errors import CommandRefused
-from console.mcptt.bodies import Bodies, read_bodies
+from console.mcptt.bodies import Bodies
 from console.mcptt.info import McpttInfo
 from console.mcptt.sdp import MediaPorts
 from console.mcptt.terms import CallType, Channel, Coordinate, Priority
@@ -172,13 +172,13 @@ class Client:
             case sip.DialogEnded():
                 self._incoming.on_dialog_ended(event)
             case sip.RequestRefused(message=message) if message.method == "MESSAGE":
-                bodies = _bodies(message)
+                bodies = message.read_bodies()
                 bodies.problems["message"] = f"the SIP stack refused it with {event.status}"
                 self._on_message(message, bodies)
             case sip.RequestRefused(message=message) if message.method == "INVITE":
-                self._incoming.on_refused_invite(message, _bodies(message), event.status)
+                self._incoming.on_refused_invite(message, message.read_bodies(), event.status)
             case sip.RequestRefused(message=message) if message.method in ("UPDATE", "INFO"):
-                bodies = _bodies(message)
+                bodies = message.read_bodies()
                 Notification(
                     self.context, message, bodies, channel_of(self.context, message, bodies.info)
                 ).apply_aside()
@@ -221,7 +221,7 @@ class Client:
         )
 
     def _on_request(self, request: sip.RequestReceived) -> None:
-        message, bodies = request.message, _bodies(request.message)
+        message, bodies = request.message, request.message.read_bodies()
         if message.method == "MESSAGE":
             self._on_message(message, bodies)
             self.context.outputs.append(sip.Respond(request.ref, 200, self._message_answer))
@@ -295,7 +295,3 @@ class Client:
         return bool(
             line.leg or line.messages or line.invites or line.notice or self.board.stands(line.channel)
         )
-
-
-def _bodies(message: SipMessage) -> Bodies:
-    return read_bodies(message.header("content-type"), message.body, cut_short=message.cut_short)

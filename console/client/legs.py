@@ -39,13 +39,9 @@ class Legs:
         context, ports = self._context, self._free_ports.popleft()
         local = (offer.answer(ports, self.codecs) if offer else None) or Sdp.offer(ports, self.codecs)
         serial = context.serial()
+        name = dialog or f"call-{serial}"
         leg = Leg(
-            dialog or f"call-{serial}",
-            ports,
-            local,
-            int(context.wall) + serial,
-            offer,
-            we_called=dialog is None,
+            local, int(context.wall) + serial, offer, dialog=name, ports=ports, we_called=dialog is None
         )
         self.by_dialog[leg.dialog] = leg
         return leg
@@ -106,9 +102,12 @@ class Legs:
             return
         self._free_ports.append(leg.ports)
         for ref in leg.refs:  # a 200 that crosses our CANCEL or BYE has still granted what we asked
-            self._context.timers.start(ref, _LATE_ANSWER_SECONDS, partial(self._context.forget, ref))
+            self.await_late_answer(ref)
         if self._streams.pop(leg.ports, None):
             self._context.outputs.append(CloseStream(leg.ports))
+
+    def await_late_answer(self, ref: str) -> None:
+        self._context.timers.start(ref, _LATE_ANSWER_SECONDS, partial(self._context.forget, ref))
 
     def in_the_way(self, line: Line) -> list[Line]:
         """The calls that use up the slots which a call on `line` needs; empty if there is room."""

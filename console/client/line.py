@@ -7,20 +7,16 @@ from console.client import machines
 from console.client.attempt import Attempt
 from console.client.machines import Machine
 from console.client.states import AlertState, CallState, ChannelState, RequestState
-from console.mcptt.multipart import Part
-from console.mcptt.sdp import MediaPorts, Sdp
+from console.mcptt.sdp import MediaPorts, Negotiation
 from console.mcptt.terms import CallType, Channel, Right
 
 
-@dataclass(eq=False)
-class Leg:
+@dataclass(eq=False, kw_only=True)
+class Leg(Negotiation):
     """A SIP dialog with its media: one call, or a pre-established session that carries one call at a time."""
 
     dialog: str
     ports: MediaPorts
-    local: Sdp
-    session_id: int
-    remote: Sdp | None = None
     we_called: bool = True
     pre_established: bool = False
     channel: Channel | None = None
@@ -29,11 +25,6 @@ class Leg:
     session_uri: str = ""  # pre-established: the session identity of the call that it carries
     last_active: float = 0.0
     leave_when_idle: bool = False  # joined only to carry a cancel
-    _version: int = 0
-
-    def next_sdp(self) -> Part:
-        self._version += 1
-        return self.local.to_part(self.session_id, self._version)
 
 
 @dataclass(eq=False)

@@ -12,7 +12,7 @@ from console.client.media_plane import SessionConnected, SessionDisconnected
 from console.client.notifications import is_doubtful
 from console.client.reports import Shortfall, shortfall_of
 from console.client.states import CallState
-from console.mcptt.bodies import NO_INFO, Bodies, read_bodies
+from console.mcptt.bodies import NO_INFO, Bodies
 from console.mcptt.headers import ACCEPT_CONTACT, PREFERRED_SERVICE, header_number
 from console.mcptt.identity import Identity
 from console.mcptt.multipart import Part
@@ -146,7 +146,7 @@ class PreEstablishedSession:
         leg.refs.discard(response.ref)
         if leg is not self._leg:
             return
-        leg.remote = read_bodies(message.header("content-type"), message.body).sdp
+        leg.remote = message.read_bodies().sdp
         if message.status >= 300 or leg.remote is None:
             reason = (
                 shortfall_of(message).reason if message.status >= 300 else "The answer has no usable SDP."
@@ -174,7 +174,7 @@ class PreEstablishedSession:
             line.invites.appendleft(attempt)
             self.on_ended()
         else:
-            bodies = read_bodies(message.header("content-type"), message.body)
+            bodies = message.read_bodies()
             outcomes.refused(
                 self._context,
                 attempt,

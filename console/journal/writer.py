@@ -31,6 +31,7 @@ class JournalWriter:
         if path.exists():
             with closing(format.connect_read_only(path)) as database:
                 version = format.stored_version(database, path)
+        self._syncing = True
         self._database = sqlite3.connect(path, timeout=BUSY_SECONDS, isolation_level=None)
         try:
             self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
@@ -51,9 +52,9 @@ class JournalWriter:
             raise
 
     def write(
-        self, events: Sequence[Event], alarms: dict[str, Alarm], save_alarms: bool = False
+        self, events: Sequence[Event], alarms: dict[str, Alarm], save_alarms: bool = False, sync: bool = True
     ) -> list[Entry]:
-        """One synced commit. `alarms` holds the snapshots to save, and is emptied once they are saved."""
+        """One commit. `alarms` holds the snapshots to save, and is emptied once they are saved."""
         entries, rows, digest = [], [], self._hash
         for number, event in enumerate(events, self.last_number + 1):
             text, sip = format.encode_row(event)
@@ -62,6 +63,7 @@ class JournalWriter:
             entries.append(Entry(number, event))
         last = self.last_number + len(rows)
         catching_up = save_alarms or last - self._indexed >= CATCH_UP_EVERY
+        self._set_syncing(sync)
         with self._database as database:
             database.execute("BEGIN IMMEDIATE")
             database.executemany("INSERT INTO entries VALUES (?, ?, ?, ?)", rows)
@@ -75,12 +77,23 @@ class JournalWriter:
             alarms.clear()
         return entries
 
+    def sync(self) -> None:
+        """A synced commit flushes SQLite's whole log. It must write a page, and setting the version does."""
+        if not self._syncing:
+            self._set_syncing(True)
+            self._database.execute(f"PRAGMA user_version = {len(format.MIGRATIONS)}")
+
     def empty_log(self) -> None:
         """Closing does this too, except for a file that was moved, which would lose its newest entries."""
         self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def close(self) -> None:
         self._database.close()
+
+    def _set_syncing(self, sync: bool) -> None:
+        if sync != self._syncing:
+            self._database.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
+            self._syncing = sync
 
     def _catch_up(self, entries: list[Entry], alarms: Mapping[str, Alarm]) -> None:
         words = [(entry.number, index_text(entry.event)) for entry in entries]

@@ -91,6 +91,20 @@ class Sdp:
         ]
 
 
+@dataclass(eq=False)
+class Negotiation:
+    """Both ends' SDP in one dialog."""
+
+    local: Sdp
+    session_id: int
+    remote: Sdp | None = None
+    _version: int = 0
+
+    def next_sdp(self) -> Part:
+        self._version += 1
+        return self.local.to_part(self.session_id, self._version)
+
+
 def parse_sdp(data: bytes) -> Sdp:
     session, *sections = re.split(r"(?m)^m=", data.decode("utf-8", "replace"))
     layout: list[str] = []

@@ -1,7 +1,6 @@
 """What the server's procedures share: the world, its state, and the outputs gathered so far."""
 
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from console.mcptt.identity import Identity
@@ -13,8 +12,9 @@ from console.server.media_plane import MediaDirective
 from console.server.record import Deed, Record
 from console.server.room import Room
 from console.server.world import World, WorldUser
-from console.sip.interface import Destination, Respond, ResponseReceived, SipAction
-from console.sip.message import Content, SipMessage
+from console.sip.expectations import Expectations
+from console.sip.interface import Destination, Respond, SipAction
+from console.sip.message import Content
 from console.timers import Timers
 
 Output = SipAction | MediaDirective | Record
@@ -44,8 +44,9 @@ class Refusal(Exception):
     headers: tuple[Header, ...] = ()
 
 
-class Context:
+class Context(Expectations):
     def __init__(self, world: World) -> None:
+        super().__init__()
         self.world = world
         self.timers = Timers()
         self.outputs: list[Output] = []
@@ -55,8 +56,6 @@ class Context:
         self.pairs: dict[frozenset[Identity], Room] = {}
         self.denied = {user.id: set(user.denied) for user in world.users}
         self.locations: dict[Identity, Coordinate] = {}
-        self._handlers: dict[str, Callable[[SipMessage], None]] = {}
-        self._serials = itertools.count(1)
 
     @property
     def published(self) -> bool:
@@ -71,21 +70,6 @@ class Context:
 
     def affiliations(self, user: WorldUser) -> list[Room]:
         return [self.groups[group] for group in user.groups if user.id in self.groups[group].affiliated]
-
-    def serial(self) -> int:
-        return next(self._serials)
-
-    def expect(self, on_response: Callable[[SipMessage], None] = lambda _: None) -> str:
-        ref = f"request-{self.serial()}"
-        self._handlers[ref] = on_response
-        return ref
-
-    def forget(self, ref: str) -> None:
-        self._handlers.pop(ref, None)
-
-    def deliver(self, response: ResponseReceived) -> None:
-        if handler := self._handlers.pop(response.ref, None):
-            handler(response.message)
 
     def info_part(self, info: McpttInfo) -> Part:
         return info.to_part(wrapped=self.published)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from console.mcptt.bodies import Bodies, read_bodies
+from console.mcptt.bodies import Bodies
 from console.mcptt.identity import Identity
 from console.mcptt.terms import CallType
 from console.server import participating
@@ -83,7 +83,7 @@ class Server:
 
     def _on_request(self, request: sip.RequestReceived) -> None:
         message, registrar = request.message, self._registrar
-        bodies = read_bodies(message.header("content-type"), message.body, cut_short=message.cut_short)
+        bodies = message.read_bodies()
         match message.method:
             case "REGISTER":
                 registrar.on_register(request)

@@ -17,7 +17,7 @@ from console.server.context import Context
 from console.server.room import Leg, Room
 from console.server.sessions import Sessions
 from console.sip.glare import glare_pause
-from console.sip.interface import SendRequest
+from console.sip.interface import ResponseReceived, SendRequest
 from console.sip.message import Content, SipMessage
 
 HOLD_UP_SECONDS = 4.5  # the longest that an unanswered notice keeps the next one waiting
@@ -79,7 +79,8 @@ class Courier:
         context, binding = self._context, self._context.bindings[user]
         logons = binding.logons
 
-        def on_response(response: SipMessage) -> None:
+        def on_response(received: ResponseReceived) -> None:
+            response = received.message
             # A user who has missed a notice must log on again, and is then told what stands.
             if not response.raw and context.bindings.get(user) is binding and binding.logons == logons:
                 self._on_unreachable(user)

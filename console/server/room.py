@@ -5,22 +5,18 @@ from dataclasses import dataclass, field
 
 from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
-from console.mcptt.multipart import Part
-from console.mcptt.sdp import Sdp
+from console.mcptt.sdp import Negotiation
 from console.mcptt.terms import CallType, Priority
 from console.server.world import WorldGroup, WorldUser
 from console.sip.message import SipMessage
 
 
-@dataclass(eq=False)
-class Leg:
+@dataclass(eq=False, kw_only=True)
+class Leg(Negotiation):
     """The dialog with one user's client. A pre-established one outlives the calls that it carries."""
 
     dialog: str
     user: WorldUser
-    local: Sdp
-    session_id: int
-    remote: Sdp | None = None
     up: bool = False
     we_called: bool = False
     pre_established_call_id: str = ""
@@ -28,11 +24,6 @@ class Leg:
     unanswered_ref: str = ""  # the client's INVITE or re-INVITE, while its answer waits on someone else
     info_after_ack: McpttInfo | None = None
     waiting: dict[str, Callable[[SipMessage], None]] = field(default_factory=dict)  # our requests, by ref
-    _version: int = 0
-
-    def next_sdp(self) -> Part:
-        self._version += 1
-        return self.local.to_part(self.session_id, self._version)
 
 
 @dataclass(eq=False)

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from msgspec.structs import replace as replace_info
 
-from console.mcptt.bodies import read_bodies
 from console.mcptt.headers import ACCEPT_CONTACT, ASSERTED_SERVICE, INFO_PACKAGE
 from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
@@ -17,7 +16,7 @@ from console.server.media_plane import CloseLeg, Connect, JoinSession, LeaveSess
 from console.server.record import Deed
 from console.server.room import Leg, Room
 from console.server.world import WorldUser
-from console.sip.interface import HangUp, Invite, SendInDialog
+from console.sip.interface import HangUp, Invite, ResponseReceived, SendInDialog
 from console.sip.message import Content, Peer, SipMessage
 
 PortsFor = Callable[[Peer], MediaPorts]  # our media ports, as a client at that address reaches them
@@ -42,9 +41,8 @@ class Sessions:
         return replace(answer, floor_priority=None if asked is None else min(asked, user.floor_priority))
 
     def accept(self, dialog: str, user: WorldUser, offer: Sdp | None) -> Leg:
-        leg = self.legs[dialog] = Leg(
-            dialog, user, self.answer_to(offer, user), self._context.serial(), offer
-        )
+        leg = Leg(self.answer_to(offer, user), self._context.serial(), offer, dialog=dialog, user=user)
+        self.legs[dialog] = leg
         return leg
 
     def invite(
@@ -58,7 +56,8 @@ class Sessions:
     ) -> None:
         """6.3.3.1.2, and 6.3.3.1.7 where `info` has an indicator."""
         context, binding, serial = self._context, self._context.bindings[user.id], self._context.serial()
-        leg = Leg(f"leg-{serial}", user, Sdp.offer(self._ports(user), self._codecs), serial, we_called=True)
+        offer = Sdp.offer(self._ports(user), self._codecs)
+        leg = Leg(offer, serial, dialog=f"leg-{serial}", user=user, we_called=True)
         self.legs[leg.dialog] = leg
         self.seat(leg, room)
         info = replace_info(
@@ -203,13 +202,10 @@ class Sessions:
             self.release(next(iter(room.legs.values())))
 
     def _expect(self, leg: Leg, on_final: Callable[[SipMessage], None]) -> str:
-        def on_response(response: SipMessage) -> None:
+        def on_response(received: ResponseReceived) -> None:
+            response = received.message
             del leg.waiting[ref]
-            answer = (
-                read_bodies(response.header("content-type"), response.body).sdp
-                if response.status < 300
-                else None
-            )
+            answer = response.read_bodies().sdp if response.status < 300 else None
             if answer is not None and answer != leg.remote:
                 leg.remote = answer
                 self.update_media(leg)

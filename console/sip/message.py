@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from console.mcptt.bodies import Bodies, read_bodies
 from console.mcptt.multipart import Part
 
 # Both a display name and a feature tag may hold quotes and angle brackets.
@@ -44,6 +45,9 @@ class SipMessage:
 
     def values(self, name: str) -> Sequence[str]:
         return self.headers.get(name, ())
+
+    def read_bodies(self) -> Bodies:
+        return read_bodies(self.header("content-type"), self.body, cut_short=self.cut_short)
 
 
 def address_uri(value: str) -> str:

@@ -18,6 +18,7 @@ from console.errors import CommandRefused
 from console.mcptt.bodies import read_parts
 from console.mcptt.terms import Channel, Priority
 from console.sip import interface as sip
+from console.sip.message import SipMessage
 from tests.support.rig import CHAT, DESK1, DESK2, EMS, ENGINE2, ENGINE7, FIRE
 from tests.support.scripted import SDP, Scripted, info, message
 
@@ -336,6 +337,15 @@ def test_a_200_that_crosses_our_hang_up_still_grants_the_emergency(desk):
     desk.do(HangUp(*desk.to))
     desk.answer(200)
     assert (desk.three(), desk.view(desk.channel).call) == ((ALERT, "in-progress", "granted"), CallState.IDLE)
+
+
+def test_a_200_that_comes_after_the_servers_bye_still_grants_the_emergency(fire):
+    dialog = fire.invite(info(type="prearranged", user=ENGINE2, group=FIRE))
+    fire.do(Call(FIRE, priority=Priority.EMERGENCY))
+    fire.hear(sip.ResponseReceived(fire.requests[-1].ref, SipMessage("INVITE", status=481, reason="Ended")))
+    fire.hear(sip.DialogEnded(dialog))
+    fire.answer(200)
+    assert fire.three() == (NO_ALERT, "in-progress", "granted")
 
 
 def test_a_call_whose_reinvite_is_never_answered_is_replaced_so_that_no_cancel_waits_in_it(fire):
