@@ -23,12 +23,15 @@ needs_kamailio = pytest.mark.skipif(not PROGRAM, reason="Kamailio is not install
 class Authority:
     def __init__(self, folder, name):
         self._folder = folder
+        self._issued = {}
         self.certificate, self._key = self._make(name, "-addext", "keyUsage=critical,keyCertSign")
 
     def issue(self, host):
-        """A certificate and its key."""
+        """A certificate and its key, made once: another core may be reading them."""
         extensions = ("-addext", f"subjectAltName=DNS:{host}", "-addext", "basicConstraints=CA:FALSE")
-        return self._make(host, "-CA", self.certificate, "-CAkey", self._key, *extensions)
+        if host not in self._issued:
+            self._issued[host] = self._make(host, "-CA", self.certificate, "-CAkey", self._key, *extensions)
+        return self._issued[host]
 
     def _make(self, name, *options):
         certificate, key = (str(self._folder / f"{name}.{suffix}") for suffix in ("pem", "key"))
