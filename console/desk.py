@@ -54,7 +54,7 @@ class Desk(Protocol):
     def status(self) -> DeskStatus: ...
 
     def alarms(self) -> Sequence[Alarm]:
-        """The queue: unacknowledged first, then gravest, then oldest."""
+        """The queue: unacknowledged first and ended last; then gravest, then oldest."""
 
     def channels(self) -> Sequence[Channel]:
         """The configured groups in order, then every other channel with a call or an alarm."""

@@ -7,6 +7,7 @@ from console.client.context import Context, evidence
 from console.client.events import EventKind
 from console.client.reports import shortfall_of
 from console.mcptt.headers import FOREVER, PREFERRED_SERVICE, header_number
+from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
 from console.mcptt.presence import PRESENCE_TYPE, Presence, presence_part, settings_part
@@ -16,7 +17,7 @@ from console.sip.message import Content
 
 PATIENCE_SECONDS = 3  # a server that ignores PUBLISH does not hold up the start
 RETRY_SECONDS = 30
-REPLAY_SECONDS = 10
+REPLAY_SECONDS = 4
 
 _SERVICE = "poc-settings"
 _GROUPS = "presence"
@@ -37,12 +38,16 @@ class Affiliation:
         self._on_ready: Callable[[], None] = lambda: None
         self._on_refused: Callable[[str, tuple[bytes, ...]], None] = lambda *_: None
         self._replay_until = 0.0
+        self._replayed: set[tuple[Channel | None, Identity | None]] = set()
         limit = context.settings.limits.max_affiliations
         self._wanted = [group.id for group in context.settings.groups][:limit]
 
-    @property
-    def may_be_replaying(self) -> bool:
-        return self._context.timers.now < self._replay_until
+    def takes_for_replay(self, channel: Channel | None, user: Identity | None) -> bool:
+        """Just after affiliation a server tells us what stands (12.1.3.4), once for each user."""
+        first = (channel, user) not in self._replayed
+        if replay := first and self._context.timers.now < self._replay_until:
+            self._replayed.add((channel, user))
+        return replay
 
     def start(
         self, on_ready: Callable[[], None], on_refused: Callable[[str, tuple[bytes, ...]], None]
@@ -77,6 +82,7 @@ class Affiliation:
         self._waiting_for = event
         if event == _GROUPS:
             self._replay_until = self._context.timers.now + REPLAY_SECONDS
+            self._replayed.clear()
         self._publish(event)
         self._context.timers.start(
             "publish patience", PATIENCE_SECONDS, partial(self._go_on_unanswered, event)

@@ -38,7 +38,7 @@ LIFE_CYCLE = {
 
 FAULTS = frozenset({Condition.LINK_LOST, Condition.JOURNAL_FAILED})
 _GRAVITY = {condition: rank for rank, condition in enumerate(Condition)}
-_URGENCY = {AlarmState.UNACKNOWLEDGED: 0, AlarmState.RETURNED: 1, AlarmState.ACKNOWLEDGED: 2}
+_URGENCY = {AlarmState.UNACKNOWLEDGED: 0, AlarmState.ACKNOWLEDGED: 1, AlarmState.RETURNED: 2}
 
 _Owner = Identity | Condition | None  # a fault is its own owner, so that it shares a line with nothing
 
@@ -108,11 +108,11 @@ class AlarmBoard:
             alarm_id = f"{int(times[0] * 1000):x}-{next(self._serials)}"
             alarm = Alarm(alarm_id, channel, user, frozenset(), frozenset(), AlarmState.CLOSED, *times)
         elif not alarm.conditions:
-            alarm = replace(alarm, raised_at=times[0], since=times[1], raised_as=frozenset(), restored=False)
+            alarm = replace(alarm, raised_at=times[0], since=times[1], raised_as=frozenset())
         state = AlarmState.ACKNOWLEDGED if facts.get("own") else LIFE_CYCLE[alarm.state][Step.RAISE]
         raised = {"conditions": alarm.conditions | {condition}, "raised_as": alarm.raised_as | {condition}}
         self.confirm(alarm, condition)
-        return self.update(alarm, state=state, silenced=False, **raised, **facts)
+        return self.update(alarm, state=state, silenced=False, restored=False, **raised, **facts)
 
     def confirm(self, alarm: Alarm, condition: Condition) -> None:
         """The network has just said that it stands."""

@@ -28,6 +28,7 @@ from console.sip.message import SipMessage
 RING_SECONDS = 60
 ANSWER_SECONDS = 10
 INFO_SECONDS = 5
+SHUT_OUT_SECONDS = 1800
 MAX_RETRIES = 5
 CALL_AGAIN_SECONDS = 0.2, 0.8  # at random, so that two who call each other do not cross again
 
@@ -52,6 +53,17 @@ class Calls:
         if line.call is CallState.IDLE and not line.invites:
             line.invites.append(Attempt(Purpose.CALL, line.channel))
             self._context.line(line.channel)
+
+    def note_shut_out(self, line: Line) -> None:
+        """The line's call goes on without us, for want of a slot."""
+        self._context.timers.start(("shut out", line.channel), SHUT_OUT_SECONDS, lambda: None)
+
+    def join_if_shut_out(self, line: Line) -> None:
+        """Someone outside a prearranged call hears of its upgrade only by MESSAGE (10.1.1.4.7)."""
+        timers = self._context.timers
+        if timers.is_running(("shut out", line.channel)) and self.make_room(line, Priority.NORMAL):
+            timers.stop(("shut out", line.channel))
+            self.join(line)
 
     def send_next(self, line: Line) -> None:
         while line.invites and not line.invites[0].sent and self._may_send():
@@ -94,6 +106,7 @@ class Calls:
             return True
         victim = self._legs.victim(line, asked, candidates)
         if victim is not None:
+            self.note_shut_out(victim)
             name = self._context.directory.name
             self.leave(
                 victim,

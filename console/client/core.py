@@ -241,9 +241,10 @@ class Client:
         if bodies.info.is_receipt:
             self._alerts.on_receipt(message, bodies, channel)
         else:
-            Notification(self.context, message, bodies, channel).apply_message(
-                may_be_replay=self._affiliation.may_be_replaying
-            )
+            replay = self._affiliation.takes_for_replay(channel, bodies.info.calling_user)
+            Notification(self.context, message, bodies, channel).apply_message(may_be_replay=replay)
+            if channel and (bodies.info.emergency or bodies.info.imminent_peril):
+                self._calls.join_if_shut_out(self.context.line(channel))
 
     def _may_send(self) -> bool:
         """Requests wait for the first registration. After a loss they go anyway: the link may be back."""

@@ -183,6 +183,7 @@ class IncomingCalls:
         context = self._context
         place = "this desk" if line.channel.private else context.directory.name(line.channel.id)
         context.show(line.channel, reason)
+        self._calls.note_shut_out(line)
         text = f"{self._caller(line, bodies)} called {place}. {reason}"
         context.emit(EventKind.CALL_MISSED, text, line.channel, outcome="missed", sip=(message.raw,))
 

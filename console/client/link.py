@@ -128,7 +128,7 @@ class Link:
         self.detail = f"Registered with {'the standby server ' if self._current else ''}{self._address}."
         alarm = context.board.find(None, Condition.LINK_LOST)
         if alarm and alarm.conditions:
-            alarm = context.board.clear(alarm, Condition.LINK_LOST)
+            alarm = context.board.clear(context.board.update(alarm, missing=()), Condition.LINK_LOST)
         context.emit(EventKind.REGISTERED, self.detail, alarm=alarm, outcome="registered", sip=sip)
         self._on_alive()
         self._on_change()

@@ -85,6 +85,8 @@ class Notification:
         """`may_be_replay`: we have just affiliated, so the server is repeating what stands (12.1.3.4)."""
         told = len(self._context.outputs)
         raised = self._raise(sound_again=not may_be_replay)
+        if raised and may_be_replay and len(self._context.outputs) == told:
+            self._report_still_standing()
         if is_doubtful(self._bodies):
             self._report_doubt(raised)
         else:
@@ -94,7 +96,10 @@ class Notification:
 
     def apply_invite(self, *, in_dialog: bool) -> None:
         """A new call never cancels anything, whatever its indicators."""
-        raised = self._raise(sound_again=False)
+        before = self._context.board.find(self._word.channel, self._info.calling_user)
+        # A new call is a new call for help; so is an upgrade, where the alarm may have ended unseen.
+        again = before is not None and not before.sounding and (before.restored or not in_dialog)
+        raised = self._raise(sound_again=again)
         raised = self._raise_by_priority_header(in_dialog) or raised
         if is_doubtful(self._bodies):
             self._report_doubt(raised)
@@ -187,6 +192,12 @@ class Notification:
         if self._word.channel is not None and condition is not Condition.ALERT:
             line = self._context.line(self._word.channel)
             (line.emergency if condition is Condition.EMERGENCY else line.peril).settle(stands)
+
+    def _report_still_standing(self) -> None:
+        word, names = self._word, self._context.directory
+        text = f"The network says that {names.who(word.by)} is still in alarm {names.where(word.channel)}."
+        alarm = self._context.board.find(word.channel, word.by)
+        self._context.emit(EventKind.NOTICE, text, word.channel, alarm, sip=word.sip)
 
     def _report_doubt(self, raised: bool) -> None:
         if raised:

@@ -35,7 +35,7 @@ def announce(context: Context, attempt: Attempt) -> None:
     context.show(attempt.channel, "")
     attempt.asked_at = context.board.stamp
     attempt.alarms = [alarm.id for alarm in _targets(context, attempt)]
-    text = f"{context.directory.name(context.me)} asked to {_wording(context, attempt)}."
+    text = f"{context.operator or context.directory.name(context.me)} asked to {_wording(context, attempt)}."
     _report(
         context, attempt, EventKind.REQUESTED, text, "sent", (), Progress.PENDING, "Waiting for the network."
     )
@@ -112,5 +112,5 @@ def _wording(context: Context, attempt: Attempt) -> str:
     if attempt.originated_by:
         owner = attempt.originated_by
         return f"cancel the {nouns} of {names.name(owner)} {names.where(channel, owner)}"
-    whose = "its own" if attempt.alert is False and attempt.emergency is None else "the"
+    whose = "this desk's" if attempt.alert is False and attempt.emergency is None else "the"
     return f"cancel {whose} {nouns} {names.where(channel)}"

@@ -54,7 +54,7 @@ class Courier:
     def is_telling(self, room: Room, user: Identity) -> bool:
         return (room, user) in self._queues
 
-    def restate(self, room: Room, user: Identity, about: list[Identity]) -> None:
+    def restate(self, room: Room, user: Identity, about: list[Identity], *, late_entry: bool = False) -> None:
         """Tell `user` what stands for each of `about` (12.1.3.4, widened beyond alerts)."""
         for holder in about:
             known = self._context.world.user_by_id[holder]
@@ -66,7 +66,14 @@ class Courier:
                 org=known.org or None,
             )
             place = self._context.locations.get(holder)
-            self.post(room, user, Notice(info, (LocationReport(place).to_part(),) if place else ()))
+            parts = (LocationReport(place).to_part(),) if place else ()
+            invite = late_entry and holder != user and holder in room.in_emergency
+            # An INVITE always says whether its emergency brings an alert (6.3.3.1.7).
+            self.post(
+                room,
+                user,
+                Notice(replace(info, alert=bool(info.alert)) if invite else info, parts, invite=invite),
+            )
 
     def message(
         self,

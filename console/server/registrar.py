@@ -164,7 +164,7 @@ class Registrar:
         for room in rooms:
             if afresh or user.id not in room.affiliated:
                 room.affiliated[user.id] = None
-                self._courier.restate(room, user.id, room.in_alarm)
+                self._courier.restate(room, user.id, room.in_alarm, late_entry=True)
         self.notify(user)
 
 

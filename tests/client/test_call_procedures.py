@@ -4,6 +4,7 @@ import pytest
 
 from console.client.alarm import Condition, Progress
 from console.client.commands import (
+    Acknowledge,
     Call,
     CancelEmergency,
     CancelImminentPeril,
@@ -402,3 +403,10 @@ def test_an_emergency_granted_without_its_alert_is_told_as_partly_refused(fire):
     fire.do(Call(FIRE, priority=Priority.EMERGENCY, alert=True))
     fire.answer(200, info(A=False))
     assert fire.view().notice == "Partly refused: The network did not allow this desk to raise the alert."
+
+
+def test_a_new_emergency_call_from_a_user_already_in_emergency_sounds_again(desk):
+    desk.hear(sip.DialogEnded(desk.their_emergency()))
+    desk.do(Acknowledge(user=ENGINE7))
+    desk.their_emergency()
+    assert [alarm.sounding for alarm in desk.queue] == [True]

@@ -7,6 +7,7 @@ from console.client.commands import Call, DeclareAlert, Dismiss
 from console.client.states import CallState, LinkState
 from console.errors import CommandRefused
 from console.mcptt.bodies import read_parts
+from console.mcptt.terms import Priority
 from console.sip import interface as sip
 from console.sip.message import SipMessage
 from tests.support.rig import CHAT, DESK1, DESK2, EMS, FIRE
@@ -104,6 +105,7 @@ def test_loss_is_an_alarm_within_15_seconds_and_the_standby_takes_over_with_the_
     desk.register()
     desk.answer(200)
     assert (desk.queue[0].state, desk.view(CHAT).call) == (AlarmState.RETURNED, CallState.ACTIVE)
+    assert desk.queue[0].missing == ()
     assert desk.core.link.detail == "Registered with the standby server 127.0.0.1:5070."
 
 
@@ -127,6 +129,17 @@ def test_an_alert_raised_while_the_link_was_down_arrives_when_it_is_back(seconds
     network.cut_off.clear()
     network.wait(12)
     assert (desk.core.link.state, desk.alerts(FIRE)) == (LinkState.REGISTERED, {DESK2})
+
+
+def test_an_emergency_call_that_began_while_the_link_was_down_is_joined():
+    network = Simulation(keep_alive=True)
+    desk, radio = network.client(DESK1), network.client(DESK2)
+    network.cut_off.add(desk.peer)
+    radio.do(Call(FIRE, priority=Priority.EMERGENCY))
+    network.wait(40)
+    network.cut_off.clear()
+    network.wait(12)
+    assert (desk.holders(FIRE), desk.view(FIRE).call) == ({DESK2}, CallState.ACTIVE)
 
 
 def test_a_group_that_the_server_turned_down_is_a_standing_warning():

@@ -179,6 +179,9 @@ def test_a_repeated_alert_sounds_again_unless_it_is_the_replay_after_affiliation
         desk.notify(user=ENGINE7, A=True)
     assert [alarm.state for alarm in alerted.queue] == [AlarmState.UNACKNOWLEDGED]
     assert [alarm.state for alarm in restarted.queue] == [AlarmState.ACKNOWLEDGED]
+    assert restarted.events[-1].text == "The network says that Engine 7 is still in alarm on Fire North."
+    restarted.notify(user=ENGINE7, A=True)
+    assert (restarted.queue[0].sounding, restarted.queue[0].restored) == (True, False)
     assert [event.kind for event in alerted.events].count(EventKind.ALERT_RAISED) == 1
 
 

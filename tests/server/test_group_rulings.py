@@ -409,3 +409,5 @@ def test_with_every_slot_in_use_the_idlest_ordinary_call_gives_way_to_an_emergen
     ]
     radio.do(Call(uri("ems-central")))
     assert desk.events[-1].kind is EventKind.CALL_MISSED
+    radio.do(emergency(uri("ems-central")))
+    assert (desk.view(rail).call, desk.view(uri("ems-central")).call) == (CallState.IDLE, CallState.ACTIVE)

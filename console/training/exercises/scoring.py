@@ -127,7 +127,12 @@ class _Judge:
         tries = [each for each in self.own if each.concerns(expectation)]
         done = next((each for each in tries if each.time >= opened and each.fulfils(expectation)), None)
         if done and done.time <= closed:
-            return Outcome.MET, f"Done in {seconds_text(done.time - opened)}, of {allowed} allowed.", done
+            taken = f"in {seconds_text(done.time - opened)}, of {allowed} allowed"
+            return (
+                Outcome.MET,
+                f"Done {taken}." if done.granted else f"Tried {taken}; the network refused.",
+                done,
+            )
         if colleague := self._colleague(expectation, opened, closed):
             return Outcome.NOT_COUNTED, f"{self._exercise.world.name_of(colleague.desk)} did it first.", None
         if done:
