@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QEvent, Qt, QTimer, Signal
+from PySide6.QtCore import QEvent, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QCloseEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QMainWindow, QVBoxLayout, QWidget
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _URGENT_SECONDS = 0.008  # the alarm queue
 _PANELS_SECONDS = 0.06
 _LEISURELY_SECONDS = 0.25  # the log and the lists
+_FRAME = QSize(4, 36)  # room for the title bar, whose size is not known before the window is shown
 _HALF_BLINK_MILLISECONDS = 500
 _SHORTFALLS = (EventKind.REFUSED, EventKind.NOT_CONFIRMED, EventKind.FLOOR_REFUSED, EventKind.CALL_MISSED)
 
@@ -69,7 +70,7 @@ class MainWindow(QMainWindow):
         self._restore_selection()
         self.refresh()
         if not self._layout_file.restore_geometry(self):
-            self.resize(self.screen().availableSize())
+            self.resize(self.screen().availableSize() - _FRAME)
 
     def add_bar(self, bar: QWidget) -> None:
         """Between the status strip and the alarm queue, at full width."""
@@ -120,6 +121,7 @@ class MainWindow(QMainWindow):
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.ActivationChange:
             self.ptt_key.listen(self.isActiveWindow() and not self._is_closed)
+            self._show_talk_bar()
         super().changeEvent(event)
 
     def closeEvent(self, event: QCloseEvent) -> None:
@@ -141,8 +143,8 @@ class MainWindow(QMainWindow):
             self.closed.emit()
 
     def ask_before_quitting(self) -> bool:
-        """False if there is nothing to ask: no live alarm stands."""
-        if mode_of(self.seat) != "LIVE" or not self.seat.alarms:
+        """False if there is nothing to ask: the queue is empty."""
+        if self.seat.read_only or not self.seat.alarms:
             return False
         sheet = Sheet(f"Quit with {wording.counted(len(self.seat.alarms), 'alarm')} in the queue?")
         sheet.problem.setText("Nobody will hear this desk's alarms until the console is started again.")
@@ -179,7 +181,7 @@ class MainWindow(QMainWindow):
     def _show_channels(self, update: Update) -> None:
         seat, workspace = self.seat, self.workspace
         workspace.follow(update)
-        workspace.bar.refresh(self.ptt_key.name, workspace.ringing)
+        self._show_talk_bar()
         self._show_status()
         for sheet in workspace.findChildren(CancelSheet, options=Qt.FindChildOption.FindDirectChildrenOnly):
             sheet.refresh()
@@ -206,11 +208,15 @@ class MainWindow(QMainWindow):
     def _show_status(self) -> None:
         self.strip.refresh((self.ptt_key.warning,) if self.ptt_key.warning else ())
 
+    def _show_talk_bar(self) -> None:
+        key = self.ptt_key.name if self.isActiveWindow() else "keys inactive"
+        self.workspace.bar.refresh(key, self.workspace.ringing)
+
     def _show_keying(self) -> None:
         workspace = self.workspace
         for grid in (self.queue.rows, workspace.groups, workspace.private):
             grid.refresh()
-        workspace.bar.refresh(self.ptt_key.name, workspace.ringing)
+        self._show_talk_bar()
         workspace.bar.show_levels()
 
     def _tick(self) -> None:
@@ -225,11 +231,13 @@ class MainWindow(QMainWindow):
             workspace.private.show_ages()
 
     def _call_for_attention(self) -> None:
-        """Comes forward without taking the keyboard from whatever the operator is typing in."""
+        """Comes forward without taking the keyboard from another program."""
         self._has_news = True
         if self.seat.read_only or not self.isVisible() or (self.isActiveWindow() and not self.isMinimized()):
             return
         if self.isMinimized():
             self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
         self.raise_()
+        if QApplication.activeWindow():  # another window of ours, now hidden, must not keep F1
+            self.activateWindow()
         QApplication.alert(self)

@@ -24,6 +24,10 @@ _FAULTS = {
     Condition.LINK_LOST: "No link to the server",
     Condition.JOURNAL_FAILED: "Events are not being saved",
 }
+_PAST_FAULTS = {
+    Condition.LINK_LOST: "The link was lost for a time",
+    Condition.JOURNAL_FAILED: "The journal failed for a time",
+}
 _STATES = {
     AlarmState.UNACKNOWLEDGED: "Not acknowledged",
     AlarmState.ACKNOWLEDGED: "Acknowledged",
@@ -48,7 +52,7 @@ def what(alarm: Alarm) -> str:
 
 def who(alarm: Alarm, desk: Desk) -> str:
     if is_fault(alarm):
-        return _FAULTS[alarm.gravest]
+        return (_FAULTS if alarm.conditions else _PAST_FAULTS)[alarm.gravest]
     return desk.name(alarm.user) if alarm.user else "Unknown unit"
 
 
@@ -86,6 +90,8 @@ def standing(alarm: Alarm) -> str:
 
 def remarks(alarm: Alarm) -> str:
     """Why a cancel fell short, and what is not known."""
+    if is_fault(alarm) and not alarm.conditions:
+        return ""
     reason = alarm.progress_text.removeprefix("Refused: ").removeprefix("Not confirmed: ")
     return " ".join(filter(None, (reason, *alarm.missing)))
 

@@ -41,6 +41,21 @@ async def test_a_new_alarm_is_seen_behind_thirty_others_scrolled_filtered_and_mi
     assert operator.row(ENGINE7).look.selected
 
 
+async def test_an_unacknowledged_alarm_is_neither_scrolled_away_nor_acknowledged_unseen(operator):
+    for radio, group in ((ENGINE2, FIRE), (MEDIC3, EMS), (SUPERVISOR, EMS)):
+        await operator.alert(radio, group)
+        operator.desk.submit(commands.Acknowledge(user=radio))
+    await operator.radio(ENGINE7, EMERGENCY)
+    operator.window.seat.select_alarm(operator.desk.alarms()[-1])
+    operator.key("F8")
+    assert operator.row(ENGINE7)
+    operator.queue.rows.bar.setValue(1)
+    assert "Emergency · Engine 7" in operator.queue.newest.face.text
+    operator.key("F1")
+    assert operator.row(ENGINE7)
+    assert operator.desk.alarms()[0].state is AlarmState.UNACKNOWLEDGED
+
+
 async def test_a_confirmation_acts_on_its_own_alarm_after_the_rows_have_moved(operator):
     await operator.click((await operator.alert(MEDIC3, EMS)).cancel_button)
     sheet = operator.sheet
@@ -84,7 +99,7 @@ async def test_rows_keep_their_places_under_the_pointer(operator):
     await operator.click(first.ack_button)
     await until(lambda: first.look.state is AlarmState.ACKNOWLEDGED)
     assert first.alarm.user == ENGINE7
-    assert operator.queue.detail.text().endswith("order held")
+    assert operator.queue.detail.text().endswith("rows kept still")
     operator.point_at(operator.workspace.log)
     await until(lambda: first.alarm.user == MEDIC3)
 

@@ -79,6 +79,14 @@ async def test_a_mistake_names_its_field_and_a_failed_test_its_step(operator, tm
     assert "✗" in sheet.findings.toPlainText()
 
 
+async def test_a_trainee_with_no_live_position_can_change_the_talk_key(operator, tmp_path):
+    operator.key("Ctrl+,")
+    operator.sheet.editors["media.ptt_key"].show("F9")
+    await operator.click(operator.sheet.save_button)
+    await until(lambda: operator.window.ptt_key.name == "F9")
+    assert not (tmp_path / "position.toml").exists()
+
+
 async def test_saving_unchanged_settings_changes_nothing_in_the_file(qt, tmp_path):
     path = position_file(
         tmp_path, '[media]\n# ours\ncodecs = ["G722"]\nspeaker = "Unplugged"\nrecall_hours = 1234.5678\n'

@@ -133,7 +133,7 @@ async def test_a_damaged_notification_is_an_alarm_that_says_what_is_missing(live
 
 
 async def test_a_journal_that_cannot_be_written_is_an_alarm_and_the_log_goes_on(live, monkeypatch):
-    def refuse(journal, events):
+    def refuse(journal, events, **_):
         raise JournalError("The disk is full.")
 
     operator = await live()

@@ -22,7 +22,7 @@ def cancel_face(seat: Seat, alarm: Alarm, text: str = "Cancel…") -> Face:
         return (
             dismiss_face(seat, alarm)
             if alarm.conditions
-            else Face(text, "", denied="It has ended.", subject=subject)
+            else Face(text, "", denied=_nothing_left(seat, alarm), subject=subject)
         )
     offered = choices.cancellations(alarm, seat.desk.channel(alarm.channel))
     denied = offered[0].denied if all(choice.denied for choice in offered) else ""
@@ -30,7 +30,7 @@ def cancel_face(seat: Seat, alarm: Alarm, text: str = "Cancel…") -> Face:
 
 
 def dismiss_face(seat: Seat, alarm: Alarm) -> Face:
-    denied = "" if alarm.conditions else "It has ended."
+    denied = "" if alarm.conditions else _nothing_left(seat, alarm)
     if Condition.LINK_LOST in alarm.conditions:
         denied = "This alarm ends when the link is back."
     name = f"Dismiss at this desk only: {wording.summary(alarm, seat.desk)}"
@@ -139,6 +139,10 @@ class CancelSheet(Sheet):
             if not self.problem.text():
                 self._seat.tell("")  # an earlier refusal must not be taken for the answer to this
                 self.close()
+
+
+def _nothing_left(seat: Seat, alarm: Alarm) -> str:
+    return f"Nothing is left to do at this desk for {wording.summary(alarm, seat.desk)}."
 
 
 def _is_for_all(command: Command) -> bool:

@@ -4,7 +4,7 @@ from PySide6.QtCore import QRect, Qt
 from PySide6.QtGui import QGuiApplication, QPaintEvent
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QLineEdit, QSizePolicy, QVBoxLayout, QWidget
 
-from console.client.alarm import Alarm, Verdict
+from console.client.alarm import Alarm, AlarmState, Verdict
 from console.client.commands import Note
 from console.maps.projection import coordinate_text
 from ui import wording
@@ -31,7 +31,9 @@ class Identification(QWidget):
             return
         desk, colours, width = self._seat.desk, theme(), self.width()
         ink = colours.hue(alarm.gravest).line if alarm.conditions else colours.muted
-        what = wording.what(alarm).upper() if alarm.conditions else "ENDED"
+        # A closed alarm may have been dismissed while the network still holds it.
+        over = "OFF THE QUEUE" if alarm.state is AlarmState.CLOSED else "ENDED"
+        what = wording.what(alarm).upper() if alarm.conditions else over
         taken = (
             0 if wording.is_fault(alarm) and alarm.conditions else min(text_width(what, 11, True), width // 2)
         )

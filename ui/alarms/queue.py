@@ -16,6 +16,7 @@ from ui.widgets.painting import CENTRE, Canvas
 from ui.widgets.plain import label
 from ui.widgets.slots import ANY_WIDTH, SlotGrid
 
+_NEWS_SECONDS = 5
 _GAP = 3
 _HEADING_HEIGHT = 28
 
@@ -28,10 +29,10 @@ class NewestAlarm(Button):
     alarm: Alarm | None = None
     _lit = True
 
-    def present_alarm(self, alarm: Alarm | None, seat: Seat) -> None:
+    def present_alarm(self, alarm: Alarm | None, word: str, seat: Seat) -> None:
         self.alarm = alarm
         if alarm:
-            text = f"Newest: {wording.summary(alarm, seat.desk)}"
+            text = f"{word}: {wording.summary(alarm, seat.desk)}"
             self.present(Face(text, hue=theme().hue(alarm.gravest)))
         else:
             self.present(Face("", "Newest alarm", denied="No new alarm is out of view."))
@@ -79,9 +80,13 @@ class AlarmQueue(QWidget):
         seat.alarm_selected.connect(self._show_selection)
 
     def acknowledge(self) -> None:
-        if alarm := self._seat.next_to_acknowledge():
-            self._seat.select_alarm(alarm)
-            self._seat.submit(Acknowledge(alarm=alarm.id))
+        """An alarm that is nowhere in sight is only brought into view: to acknowledge is to have seen."""
+        seat = self._seat
+        if alarm := seat.next_to_acknowledge():
+            in_sight = alarm == seat.alarm or self.rows.slot_of(alarm.id)
+            seat.select_alarm(alarm)
+            if in_sight:
+                seat.submit(Acknowledge(alarm=alarm.id))
 
     def silence(self) -> None:
         self._seat.submit(Silence())
@@ -156,11 +161,10 @@ class AlarmQueue(QWidget):
         details = {
             f"{len(self._waiting)} not acknowledged": self._waiting,
             f"{hidden} out of view": hidden,
-            "order held": self.rows.out_of_order,
+            "rows kept still": self.rows.out_of_order,
         }
         self.detail.setText(" · ".join(text for text, applies in details.items() if applies))
-        newest = next(reversed(self._waiting), "")
-        self.newest.present_alarm(None if self.rows.slot_of(newest) else alarms.get(newest), seat)
+        self.newest.present_alarm(*self._most_pressing_out_of_view(), seat)
         denied = seat.read_only or ("" if seat.next_to_acknowledge() else "No alarm is waiting.")
         self.ack_button.present(Face("Ack · F1", "Acknowledge the next alarm", denied=denied))
         sounding = any(alarm.sounding for alarm in alarms.values())
@@ -169,10 +173,23 @@ class AlarmQueue(QWidget):
             Face("Silence · F2", "Silence the tone until the next alarm", denied=denied)
         )
 
+    def _most_pressing_out_of_view(self) -> tuple[Alarm | None, str]:
+        """The newest while it is news; after that the head of the queue, if that is hidden too."""
+        seat = self._seat
+        newest, head = (
+            seat.alarms.get(key) if key in self._waiting and not self.rows.slot_of(key) else None
+            for key in (next(reversed(self._waiting), ""), next(iter(seat.alarms), ""))
+        )
+        if head and not (newest and seat.desk.age(newest) < _NEWS_SECONDS):
+            return head, "Waiting"
+        return newest, "Newest"
+
     def _show_newest(self) -> None:
         self._seat.select_alarm(self.newest.alarm)
 
     def _show_selection(self, by_operator: bool) -> None:
-        if by_operator and self._seat.alarm:
-            self.rows.reveal(self._seat.alarm.id)
+        alarm = self._seat.alarm
+        # An alarm that has been seen must not scroll away those that have not.
+        if by_operator and alarm and (alarm.id in self._waiting or not self._waiting):
+            self.rows.reveal(alarm.id)
         self.rows.refresh()

@@ -16,7 +16,7 @@ from ui.widgets.plain import tip
 HEIGHT = 24
 ROOMY_HEIGHT = 40  # with a second line for the organisation and the place
 _BUTTON_WIDTH = 66
-_PROGRESS = {Progress.PENDING: "sent", Progress.REFUSED: "refused", Progress.NOT_CONFIRMED: "unconfirmed"}
+_PROGRESS = {Progress.PENDING: "sent", Progress.REFUSED: "refused", Progress.NOT_CONFIRMED: "no reply"}
 
 
 class Originator(QWidget):
@@ -64,11 +64,13 @@ class Originator(QWidget):
         colours, condition = theme(), self.alarm.gravest
         area = QRect(20, 0, self.width() - _BUTTON_WIDTH - 26, HEIGHT - 1)
         names = area.adjusted(0, 0, -text_width(self._age, 12) - 6, 0)
+        if text_width(self._name, 12, bold=True) > names.width():
+            names = area  # the end of a name is what tells units apart; the queue has the age
         beside = names.adjusted(text_width(self._name, 12, bold=True) + 6, 0, 0, 0)
         with Canvas(self) as canvas:
             canvas.shape(9, 12, 4.5, condition, colours.hue(condition).line)
             canvas.text(names, self._name, colours.text, 12, bold=True)
-            canvas.text(area, self._age, colours.text, 12, align=RIGHT)
+            canvas.text(area, "" if names == area else self._age, colours.text, 12, align=RIGHT)
             if self.height() > HEIGHT:
                 canvas.text(QRect(20, HEIGHT - 1, self.width() - 20, 15), self.facts, colours.muted, 11)
             if beside.width() >= text_width(word := wording.what(self.alarm).lower(), 11):

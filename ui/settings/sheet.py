@@ -52,7 +52,10 @@ def open_settings(seat: Seat, ptt_key: PttKey, config_file: Path | None) -> None
         ptt_key.use(settings.media.ptt_key)
         seat.ptt.toggles = settings.media.ptt_mode == "toggle"
         seat.ptt.changed.emit()
-        seat.tell("Saved. Push to talk has changed now; the rest applies when the console next starts.")
+        if settings.server.address:
+            seat.tell("Saved. Push to talk has changed now; the rest applies when the console next starts.")
+        else:
+            seat.tell("Push to talk has changed for this run. With no live position, nothing was saved.")
 
     sheet = SettingsSheet(config_file or default_config_file(), seat.desk.settings.user.mcptt_id)
     sheet.saved.connect(take_effect)
@@ -167,7 +170,19 @@ class SettingsSheet(Sheet):
             problem = problem.replace(key, _FIELDS[key].label or key, 1)
         self.problem.setText(problem)
 
+    def _is_begun(self) -> bool:
+        """False for a trainee who has no live position, and wants only another talk key."""
+        fields = (self.editors[key].widget for key in ("user.mcptt_id", "server.address"))
+        return any(isinstance(field, QLineEdit) and field.text() for field in fields)
+
     async def _save(self) -> None:
+        if not self._path.exists() and not self._is_begun():
+            names = "ptt_key", "ptt_mode"
+            talk = {name: self.editors[f"media.{name}"].read() for name in names}
+            if (media := replace(_BLANK.media, **talk)) != _BLANK.media and self._in_use:
+                self.saved.emit(replace(_BLANK, media=media))
+                self.close()
+                return
         settings = self._read()
         check_settings(self._path, settings)
         secrets = self.password.text() or None, self.token.text() or None
