@@ -241,9 +241,10 @@ class Client:
         if bodies.info.is_receipt:
             self._alerts.on_receipt(message, bodies, channel)
         else:
+            before = self.context.priority(channel) if channel else Priority.EMERGENCY
             replay = self._affiliation.takes_for_replay(channel, bodies.info.calling_user)
             Notification(self.context, message, bodies, channel).apply_message(may_be_replay=replay)
-            if channel and (bodies.info.emergency or bodies.info.imminent_peril):
+            if channel and self.context.priority(channel).rank > before.rank:
                 self._calls.join_if_shut_out(self.context.line(channel))
 
     def _may_send(self) -> bool:

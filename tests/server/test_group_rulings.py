@@ -411,3 +411,10 @@ def test_with_every_slot_in_use_the_idlest_ordinary_call_gives_way_to_an_emergen
     assert desk.events[-1].kind is EventKind.CALL_MISSED
     radio.do(emergency(uri("ems-central")))
     assert (desk.view(rail).call, desk.view(uri("ems-central")).call) == (CallState.IDLE, CallState.ACTIVE)
+
+
+def test_two_emergencies_do_not_take_the_only_slot_from_each_other_for_ever():
+    desk = Simulation().client(DESK1, max_calls=1)
+    desk.do(emergency(FIRE))
+    desk.do(emergency(CHAT))
+    assert (desk.view(FIRE).call, desk.view(CHAT).call) == (CallState.IDLE, CallState.ACTIVE)
