@@ -54,6 +54,7 @@ class Studio:
     async def arrange(self, size: tuple[int, int], theme: str) -> None:
         apply_theme(theme)
         self.window.resize(*size)
+        self.window.activateWindow()
         await asyncio.sleep(0.2)
         self.window.reset_layout()
         self.window.refresh()
