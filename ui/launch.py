@@ -55,8 +55,11 @@ async def _work(
 ) -> int:
     shift = Shift(args, comeback)
     if ask_first:
+        from ui.layout_file import LayoutFile
         from ui.start_dialog import ask_how_to_start
+        from ui.theme import apply_theme
 
+        apply_theme(LayoutFile(args.data_dir / "layout.ini").theme)
         gc.enable()  # the question may stand for hours
         asking = asyncio.create_task(ask_how_to_start(default_config_file()))
         stopping = asyncio.create_task(shift.stop.wait())

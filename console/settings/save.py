@@ -34,6 +34,11 @@ def save_settings(path: Path, settings: Settings) -> Settings:
     """Returns the settings as they now load. A file too wrong to edit is kept beside the new one."""
     existing = _readable(path)
     text, loaded = _render(path, settings, existing)
+    write_atomically(path, text, keep_old=existing is None)
+    return loaded.settings
+
+
+def write_atomically(path: Path, text: str, *, keep_old: bool = False) -> None:
     target = path.resolve()
     draft = target.with_name(f"{target.name}.{os.getpid()}.new")
     try:
@@ -45,14 +50,13 @@ def save_settings(path: Path, settings: Settings) -> Settings:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
-            if existing is None:
+            if keep_old:
                 shutil.copy2(target, target.with_name(f"{target.name}.old"))
         draft.replace(target)
     except OSError as error:
         if draft.exists():
             draft.unlink()
         raise FileProblem(path, None, f"the settings cannot be saved ({error.strerror})") from None
-    return loaded.settings
 
 
 def _readable(path: Path) -> tuple[str, Settings] | None:

@@ -37,6 +37,22 @@ def notifier():
         yield notifier
 
 
+def test_the_unit_directory_tells_who_is_in_alarm(tmp_path):
+    with Program(tmp_path, *HEADLESS) as console:
+        alert = console.event("alert_raised")
+        units = console.ask("units")["units"]
+    assert units[alert["user"]]["alarms"] == [
+        {"alarm": alert["alarm"], "group": alert["group"], "conditions": ["alert"]}
+    ]
+    assert units[MEDIC] == {
+        "name": "Medic 3",
+        "org": "County Ambulance",
+        "latitude": None,
+        "longitude": None,
+        "alarms": [],
+    }
+
+
 def test_every_command_on_the_training_network(tmp_path):
     group = "sip:ems-central@example.org"
     with Program(tmp_path, *HEADLESS) as console:

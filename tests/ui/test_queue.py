@@ -56,6 +56,15 @@ async def test_an_unacknowledged_alarm_is_neither_scrolled_away_nor_acknowledged
     assert operator.desk.alarms()[0].state is AlarmState.UNACKNOWLEDGED
 
 
+async def test_the_alarm_just_acknowledged_stays_in_view(operator):
+    for radio, group in ((ENGINE2, FIRE), (MEDIC3, EMS), (SUPERVISOR, EMS), (ENGINE7, FIRE)):
+        await operator.alert(radio, group)
+        operator.key("F1")
+        await until(lambda: "not acknowledged" not in operator.queue.detail.text())
+    assert operator.desk.alarms()[-1].user == ENGINE7
+    assert operator.row(ENGINE7)
+
+
 async def test_a_confirmation_acts_on_its_own_alarm_after_the_rows_have_moved(operator):
     await operator.click((await operator.alert(MEDIC3, EMS)).cancel_button)
     sheet = operator.sheet

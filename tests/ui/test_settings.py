@@ -53,7 +53,7 @@ async def test_a_new_position_is_tested_and_saved_with_its_password_in_the_keyri
     operator.save_as(roster)
     assert sheet.problem.text() == "Imported: A roster of 1 unit."
     await operator.click(sheet.test_button)
-    await until(lambda: sheet.problem.text() == "No step failed.")
+    await until(lambda: sheet.findings.toPlainText().endswith("No step failed."))
     await operator.click(sheet.save_button)
     await until(lambda: operator.sheet is None)
     saved = load_settings(tmp_path / "position.toml")

@@ -93,6 +93,7 @@ class AlarmQueue(QWidget):
 
     def refresh(self) -> None:
         alarms = self._seat.alarms
+        was_waiting = self._seat.alarm is not None and self._seat.alarm.id in self._waiting
         fresh = self._note_waiting()
         self._known.update(alarms)
         self.rows.set_keys(list(alarms))
@@ -101,6 +102,8 @@ class AlarmQueue(QWidget):
                 del self._known[gone]
         if fresh and not self.rows.held:
             self.rows.bar.setValue(0)
+        elif was_waiting and not self._waiting and self._seat.alarm:
+            self.rows.reveal(self._seat.alarm.id)  # just acknowledged: its Talk and Cancel come next
         if fresh:
             self.raised.emit()
 

@@ -73,7 +73,7 @@ class AlarmRow(Slot[str]):
             self._basis = basis
             self._present_look(alarm, selected)
             self._present_buttons(alarm, is_next)
-        if (age := wording.age(desk.age(alarm))) != self.age:
+        if (age := wording.age(desk.age(alarm)) if alarm.conditions else "") != self.age:
             self.age = age
             self.update(self._columns()[2])
         if (lit := seat.blink or alarm.state is not AlarmState.UNACKNOWLEDGED) != self._lit:

@@ -20,8 +20,10 @@ from console.errors import ConsoleError
 from console.journal.format import JournalError, journal_path
 from console.journal.reader import JournalReader
 from console.position import Position
+from console.settings.folders import default_config_file
 from console.settings.load import load_settings
 from console.settings.model import Settings
+from console.settings.sound import with_own_sound
 from console.training.actions import Act
 from console.training.child import NetworkProcess
 from console.training.world import desk_settings
@@ -86,7 +88,7 @@ class Shift:
     async def _settings(self, source: Path | NetworkProcess) -> Settings:
         if isinstance(source, NetworkProcess):
             await source.ready()
-            settings = desk_settings(source.world, source.address)
+            settings = with_own_sound(desk_settings(source.world, source.address), default_config_file())
         else:
             settings = load_settings(source)
         if self._comeback.stage_before_crash():

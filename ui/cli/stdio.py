@@ -4,6 +4,7 @@ import asyncio
 import codecs
 import json
 import logging
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 from typing import Any
@@ -16,6 +17,7 @@ from console.client.states import CallState
 from console.desk import Desk, Update
 from console.errors import CommandRefused, ConsoleError
 from console.journal.export import flat_entry
+from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
 from console.media.interface import Transmit
 from console.serial import decode_identity
@@ -30,6 +32,13 @@ log = logging.getLogger(__name__)
 
 class _State(msgspec.Struct, forbid_unknown_fields=True, tag_field="do", tag="state"):
     pass
+
+
+class _Units(msgspec.Struct, forbid_unknown_fields=True, tag_field="do", tag="units"):
+    pass
+
+
+_Request = Command | _State | _Units
 
 
 class Stdio:
@@ -65,6 +74,8 @@ def reply_to(line: bytes, desk: Desk, seen: Iterable[Channel] = ()) -> dict[str,
         command = _read_command(request)
         if isinstance(command, _State):
             return {"id": request_id, "ok": True, **_state(desk, seen)}
+        if isinstance(command, _Units):
+            return {"id": request_id, "ok": True, "units": _units(desk)}
         desk.submit(command)
         return {"id": request_id, "ok": True}
     except ConsoleError as problem:
@@ -107,6 +118,26 @@ def _alert_state(alarm: Alarm) -> dict[str, object]:
     }
 
 
+def _units(desk: Desk) -> dict[str, object]:
+    standing: defaultdict[Identity | None, list[object]] = defaultdict(list)
+    for alarm in desk.alarms():
+        if alarm.conditions:
+            group = alarm.channel.id if alarm.channel and not alarm.channel.private else None
+            standing[alarm.user].append(
+                {"alarm": alarm.id, "group": group, "conditions": sorted(alarm.conditions)}
+            )
+    return {
+        str(unit.id): {
+            "name": unit.name,
+            "org": unit.org or None,
+            "latitude": unit.location.latitude if unit.location else None,
+            "longitude": unit.location.longitude if unit.location else None,
+            "alarms": standing[unit.id],
+        }
+        for unit in desk.units()
+    }
+
+
 def _read_object(line: bytes) -> dict[str, Any]:
     if len(line) > LONGEST_LINE:
         raise CommandRefused(f"The line is longer than {LONGEST_LINE} bytes.")
@@ -122,17 +153,17 @@ def _read_object(line: bytes) -> dict[str, Any]:
     return request
 
 
-def _read_command(request: dict[str, Any]) -> Command | _State:
+def _read_command(request: dict[str, Any]) -> _Request:
     given = {key: value for key, value in request.items() if value is not None}
     if mistake := next(mistakes(given, _command_shape()), None):
         raise CommandRefused(mistake.cause if mistake.cause.endswith("?") else f"{mistake.cause}.")
-    command: Command | _State = msgspec.convert(given, Command | _State, dec_hook=decode_identity)
+    command: _Request = msgspec.convert(given, _Request, dec_hook=decode_identity)
     return command
 
 
 @cache
 def _command_shape() -> msgspec.inspect.Type:
-    return msgspec.inspect.type_info(Command | _State)
+    return msgspec.inspect.type_info(_Request)
 
 
 def _line(value: dict[str, object]) -> bytes:

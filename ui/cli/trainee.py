@@ -13,8 +13,9 @@ from console.desk import Update
 from console.errors import ConsoleError
 from console.position import Position
 from console.serial import to_json
-from console.settings.folders import default_data_dir
+from console.settings.folders import default_config_file, default_data_dir
 from console.settings.model import Settings
+from console.settings.sound import with_own_sound
 from console.sip.stacks import parse_address
 from console.terminal import say
 from console.training.exercises.classroom import PORT_ABOVE_SIP
@@ -138,6 +139,7 @@ class _Trainee:
 
     @asynccontextmanager
     async def _position(self, settings: Settings) -> AsyncIterator[Position]:
+        settings = with_own_sound(settings, default_config_file())
         position = await Position.open(settings, self._data_dir, self._print)
         try:
             with model_dispatcher_at(position) if self._args.auto else nullcontext():

@@ -74,6 +74,7 @@ class ExerciseBar(QWidget):
         self.briefing_button = Button("Briefing", self._open_briefing)
         self.debrief_button = Button("Debrief", self._open_debrief)
         self.start_button = Button("Start", start)
+        self.close_button = Button("Close", self.hide)
         self.setFixedHeight(_HEIGHT)
         row = QHBoxLayout(self)
         row.setContentsMargins(10, 0, 10, 0)
@@ -85,6 +86,7 @@ class ExerciseBar(QWidget):
             self.briefing_button,
             self.debrief_button,
             self.start_button,
+            self.close_button,
         ):
             row.addWidget(widget, stretch=widget is self.words)
         timer = QTimer(self, interval=_REFRESH_MILLISECONDS)
@@ -110,6 +112,7 @@ class ExerciseBar(QWidget):
         self.briefing_button.setVisible(bool(progress.briefing))
         self.debrief_button.setVisible(stage is Stage.OVER and self._result is not None)
         self.start_button.setVisible(self._start is not None and not playing)
+        self.close_button.setVisible(stage is Stage.OVER)
         self.start_button.present(Face("Try again" if stage is Stage.OVER else "Start"))
 
     def show_results(self, results: list[Result]) -> None:
@@ -125,6 +128,9 @@ class ExerciseBar(QWidget):
         if progress.stage is Stage.OVER or was_playing:
             return
         self._result = None
+        self.show()
+        if progress.stage is Stage.RUNNING:
+            self._console.activateWindow()  # F1 and the talk key must not stay with the instructor's window
         for sheet in self._console.findChildren(Sheet):
             if isinstance(sheet, BriefingSheet | DebriefSheet):
                 sheet.close()

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 
 from PySide6.QtCore import QSignalBlocker, Qt, QTimer
-from PySide6.QtGui import QPainter, QPaintEvent
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QSlider, QWidget
+from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QSlider, QStyle, QWidget
 
 from console.errors import ConsoleError
 from console.replay import Replay
@@ -17,6 +17,15 @@ _SPEEDS = (1, 2, 5, 20, 100)
 _TICK_MILLISECONDS = 100
 _STEPS_A_SECOND = 10
 _LAST_STEP = 2**31 - 1
+
+
+class _JumpingSlider(QSlider):
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        """The handle comes to the pointer first, so that the same press can drag it."""
+        self.setValue(
+            QStyle.sliderValueFromPosition(0, self.maximum(), int(event.position().x()), self.width())
+        )
+        super().mousePressEvent(event)
 
 
 class ReplayBar(QWidget):
@@ -41,7 +50,7 @@ class ReplayBar(QWidget):
         self.play_button.toggled.connect(self._play)
         self.next_button = QPushButton("Next event")
         self.next_button.clicked.connect(self._step)
-        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider = _JumpingSlider(Qt.Orientation.Horizontal)
         self.slider.setSingleStep(_STEPS_A_SECOND)
         self.slider.setPageStep(30 * _STEPS_A_SECOND)
         self.slider.setAccessibleName("Time")

@@ -30,6 +30,7 @@ from console.settings.load import read_position
 from console.settings.model import Server, Settings, User
 from console.settings.save import check_settings, save_settings
 from console.settings.secrets import store_secrets
+from console.settings.sound import SOUND_KEYS, has_own_sound, save_own_sound, with_own_sound
 from console.settings.toml_file import TomlFile
 from ui.keys import PttKey
 from ui.seat import Seat
@@ -52,10 +53,7 @@ def open_settings(seat: Seat, ptt_key: PttKey, config_file: Path | None) -> None
         ptt_key.use(settings.media.ptt_key)
         seat.ptt.toggles = settings.media.ptt_mode == "toggle"
         seat.ptt.changed.emit()
-        if settings.server.address:
-            seat.tell("Saved. Push to talk has changed now; the rest applies when the console next starts.")
-        else:
-            seat.tell("Push to talk has changed for this run. With no live position, nothing was saved.")
+        seat.tell("Saved. Push to talk has changed now; the rest applies when the console next starts.")
 
     sheet = SettingsSheet(config_file or default_config_file(), seat.desk.settings.user.mcptt_id)
     sheet.saved.connect(take_effect)
@@ -87,7 +85,9 @@ class SettingsSheet(Sheet):
         self._lay_out()
         self.save_button = self.add_action("Save", lambda: self._start(self._save))
         try:
-            self._show(read_position(TomlFile(path)).settings if path.exists() else _BLANK)
+            self._show(
+                read_position(TomlFile(path)).settings if path.exists() else with_own_sound(_BLANK, path)
+            )
         except ConsoleError as problem:
             self._show(_BLANK)
             self.problem.setText(f"{problem} Saving keeps that file as {path.name}.old.")
@@ -171,15 +171,15 @@ class SettingsSheet(Sheet):
         self.problem.setText(problem)
 
     def _is_begun(self) -> bool:
-        """False for a trainee who has no live position, and wants only another talk key."""
+        """False for a trainee who has no live position, and wants only another headset or talk key."""
         fields = (self.editors[key].widget for key in ("user.mcptt_id", "server.address"))
         return any(isinstance(field, QLineEdit) and field.text() for field in fields)
 
     async def _save(self) -> None:
         if not self._path.exists() and not self._is_begun():
-            names = "ptt_key", "ptt_mode"
-            talk = {name: self.editors[f"media.{name}"].read() for name in names}
-            if (media := replace(_BLANK.media, **talk)) != _BLANK.media and self._in_use:
+            media = replace(_BLANK.media, **{key: self.editors[f"media.{key}"].read() for key in SOUND_KEYS})
+            if self._in_use and (media != _BLANK.media or has_own_sound(self._path)):
+                save_own_sound(self._path, media)
                 self.saved.emit(replace(_BLANK, media=media))
                 self.close()
                 return
@@ -206,7 +206,9 @@ class SettingsSheet(Sheet):
             in_use=settings.user.mcptt_id == self._in_use,
         )
         failed = ", ".join(step.name for step in steps if step.outcome is Outcome.FAILED)
-        self.problem.setText(f"The test failed at: {failed}." if failed else "No step failed.")
+        self.problem.setText(f"The test failed at: {failed}." if failed else "")
+        if not failed:
+            self.findings.appendPlainText("\nNo step failed.")
 
     async def _list_devices(self) -> None:
         for key, names in zip(
