@@ -3,6 +3,8 @@
 
 from dataclasses import replace
 
+from msgspec import structs
+
 from console.client.alarm import Condition
 from console.client.conditions import (
     NOUNS,
@@ -65,7 +67,10 @@ class Notification:
         self._context = context
         self._message = message
         self._bodies = bodies
-        info = self._info = bodies.info
+        info = bodies.info
+        if channel and channel.private and info.calling_user is None and info.emergency:
+            info = structs.replace(info, calling_user=channel.id)  # on a private line it can be nobody else
+        self._info = info
         location = bodies.location.coordinate if bodies.location else None
         if channel is not None:
             channel = context.line(channel).channel
@@ -76,7 +81,7 @@ class Notification:
             info.org,
             info.alias,
             location,
-            (*_gaps(bodies, channel), *missing),
+            (*_gaps(bodies, info, channel), *missing),
         )
         if info.calling_user:
             context.directory.heard(info.calling_user, context.wall, info.org, location)
@@ -247,8 +252,8 @@ class Notification:
             context.emit(EventKind.NOTICE, text, word.channel, by=word.by, sip=word.sip)
 
 
-def _gaps(bodies: Bodies, channel: Channel | None) -> list[str]:
-    info, gaps = bodies.info, []
+def _gaps(bodies: Bodies, info: McpttInfo, channel: Channel | None) -> list[str]:
+    gaps = []
     if bodies.damage:
         gaps.append(f"The notification is damaged: {bodies.damage}.")
     if channel is None:

@@ -113,9 +113,9 @@ def refused(
         grant(context, attempt, Condition.ALERT, sip)
         shortfall = shortfall._replace(reason=f"{shortfall.reason} The alert was sent.", in_part=True)
     if by_invite and attempt.alert is False and said.alert is False and said.emergency is not False:
-        _conclude_cancel(
-            context, attempt, Condition.ALERT, False, said, Word(attempt.channel, context.me, sip)
-        )
+        word = Word(attempt.channel, context.me, sip)
+        missed = _conclude_cancel(context, attempt, Condition.ALERT, False, said, word)
+        shortfall = shortfall._replace(in_part=missed is None)
     elif attempt.alert is False and said.alert and attempt.originated_by is None:
         grant(context, attempt, Condition.ALERT, sip)
     if said.emergency and attempt.emergency and attempt.channel.private:

@@ -410,3 +410,9 @@ def test_a_new_emergency_call_from_a_user_already_in_emergency_sounds_again(desk
     desk.do(Acknowledge(user=ENGINE7))
     desk.their_emergency()
     assert [alarm.sounding for alarm in desk.queue] == [True]
+
+
+def test_an_upgrade_of_a_private_call_that_names_no_caller_is_the_other_partys():
+    desk = OnChannel(PRIVATE)
+    desk.in_call(desk.invite(info(type="private", user=ENGINE7)), "INVITE", info(E=True, A=True))
+    assert [(alarm.user, alarm.missing) for alarm in desk.queue] == [(ENGINE7, ())]
