@@ -8,7 +8,7 @@ from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 
 from console.diagnosis.probe import Probe
-from console.diagnosis.step import Outcome, Step
+from console.diagnosis.step import Finding, Outcome, Step
 from console.errors import ConsoleError
 from console.mcptt.headers import FOREVER, PREFERRED_SERVICE
 from console.mcptt.identity import Identity
@@ -28,8 +28,6 @@ NOTIFY_SECONDS = 3.0
 _FAREWELL_SECONDS = 2.0
 _REGISTER_SECONDS = 60
 _CHALLENGES = (401, 407)
-
-Finding = tuple[Outcome, str]
 
 
 async def check_connection(

@@ -23,9 +23,7 @@ _LABELS = {
 class Explanation:
     kind: str
     summary: str
-    facts: Mapping[str, object] = field(
-        default_factory=dict
-    )  # JSON values; absent and empty ones are left out
+    facts: Mapping[str, object] = field(default_factory=dict)  # JSON values; empty ones are left out
     parts: Sequence["Explanation"] = ()
     problem: str = ""  # why some of it could not be read
 

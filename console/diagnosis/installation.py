@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from console.diagnosis.step import Outcome, Step
+from console.diagnosis.step import Finding, Outcome, Step
 from console.errors import ConsoleError
 from console.journal.format import JournalError, journal_path
 from console.journal.reader import JournalReader
@@ -38,7 +38,7 @@ def check_installation(settings: Settings, data_dir: Path) -> Iterator[Step]:
     yield Step("Journal", *_journal(journal_path(data_dir, settings.server.training)))
 
 
-def _stack(settings: Settings) -> tuple[Outcome, str]:
+def _stack(settings: Settings) -> Finding:
     sip = settings.sip
     try:
         codecs = position_codecs(settings)
@@ -54,7 +54,7 @@ def _stack(settings: Settings) -> tuple[Outcome, str]:
     return Outcome.PASSED, f"{name}. {reason}"
 
 
-def _codecs(media: Media) -> tuple[Outcome, str]:
+def _codecs(media: Media) -> Finding:
     text = f"{', '.join(available_codecs())}."
     if missing := missing_libraries():
         packages = " ".join(f"{library}0" for library in missing)
@@ -64,7 +64,7 @@ def _codecs(media: Media) -> tuple[Outcome, str]:
     return Outcome.PASSED, text
 
 
-def _device(wanted: str, present: tuple[str, ...], consequence: str) -> tuple[Outcome, str]:
+def _device(wanted: str, present: tuple[str, ...], consequence: str) -> Finding:
     if not present:
         return Outcome.WARNING, f"There is no sound device for this, so {consequence}."
     names = ", ".join(f'"{name}"' for name in present)
@@ -73,7 +73,7 @@ def _device(wanted: str, present: tuple[str, ...], consequence: str) -> tuple[Ou
     return Outcome.PASSED, f'"{wanted or present[0]}"' + (f", of {names}." if len(present) > 1 else ".")
 
 
-def _journal(path: Path) -> tuple[Outcome, str]:
+def _journal(path: Path) -> Finding:
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         return Outcome.FAILED, f"{folder} is not a folder that this user can write to."

@@ -19,9 +19,8 @@ from console.sip.interface import (
 from console.sip.message import SipMessage
 from console.sip.writer import made_up
 
-ANSWER_SECONDS = (
-    6.0  # longer than the stack takes to give up on a connection, whose reason is better than ours
-)
+# Longer than the stack takes to give up on a connection, whose reason is better than ours.
+ANSWER_SECONDS = 6.0
 
 
 class Probe:

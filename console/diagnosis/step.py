@@ -1,4 +1,4 @@
-"""One finding of the connection test or of `doctor`."""
+"""One step of the connection test or of `doctor`."""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -9,6 +9,9 @@ class Outcome(StrEnum):
     WARNING = "warning"
     FAILED = "failed"
     SKIPPED = "skipped"
+
+
+Finding = tuple[Outcome, str]  # a step without its name
 
 
 class Step(NamedTuple):

@@ -36,9 +36,8 @@ def write_support_bundle(
     scrub = _Scrubber(settings)
     files = {"doctor.txt": "".join(f"{step}\n" for step in steps).encode("utf-8", "replace")}
     if settings:
-        tiles = replace(
-            settings.map, tile_url=settings.map.tile_url and _HIDDEN.decode()
-        )  # it may hold a key
+        # A tile server's address may hold a key.
+        tiles = replace(settings.map, tile_url=settings.map.tile_url and _HIDDEN.decode())
         files["position.toml"] = settings_text(replace(settings, map=tiles)).encode()
     for log in data_dir.glob(f"{Path(LOG_NAME).stem}*.log"):
         files[log.name] = log.read_bytes()

@@ -1,6 +1,5 @@
 """Reads a journal in pages, whether or not a console is writing it."""
 
-import bisect
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
@@ -51,12 +50,6 @@ class JournalReader:
         while page := self._page(after, end, PAGE, only, newest_first=False):
             yield from page
             after = page[-1].number
-
-    def number_at(self, time: float) -> int:
-        """The last entry up to a Unix time, or 0. Where the clock was set back, one of the candidates."""
-        return bisect.bisect_right(
-            range(1, self.last_number + 1), time, key=lambda number: self.after(number - 1, 1)[0].event.time
-        )
 
     def timeline(self, alarm_id: str) -> list[Entry]:
         """Every entry that carries this alarm, oldest first."""

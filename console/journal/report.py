@@ -11,6 +11,7 @@ from console.journal.clock import duration, jumped_seconds
 from console.journal.format import JournalError
 from console.journal.reader import JournalReader
 from console.journal.search import Filter
+from console.maps.projection import coordinate_text
 from console.mcptt.identity import Identity
 from console.settings.model import Settings
 
@@ -131,7 +132,7 @@ def _facts(incident: _Incident, settings: Settings, name: Namer) -> list[tuple[s
         ("Organisation", alarm.org),
         ("Functional alias", alarm.alias or ""),
         (line, f"{name(alarm.channel.id)} ({alarm.channel.id})" if alarm.channel else ""),
-        ("Last position", f"{place.latitude:.5f}, {place.longitude:.5f}" if place else ""),
+        ("Last position", coordinate_text(place) if place else ""),
         ("Not known", " ".join(alarm.missing)),
         ("Desk", f"{desk.name or desk.mcptt_id.short} ({desk.mcptt_id})"),
         ("Time to acknowledge", f"{incident.elapsed(seen)}{operator}" if seen else "Not acknowledged"),

@@ -1,6 +1,5 @@
 """Aldermoor, the training world's fictional town. It is kept as a drawing in metres, not as tiles."""
 
-import math
 import tomllib
 from functools import cache
 from importlib.resources import files
@@ -12,8 +11,6 @@ from console.maps.projection import metres_across, project, unproject
 from console.mcptt.terms import Coordinate
 
 Point = tuple[float, float]  # metres east and north of the town's centre
-
-NEAR_METRES = 250
 
 
 class Area(msgspec.Struct, frozen=True):
@@ -47,14 +44,6 @@ class Town(msgspec.Struct, frozen=True):
 
     def places(self) -> dict[str, Coordinate]:
         return {landmark.name: self.coordinate(landmark.at) for landmark in self.landmarks}
-
-    def landmark_near(self, place: Coordinate) -> str | None:
-        across = metres_across(self.centre.latitude)
-        metres, name = min(
-            (math.dist(project(place), project(there)) * across, name)
-            for name, there in self.places().items()
-        )
-        return name if metres <= NEAR_METRES else None
 
 
 @cache

@@ -1,6 +1,6 @@
 """User profile and service configuration (TS 24.484 8.3, 8.4) and group documents (TS 24.481 7.2).
 
-Elements are found by local name in any case and at any depth, since real servers differ in all three.
+Elements are found whatever their namespace, case and depth, since servers differ in all three.
 """
 
 import re

@@ -6,9 +6,9 @@ from console.errors import ConsoleError
 from console.mcptt.headers import FEATURE_TAGS
 from console.media.codecs import available_codecs
 from console.settings.model import Settings
+from console.sip.addresses import parse_address
 from console.sip.interface import AgentSettings, TlsSettings
 from console.sip.message import Peer
-from console.sip.stacks import parse_address
 
 _DEFAULT_CODECS = ("AMR-WB", "G722", "PCMU")
 

@@ -92,7 +92,7 @@ class Unit(Section, frozen=True):
 
 
 class Imports(Section, frozen=True):
-    """Files that are read at each start. What the position file itself says comes first."""
+    """Files that are read at each start. What the position file itself says overrides them."""
 
     user_profile: str = ""
     service_configuration: str = ""

@@ -1,6 +1,5 @@
 """The one reader of position, world and exercise files. Each mistake is told with its key and line."""
 
-import logging
 import re
 import tomllib
 import unicodedata
@@ -18,8 +17,6 @@ from console.settings.toml_lines import KeyLines, Keys
 from console.settings.toml_shape import key_name, mistakes
 
 Parsed = TypeVar("Parsed")
-
-log = logging.getLogger(__name__)
 
 _KEY = r"\s*[\w.\-]+\s*"
 # How a line that does not parse looks, and its likely cause. None quotes the line: it may hold a secret.
@@ -107,10 +104,3 @@ class TomlFile:
             likely = (cause for pattern, cause in _SYNTAX_CAUSES if re.match(pattern, line))
             cause = next(likely, f"this is not valid TOML ({reason[:1].lower()}{reason[1:]})")
         return FileProblem(self.path, number, f"{key[1].strip()}: {cause}" if key else cause)
-
-
-def read_toml(path: Path, struct_type: type[Parsed]) -> Parsed:
-    file = TomlFile(path)
-    if file.note:
-        log.warning("%s", file.note)
-    return file.convert(struct_type)

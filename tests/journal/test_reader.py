@@ -87,7 +87,6 @@ def test_a_beginning_finds_all_the_words_that_share_it(tmp_path, count):
 
 
 def test_a_replay_sees_nothing_later_than_its_moment(long_journal):
-    assert [long_journal.number_at(NOON + seconds) for seconds in (0, 10.5, 9999)] == [0, 10, 1300]
     long_journal.last = 10
     assert (long_journal.last_number, long_journal.entry(11)) == (10, None)
     assert numbers(long_journal.before(None, 2, Filter("odd"))) == [9, 7]

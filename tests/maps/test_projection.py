@@ -36,5 +36,4 @@ def test_scale_bars_are_round(room, length):
 def test_the_town_is_drawn_in_metres_from_its_centre():
     town = load_town()
     assert town.coordinate((0, 1113.2)) == pytest.approx((52.01, -1.0), abs=1e-5)
-    assert town.landmark_near(Coordinate(52.0, -1.0)) == "Market Square"
-    assert town.landmark_near(Coordinate(48.0, 2.0)) is None
+    assert town.places()["Market Square"] == pytest.approx((52.0, -1.0), abs=2e-3)

@@ -11,7 +11,7 @@ from console.settings.checks import mistakes_in
 from console.settings.load import load_settings, read_position
 from console.settings.model import Section, Settings
 from console.settings.toml_file import TomlFile
-from console.sip.stacks import parse_address
+from console.sip.addresses import parse_address
 from tests.support.positions import SMALLEST, position_file
 
 
@@ -127,3 +127,10 @@ def test_an_address_that_passes_is_one_that_the_stacks_can_use(address):
         host, port = parse_address(address, 5060)
         assert host.encode("idna")
         assert 0 < port < 65536
+
+
+def test_an_assumed_code_page_is_said_aloud(tmp_path, caplog):
+    path = tmp_path / "position.toml"
+    path.write_bytes(f"# Übung\n{SMALLEST}".encode("cp1252"))
+    load_settings(path)
+    assert 'If "Übung" is misspelt' in caplog.text

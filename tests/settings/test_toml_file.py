@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from console.errors import FileProblem
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Coordinate, Right
-from console.settings.toml_file import TomlFile, read_toml
+from console.settings.toml_file import TomlFile
 
 
 class Wait(msgspec.Struct, tag_field="do", tag="wait"):
@@ -56,13 +56,12 @@ CLEAN = 'title = "Übung Süd"\n\n[[steps]]\ndo = "move"\nunit = "sip:e7@example
 def test_every_way_of_saving_gives_the_clean_result(tmp_path, saved):
     (tmp_path / "plan.toml").write_bytes(saved)
     step = Move(Identity("sip:e7@example.org"), Coordinate(1.5, 2))
-    assert read_toml(tmp_path / "plan.toml", Plan) == Plan("Übung Süd", steps=[step])
+    assert TomlFile(tmp_path / "plan.toml").convert(Plan) == Plan("Übung Süd", steps=[step])
 
 
-def test_an_assumed_code_page_is_said_aloud(tmp_path, caplog):
+def test_an_assumed_code_page_leaves_a_note(tmp_path):
     (tmp_path / "plan.toml").write_bytes(CLEAN.encode("cp1252"))
-    read_toml(tmp_path / "plan.toml", Plan)
-    assert 'Windows-1252). If "Übung" is misspelt' in caplog.text
+    assert 'Windows-1252). If "Übung" is misspelt' in TomlFile(tmp_path / "plan.toml").note
 
 
 @pytest.mark.parametrize(
@@ -79,15 +78,15 @@ def test_an_assumed_code_page_is_said_aloud(tmp_path, caplog):
 def test_a_file_that_is_not_clear_text_is_refused(tmp_path, saved, line, cause):
     (tmp_path / "plan.toml").write_bytes(saved)
     with pytest.raises(FileProblem, match=cause) as raised:
-        read_toml(tmp_path / "plan.toml", Plan)
+        TomlFile(tmp_path / "plan.toml")
     assert raised.value.line == line
 
 
 def test_a_missing_file_and_a_folder_are_refused(tmp_path):
     with pytest.raises(FileProblem, match="no such file"):
-        read_toml(tmp_path / "plan.toml", Plan)
+        TomlFile(tmp_path / "plan.toml")
     with pytest.raises(FileProblem, match="it is a folder"):
-        read_toml(tmp_path, Plan)
+        TomlFile(tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from console.training.exercises.runner import Network, Runner
 from console.training.exercises.scoring import Trainee
 from console.training.exercises.stand_down import stand_down, tidy
 
-PATIENCE = 10.0
+PATIENCE = 10.0  # seconds at the start of each deadline that pass in real time, whatever the speed
 
 
 class Stage(StrEnum):
@@ -48,15 +48,10 @@ class Course:
         self.exercise: Exercise | None = None
         self.runner: Runner | None = None
         self.operators: dict[Identity, str] = {}  # of each desk whose journal we read
+        self.busy = False  # from the moment an exercise is asked to start until it is over
         self._patience = patience
-        self._busy = False
         self._own_desks: list[Desk] = []
         self._listeners: list[Callable[[list[Result]], None]] = []
-
-    @property
-    def busy(self) -> bool:
-        """From the moment an exercise is asked to start until it is over."""
-        return self._busy
 
     def seat(self, desk: Desk) -> None:
         """Read the journal of a console in this process."""
@@ -87,7 +82,7 @@ class Course:
         self._require_idle()
         if self.exercise is None:
             raise ConsoleError("Choose an exercise first.")
-        self._busy, self.pace.paused = True, False
+        self.busy, self.pace.paused = True, False
         try:
             trainees = {
                 d: Trainee(d, self.operators.get(d, ""), d in self.operators) for d in await self.desks()
@@ -103,7 +98,7 @@ class Course:
                 for listener in self._listeners:
                     listener(results)
         finally:
-            self._busy = False
+            self.busy = False
         return results
 
     def stop(self) -> None:
@@ -135,7 +130,7 @@ class Course:
         )
 
     def _require_idle(self) -> None:
-        if self._busy:
+        if self.busy:
             raise ConsoleError("An exercise is running. Stop it first.")
 
     async def _set_the_scene(self, exercise: Exercise) -> None:

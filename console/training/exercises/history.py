@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from console.client.alarm import Condition
+from console.client.alarm import Alarm, Condition
 from console.client.events import Event, EventKind
 from console.mcptt.identity import Identity
 from console.server.record import Deed, Record
@@ -78,8 +78,7 @@ class History:
         alarm, seen = event.alarm, self.sightings.setdefault(desk, {})
         if alarm is None or alarm.own or (alarm.id not in seen and not alarm.conditions):
             return
-        group = alarm.channel.id if alarm.channel and not alarm.channel.private else None
-        sighting = seen.setdefault(alarm.id, Sighting(self.now, alarm.user, group, alarm.gravest))
+        sighting = seen.setdefault(alarm.id, Sighting(self.now, alarm.user, _group_of(alarm), alarm.gravest))
         sighting.condition = next(each for each in Condition if each in alarm.raised_as)
         if event.kind is EventKind.ACKNOWLEDGED and sighting.acknowledged is None:
             sighting.acknowledged = self.now
@@ -97,8 +96,7 @@ def journal_response(time: float, desk: Identity, event: Event) -> Response | No
         return Response(time, desk, verb, event.text)
     if verb is Verb.ACKNOWLEDGE and Condition.LINK_LOST in alarm.raised_as:
         verb = Verb.ACKNOWLEDGE_LINK_LOSS
-    group = alarm.channel.id if alarm.channel and not alarm.channel.private else None
-    return Response(time, desk, verb, event.text, group, alarm.user)
+    return Response(time, desk, verb, event.text, _group_of(alarm), alarm.user)
 
 
 def record_response(time: float, record: Record) -> Response | None:
@@ -108,3 +106,7 @@ def record_response(time: float, record: Record) -> Response | None:
     other_party = next((party for party in record.parties if party != record.by), None)
     user = other_party if verb is Verb.TALK else record.user or other_party
     return Response(time, record.by, verb, record.text, record.group, user, record.granted)
+
+
+def _group_of(alarm: Alarm) -> Identity | None:
+    return alarm.channel.id if alarm.channel and not alarm.channel.private else None

@@ -10,6 +10,7 @@ from console.desk import Update
 from console.errors import ConsoleError
 from console.settings import model
 from console.settings.secrets import PASSWORD_VARIABLE
+from console.sip.addresses import format_address
 from console.training.exercises import link
 from console.training.exercises.course import Progress, Stage
 from console.training.exercises.link import Link, LinkClosed
@@ -25,8 +26,9 @@ class Seat:
 
     @classmethod
     async def take(cls, host: str, port: int, desk: str = "") -> "Seat":
-        address = f"[{host}]" if ":" in host else host
-        nobody = f"No classroom answers at {address}:{port}; use the address that its server printed."
+        nobody = (
+            f"No classroom answers at {format_address(host, port)}; use the address that its server printed."
+        )
         try:
             connecting = asyncio.open_connection(host, port, limit=link.LONGEST_LINE)
             classroom = Link(*await asyncio.wait_for(connecting, link.SECONDS_TO_GREET))
@@ -37,7 +39,7 @@ class Seat:
         except ConsoleError as problem:
             classroom.close()
             raise (ConsoleError(nobody) if isinstance(problem, LinkClosed) else problem) from None
-        return cls(classroom, _own_settings(seated.position, f"{address}:{seated.sip_port}"))
+        return cls(classroom, _own_settings(seated.position, format_address(host, seated.sip_port)))
 
     def report(self, update: Update) -> None:
         if update.entries:

@@ -37,7 +37,7 @@ async def stand_down(network: Network) -> None:
 
 
 def tidy(desk: Desk) -> None:
-    """Alarms restored from an earlier session's journal belong to a network that is gone."""
+    """Alarms restored from the journal of an earlier run belong to a network that is gone."""
     for alarm in tuple(desk.alarms()):
         if not alarm.conditions & FAULTS:
             desk.submit(commands.Dismiss(alarm.id, "Left from before the exercise."))

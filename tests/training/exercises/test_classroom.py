@@ -5,7 +5,7 @@ import dataclasses
 import pytest
 
 from console.errors import ConsoleError
-from console.sip.stacks import parse_address
+from console.sip.addresses import parse_address
 from console.training.exercises.classroom import Classroom
 from console.training.exercises.course import Course
 from console.training.exercises.local import local_network
