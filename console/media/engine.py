@@ -50,6 +50,7 @@ class Engine:
         self._problems: dict[str, str] = {}
         self._inbound, self._outbound = bytearray(), bytearray()
         self._resolving: dict[MediaPorts, OpenStream] = {}
+        self._unreachable: dict[MediaPorts, str] = {}  # the warning for each slot that cannot send
         self._recorder = Recorder(
             setup.recordings,
             media.recall_hours,
@@ -116,19 +117,26 @@ class Engine:
         else:
             self._resolving[order.ports] = order
             threading.Thread(target=self._resolve, args=(order,), daemon=True).start()
-        if isinstance(order, orders.Stop):
+        if isinstance(order, CloseStream):
+            self._unreachable.pop(order.ports, None)
+        elif isinstance(order, orders.Stop):
             self._loop.running = False
 
     def _resolve(self, stream: OpenStream) -> None:
-        def finish(host: str) -> None:
-            if self._resolving.get(stream.ports) is stream:
+        name = stream.remote.ports.host
+
+        def finish(host: str | None) -> None:
+            if self._resolving.get(stream.ports) is not stream:
+                return
+            if host is None:
+                self._cannot_reach(stream.ports, name, "the name is not known")
+            else:
                 self._open(stream, host)
 
-        name = stream.remote.ports.host
         try:
             found = socket.getaddrinfo(name, None, self._sockets[stream.ports, False].family)
         except (OSError, UnicodeError):
-            self._loop.post(partial(self._cannot_reach, name, "the name is not known"))
+            self._loop.post(partial(finish, None))
         else:
             self._loop.post(partial(finish, str(found[0][4][0])))
 
@@ -149,12 +157,17 @@ class Engine:
         try:
             self._sockets[ports, is_floor].sendto(data, address)
         except OSError as error:
-            self._cannot_reach(remote.host, error.strerror or str(error))
+            self._cannot_reach(ports, remote.host, error.strerror or str(error))
         else:
-            self._tell(SoundProblem("engine", ""))
+            self._unreachable.pop(ports, None)
+            self._tell_unreachable()
 
-    def _cannot_reach(self, host: str, cause: str) -> None:
-        self._tell(SoundProblem("engine", f"Speech cannot be sent to {host}: {cause}."))
+    def _cannot_reach(self, ports: MediaPorts, host: str, cause: str) -> None:
+        self._unreachable[ports] = f"Speech cannot be sent to {host}: {cause}."
+        self._tell_unreachable()
+
+    def _tell_unreachable(self) -> None:
+        self._tell(SoundProblem("engine", next(iter(self._unreachable.values()), "")))
 
     def _report(self, report: orders.Report) -> None:
         self._loop.post(partial(self._tell, report))

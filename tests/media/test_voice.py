@@ -14,9 +14,9 @@ from console.client.media_plane import CloseStream, OpenStream
 from console.mcptt.floor import Floor, FloorMessage
 from console.mcptt.sdp import Sdp
 from console.media import orders
-from console.media.interface import Transmit
+from console.media.interface import SoundProblem, Transmit
 from console.server.media_plane import TalkerChanged
-from tests.support.media_rig import DESK, ENGINE, FIRE, G722, MEDIC, until
+from tests.support.media_rig import DESK, EMS, ENGINE, FIRE, G722, MEDIC, until
 from tests.support.sound import find, read_wav, samples, sweep
 
 
@@ -135,3 +135,16 @@ async def test_a_server_that_cannot_be_sent_to_is_a_sentence(rig):
     desk.apply(OpenStream(desk.ports[0], FIRE, Sdp(rig.relay.ports._replace(host="::1"), (G722,)), G722))
     desk.key(FIRE, True)
     assert (await until(lambda: desk.events.problem("engine"))).startswith("Speech cannot be sent to ::1: ")
+
+
+async def test_a_call_that_works_does_not_end_the_warning_about_one_that_does_not(pair):
+    desk, radio = pair
+    nowhere = desk.ports[1]._replace(host="::1", floor=0)  # an IPv4 socket refuses to send there
+    desk.apply(OpenStream(desk.ports[1], EMS, Sdp(nowhere, (G722,)), G722))
+    desk.key(EMS, True)
+    warning = await until(lambda: desk.events.problem("engine"))
+    await talk(desk)
+    await until(lambda: len(radio.heard) > 6400)
+    assert [each.text for each in desk.events.of(SoundProblem) if each.subject == "engine"] == [warning]
+    desk.apply(CloseStream(desk.ports[1]))
+    await until(lambda: not desk.events.problem("engine"))
