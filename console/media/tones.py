@@ -20,4 +20,4 @@ FLOOR_CUES: dict[Transmit, Notes] = {
     Transmit.DENIED: ((330, 0.15), (250, 0.25)),
 }
 
-REMINDER: Notes = ((1280, 0.06), (960, 0.06))  # stands in for an alarm during a long transmission
+REMINDER: Notes = ((1280, 0.06), (960, 0.06))  # stands in for an alarm while we are on the air

@@ -25,7 +25,7 @@ _LONGEST_SLEEP = 3600.0  # a subscription may last 2**32 seconds, which overflow
 
 
 class AsyncioAgent:
-    abilities = Abilities("asyncio")
+    abilities = Abilities(subscriptions=True)
 
     def __init__(self, settings: AgentSettings, handler: EventHandler, switch: LocalSwitch | None) -> None:
         self._loop = asyncio.get_running_loop()

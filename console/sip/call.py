@@ -10,7 +10,7 @@ from console.sip.interface import NO_CONTENT, AckReceived, Respond
 from console.sip.message import Content, SipMessage
 from console.sip.request import Leg, Request
 from console.sip.server_transactions import Input, ServerTransaction, State
-from console.sip.session_timer import MIN_INTERVAL, SessionTimer, interval_too_small
+from console.sip.session_timer import MIN_INTERVAL, SessionTimer, interval_too_small, is_bare_refresh
 from console.sip.writer import ALLOW
 
 _SESSION_METHODS = ("INVITE", "UPDATE")
@@ -65,8 +65,8 @@ class Call(Dialog):
             transaction.refuse(*refusal)
             if transaction is self._first_received:
                 self._close(487)
-        elif request.method == "UPDATE" and not request.body and "resource-priority" not in request.headers:
-            self.respond(transaction, Respond(transaction.ref, 200))  # only a session refresh
+        elif is_bare_refresh(request):
+            self.respond(transaction, Respond(transaction.ref, 200))
         else:
             if transaction.is_invite:
                 previous, self._their_invite = self._their_invite, transaction

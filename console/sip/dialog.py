@@ -16,6 +16,7 @@ from console.sip.writer import content_header, made_up
 
 TARGET_REFRESHING = ("INVITE", "UPDATE", "SUBSCRIBE", "NOTIFY", "REFER")
 DIALOG_GONE = "The call has ended."
+SERVER_CHANGED = "The connection to the server was started afresh before an answer came."
 
 
 class Outgoing(NamedTuple):

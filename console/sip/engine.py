@@ -7,7 +7,7 @@ from console.sip.addresses import canonical_host
 from console.sip.call import Call
 from console.sip.client_transactions import ClientTransactions
 from console.sip.context import Context, LocalAddress, Transmit
-from console.sip.dialog import DIALOG_GONE, Dialogs, Outgoing
+from console.sip.dialog import DIALOG_GONE, SERVER_CHANGED, Dialogs, Outgoing
 from console.sip.intake import Intake
 from console.sip.interface import (
     AgentSettings,
@@ -31,11 +31,9 @@ from console.sip.subscription import Subscription, starts_subscription
 from console.sip.trust import Complaints, Trust
 from console.sip.writer import ALLOW, content_header, made_up
 
-__all__ = ["SERVER_CHANGED", "Output", "SipEngine", "Transmit"]
+__all__ = ["Output", "SipEngine", "Transmit"]
 
 Output = list[SipEvent | Transmit]
-
-SERVER_CHANGED = "The connection to the server was started afresh before an answer came."
 
 
 class SipEngine:

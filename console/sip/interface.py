@@ -83,9 +83,10 @@ class Respond:
 
 @dataclass(frozen=True)
 class HangUp:
-    """CANCEL, BYE or 480, whichever fits. Nothing more is reported of this dialog or its requests,
+    """CANCEL, BYE or 480, whichever fits.
 
-    except a 2xx to our INVITE or re-INVITE that crosses it: the network has then done what was asked.
+    Nothing more is reported of this dialog or its requests, except a 2xx to our INVITE or re-INVITE that
+    crosses it: the network has then done what was asked.
     """
 
     dialog: str
@@ -192,9 +193,7 @@ class AgentSettings:
 
 @dataclass(frozen=True)
 class Abilities:
-    name: str  # pjsua2 or asyncio
-    subscriptions: bool = True
-    pre_established: bool = True
+    subscriptions: bool
 
 
 EventHandler = Callable[[SipEvent], None]

@@ -13,6 +13,7 @@ MAX_DIALOGS = 20_000
 MAX_WAITING_IN_DIALOG = 256
 MAX_CONNECTIONS = 900  # below the 1,024 descriptors that many systems allow a process
 MAX_UNSENT_BYTES = 4 * 1024 * 1024  # to a connection whose peer has stopped reading
+RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024  # of a UDP socket
 
 # Answers are kept for retransmitted requests in two generations, each of at most this size.
 REMEMBERED_ANSWERS = 20_000

@@ -7,6 +7,7 @@ import os
 import socket
 from collections.abc import Iterable
 
+from console.errors import ConsoleError
 from console.sip.addresses import canonical_host, format_address, ip_address
 from console.sip.limits import RESOLVE_SECONDS
 from console.sip.message import Peer
@@ -40,6 +41,10 @@ def cause_of(error: OSError) -> str:
 def cannot_reach(peer: Peer, cause: str) -> Unreachable:
     place = format_address(peer.host, peer.port)
     return Unreachable(f"{place} cannot be reached over {peer.transport.upper()}: {cause}.")
+
+
+def cannot_listen(address: tuple[str, int], cause: str) -> ConsoleError:
+    return ConsoleError(f"Cannot listen for SIP on {format_address(*address)}: {cause}.")
 
 
 def family_of(host: str) -> socket.AddressFamily:

@@ -16,6 +16,11 @@ def interval_too_small(request: SipMessage) -> bool:
     return interval is not None and interval < MIN_INTERVAL and _supports_timer(request)
 
 
+def is_bare_refresh(request: SipMessage) -> bool:
+    """An UPDATE with nothing in it for the application."""
+    return request.method == "UPDATE" and not request.body and "resource-priority" not in request.headers
+
+
 def makes_us_refresher(request: SipMessage) -> bool:
     return _supports_timer(request) and _refresher(request) == "uas"
 

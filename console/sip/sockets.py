@@ -10,17 +10,17 @@ import time
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from console.errors import ConsoleError
-from console.sip.addresses import canonical_host, format_address, ip_address
+from console.sip.addresses import canonical_host, ip_address
 from console.sip.connection import Connection
 from console.sip.interface import AgentSettings
-from console.sip.limits import CONNECT_SECONDS, MAX_CONNECTIONS, TURN_SECONDS
+from console.sip.limits import CONNECT_SECONDS, MAX_CONNECTIONS, RECEIVE_BUFFER_BYTES, TURN_SECONDS
 from console.sip.message import Peer
 from console.sip.network import (
     FIRST_LOOKUP_SECONDS,
     MIXED_FAMILIES,
     Resolver,
     Unreachable,
+    cannot_listen,
     cannot_reach,
     cause_of,
     family_of,
@@ -29,9 +29,8 @@ from console.sip.network import (
     is_wildcard,
 )
 from console.sip.tls import CLOSED_UNHEARD, client_context, tls_cause
-from console.sip.trust import Trust
+from console.sip.trust import STRANGER, Trust
 
-RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024
 _PORT_ATTEMPTS = 20
 
 
@@ -93,8 +92,7 @@ class Sockets:
         except (OSError, Unreachable) as error:
             self.close()
             cause = cause_of(error) if isinstance(error, OSError) else "the name could not be resolved"
-            place = format_address(*self._settings.listen)
-            raise ConsoleError(f"Cannot listen for SIP on {place}: {cause}.") from error
+            raise cannot_listen(self._settings.listen, cause) from error
 
     def local_address(self, peer: Peer | None) -> tuple[str, int]:
         bound = next(iter(self._bound.values()))
@@ -165,7 +163,7 @@ class Sockets:
     def adopt(self, connection: Connection) -> bool:
         peer = connection.peer
         if not self._trust.admits(peer):
-            self.ignored(b"", peer, "it is not a configured server")
+            self.ignored(b"", peer, STRANGER)
         elif len(self._connections) >= MAX_CONNECTIONS:
             self.ignored(b"", peer, f"{MAX_CONNECTIONS} connections are already open")
         else:

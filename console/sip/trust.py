@@ -6,6 +6,8 @@ from console.sip.addresses import canonical_host, format_address, ip_address, pa
 from console.sip.interface import AgentSettings, TrafficIgnored
 from console.sip.message import Peer
 
+STRANGER = "it is not a configured server"
+
 _ANY_PORT = 0
 _REPORTS_PER_MINUTE = 5
 _REPORTED_BYTES = 8192
@@ -55,7 +57,7 @@ class Complaints:
         self._counts: dict[str, tuple[float, int]] = {}
 
     def stranger(self, peer: Peer, raw: bytes, now: float) -> list[TrafficIgnored]:
-        return self.report("stranger", peer, "it is not a configured server", raw, now)
+        return self.report("stranger", peer, STRANGER, raw, now)
 
     def report(self, kind: str, peer: Peer, cause: str, raw: bytes, now: float) -> list[TrafficIgnored]:
         until, count = self._counts.get(kind, (now, 0))

@@ -34,14 +34,14 @@ def speak(words: str, speaker: str) -> bytes:
     """Blocks. A speaker keeps one voice."""
     if program := shutil.which("espeak-ng"):
         try:
-            return synthesise(program, words, _VOICES[zlib.crc32(speaker.encode()) % len(_VOICES)])
+            return _synthesise(program, words, _VOICES[zlib.crc32(speaker.encode()) % len(_VOICES)])
         except (OSError, EOFError, subprocess.SubprocessError, wave.Error) as error:
             log.info("espeak-ng failed, so a clip is played instead: %s", error)
     name = next(name for name, pattern in _CLIPS.items() if re.search(pattern, words, re.IGNORECASE))
     return open_coder(CODECS["G722"]).decode((files("resources") / "speech" / f"{name}.g722").read_bytes())
 
 
-def synthesise(program: str, words: str, voice: str) -> bytes:
+def _synthesise(program: str, words: str, voice: str) -> bytes:
     no_window = 0
     if sys.platform == "win32":
         no_window = subprocess.CREATE_NO_WINDOW

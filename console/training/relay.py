@@ -63,7 +63,7 @@ class MediaRelay:
 
     @classmethod
     async def start(
-        cls, host: str, on_event: Callable[[MediaEvent], None], talk_limit: float = 30.0
+        cls, host: str, on_event: Callable[[MediaEvent], None], talk_limit: float
     ) -> "MediaRelay":
         relay = cls(host, on_event, talk_limit)
         with suppress(OSError):  # more than the system allows

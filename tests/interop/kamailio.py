@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.interop.sipp import LOOPBACK, free_port
+from tests.support.ports import LOOPBACK, free_port
 from tests.support.rig import until
 
 PASSWORD = "Tr0mbone-on-the-r00f"

@@ -5,7 +5,8 @@ import contextlib
 import random
 from collections import Counter
 
-from tests.interop.sipp import LOOPBACK, udp_socket
+from tests.interop.sipp import udp_socket
+from tests.support.ports import LOOPBACK
 
 LONGEST_DELAY = 0.7  # past the first retransmission, so that a copy can overtake its original
 

@@ -15,9 +15,9 @@ import psutil
 import pytest
 
 from tests.interop.scenario import KEEP_ALIVE, document
+from tests.support.ports import LOOPBACK, free_port
 from tests.support.rig import until
 
-LOOPBACK = "127.0.0.1"
 needs_sipp = pytest.mark.skipif(not shutil.which("sipp"), reason="SIPp (sip-tester) is not installed")
 
 
@@ -29,16 +29,6 @@ def udp_socket():
     bound = socket.socket(type=socket.SOCK_DGRAM)
     bound.bind((LOOPBACK, 0))
     return bound
-
-
-def free_port():
-    """For both UDP and TCP."""
-    while True:
-        with socket.socket() as stream, socket.socket(type=socket.SOCK_DGRAM) as datagrams:
-            stream.bind((LOOPBACK, 0))
-            with contextlib.suppress(OSError):
-                datagrams.bind(stream.getsockname())
-                return stream.getsockname()[1]
 
 
 def _listens_or_has_ended(process, port):

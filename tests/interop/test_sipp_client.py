@@ -21,7 +21,8 @@ from tests.interop.scenario import (
     request,
     request_in_dialog,
 )
-from tests.interop.sipp import LOOPBACK, needs_sipp, switchboard
+from tests.interop.sipp import needs_sipp, switchboard
+from tests.support.ports import LOOPBACK
 from tests.support.rig import ENGINE2, ENGINE7, training_rig, until
 
 pytestmark = needs_sipp

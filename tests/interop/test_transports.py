@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import socket
 from collections import Counter
 from dataclasses import replace
 
@@ -16,20 +15,8 @@ from tests.interop import flows
 from tests.interop.lossy_relay import LONGEST_DELAY, lossy_relay
 from tests.interop.mcptt import CHAT, FIRE
 from tests.interop.seat import open_seat
-from tests.interop.sipp import LOOPBACK
+from tests.support.ports import LOOPBACK, needs_ipv6
 from tests.support.rig import DESK1, ENGINE2, ENGINE7, Rig, training_rig, until
-
-
-def has_ipv6():
-    try:
-        with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as probe:
-            probe.bind(("::1", 0))
-    except OSError:
-        return False
-    return True
-
-
-needs_ipv6 = pytest.mark.skipif(not has_ipv6(), reason="this machine has no IPv6 loopback")
 
 
 @contextlib.asynccontextmanager

@@ -312,7 +312,7 @@ def test_our_own_transmission_is_recorded_and_can_be_recalled(desk):
     desk.wait(1)
     desk.key(False)
     loaded = threading.Event()
-    desk.recorder.load("", lambda pcm: loaded.set())
+    desk.recorder.load("", lambda pcm: loaded.set())  # its jobs run in order, so the file is then complete
     assert loaded.wait(30)
     desk.obey(orders.Play(desk.events.transmissions()[0].recording))
     ((talker, sound),) = desk.recorded()

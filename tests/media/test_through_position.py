@@ -1,7 +1,6 @@
 """Speech through a real position, real SIP and real sound devices."""
 
 import contextlib
-import socket
 import subprocess
 import wave
 
@@ -19,6 +18,7 @@ from console.training.actions import Say
 from console.training.radio_voice_speech import speak
 from console.training.world import desk_settings
 from tests.support.media_rig import until
+from tests.support.ports import free_port
 from tests.support.pulse import MICROPHONE, SPEAKER
 from tests.support.rig import DESK1, ENGINE2, ENGINE7, FIRE, training_rig, uri
 from tests.support.sound import RATE, find, read_wav, share_heard, strength, sweep, tone
@@ -115,12 +115,6 @@ async def test_an_alarm_leaves_the_desk_talking_and_quitting_frees_the_floor_and
         lambda: training.standing(FIRE).talker is None and DESK1 not in training.standing(FIRE).in_call
     )
     assert len(transmissions(training, DESK1)) == 1
-
-
-def free_port():
-    with socket.socket() as tcp:
-        tcp.bind(("127.0.0.1", 0))
-        return tcp.getsockname()[1]
 
 
 @contextlib.contextmanager

@@ -18,6 +18,7 @@ from console.sip.interface import (
     UseServer,
 )
 from console.sip.message import Content
+from tests.support.ports import needs_ipv6
 from tests.support.sip_bench import DESK, EMERGENCY, FEATURE_TAGS, INFO, PASSWORD, SERVICE, their_emergency
 from tests.support.sip_peer import INFO_TYPE, multipart
 
@@ -30,14 +31,6 @@ def challenge(status, nonce="n1", algorithm="MD5", extra=', qop="auth"'):
     return (
         f'{CHALLENGES[status][0]}: Digest realm="example.org", nonce="{nonce}", algorithm={algorithm}{extra}'
     )
-
-
-def has_ipv6():
-    try:
-        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
-    except OSError:
-        return False
-    return True
 
 
 async def test_register_follows_rfc_3261_10_2(bench):
@@ -323,7 +316,7 @@ async def test_a_refused_connection_is_a_503_with_a_sentence(unopened, action):
     ("host", "name"),
     [
         ("127.0.0.1", "localhost"),
-        pytest.param("::1", None, marks=pytest.mark.skipif(not has_ipv6(), reason="no IPv6")),
+        pytest.param("::1", None, marks=needs_ipv6),
     ],
 )
 async def test_host_names_and_ipv6(unopened, transport, host, name):

@@ -78,9 +78,9 @@ class MediaRig:
 
 
 @asynccontextmanager
-async def media_rig(folder, talk_limit=30, host="127.0.0.1"):
+async def media_rig(folder, talk_limit=30):
     events = Events()
-    rig = MediaRig(await MediaRelay.start(host, events.append, talk_limit), events, folder)
+    rig = MediaRig(await MediaRelay.start("127.0.0.1", events.append, talk_limit), events, folder)
     try:
         yield rig
     finally:

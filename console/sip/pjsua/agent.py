@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 from console.errors import ConsoleError
 from console.sip import network
-from console.sip.addresses import canonical_host, format_address
-from console.sip.engine import SERVER_CHANGED
+from console.sip.addresses import canonical_host
+from console.sip.dialog import SERVER_CHANGED
 from console.sip.event_queue import EventQueue
 from console.sip.interface import (
     Abilities,
@@ -33,7 +33,7 @@ _SYSTEM_ERRORS = 120000  # PJ_ERRNO_START_SYS
 class Pjsua2Agent:
     """A client only, and only one in a process at a time: pjsua2 keeps its state in globals."""
 
-    abilities = Abilities("pjsua2", subscriptions=False, pre_established=False)
+    abilities = Abilities(subscriptions=False)
     # Also keeps the objects that pjsua2 calls back alive, should the caller let go of an open agent.
     _open: ClassVar["Pjsua2Agent | None"] = None
 
@@ -93,7 +93,7 @@ class Pjsua2Agent:
         try:
             self._listen = (await self._resolver.resolve(self._listen))[0]
         except network.Unreachable as error:
-            raise self._cannot_listen("the name could not be resolved") from error
+            raise network.cannot_listen(self._settings.listen, "the name could not be resolved") from error
         bound = network.host_to_bind(self._listen, network.family_of(self._listen), self._settings.servers)
         self.address = (network.host_towards(bound, None), self.address[1])
         with contextlib.suppress(network.Unreachable, TimeoutError):  # each request will report it
@@ -126,13 +126,13 @@ class Pjsua2Agent:
         server = server._replace(host=(await self._resolver.resolve(canonical_host(server.host)))[0])
         bound = network.host_to_bind(self._listen, network.family_of(server.host), self._settings.servers)
         if network.family_of(bound) != network.family_of(server.host):
-            raise self._cannot_listen(network.MIXED_FAMILIES)
+            raise network.cannot_listen(self._settings.listen, network.MIXED_FAMILIES)
         address = (network.host_towards(bound, server.host), self.address[1])
         try:
             self._session = Session(self._settings, server, address, self._trust, self._events)
         except pj.Error as error:
             if "transport_create" in error.title:
-                raise self._cannot_listen(_cause(error)) from None
+                raise network.cannot_listen(self._settings.listen, _cause(error)) from None
             identity = self._settings.identity
             raise ConsoleError(
                 f'pjsua2 cannot act for {identity}: {_cause(error)}; set stack to "asyncio".'
@@ -150,9 +150,6 @@ class Pjsua2Agent:
             if not isinstance(action, Respond | HangUp):
                 method = "REGISTER" if isinstance(action, Register) else getattr(action, "method", "INVITE")
                 self._events.add(ResponseReceived(action.ref, made_up(method, 503, sentence)))
-
-    def _cannot_listen(self, cause: str) -> ConsoleError:
-        return ConsoleError(f"Cannot listen for SIP on {format_address(*self._settings.listen)}: {cause}.")
 
 
 def _cause(error: Any) -> str:

@@ -11,7 +11,7 @@ from console.sip.interface import RequestReceived, RequestRefused
 from console.sip.message import Peer, SipMessage
 from console.sip.parser import parse_message
 from console.sip.pjsua.bindings import to_bytes
-from console.sip.trust import Complaints, Trust
+from console.sip.trust import STRANGER, Complaints, Trust
 from console.timers import Timers
 
 
@@ -50,7 +50,7 @@ class Arrivals:
         """From a server, and not a copy: pjsua2 takes one that comes late for a new request."""
         assert request.peer is not None
         if not self._trust.admits(request.peer):
-            self.ignore(request.raw, request.peer, "it is not a configured server")
+            self.ignore(request.raw, request.peer, STRANGER)
             return False
         return self._seen.get(transaction_key(request)) is None
 

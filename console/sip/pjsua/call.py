@@ -22,7 +22,7 @@ from console.sip.pjsua.bindings import (
 from console.sip.pjsua.endings import TRY_AGAIN, Endings
 from console.sip.pjsua.options import call_parameter, fill_request, fitted, media_count, sdp_of
 from console.sip.pjsua.outcomes import final_response, not_sent
-from console.sip.session_timer import makes_us_refresher
+from console.sip.session_timer import is_bare_refresh, makes_us_refresher
 from console.sip.writer import made_up
 
 
@@ -255,9 +255,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
                 self._arrivals.events.deliver()
                 if request.method == "INFO":
                     accept_in_dialog(rdata)
-        elif request.method == "INVITE" or (
-            request.method == "UPDATE" and (request.body or "resource-priority" in request.headers)
-        ):
+        elif request.method in ("INVITE", "UPDATE") and not is_bare_refresh(request):
             self._has_offer = self._has_offer and self.awaited_ref is not None
             self._arrivals.after_packet(partial(self.offer_to_handler, request))
 

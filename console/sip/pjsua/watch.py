@@ -8,9 +8,9 @@ import socket
 import time
 from collections.abc import Callable, Collection, Iterator
 
+from console.sip.limits import RECEIVE_BUFFER_BYTES
 from console.sip.message import Peer
 from console.sip.network import cannot_reach, cause_of
-from console.sip.sockets import RECEIVE_BUFFER_BYTES
 
 _SKIP_SECONDS = 0.5
 _SEARCH_BEYOND = 4096 if os.name == "nt" else 256  # the next free descriptor
