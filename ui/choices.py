@@ -24,6 +24,11 @@ class Choice(NamedTuple):
     denied: str = ""  # the reason, if it cannot be chosen
 
 
+def why_none(offered: list[Choice]) -> str:
+    """The reason, if not one of them can be chosen."""
+    return offered[0].denied if all(choice.denied for choice in offered) else ""
+
+
 def declarations(view: ChannelView) -> list[Choice]:
     to = addressed_to(view.channel)
     right = Right.PRIVATE_EMERGENCY_CALL if view.channel.private else Right.EMERGENCY_CALL

@@ -1,4 +1,4 @@
-"""The menu bar. Every key of the console is an item in it."""
+"""The menu bar. Every shortcut but push to talk is an item in it."""
 
 from collections.abc import Callable
 from functools import partial

@@ -13,7 +13,7 @@ from ui.ptt import PushToTalk
 from ui.widgets.button import Button
 from ui.widgets.sheet import Sheet
 
-_REPLAY_STACK = "replay"
+_REPLAY_STACK = "replay"  # `console.replay.REPLAY`, which start-up need not import
 
 
 class Seat(QObject):

@@ -15,18 +15,17 @@ from ui.widgets.plain import label
 from ui.widgets.sheet import Sheet, TextSheet
 
 
-def cancel_face(seat: Seat, alarm: Alarm, text: str = "Cancel…") -> Face:
+def cancel_face(seat: Seat, alarm: Alarm) -> Face:
     """For a button that calls `ask_to_cancel`."""
     subject, summary = alarm.id, wording.summary(alarm, seat.desk)
     if not choices.can_cancel(alarm) or alarm.channel is None:
         return (
             dismiss_face(seat, alarm)
             if alarm.conditions
-            else Face(text, "", denied=_nothing_left(seat, alarm), subject=subject)
+            else Face("Cancel…", denied=_nothing_left(seat, alarm), subject=subject)
         )
-    offered = choices.cancellations(alarm, seat.desk.channel(alarm.channel))
-    denied = offered[0].denied if all(choice.denied for choice in offered) else ""
-    return Face(text, f"Cancel: {summary}", denied=seat.read_only or denied, subject=subject)
+    denied = choices.why_none(choices.cancellations(alarm, seat.desk.channel(alarm.channel)))
+    return Face("Cancel…", f"Cancel: {summary}", denied=seat.read_only or denied, subject=subject)
 
 
 def dismiss_face(seat: Seat, alarm: Alarm) -> Face:

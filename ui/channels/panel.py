@@ -203,8 +203,7 @@ class ChannelPanel(Slot[Channel]):
         if view.call is CallState.RINGING:
             face = Face("Decline", f"Decline: {name}", denied=read_only, subject=(key, view.call))
         else:
-            offered = choices.declarations(view)
-            denied = offered[0].denied if all(choice.denied for choice in offered) else ""
+            denied = choices.why_none(choices.declarations(view))
             face = Face(
                 "Declare",
                 f"Declare an emergency: {name}",

@@ -10,7 +10,7 @@ from pathlib import Path
 from console.children import take_standard_output
 from console.errors import ConsoleError
 from console.server.world import World
-from console.sip.stacks import parse_address
+from console.sip.addresses import format_address, parse_address
 from console.terminal import say
 from console.training.exercises.classroom import Classroom
 from console.training.exercises.course import Course
@@ -23,8 +23,8 @@ from console.training.world import load_world
 from ui.cli.display import has_display
 from ui.cli.exercise import tell_mistakes
 from ui.cli.lines import TextWriter
-from ui.cli.stopping import stop_event
-from ui.cli.trainee import print_result, until_stopped
+from ui.cli.stopping import stop_event, until_stopped
+from ui.cli.trainee import print_result
 
 _SECONDS_TO_READ_BRIEFING = 20
 
@@ -93,12 +93,12 @@ async def _teach(
 
 
 def _invitation(host: str, port: int, written: World, running: World) -> str:
-    host = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    host = socket.gethostname() if host in ("0.0.0.0", "::") else host
     made_up = {user.password for user in running.users if user.desk} - {
         user.password for user in written.users
     }
     password = f" (with MCPTT_PASSWORD set to {made_up.pop()})" if made_up else ""
-    return f"Trainees join with: mcptt-console exercise join {host}:{port}{password}"
+    return f"Trainees join with: mcptt-console exercise join {format_address(host, port)}{password}"
 
 
 async def _run_when_full(course: Course, desks: int, tell: Callable[[str], None]) -> None:

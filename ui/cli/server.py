@@ -8,13 +8,14 @@ import time
 from console.children import take_standard_output
 from console.errors import ConsoleError
 from console.server.world import World
+from console.sip.addresses import format_address, parse_address
 from console.training.world import desk_settings, load_world
 from ui.cli.lines import TextWriter
 from ui.cli.stopping import stop_event
 
 
 def run(args: argparse.Namespace) -> int:
-    listen = listen_address(args.listen)
+    listen = _listen_address(args.listen)
     if (args.exercise or args.instructor) and args.print_position is None:
         from ui.cli.classroom import run_classroom
 
@@ -31,9 +32,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def listen_address(text: str) -> tuple[str, int]:
-    from console.sip.stacks import parse_address
-
+def _listen_address(text: str) -> tuple[str, int]:
     try:
         return parse_address(text, 5060)
     except ConsoleError:
@@ -66,8 +65,7 @@ def _position_file(world: World, desk: str, host: str, port: int) -> str:
         raise ConsoleError("A position file needs the server's real port; give it with --listen HOST:PORT.")
     if host in ("0.0.0.0", "::"):
         host = socket.getfqdn()
-    address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
     user = world.user_named(desk)
     if not user.desk:
         raise ConsoleError(f"{user.name} is a simulated radio; name a desk's seat instead.")
-    return settings_text(desk_settings(world, address, user.id))
+    return settings_text(desk_settings(world, format_address(host, port), user.id))

@@ -3,6 +3,7 @@
 import asyncio
 import signal
 import sys
+from collections.abc import Awaitable
 from contextlib import suppress
 
 from ui.cli.lines import LineWriter
@@ -26,3 +27,14 @@ def stop_event(output: LineWriter | None = None) -> asyncio.Event:
     if output:
         output.on_closed = request_stop
     return stop
+
+
+async def until_stopped(work: Awaitable[object], stop: asyncio.Event) -> None:
+    """Cancels `work` if `stop` is set first, and passes on what it raises."""
+    working, stopping = asyncio.ensure_future(work), asyncio.create_task(stop.wait())
+    await asyncio.wait((working, stopping), return_when=asyncio.FIRST_COMPLETED)
+    for task in (working, stopping):
+        task.cancel()
+    await asyncio.wait((working, stopping))
+    if not working.cancelled():
+        working.result()

@@ -2,7 +2,7 @@
 
 import argparse
 import asyncio
-from collections.abc import AsyncIterator, Awaitable
+from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,7 +16,7 @@ from console.serial import to_json
 from console.settings.folders import default_config_file, default_data_dir
 from console.settings.model import Settings
 from console.settings.sound import with_own_sound
-from console.sip.stacks import parse_address
+from console.sip.addresses import parse_address
 from console.terminal import say
 from console.training.exercises.classroom import PORT_ABOVE_SIP
 from console.training.exercises.course import PATIENCE, Course
@@ -31,7 +31,7 @@ from console.training.exercises.stand_down import tidy
 from console.training.world import desk_settings
 from ui.cli.display import has_display
 from ui.cli.lines import TextWriter
-from ui.cli.stopping import stop_event
+from ui.cli.stopping import stop_event, until_stopped
 
 _SECONDS_TO_REGISTER = 60
 
@@ -66,17 +66,6 @@ def print_result(result: Result, as_json: bool, output: TextWriter) -> None:
     else:
         for line in debrief_lines(result):
             output.say(line)
-
-
-async def until_stopped(work: Awaitable[object], stop: asyncio.Event) -> None:
-    """Cancels `work` if `stop` is set first, and passes on what it raises."""
-    working, stopping = asyncio.ensure_future(work), asyncio.create_task(stop.wait())
-    await asyncio.wait((working, stopping), return_when=asyncio.FIRST_COMPLETED)
-    for task in (working, stopping):
-        task.cancel()
-    await asyncio.wait((working, stopping))
-    if not working.cancelled():
-        working.result()
 
 
 class _Trainee:

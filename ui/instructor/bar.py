@@ -51,8 +51,7 @@ class _Words(QWidget):
             self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        canvas = Canvas(self)
-        with canvas:
+        with Canvas(self) as canvas:
             for index, line in enumerate(self.lines):
                 height = self.height() // len(self.lines)
                 canvas.paragraph(QRect(0, index * height, self.width(), height), line, theme().text, size=13)

@@ -47,9 +47,7 @@ def _message(raw: bytes) -> str:
     sections = [f"──── SIP, {len(raw)} bytes ────\n{_printable(raw)}"]
     body = raw.partition(b"\r\n\r\n")[2]
     sections += [
-        f"──── Its XML, indented ────\n{xml}"
-        for found in _XML_DOCUMENT.finditer(body)
-        if (xml := _indented(found[0]))
+        f"──── Its XML, indented ────\n{_indented(found[0])}" for found in _XML_DOCUMENT.finditer(body)
     ]
     return "\n\n".join(sections)
 

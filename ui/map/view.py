@@ -98,8 +98,7 @@ class MapView(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         inks = themed_inks()
-        painter = Canvas(self)
-        with painter:
+        with Canvas(self) as painter:
             painter.setFont(font(11))
             painter.drawPixmap(0, 0, self._ground(inks))
             self._draw_units(painter, inks)

@@ -10,7 +10,7 @@ from ui.main_window import MainWindow
 from ui.replay.bar import ReplayBar
 from ui.widgets.sheet import FileSheet
 
-_open: set[MainWindow] = set()  # they have no parent, which would keep them over its alarms
+_open: set[MainWindow] = set()  # held here, because a parent would keep them over the console's alarms
 
 
 def choose_replay(console: MainWindow, desk: Desk) -> None:
