@@ -129,6 +129,8 @@ async def test_the_second_half_of_a_double_click_does_nothing(operator):
     for kind in (QEvent.Type.MouseButtonDblClick, QEvent.Type.MouseButtonRelease):
         QApplication.sendEvent(button, QMouseEvent(kind, middle, middle, LEFT, LEFT, PLAIN))
     assert not operator.events(EventKind.REQUESTED)
+    await operator.click(button)
+    assert len(operator.events(EventKind.REQUESTED)) == 1
 
 
 async def test_a_held_f1_acknowledges_only_one_and_arrows_select(operator):

@@ -1,6 +1,5 @@
 """The window as a whole: the selected alarm, rights, hostile text, access, themes and layout."""
 
-import shutil
 import subprocess
 from contextlib import AsyncExitStack
 
@@ -79,9 +78,8 @@ async def test_the_selected_alarm_takes_a_note_and_an_outcome_and_gives_a_report
     assert report.read_text() == "older"
     operator.save_as(report)
     assert report.read_bytes().startswith(b"%PDF")
-    if shutil.which("pdftotext"):
-        words = " ".join(subprocess.check_output(["pdftotext", report, "-"], text=True).split())
-        assert all(fact in words for fact in ("Engine 7", "Crew is out", "False alarm"))
+    words = " ".join(subprocess.check_output(["pdftotext", report, "-"], text=True).split())
+    assert all(fact in words for fact in ("Engine 7", "Crew is out", "False alarm"))
 
 
 async def test_denied_rights_disable_the_control_and_say_why(live):
