@@ -4,6 +4,8 @@ import asyncio
 import time
 from collections.abc import Callable
 
+_LONGEST_SLEEP = 3600  # a far longer one overflows a Qt timer
+
 
 class Wakeup:
     def __init__(self, on_due: Callable[[], None]) -> None:
@@ -18,7 +20,7 @@ class Wakeup:
             self._deadline = deadline
             # Qt's timers count whole milliseconds, and round down.
             self._handle = asyncio.get_running_loop().call_later(
-                max(0, deadline - time.monotonic()) + 0.001, self._wake
+                min(max(0, deadline - time.monotonic()), _LONGEST_SLEEP) + 0.001, self._wake
             )
 
     def cancel(self) -> None:

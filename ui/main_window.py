@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QApplication, QMainWindow, QVBoxLayout, QWidget
 from console.client.commands import Listen, SetOperator
 from console.client.events import EventKind
 from console.desk import Desk, Update
-from ui import wording
+from console.wording import counted
 from ui.alarms.cancel import CancelSheet
 from ui.alarms.queue import AlarmQueue, height_for
 from ui.application import PRODUCT
@@ -146,7 +146,7 @@ class MainWindow(QMainWindow):
         """False if there is nothing to ask: the queue is empty."""
         if self.seat.read_only or not self.seat.alarms:
             return False
-        sheet = Sheet(f"Quit with {wording.counted(len(self.seat.alarms), 'alarm')} in the queue?")
+        sheet = Sheet(f"Quit with {counted(len(self.seat.alarms), 'alarm')} in the queue?")
         sheet.problem.setText("Nobody will hear this desk's alarms until the console is started again.")
         sheet.add_action("Quit", self.close_now)
         self.seat.open(sheet)
@@ -200,7 +200,7 @@ class MainWindow(QMainWindow):
         self._has_news = False
         workspace.pane.refresh()
         workspace.units.refresh()
-        count = f"{wording.counted(len(seat.alarms), 'alarm')} · " if seat.alarms else ""
+        count = f"{counted(len(seat.alarms), 'alarm')} · " if seat.alarms else ""
         self.setWindowTitle(
             f"{count}{mode_of(seat)} · {seat.desk.name(seat.desk.settings.user.mcptt_id)} · {PRODUCT}"
         )

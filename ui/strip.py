@@ -5,7 +5,7 @@ from PySide6.QtGui import QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
 from console.client.states import LinkState
-from ui import wording
+from console.wording import clock
 from ui.seat import Seat
 from ui.theme import Hue, theme
 from ui.widgets.button import Button, Face
@@ -80,7 +80,7 @@ class StatusStrip(QWidget):
             self.warning_button.present(Face(text, "\n".join(warnings), hue=caution))
             self.warning_button.setVisible(bool(warnings))
             self._place_warning()
-        if (time := wording.clock(seat.desk.time())) != self._time:
+        if (time := clock(seat.desk.time())) != self._time:
             self._time = time
             self.update(self._clock_area())
 

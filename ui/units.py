@@ -11,6 +11,7 @@ from console.client.commands import Call
 from console.desk import UnitView
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel, Right
+from console.wording import clock
 from ui import wording
 from ui.channels.controls import show_declarations
 from ui.seat import Seat
@@ -108,7 +109,7 @@ class UnitDirectory(QWidget):
 
 
 def _unit(unit: UnitView, alarm: Alarm | None) -> Unit:
-    heard = f"Heard {wording.clock(unit.last_heard)}" if unit.last_heard else ""
+    heard = f"Heard {clock(unit.last_heard)}" if unit.last_heard else ""
     return Unit(
         unit.name,
         unit.org,

@@ -1,7 +1,6 @@
 """How alarms, places and times are put into words."""
 
 import math
-import time
 from functools import lru_cache
 
 from console.client.alarm import Alarm, AlarmState, Condition, Progress
@@ -104,17 +103,6 @@ def age(seconds: float) -> str:
     minutes, second = divmod(max(0, int(seconds)), 60)
     hours, minute = divmod(minutes, 60)
     return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"
-
-
-def clock(unix_time: float, pattern: str = "%H:%M:%S") -> str:
-    try:
-        return time.strftime(pattern, time.localtime(unix_time))
-    except (OverflowError, OSError, ValueError):
-        return "unknown"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 @lru_cache(maxsize=256)

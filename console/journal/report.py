@@ -3,7 +3,6 @@
 import html
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from datetime import datetime
 
 from console.client.alarm import Alarm, AlarmState, Condition, Verdict
 from console.client.events import Entry, Event, EventKind
@@ -14,6 +13,7 @@ from console.journal.search import Filter
 from console.maps.projection import coordinate_text
 from console.mcptt.identity import Identity
 from console.settings.model import Settings
+from console.wording import clock
 
 MAX_CONTEXT = 500  # entries beside the alarm's own
 
@@ -127,7 +127,7 @@ def _facts(incident: _Incident, settings: Settings, name: Namer) -> list[tuple[s
     line = "Private line" if alarm.channel and alarm.channel.private else "Group"
     operator = f", by {seen.event.operator}" if seen and seen.event.operator else ""
     return [
-        ("Raised", _local_time(alarm.raised_at, "%Y-%m-%d %H:%M:%S UTC%z")),
+        ("Raised", clock(alarm.raised_at, "%Y-%m-%d %H:%M:%S UTC%z")),
         ("Originator", f"{name(alarm.user)} ({alarm.user})" if alarm.user else ""),
         ("Organisation", alarm.org),
         ("Functional alias", alarm.alias or ""),
@@ -156,7 +156,7 @@ def _timeline(incident: _Incident, name: Namer) -> str:
         who = name(event.by) if event.by else ""
         if event.kind in _OPERATOR_KINDS:
             who = event.operator or who or "This desk"
-        narrow = (str(entry.number), _local_time(event.time, "%H:%M:%S"), incident.elapsed(entry))
+        narrow = (str(entry.number), clock(event.time, "%H:%M:%S"), incident.elapsed(entry))
         style = "" if entry.number in own else ' class="context"'
         cells = [f"<td{style}><nobr>{text}</nobr></td>" for text in narrow]
         cells += [f"<td{style}>{_escape(text)}</td>" for text in (who, event.text, event.outcome)]
@@ -166,13 +166,6 @@ def _timeline(incident: _Incident, name: Namer) -> str:
 
 def _table(rows: Iterable[str]) -> str:
     return f'<table width="100%" cellspacing="0" cellpadding="4">{"".join(rows)}</table>'
-
-
-def _local_time(unix_time: float, pattern: str) -> str:
-    try:
-        return datetime.fromtimestamp(unix_time).astimezone().strftime(pattern)
-    except (OverflowError, OSError, ValueError):
-        return "unknown"
 
 
 def _escape(text: str) -> str:

@@ -15,6 +15,7 @@ from console.settings.model import Group, Limits, Settings, Unit
 from console.settings.roster import read_roster
 from console.settings.text_file import marked_encoding, read_bytes
 from console.settings.xml_file import read_xml
+from console.wording import counted
 
 
 class Imported(NamedTuple):
@@ -32,7 +33,7 @@ def import_file(settings: Settings, path: Path, encoding: str = "") -> Imported:
     start = data[:400].decode(marked_encoding(data) or "ascii", "ignore").lstrip("\ufeff \t\r\n")
     if not start.startswith("<") or start.startswith(("<sip", "<tel")):
         units, notes = read_roster(path, encoding)
-        return Imported(_with_units(settings, units), f"A roster of {_counted(len(units), 'unit')}.", notes)
+        return Imported(_with_units(settings, units), f"A roster of {counted(len(units), 'unit')}.", notes)
     root, note = read_xml(path)
     try:
         document = read_document(root)
@@ -69,7 +70,7 @@ def _with_profile(settings: Settings, profile: UserProfile, path: Path) -> Impor
         notes += (f"{path} is the profile of {profile.user}, but this position is {user.mcptt_id}.",)
     rights = {**settings.rights, **profile.rights}
     merged = replace(settings, user=user, groups=tuple(groups.values()), limits=limits, rights=rights)
-    counts = _counted(len(profile.groups), "group"), _counted(len(profile.rights), "right")
+    counts = counted(len(profile.groups), "group"), counted(len(profile.rights), "right")
     summary = f"A user profile with {' and '.join(counts)}."
     return Imported(_with_units(merged, (Unit(*contact) for contact in profile.contacts)), summary, notes)
 
@@ -90,7 +91,7 @@ def _with_group(settings: Settings, document: GroupDocument, path: Path) -> Impo
         replace(settings, groups=tuple(groups.values())), (Unit(*one) for one in document.members)
     )
     return Imported(
-        merged, f"The group {group.name or group.id} with {_counted(len(document.members), 'member')}.", notes
+        merged, f"The group {group.name or group.id} with {counted(len(document.members), 'member')}.", notes
     )
 
 
@@ -100,7 +101,7 @@ def _with_service(settings: Settings, service: ServiceConfiguration, path: Path)
         if cause := priority_mistake(value):
             raise FileProblem(path, None, f"the {name.replace('_', ' ')} priority {cause}")
     notes = () if values else (f"{path} gives no Resource-Priority values, so the position's own are kept.",)
-    summary = f"A service configuration with {_counted(len(values), 'priority value')}."
+    summary = f"A service configuration with {counted(len(values), 'priority value')}."
     return Imported(replace(settings, priorities=replace(settings.priorities, **values)), summary, notes)
 
 
@@ -117,7 +118,3 @@ def _left_out(path: Path, entries: tuple[str, ...]) -> tuple[str, ...]:
     return (
         (f"{path} has entries that are not SIP or tel URIs, which are left out: {shown}.",) if entries else ()
     )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -5,10 +5,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from console.errors import ConsoleError
-from console.sip.addresses import parse_address
 from console.sip.interface import AgentSettings, EventHandler, UserAgent
-
-__all__ = ["PJSUA2_MAX_CALLS", "StackChoice", "choose_stack", "open_agent", "parse_address"]
 
 PJSUA2_MAX_CALLS = 4
 

@@ -1,5 +1,6 @@
 """The world file, and the position that a desk of that world uses."""
 
+import logging
 import re
 from importlib.resources import files
 from pathlib import Path
@@ -14,6 +15,8 @@ from console.server.world import Edition, EmergencyEnds, Home, World, WorldGroup
 from console.settings import model
 from console.settings.toml_file import TomlFile
 from console.settings.toml_shape import suggestion
+
+log = logging.getLogger(__name__)
 
 _Name = Annotated[str, Meta(pattern=r"\S")]
 _Seconds = Annotated[float, Meta(gt=0, le=86400)]
@@ -94,6 +97,8 @@ class _Builder:
 
     def __init__(self, path: Path) -> None:
         self._source = TomlFile(path)
+        if self._source.note:
+            log.warning("%s", self._source.note)
         self._file = self._source.convert(_WorldFile)
         self._taken: set[str] = set()
         self._group_ids = [

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from console.client.commands import CancelAlert, DeclareAlert
 from console.client.events import EventKind
-from console.sip.stacks import parse_address
+from console.sip.addresses import parse_address
 from console.training.actions import Act
 from console.training.exercises.classroom import Classroom
 from console.training.exercises.course import Course

@@ -56,3 +56,10 @@ def test_a_mistake_is_named_with_its_line(tmp_path, old, new, line, cause):
     with pytest.raises(FileProblem, match=cause) as problem:
         world_of(tmp_path, SMALL.replace(old, new))
     assert problem.value.line == line
+
+
+def test_a_file_in_a_windows_code_page_is_read_with_a_warning(tmp_path, caplog):
+    path = tmp_path / "world.toml"
+    path.write_bytes(SMALL.replace("Pilot", "Pilote c\xf4tier").encode("cp1252"))
+    assert load_world(path).users[-1].name == "Pilote c\xf4tier 1"
+    assert "1252" in caplog.text

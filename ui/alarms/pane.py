@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QFrame, QHBoxLayout, QLineEdit, QSizePolicy, QVBox
 from console.client.alarm import Alarm, AlarmState, Verdict
 from console.client.commands import Note
 from console.maps.projection import coordinate_text
+from console.wording import clock
 from ui import wording
 from ui.alarms.cancel import ask_to_dismiss, dismiss_face
 from ui.alarms.report import ask_to_save_report, show_details
@@ -40,7 +41,7 @@ class Identification(QWidget):
         facts = (
             wording.organisation(alarm),
             wording.group(alarm, desk),
-            f"raised {wording.clock(alarm.raised_at)}",
+            f"raised {clock(alarm.raised_at)}",
         )
         with Canvas(self) as canvas:
             canvas.shape(10, 12, 7, alarm.gravest, ink, solid=bool(alarm.conditions))

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 from console.client.alarm import Alarm, AlarmState, Condition
 from console.client.commands import Acknowledge, Silence
 from console.client.states import LinkState
+from console.wording import counted
 from ui import wording
 from ui.alarms.row import HEIGHT, AlarmRow
 from ui.seat import Seat
@@ -151,7 +152,7 @@ class AlarmQueue(QWidget):
 
     def _present_heading(self) -> None:
         seat, alarms = self._seat, self._seat.alarms
-        self.count.setText(wording.counted(len(alarms), "alarm") if alarms else "Alarms")
+        self.count.setText(counted(len(alarms), "alarm") if alarms else "Alarms")
         shown = len(self.rows.shown)
         calm = "No other alarms" if shown else "No alarms"
         free_text = (

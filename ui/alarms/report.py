@@ -5,6 +5,7 @@ from pathlib import Path
 from console.client.alarm import Alarm
 from console.client.view import ChannelView
 from console.errors import ConsoleError
+from console.wording import clock
 from ui import wording
 from ui.files import pdf_of, save
 from ui.seat import Seat
@@ -25,7 +26,7 @@ def channel_facts(view: ChannelView) -> dict[str, object]:
 
 def show_details(seat: Seat, alarm: Alarm) -> None:
     facts = {
-        "Raised": wording.clock(alarm.raised_at, "%Y-%m-%d %H:%M:%S"),
+        "Raised": clock(alarm.raised_at, "%Y-%m-%d %H:%M:%S"),
         "State": wording.standing(alarm),
         "Remarks": wording.remarks(alarm),
         "Originator": alarm.user,
@@ -48,5 +49,5 @@ def ask_to_save_report(seat: Seat, alarm: Alarm) -> None:
         seat.tell(f"Saved the incident report as {path}.")
         return ""
 
-    name = f"incident-{wording.clock(alarm.raised_at, '%Y%m%d-%H%M%S')}.pdf"
+    name = f"incident-{clock(alarm.raised_at, '%Y%m%d-%H%M%S')}.pdf"
     seat.open(FileSheet("Save the incident report", "PDF (*.pdf)", write, name))

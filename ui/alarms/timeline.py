@@ -10,7 +10,7 @@ from console.client.events import Entry
 from console.desk import Desk
 from console.errors import ConsoleError
 from console.journal.search import Filter
-from ui import wording
+from console.wording import clock
 from ui.theme import font, theme
 
 MOST_ENTRIES = 25  # the incident report has them all
@@ -54,7 +54,7 @@ class Timeline(QTextEdit):
         markup = "".join(f"<div style='color: {colours.peril.line}'>{_plain(text)}</div>" for text in remarks)
         markup += "".join(
             f"<div style='margin-left: {indent}px; text-indent: -{indent}px'>"
-            f"<span style='color: {colours.muted}'>{wording.clock(entry.event.time)}</span>&nbsp;&nbsp;"
+            f"<span style='color: {colours.muted}'>{clock(entry.event.time)}</span>&nbsp;&nbsp;"
             f"{_plain(entry.event.text)}</div>"
             for entry in self._entries
         )

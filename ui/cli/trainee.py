@@ -27,7 +27,7 @@ from console.training.exercises.link import LinkClosed
 from console.training.exercises.local import local_network
 from console.training.exercises.result import Result
 from console.training.exercises.seat import Seat
-from console.training.exercises.stand_down import tidy
+from console.training.exercises.stand_down import dismiss_leftovers
 from console.training.world import desk_settings
 from ui.cli.display import has_display
 from ui.cli.lines import TextWriter
@@ -99,7 +99,7 @@ class _Trainee:
             seat = await Seat.take(*parse_address(args.address, 5060 + PORT_ABOVE_SIP), args.desk)
             undo.callback(seat.leave)
             position = await undo.enter_async_context(self._position(seat.settings))
-            tidy(position)
+            dismiss_leftovers(position)
             position.subscribe(seat.report)
             seat.on_debrief(self._deliver_all)
             if not args.no_window:

@@ -5,7 +5,7 @@ import re
 from console.client.events import Entry
 from console.errors import ConsoleError
 from console.journal.search import Filter
-from ui import wording
+from console.wording import clock
 from ui.seat import Seat
 from ui.widgets.button import Button
 from ui.widgets.sheet import ReadingSheet
@@ -17,7 +17,7 @@ _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 def show_entry(seat: Seat, entry: Entry) -> None:
     event = entry.event
     facts = {
-        "Time": wording.clock(event.time, "%Y-%m-%d %H:%M:%S"),
+        "Time": clock(event.time, "%Y-%m-%d %H:%M:%S"),
         "Event": event.kind.value,
         "Outcome": event.outcome,
         "Group": event.group,

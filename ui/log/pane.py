@@ -12,7 +12,7 @@ from console.errors import ConsoleError
 from console.journal.search import Filter
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
-from ui import wording
+from console.wording import clock
 from ui.files import save
 from ui.log.entry import show_entry
 from ui.log.table import LogTable
@@ -169,5 +169,5 @@ class LogPane(QFrame):
             self._seat.tell(f"Saved the transmission as {path}.")
             return ""
 
-        name = f"transmission-{wording.clock(chosen.event.time, '%Y%m%d-%H%M%S')}.wav"
+        name = f"transmission-{clock(chosen.event.time, '%Y%m%d-%H%M%S')}.wav"
         self._seat.open(FileSheet("Save the transmission", "WAV (*.wav)", write, name))

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QScrollBar
 
 from console.client.events import Entry, EventKind
 from console.desk import Desk
-from ui import wording
+from console.wording import clock
 from ui.log.pages import LogPages
 from ui.theme import theme
 from ui.widgets.table import ROW_HEIGHT, Rows, Table
@@ -51,8 +51,8 @@ class LogTable(Table):
         pages = self.pages
         self._presenting = True
         if pages.rows != self.rows.rows:
-            today = wording.clock(self._desk.time(), "%F")
-            dated = any(wording.clock(entry.event.time, "%F") != today for entry in pages.rows)
+            today = clock(self._desk.time(), "%F")
+            dated = any(clock(entry.event.time, "%F") != today for entry in pages.rows)
             self._time_pattern = "%d %b %H:%M:%S" if dated else "%H:%M:%S"
             self.setColumnWidth(0, 118 if dated else 70)
             self.rows.show_rows(pages.rows)
@@ -129,7 +129,7 @@ class LogTable(Table):
         return _clock(event.time, self._time_pattern), group, name(who) if who else "", event.text, outcome
 
 
-_clock = lru_cache(maxsize=128)(wording.clock)
+_clock = lru_cache(maxsize=128)(clock)
 
 
 def _ink(entry: Entry) -> str:

@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QSlid
 
 from console.errors import ConsoleError
 from console.replay import Replay
+from console.wording import clock
 from ui.theme import theme
-from ui.wording import clock
 
 _SPEEDS = (1, 2, 5, 20, 100)
 _TICK_MILLISECONDS = 100

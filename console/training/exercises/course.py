@@ -17,7 +17,7 @@ from console.training.exercises.pace import Pace
 from console.training.exercises.result import Result
 from console.training.exercises.runner import Network, Runner
 from console.training.exercises.scoring import Trainee
-from console.training.exercises.stand_down import stand_down, tidy
+from console.training.exercises.stand_down import dismiss_leftovers, stand_down
 
 PATIENCE = 10.0  # seconds at the start of each deadline that pass in real time, whatever the speed
 
@@ -136,7 +136,7 @@ class Course:
     async def _set_the_scene(self, exercise: Exercise) -> None:
         await stand_down(self.network)
         for desk in self._own_desks:
-            tidy(desk)
+            dismiss_leftovers(desk)
         for radio in {inject.who for inject in exercise.injects if inject.who}:
             user = exercise.world.user_by_id[radio]
             if user.location and not user.desk:

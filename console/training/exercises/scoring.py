@@ -62,7 +62,7 @@ def _failure(exercise: Exercise, history: History, percent: int, critical: list[
         )
     if critical:
         gravest = max(critical, key=lambda each: each.avoid)
-        more = f" ({len(critical) - 1} more were missed too)" if len(critical) > 2 else ""
+        more = f", and {len(critical) - 1} more" if len(critical) > 1 else ""
         return f"A critical expectation was missed: “{gravest.text}”{more}."
     return (
         f"The score is below the pass mark of {exercise.pass_mark:g}." if percent < exercise.pass_mark else ""

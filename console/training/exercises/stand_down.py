@@ -36,7 +36,7 @@ async def stand_down(network: Network) -> None:
             raise ConsoleError(f"The exercise cannot start while {who} is in alarm on {where}.")
 
 
-def tidy(desk: Desk) -> None:
+def dismiss_leftovers(desk: Desk) -> None:
     """Alarms restored from the journal of an earlier run belong to a network that is gone."""
     for alarm in tuple(desk.alarms()):
         if not alarm.conditions & FAULTS:
