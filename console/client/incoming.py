@@ -20,6 +20,7 @@ from console.mcptt.warnings import warning_header
 from console.sip.interface import DialogEnded, RequestReceived, Respond
 from console.sip.message import Content, SipMessage, address_uri
 
+_OVERTAKING_SECONDS = 4
 _NO_CODEC = "The call could not be taken: it offers no speech codec that this desk has."
 _NO_SLOT = "The call could not be taken: every call slot is in use."
 
@@ -35,7 +36,7 @@ class IncomingCalls:
         context, message = self._context, request.message
         speakable = bodies.sdp is not None and bodies.sdp.first_codec(self._legs.codecs) is not None
         line = self._announce(message, bodies, *([] if speakable else [_NO_CODEC]))
-        if line.call is CallState.CALLING and not self._outranks_our_call(line):
+        if self._crosses_our_call(line) and not self._outranks_our_call(line):
             line.crossed = True
             self._respond(request.ref, 486)  # our own INVITE is on its way into the same call
         elif not speakable:
@@ -152,6 +153,14 @@ class IncomingCalls:
         about = named if bodies.damage else channel
         Notification(context, message, bodies, about, *missing).apply_invite(in_dialog=False)
         return line
+
+    def _crosses_our_call(self, line: Line) -> bool:
+        """The server's invitation may be overtaken even by its answer to ours, and is then withdrawn."""
+        leg = line.leg
+        if leg is None or not leg.we_called:
+            return False
+        just_joined = self._context.timers.now - leg.attached_at < _OVERTAKING_SECONDS
+        return line.call is CallState.CALLING or (just_joined and not line.channel.private)
 
     def _outranks_our_call(self, line: Line) -> bool:
         """A private emergency does not wait while our ordinary call to the same user rings."""

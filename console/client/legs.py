@@ -47,7 +47,8 @@ class Legs:
         return leg
 
     def attach(self, leg: Leg, line: Line, state: CallState) -> None:
-        leg.channel, leg.last_active, leg.leave_when_idle = line.channel, self._context.timers.now, False
+        leg.channel, leg.leave_when_idle = line.channel, False
+        leg.attached_at = leg.last_active = self._context.timers.now
         line.leg, line.call, line.crossed = leg, state, False
 
     def activate(

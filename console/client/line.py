@@ -23,6 +23,7 @@ class Leg(Negotiation):
     invite_ref: str = ""  # of an INVITE that is ringing here
     refs: set[str] = field(default_factory=set)  # our requests in it that await a response
     session_uri: str = ""  # pre-established: the session identity of the call that it carries
+    attached_at: float = 0.0
     last_active: float = 0.0
     leave_when_idle: bool = False  # joined only to carry a cancel
 

@@ -416,3 +416,13 @@ def test_an_upgrade_of_a_private_call_that_names_no_caller_is_the_other_partys()
     desk = OnChannel(PRIVATE)
     desk.in_call(desk.invite(info(type="private", user=ENGINE7)), "INVITE", info(E=True, A=True))
     assert [(alarm.user, alarm.missing) for alarm in desk.queue] == [(ENGINE7, ())]
+
+
+@pytest.mark.parametrize(("seconds", "status"), [(0, 486), (5, 200)])
+def test_an_invitation_replaces_our_group_call_unless_the_two_have_just_crossed(fire, seconds, status):
+    fire.do(Call(FIRE))
+    fire.answer(200)
+    fire.wait(seconds)
+    fire.their_emergency()
+    assert (fire.sent(sip.Respond)[-1].status, fire.view().call) == (status, CallState.ACTIVE)
+    assert fire.queue[0].sounding
