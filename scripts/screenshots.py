@@ -3,7 +3,8 @@
     xvfb-run -s "-screen 0 1920x1080x24" .venv/bin/python scripts/screenshots.py FOLDER [--docs]
 
 It takes both screen sizes in both themes with 0, 3 and 30 alarms, and then each sheet.
-With --docs it also renews the picture in docs/images.
+With --docs it also renews the picture in docs/images; on a machine with no sound device, load a
+PulseAudio null sink first, or the picture shows that warning.
 """
 
 import argparse

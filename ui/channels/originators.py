@@ -73,5 +73,8 @@ class Originator(QWidget):
             canvas.text(area, "" if names == area else self._age, colours.text, 12, align=RIGHT)
             if self.height() > HEIGHT:
                 canvas.text(QRect(20, HEIGHT - 1, self.width() - 20, 15), self.facts, colours.muted, 11)
-            if beside.width() >= text_width(word := wording.what(self.alarm).lower(), 11):
-                canvas.text(beside, word, colours.muted, 11)
+            whole = wording.what(self.alarm).lower()
+            fitting = (
+                word for word in (whole, whole.partition(" + ")[0]) if text_width(word, 11) <= beside.width()
+            )
+            canvas.text(beside, next(fitting, ""), colours.muted, 11)
