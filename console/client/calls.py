@@ -244,9 +244,9 @@ class Calls:
                 attempt.retries += 1
                 attempt.without_priority = message.status == 403
                 line.invites.appendleft(attempt)
-                self._allow(
-                    line, self._chance.uniform(*CALL_AGAIN_SECONDS), partial(self._call_again, attempt)
-                )
+                # A timer of its own: a call that comes in meanwhile takes the line's.
+                pause = self._chance.uniform(*CALL_AGAIN_SECONDS)
+                context.timers.start(attempt, pause, partial(self._call_again, attempt, line))
                 return
         outcomes.refused(context, attempt, message, sip, NO_INFO if is_doubtful(bodies) else bodies.info)
         alarmed = context.priority(line.channel) is not Priority.NORMAL

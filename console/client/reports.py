@@ -49,7 +49,8 @@ def confirm(context: Context, attempt: Attempt, sip: tuple[bytes, ...]) -> None:
 
 def fall_short(context: Context, attempt: Attempt, shortfall: Shortfall, sip: tuple[bytes, ...] = ()) -> None:
     outcome = "refused" if shortfall.kind is EventKind.REFUSED else "not confirmed"
-    outcome = f"partly {outcome}" if shortfall.in_part else outcome
+    if shortfall.in_part:
+        outcome = "partly refused" if shortfall.kind is EventKind.REFUSED else "partly confirmed"
     brief = f"{outcome.capitalize()}: {shortfall.reason}"
     context.show(attempt.channel, brief)
     text = f"The request to {_wording(context, attempt)} was {outcome}. {shortfall.reason}"

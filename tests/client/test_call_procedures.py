@@ -426,3 +426,11 @@ def test_an_invitation_replaces_our_group_call_unless_the_two_have_just_crossed(
     fire.their_emergency()
     assert (fire.sent(sip.Respond)[-1].status, fire.view().call) == (status, CallState.ACTIVE)
     assert fire.queue[0].sounding
+
+
+def test_an_emergency_waiting_to_call_again_goes_out_in_a_call_that_comes_meanwhile(fire):
+    fire.do(Call(FIRE, priority=Priority.EMERGENCY))
+    fire.hear(sip.ResponseReceived(fire.requests[-1].ref, SipMessage("INVITE", status=503, reason="No slot")))
+    dialog = fire.invite(info(type="prearranged", user=ENGINE2, group=FIRE))
+    fire.wait(1)
+    assert (fire.requests[-1].dialog, fire.last()[0].info.emergency) == (dialog, True)
