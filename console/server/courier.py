@@ -165,10 +165,12 @@ class Courier:
 
     def _done(self, room: Room, user: Identity, notice: Notice) -> None:
         """A cancel that arrives late may have cleared, at the client, something raised since."""
-        waiting = {
-            later.info.calling_user for later in self._queues.get((room, user), ()) if _raises(later.info)
-        }
-        undone = [holder for holder in _undone_by(notice.info, room) if holder not in waiting]
+        waiting = [later.info for later in self._queues.get((room, user), ())]
+        undone = [
+            holder
+            for holder in _undone_by(notice.info, room)
+            if not any(_tells_all_of(holder, info, room) for info in waiting)
+        ]
         self._advance(room, user, notice)
         if room.group is not None:
             self.restate(room, user, undone)
@@ -187,8 +189,13 @@ class Courier:
         notice.on_done()
 
 
-def _raises(info: McpttInfo) -> bool:
-    return bool(info.emergency or info.alert or info.imminent_peril)
+def _tells_all_of(holder: Identity, info: McpttInfo, room: Room) -> bool:
+    told = (
+        (info.emergency, room.in_emergency),
+        (info.alert, room.alerts),
+        (info.imminent_peril, room.in_peril),
+    )
+    return info.calling_user == holder and all(raised or holder not in holders for raised, holders in told)
 
 
 def _undone_by(info: McpttInfo, room: Room) -> list[Identity]:

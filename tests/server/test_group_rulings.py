@@ -418,3 +418,26 @@ def test_two_emergencies_do_not_take_the_only_slot_from_each_other_for_ever():
     desk.do(emergency(FIRE))
     desk.do(emergency(CHAT))
     assert (desk.view(FIRE).call, desk.view(CHAT).call) == (CallState.IDLE, CallState.ACTIVE)
+
+
+def test_a_late_cancel_is_followed_by_all_that_stands_though_part_of_it_is_already_on_its_way():
+    network, desk, one, _ = start()
+    one.do(emergency(FIRE))
+    one.do(HangUp(FIRE))
+
+    def is_cancel_to_one(destination, data):
+        return destination == one.peer and data.startswith(b"MESSAGE") and b">false<" in data
+
+    for client, command in (
+        (desk, CancelAlert(FIRE, DESK2)),
+        (desk, CancelEmergency(FIRE, originated_by=DESK2)),
+        (one, DeclareAlert(FIRE)),
+    ):
+        client.submit(command)
+        network.deliver_all(hold=is_cancel_to_one)
+    network.deliver()  # the alert's cancel, so the server queues the new alert behind the emergency's cancel
+    network.deliver_all(hold=is_cancel_to_one)
+    one.submit(emergency(FIRE))
+    network.deliver_all(hold=is_cancel_to_one)
+    network.deliver_all()
+    assert one.holders(FIRE) == set(network.room(FIRE).in_emergency) == {DESK2}

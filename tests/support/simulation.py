@@ -193,11 +193,12 @@ class Simulation:
             node.received.append(parse_message(data))
             node.on_engine(node.engine.receive(data, source, self.now))
 
-    def deliver_all(self):
+    def deliver_all(self, hold=lambda destination, data: False):
         for _ in range(20_000):
-            if not self.flying:
+            index = next((i for i, datagram in enumerate(self.flying) if not hold(*datagram[1:])), None)
+            if index is None:
                 return
-            self.deliver()
+            self.deliver(index)
         raise AssertionError("the traffic never stops")
 
     def wait(self, seconds, deliver=True):
