@@ -60,6 +60,9 @@ class Controlling:
         ruling = Hearing(self._context, room, request.user, request.info).of_invite()
         if not ruling.granted:
             self.announce(room, request, ruling)
+            if room.group and ruling.notice and ruling.notice.alert:
+                # A client that has hung up meanwhile does not read the refusal, and its alert stands.
+                self._courier.restate(room, request.user.id, [request.user.id])
             raise Refusal(403, info=ruling.outcome)
         return ruling
 

@@ -165,7 +165,7 @@ class Server:
 
     def _on_left(self, room: Room, user: WorldUser) -> None:
         """Someone who hung up before our answer came may not know that their request was granted."""
-        if room.group and user.id in room.in_emergency | room.in_peril:
+        if room.group and user.id in room.in_alarm:
             self._courier.restate(room, user.id, [user.id])
 
     def _on_unreachable(self, user: Identity) -> None:

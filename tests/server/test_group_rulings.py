@@ -441,3 +441,10 @@ def test_a_late_cancel_is_followed_by_all_that_stands_though_part_of_it_is_alrea
     network.deliver_all(hold=is_cancel_to_one)
     network.deliver_all()
     assert one.holders(FIRE) == set(network.room(FIRE).in_emergency) == {DESK2}
+
+
+def test_a_user_who_hangs_up_before_a_refusal_is_told_that_the_alert_went_out():
+    network, desk, _, _ = start([Right.EMERGENCY_CALL], edition="draft")
+    desk.submit(emergency(FIRE, alert=True))
+    desk.do(HangUp(FIRE))
+    assert desk.alerts(FIRE) == set(network.room(FIRE).alerts) == {DESK1}
