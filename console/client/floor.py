@@ -69,6 +69,14 @@ class FloorParticipant:
             if pressed:
                 self.press()
 
+    def update(self, call: OpenStream) -> None:
+        """If the call has lost its floor-control line, no answer will come to what we asked."""
+        self.call = call
+        if not call.remote.ports.floor and self.state is FloorState.PENDING_RELEASE:
+            self._handle(FloorEvent.IDLE)
+        elif not call.remote.ports.floor and self.state in (FloorState.PENDING_REQUEST, FloorState.QUEUED):
+            self._handle(FloorEvent.GRANTED)
+
     def press(self) -> None:
         self._pressed = True
         self._handle(FloorEvent.PRESSED)

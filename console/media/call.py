@@ -44,7 +44,7 @@ class CallMedia:
             self.reception.end_burst()
             self.reception.codec = stream.codec
             self._coder = None
-        self.floor.call = stream
+        self.floor.update(stream)
 
     def receive_speech(self, packet: RtpPacket) -> None:
         self.floor.media_arrived()

@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from console.client.media_plane import CloseStream
@@ -35,6 +35,7 @@ STEPS = st.one_of(
 
 
 @pytest.mark.fuzz
+@example([("open", ANSWERS[1]), ("key", True), ("open", ANSWERS[3]), *[("wait", 1.1)] * 3])
 @given(st.lists(STEPS, min_size=10, max_size=40))
 def test_the_desk_transmits_only_while_keyed_and_shown_as_granted_and_all_comes_to_rest(steps):
     with tempfile.TemporaryDirectory() as folder:
