@@ -155,7 +155,10 @@ class Position:
     async def _start(self, codecs: Sequence[str], data_dir: Path) -> None:
         settings, me = self.settings, self.settings.user.mcptt_id
         self._agent = await open_agent(
-            self._stack.name, agent_settings(settings, secrets.password(settings)), self._on_sip
+            self._stack.name,
+            agent_settings(settings, secrets.password(settings)),
+            self._on_sip,
+            self._end_burst,
         )
         self._parts.push_async_callback(self._agent.close)
         recordings = data_dir / ("training-recordings" if settings.server.training else "recordings")
@@ -202,8 +205,6 @@ class Position:
     def _on_sip(self, event: SipEvent) -> None:
         """In a burst, each message after the first is committed at once, and all are synced together."""
         follows_another, self._in_burst = self._in_burst, True
-        if not follows_another:
-            asyncio.get_running_loop().call_soon(self._end_burst)
         self._step(lambda: self._client.on_sip(event), sync=not follows_another)
 
     def _end_burst(self) -> None:

@@ -46,6 +46,20 @@ async def test_every_alert_of_a_burst_is_announced_once_and_in_order(rig):
     assert numbers == list(range(numbers[0], desk.journal.last_number + 1))
 
 
+@pytest.mark.parametrize("transport", ["udp", "tcp"])
+@pytest.mark.parametrize("stack", ["pjsua2", "asyncio"])
+async def test_no_turn_of_the_loop_sees_an_alarm_that_is_not_yet_announced(rig, stack, transport):
+    desk = await rig.position(stack, transport=transport)
+    radios = [user for user in rig.network.world.users if not user.desk]
+    for radio in radios:
+        rig.act(radio.id, DeclareAlert(radio.groups[0]))
+    async with asyncio.timeout(20):
+        while len(desk.alarms()) < len(radios):
+            await asyncio.sleep(0)
+            announced = {event.user for event in rig.events[DESK1] if event.kind is EventKind.ALERT_RAISED}
+            assert {alarm.user for alarm in desk.alarms()} == announced
+
+
 async def test_standing_alarms_come_back_after_a_restart_and_can_be_cancelled(rig):
     desk = await rig.position()
     rig.act(ENGINE7, DeclareAlert(FIRE))

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import deque
+from contextlib import AbstractContextManager
 
 from console.sip.addresses import format_address
 from console.sip.engine import Output, SipEngine, Transmit
@@ -9,6 +10,7 @@ from console.sip.event_queue import EventQueue
 from console.sip.interface import (
     Abilities,
     AgentSettings,
+    BurstHandler,
     ConnectionLost,
     EventHandler,
     HangUp,
@@ -27,9 +29,9 @@ _LONGEST_SLEEP = 3600.0  # a subscription may last 2**32 seconds, which overflow
 class AsyncioAgent:
     abilities = Abilities(subscriptions=True)
 
-    def __init__(self, settings: AgentSettings, handler: EventHandler, switch: LocalSwitch | None) -> None:
+    def __init__(self, settings: AgentSettings, events: EventQueue, switch: LocalSwitch | None) -> None:
         self._loop = asyncio.get_running_loop()
-        self._events = EventQueue(handler)
+        self._events = events
         self._engine = SipEngine(settings, self._local_address)
         self._switch = switch
         self._on_switch = Peer("local", *settings.listen)
@@ -43,9 +45,13 @@ class AsyncioAgent:
 
     @classmethod
     async def open(
-        cls, settings: AgentSettings, handler: EventHandler, switch: LocalSwitch | None = None
+        cls,
+        settings: AgentSettings,
+        handler: EventHandler,
+        after_burst: BurstHandler | None = None,
+        switch: LocalSwitch | None = None,
     ) -> "AsyncioAgent":
-        agent = cls(settings, handler, switch)
+        agent = cls(settings, EventQueue(handler, after_burst), switch)
         if agent._sockets:
             await agent._sockets.open()
         if switch:
@@ -89,6 +95,9 @@ class AsyncioAgent:
             self._sockets.close()
             for _ in range(2):  # the transports close their sockets in the following turns of the loop
                 await asyncio.sleep(0)
+
+    def burst(self) -> AbstractContextManager[None]:
+        return self._events.burst()
 
     def received(self, data: bytes, peer: Peer) -> None:
         if self._is_reachable or peer.transport == "local":

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from contextlib import AbstractContextManager
 from typing import Protocol, cast
 
 from console.errors import MalformedInput
@@ -13,6 +14,8 @@ from console.sip.message import Peer
 class ConnectionOwner(Protocol):
     def adopt(self, connection: "Connection") -> bool:
         """Whether the new connection is welcome."""
+
+    def burst(self) -> AbstractContextManager[None]: ...
 
     def received(self, data: bytes, peer: Peer) -> None: ...
 
@@ -66,7 +69,9 @@ class Connection(asyncio.Protocol):
 
     def _read_a_turn(self) -> None:
         self._cancel_next_step()
-        if self._read(until=time.perf_counter() + TURN_SECONDS):
+        with self._owner.burst():
+            has_read_all = self._read(until=time.perf_counter() + TURN_SECONDS)
+        if has_read_all:
             self._transport.resume_reading()
             if self._framer.mid_message:
                 self._next_step = self._loop.call_later(STALLED_MESSAGE_SECONDS, self._deliver_rest)

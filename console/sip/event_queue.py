@@ -2,16 +2,20 @@
 
 import asyncio
 from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 
-from console.sip.interface import AckReceived, DialogEnded, EventHandler, SipEvent
+from console.sip.interface import AckReceived, BurstHandler, DialogEnded, EventHandler, SipEvent
 
 
 class EventQueue:
-    def __init__(self, handler: EventHandler) -> None:
-        self._handler = handler
+    def __init__(self, handler: EventHandler, after_burst: BurstHandler | None) -> None:
+        self._handler, self._after_burst = handler, after_burst
         self._loop = asyncio.get_running_loop()
         self._events: deque[SipEvent] = deque()
         self._is_delivering = self._is_scheduled = self._is_closed = False
+        self._in_burst = self._has_delivered = False
 
     def add(self, event: SipEvent) -> None:
         self._events.append(event)
@@ -30,19 +34,33 @@ class EventQueue:
         self._is_scheduled = False
         if self._is_delivering:
             return
-        self._is_delivering = True
+        with self.burst():
+            self._is_delivering = True
+            try:
+                while self._events and not self._is_closed:
+                    self._has_delivered = True
+                    self._call(partial(self._handler, self._events.popleft()))
+            finally:
+                self._is_delivering = False
+
+    @contextmanager
+    def burst(self) -> Iterator[None]:
+        """What is delivered in this block arrived together. The block must not await."""
+        is_nested, self._in_burst = self._in_burst, True
         try:
-            while self._events and not self._is_closed:
-                self._call_handler(self._events.popleft())
+            yield
         finally:
-            self._is_delivering = False
+            self._in_burst = is_nested
+            if self._has_delivered and not is_nested:
+                self._has_delivered = False
+                if self._after_burst:
+                    self._call(self._after_burst)
 
     def close(self) -> None:
         self._is_closed = True
 
-    def _call_handler(self, event: SipEvent) -> None:
+    def _call(self, handler: Callable[[], None]) -> None:
         try:
-            self._handler(event)
+            handler()
         except Exception as error:  # noqa: BLE001  one event's failure must not lose those behind it
-            message = f"The handler of {type(event).__name__} failed"
-            self._loop.call_exception_handler({"message": message, "exception": error})
+            self._loop.call_exception_handler({"message": "Handling a SIP event failed", "exception": error})

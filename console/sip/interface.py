@@ -197,6 +197,8 @@ class Abilities:
 
 
 EventHandler = Callable[[SipEvent], None]
+# Called after the last of the events that arrived together, before the event loop runs anything else.
+BurstHandler = Callable[[], None]
 
 
 class UserAgent(Protocol):

@@ -7,7 +7,6 @@ import os
 import socket
 import ssl
 import time
-from collections.abc import Callable
 from typing import Any, Protocol
 
 from console.sip.addresses import canonical_host, ip_address
@@ -35,6 +34,8 @@ _PORT_ATTEMPTS = 20
 
 
 class SocketOwner(Protocol):
+    def burst(self) -> contextlib.AbstractContextManager[None]: ...
+
     def received(self, data: bytes, peer: Peer) -> None: ...
 
     def ignored(self, data: bytes, peer: Peer, cause: str) -> None: ...
@@ -43,27 +44,28 @@ class SocketOwner(Protocol):
 
 
 class _Datagrams(asyncio.DatagramProtocol):
-    def __init__(self, udp: socket.socket, received: Callable[[bytes, Peer], None]) -> None:
-        self._socket, self._received = udp, received
+    def __init__(self, udp: socket.socket, owner: SocketOwner) -> None:
+        self._socket, self._owner = udp, owner
 
     def datagram_received(self, data: bytes, addr: tuple[Any, ...]) -> None:
         """Reads on for a while, as a turn of the Qt event loop costs about as much as a message."""
         until = time.perf_counter() + TURN_SECONDS
-        while True:
-            self._received(data, Peer("udp", addr[0], addr[1]))
-            if time.perf_counter() > until:
-                return
-            try:
-                data, addr = self._socket.recvfrom(65535)
-            except OSError:  # nothing more is waiting
-                return
+        with self._owner.burst():
+            while True:
+                self._owner.received(data, Peer("udp", addr[0], addr[1]))
+                if time.perf_counter() > until:
+                    return
+                try:
+                    data, addr = self._socket.recvfrom(65535)
+                except OSError:  # nothing more is waiting
+                    return
 
 
 class Sockets:
     """A server listens on UDP and TCP. A client listens on its server's transport, but not on TLS."""
 
     def __init__(self, settings: AgentSettings, trust: Trust, owner: SocketOwner) -> None:
-        self.received, self.ignored = owner.received, owner.ignored
+        self.burst, self.received, self.ignored = owner.burst, owner.received, owner.ignored
         self._settings, self._trust, self._owner = settings, trust, owner
         self._loop = asyncio.get_running_loop()
         self._listen, self._port = canonical_host(settings.listen[0]), settings.listen[1]
@@ -211,7 +213,7 @@ class Sockets:
             self._udp[family] = udp
             with contextlib.suppress(OSError):  # some systems refuse a size above their limit
                 udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
-            protocol = _Datagrams(udp, self.received)
+            protocol = _Datagrams(udp, self._owner)
             self._listeners.append((await self._loop.create_datagram_endpoint(lambda: protocol, sock=udp))[0])
         if tcp := bound.get("tcp"):
             self._listeners.append(await self._loop.create_server(lambda: Connection(self), sock=tcp))

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from console.errors import ConsoleError
-from console.sip.interface import AgentSettings, EventHandler, UserAgent
+from console.sip.interface import AgentSettings, BurstHandler, EventHandler, UserAgent
 
 PJSUA2_MAX_CALLS = 4
 
@@ -39,14 +39,16 @@ def choose_stack(
     return StackChoice("pjsua2", "pjsua2 can carry this position's codecs, calls and transport.")
 
 
-async def open_agent(name: str, settings: AgentSettings, handler: EventHandler) -> UserAgent:
+async def open_agent(
+    name: str, settings: AgentSettings, handler: EventHandler, after_burst: BurstHandler | None = None
+) -> UserAgent:
     """Only one pjsua2 agent can be open in a process at a time."""
     if name == "asyncio":
         from console.sip.asyncio_agent import AsyncioAgent
 
-        return await AsyncioAgent.open(settings, handler)
+        return await AsyncioAgent.open(settings, handler, after_burst)
     try:
         from console.sip.pjsua.agent import Pjsua2Agent
     except (ImportError, OSError) as error:
         raise ConsoleError(f'pjsua2 cannot be loaded ({error}); set stack to "asyncio".') from error
-    return await Pjsua2Agent.open(settings, handler)
+    return await Pjsua2Agent.open(settings, handler, after_burst)

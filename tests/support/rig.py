@@ -43,10 +43,14 @@ class Rig:
         self.events = {}
         self._exits = exits
 
-    async def position(self, stack="asyncio", desk=DESK1, **sip):
+    async def position(self, stack="asyncio", desk=DESK1, transport="udp", **sip):
         """A registered position; `sip` are keys of its [sip] table. One pjsua2 position at a time."""
         settings = desk_settings(self.network.world, self.network.address, desk)
-        settings = replace(settings, sip=replace(settings.sip, stack=stack, **sip))
+        settings = replace(
+            settings,
+            server=replace(settings.server, transport=transport),
+            sip=replace(settings.sip, stack=stack, **sip),
+        )
         events = self.events[desk] = []
         position = await Position.open(
             settings,

@@ -14,6 +14,7 @@ from console.sip.event_queue import EventQueue
 from console.sip.interface import (
     Abilities,
     AgentSettings,
+    BurstHandler,
     EventHandler,
     HangUp,
     Register,
@@ -37,9 +38,11 @@ class Pjsua2Agent:
     # Also keeps the objects that pjsua2 calls back alive, should the caller let go of an open agent.
     _open: ClassVar["Pjsua2Agent | None"] = None
 
-    def __init__(self, settings: AgentSettings, handler: EventHandler) -> None:
+    def __init__(
+        self, settings: AgentSettings, handler: EventHandler, after_burst: BurstHandler | None
+    ) -> None:
         self._settings = settings
-        self._events = EventQueue(handler)
+        self._events = EventQueue(handler, after_burst)
         self._trust = Trust(settings)
         self._listen = canonical_host(settings.listen[0])
         self._resolver = network.Resolver(self._trust, network.family_of(self._listen))
@@ -51,12 +54,14 @@ class Pjsua2Agent:
         self.address = settings.listen
 
     @classmethod
-    async def open(cls, settings: AgentSettings, handler: EventHandler) -> "Pjsua2Agent":
+    async def open(
+        cls, settings: AgentSettings, handler: EventHandler, after_burst: BurstHandler | None
+    ) -> "Pjsua2Agent":
         if not settings.servers or any(server.transport not in ("udp", "tcp") for server in settings.servers):
             raise ConsoleError("pjsua2 can only be the client of a server on UDP or TCP.")
         if cls._open:
             raise ConsoleError("pjsua2 is already in use, and a process can run only one position on it.")
-        agent = cls._open = cls(settings, handler)
+        agent = cls._open = cls(settings, handler, after_burst)
         try:
             await agent._first_start()
         except BaseException:

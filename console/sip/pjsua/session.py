@@ -151,8 +151,9 @@ class Session:
 
     def _poll(self) -> None:
         if not self._is_busy:
-            self._run(poll=True)
-            self._events.deliver()
+            with self._events.burst():
+                self._run(poll=True)
+                self._events.deliver()
 
     def _run(self, poll: bool) -> None:
         self._is_busy = True
