@@ -1,23 +1,30 @@
 """Finds and reads exercise files, and names the line of every mistake in one."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import TypeVar
+from typing import Any
 
 from console.errors import ConsoleError, FileProblem
 from console.server.world import World
 from console.settings.toml_file import TomlFile
 from console.settings.toml_lines import Keys
 from console.settings.toml_shape import suggestion
-from console.training.exercises.exercise import Exercise, Expectation, Inject, clock_text
+from console.training.exercises.exercise import Exercise, Expectation, Inject, InjectKind, Verb, clock_text
+from console.training.exercises.salvage import meant_by, parse_past_mistakes, salvage
 from console.training.exercises.steps import StepReader, plain
 from console.training.exercises.tables import FORMAT, AvoidTable, ExpectTable, Heading, InjectTable
 from console.training.world import load_world
 
-Table = TypeVar("Table")
 Step = Inject | Expectation
+
+# Each kind of step's table, and what stands in for a required key that cannot be read.
+_SECTIONS: dict[str, tuple[type[InjectTable | ExpectTable | AvoidTable], dict[str, object]]] = {
+    "inject": (InjectTable, {"do": InjectKind.MOVE.value}),
+    "expect": (ExpectTable, {"do": Verb.TALK.value, "within": 1}),
+    "avoid": (AvoidTable, {"do": Verb.TALK.value}),
+}
 
 log = logging.getLogger(__name__)
 
@@ -49,40 +56,50 @@ def find_exercise(name: str) -> Path:
 def load_exercise(path: Path, running: World | None = None) -> Exercise:
     """Raises `Mistakes`. With `running`, the exercise must fit that world, whose network is already up."""
     try:
-        return _Reader(TomlFile(path)).read(running)
+        file, syntax_problems = parse_past_mistakes(path)
+        if file is None:
+            raise Mistakes(syntax_problems)
+        return _Reader(file, syntax_problems).read(running)
     except FileProblem as problem:
         raise Mistakes([problem]) from None
 
 
 class _Reader:
-    def __init__(self, file: TomlFile) -> None:
+    def __init__(self, file: TomlFile, syntax_problems: Sequence[FileProblem]) -> None:
         self._file = file
-        self._problems: list[FileProblem] = []
-        self._written_at: dict[str, Keys] = {}  # each step's name, also of steps that could not be read
+        self._problems = list(syntax_problems)
+        self._mended_lines = {problem.line for problem in syntax_problems}
+        self._written_at: dict[str, Keys] = {}  # by each step's name
+        self._can_be_missed: set[str] = set()
+        self._references: list[tuple[Keys, str]] = []  # where one step names another, and that name
         self._steps: dict[str, Step] = {}
 
     def read(self, running: World | None) -> Exercise:
         file = self._file
-        if isinstance(version := file.values.get("format"), int) and version != FORMAT:
+        if type(version := file.values.get("format")) is int and version != FORMAT:
             raise file.problem(("format",), f"this release reads exercises of format {FORMAT}, not {version}")
         if file.note:
             log.warning("%s", file.note)
-        heading = self._convert(Heading, ())
-        world = self._world(running)
-        for section in ("inject", "expect", "avoid"):
-            tables = file.values.get(section)
-            for index, table in enumerate(tables if isinstance(tables, list) else ()):
-                if isinstance(table, dict):
-                    self._read_step(world, (section, index), str(table.get("name", "")))
-        for step in self._steps.values():
-            self._check_references(step)
-        if heading is None:
-            raise Mistakes(self._problems)
+        top = salvage(file, (), file.values, Heading, title="Untitled", duration=1)
+        self._tell(top.problems)
+        heading = top.table
         if not heading.title.strip():
             self._fault(("title",), "title is empty")
-        duration = self._duration(heading, world)
+        known_world = None if "world" in top.unread else self._world(heading.world, running)
+        world = known_world or load_world()
+        tables = list(_step_tables(file.values))
+        for section, keys, written in tables:
+            self._read_step(section, keys, written, world, set() if known_world else {"world"})
+        self._check_references()
+        reader = StepReader(world)
+        duration = reader.seconds(heading.duration, "duration", least=1)
+        for key, cause in reader.mistakes:
+            self._fault((key,), cause)
+        if not reader.mistakes and "duration" not in top.unread:
+            self._check_times(duration)
         expectations = tuple(step for step in self._steps.values() if isinstance(step, Expectation))
-        if not self._problems and not any(each.points for each in expectations if not each.avoid):
+        all_read = "expect" not in top.unread and all(section for section, _, _ in tables)
+        if all_read and not any(each.points for each in expectations if not each.avoid):
             self._fault((), "nothing can be scored: add at least one [[expect]] that is worth points")
         if self._problems:
             raise Mistakes(self._problems)
@@ -100,58 +117,74 @@ class _Reader:
             heading.pass_mark,
         )
 
-    def _world(self, running: World | None) -> World:
-        written = self._file.values.get("world")
-        if not written or not isinstance(written, str):
+    def _world(self, written: str, running: World | None) -> World | None:
+        if not written:
             return running or load_world()
         try:
             world = load_world(self._file.path.parent / written.replace("\\", "/"))
         except FileProblem as problem:
-            raise Mistakes(
-                [*self._problems, self._file.problem(("world",), f"in its world, {problem}")]
-            ) from None
+            self._fault(("world",), f"in its world, {problem}")
+            return None
         if running and running != world:
             self._fault(
                 ("world",), "another world is running; start this one with `mcptt-console exercise run`"
             )
         return world
 
-    def _read_step(self, world: World, keys: Keys, written_name: str) -> None:
-        unnamed = f"\n{keys}"  # no name that is written holds a line break
-        name = plain(written_name) or unnamed
-        if name in self._written_at:
-            line = self._file.line((*self._written_at[name], "name"))
-            self._fault((*keys, "name"), f'the name "{written_name}" is already used on line {line}')
-            name = unnamed
-        self._written_at[name] = keys
-        reader = StepReader(world)
-        steps: Sequence[Step] = ()
-        if keys[0] == "inject" and (inject := self._convert(InjectTable, keys)):
-            if inject.at is None and not inject.after and not inject.if_missed:
+    def _read_step(
+        self, section: str | None, keys: Keys, written: dict[str, Any], world: World, unread: set[str]
+    ) -> None:
+        name = self._claim_name(keys, written, can_be_missed=section in ("expect", None))
+        if section is None:
+            return
+        table_type, stand_ins = _SECTIONS[section]
+        salvaged = salvage(self._file, keys, written, table_type, **stand_ins)
+        self._tell(salvaged.problems)
+        table, reader = salvaged.table, StepReader(world, salvaged.unread | unread)
+        steps: Sequence[Step]
+        if isinstance(table, InjectTable):
+            cued = table.at is not None or table.after or table.if_missed
+            if not cued and not salvaged.unread & {"at", "after", "if_missed"}:
                 self._fault(keys, "say when this happens, with at, after or if_missed")
-            steps = reader.inject(inject, name)
-        elif keys[0] == "expect" and (expect := self._convert(ExpectTable, keys)):
-            steps = [reader.expectation(expect, name)]
-        elif keys[0] == "avoid" and (avoid := self._convert(AvoidTable, keys)):
-            steps = [reader.expectation(avoid, name)]
+            steps = reader.inject(table, name)
+        else:
+            steps = [reader.expectation(table, name)]
         for step in steps:
             self._steps[step.name] = step
             self._written_at[step.name] = keys
         for key, cause in reader.mistakes:
             self._fault((*keys, key), cause)
+        for key in ("after", "if_missed", "unless", "until"):
+            if other := plain(getattr(table, key, "")):
+                self._references.append(((*keys, key), other))
 
-    def _check_references(self, step: Step) -> None:
-        keys, cue_key = self._written_at[step.name], "if_missed" if step.cue.missed else "after"
-        other = ("until", step.until) if isinstance(step, Expectation) else ("unless", step.unless)
-        for key, name in ((cue_key, step.cue.step), other):
-            if name and name not in self._written_at:
-                names = [known for known in self._written_at if "\n" not in known]
+    def _claim_name(self, keys: Keys, written: dict[str, Any], can_be_missed: bool) -> str:
+        """Also under a misspelt key, so that the steps that use the name are not blamed."""
+        misspelt = (value for key, value in written.items() if meant_by(key, ["name"]))
+        written_name = str(written.get("name", next(misspelt, "")))
+        unnamed = f"\n{keys}"  # no name that is written holds a line break
+        name = plain(written_name) or unnamed
+        if can_be_missed:
+            self._can_be_missed.add(name)
+        if name in self._written_at:
+            line = self._file.line((*self._written_at[name], "name"))
+            self._fault((*keys, "name"), f'the name "{written_name}" is already used on line {line}')
+            name = unnamed
+        self._written_at[name] = keys
+        return name
+
+    def _check_references(self) -> None:
+        names = [known for known in self._written_at if "\n" not in known]
+        for keys, name in self._references:
+            if name not in names:
                 hint = suggestion(name, names) if names else "give that step a name"
-                self._fault((*keys, key), f'no step has the name "{name}"; {hint}')
-        if step.cue.missed and self._written_at.get(step.cue.step, ("expect",))[0] != "expect":
-            self._fault((*keys, cue_key), f'"{step.cue.step}" is not an [[expect]], so it cannot be missed')
-        if step in self._awaited_by(step):
-            self._fault((*keys, cue_key), "this step waits for itself, so it would never happen")
+                self._fault(keys, f'no step has the name "{name}"; {hint}')
+            elif keys[-1] == "if_missed" and name not in self._can_be_missed:
+                self._fault(keys, f'"{name}" is not an [[expect]], so it cannot be missed')
+        for step in self._steps.values():
+            if step in self._awaited_by(step):
+                keys = (*self._written_at[step.name], "if_missed" if step.cue.missed else "after")
+                self._fault(keys, "this step waits for itself, so it would never happen")
 
     def _awaited_by(self, step: Step) -> list[Step]:
         chain: list[Step] = []
@@ -159,33 +192,41 @@ class _Reader:
             chain.append(step := earlier)
         return chain
 
-    def _duration(self, heading: Heading, world: World) -> float:
-        reader = StepReader(world)
-        duration = reader.seconds(heading.duration, "duration", least=1)
-        for key, cause in reader.mistakes:
-            self._fault((key,), cause)
-        if reader.mistakes:
-            return duration
+    def _check_times(self, duration: float) -> None:
         ends = f"the exercise ends at {clock_text(duration)}"
         for step in self._steps.values():
-            keys = self._written_at[step.name]
-            soonest = sum(each.cue.wait for each in (step, *self._awaited_by(step)))
-            if soonest - step.cue.wait >= duration:
-                continue  # the mistake is in the step that it waits for
+            keys, earlier = self._written_at[step.name], self._awaited_by(step)
+            cued = sum(each.cue.wait for each in earlier)
+            if cued >= duration or (earlier and earlier[-1].cue.step in self._steps):
+                continue  # the mistake is in what it waits for: that is too late, or goes round in a circle
+            soonest = cued + step.cue.wait
             if soonest >= duration:
                 key = "wait" if step.cue.step else "at"
                 self._fault((*keys, key), f"this cannot happen before {clock_text(soonest)}, but {ends}")
             elif isinstance(step, Expectation) and not step.avoid and soonest + (step.within or 0) > duration:
                 self._fault((*keys, "within"), f"this deadline cannot run out, because {ends}")
-        return duration
-
-    def _convert(self, table_type: type[Table], keys: Keys) -> Table | None:
-        problems = self._file.problems(table_type, keys)
-        self._problems += problems
-        return None if problems else self._file.convert(table_type, keys)
 
     def _fault(self, keys: Keys, cause: str) -> None:
-        self._problems.append(self._file.problem(keys, cause))
+        self._tell([self._file.problem(keys, cause)])
+
+    def _tell(self, problems: Sequence[FileProblem]) -> None:
+        """The value on a mended line is our guess, so it is not the writer's to answer for."""
+        self._problems += [problem for problem in problems if problem.line not in self._mended_lines]
+
+
+def _step_tables(values: dict[str, Any]) -> Iterator[tuple[str | None, Keys, dict[str, Any]]]:
+    """Also those under a misspelt or single-bracket header. The section is None if it cannot be guessed."""
+    sections = {key: meant_by(key, _SECTIONS) for key in values}
+    for section in (*_SECTIONS, None):
+        for key, value in values.items():
+            if sections[key] != section:
+                continue
+            if isinstance(value, dict):
+                yield section, (key,), value
+            elif isinstance(value, list):
+                yield from (
+                    (section, (key, n), each) for n, each in enumerate(value) if isinstance(each, dict)
+                )
 
 
 def _paragraphs(text: str) -> str:

@@ -1,7 +1,7 @@
 """Turns one table of an exercise file, or of the instructor's form, into a step."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import TypeVar
 
@@ -43,11 +43,15 @@ def plain(name: str) -> str:
 
 
 class StepReader:
-    """Goes on after a mistake, and leaves each in `mistakes` as its key and its cause."""
+    """Goes on after a mistake, and leaves each in `mistakes` as its key and its cause.
 
-    def __init__(self, world: World) -> None:
+    Nothing is judged that depends on a key in `unread`, whose own mistake is told elsewhere.
+    """
+
+    def __init__(self, world: World, unread: Collection[str] = ()) -> None:
         self.mistakes: list[tuple[str, str]] = []
         self._world = world
+        self._unread = frozenset(unread)
 
     def inject(self, table: InjectTable, name: str = "") -> list[Inject]:
         """The inject and, if its radio also speaks, the speech that follows it."""
@@ -56,13 +60,14 @@ class StepReader:
             value = getattr(table, key)
             given = bool(value.strip() if isinstance(value, str) else value)
             if key in form.needs and not given:
-                self._fault("do", f'{key} is missing: "{table.do}" needs it')
+                self._fault("do", f'{key} is missing: "{table.do}" needs it', "do", key)
             elif given and key not in form.needs + form.takes:
-                self._fault(key, f'{key} has no meaning for "{table.do}"')
+                self._fault(key, f'{key} has no meaning for "{table.do}"', "do")
         who = self._find(self._world.users, table.who, "who", "nobody")
         whose = self._find(self._world.users, table.whose, "whose", "nobody")
         if who and who.desk and "who" in form.needs:
-            self._fault("who", f"{who.name} is a trainee's seat; only a simulated radio can be made to act")
+            cause = f"{who.name} is a trainee's seat; only a simulated radio can be made to act"
+            self._fault("who", cause, "do")
         group = self._group(table, whose or who, by_default="group" in form.takes)
         if whose:
             self._check_member(who, group)
@@ -92,7 +97,7 @@ class StepReader:
         phrase, avoid = _PHRASES[table.do], isinstance(table, AvoidTable)
         for key, fields in (("who", ("{whose}", "{to}")), ("group", ("{on}",))):
             if getattr(table, key) and not any(field in phrase for field in fields):
-                self._fault(key, f'{key} has no meaning for "{table.do}"')
+                self._fault(key, f'{key} has no meaning for "{table.do}"', "do")
         who = self._find(self._world.users, table.who, "who", "nobody")
         group = self._group(table, who, by_default=False)
         phrase = phrase.format(
@@ -124,7 +129,8 @@ class StepReader:
         if step := plain(table.after or table.if_missed):
             return Cue(step, self.seconds(table.wait or 0, "wait"), missed=not table.after)
         if table.wait is not None:
-            self._fault("wait", "wait counts from after or if_missed; for a time from the start, write at")
+            cause = "wait counts from after or if_missed; for a time from the start, write at"
+            self._fault("wait", cause, "after", "if_missed")
         return Cue(wait=self.seconds(table.at or 0, "at"))
 
     def seconds(self, time: Time, key: str, least: float = 0) -> float:
@@ -143,7 +149,7 @@ class StepReader:
         if group := self._find(self._world.groups, table.group, "group", "no group"):
             self._check_member(who, group.id)
             return group.id
-        if not (by_default and who) or table.group:
+        if not (by_default and who) or table.group or self._unread & {"do", "group"}:
             return None
         if not who.groups:
             self._fault("who", f"{who.name} is not a member of any group")
@@ -158,7 +164,7 @@ class StepReader:
             )
 
     def _find(self, among: Iterable[Known], name: str, key: str, none: str) -> Known | None:
-        if not name.strip():
+        if not name.strip() or "world" in self._unread:
             return None
         for known in among:
             if plain(known.name) == plain(name) or known.id == name.strip():
@@ -184,5 +190,6 @@ class StepReader:
             )
         return place, coordinate_text(place)
 
-    def _fault(self, key: str, cause: str) -> None:
-        self.mistakes.append((key, cause))
+    def _fault(self, key: str, cause: str, *depends_on: str) -> None:
+        if self._unread.isdisjoint(depends_on):
+            self.mistakes.append((key, cause))

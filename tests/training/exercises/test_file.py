@@ -30,6 +30,40 @@ within = 20
 do = "acknowledge"
 who = "Engine 7"
 """
+RIDDLED = """\
+titel = "Test"            # wrong
+duration = "1:30"
+// a remark               # wrong
+
+[[inject]]
+name = alert              # wrong
+at = "2:00"               # wrong
+do = "allert"             # wrong
+who = "Enginne 7"         # wrong
+place = "Old Mil"         # wrong
+unless = "seen it"        # wrong
+
+[[inject]]
+after = "alert"
+do = "cancel_alert"
+who = "Medic 3"
+whose = "Engine 7"
+group = ["Major Incident"]  # wrong
+
+[[expect]]
+name = "seen"
+after = "alart"           # wrong
+within = 0:20             # wrong
+do = "acknowledge"
+points = "two"            # wrong
+group = "Fire Nort"       # wrong
+
+[[avoids]]                # wrong
+if_missed = "alert"       # wrong
+until = "sen"             # wrong
+do = "clear"
+critical = 1              # wrong
+"""
 HARBOUR = 'name = "Harbour"\n[[groups]]\nname = "Tugs"\n[[users]]\nname = "Tug 1"\n'
 
 
@@ -90,7 +124,24 @@ def test_words_on_an_alarm_are_spoken_just_after_it(write):
         ('after = "alert"', 'after = "alert"\nat = 3', 11, "only one of at and after"),
         ('after = "alert"', 'if_missed = "alert"', 11, "cannot be missed"),
         ('after = "alert"', 'after = "alert"\nname = "ALERT"', 12, "already used on line 5"),
-        ("within = 20", "withn = 20", 10, "within is missing"),
+        ("within = 20", "", 10, "within is missing"),
+        ("within = 20", "withn = 20", 12, 'did you mean "within"?'),
+        ('name = "Alert"', 'nmae = "Alert"', 5, 'did you mean "name"?'),
+        ('name = "Alert"', "name = Alert", 5, "quotes"),
+        ('name = "Alert"', "name = \u201cAlert\u201d", 5, "curly quotes"),
+        ('at = "0:05"', "at = true", 6, "should be a number or text"),
+        ('who = "engine  7"', "who = 7", 8, "should be text"),
+        ('who = "engine  7"', 'Who = "Engine 7"', 8, 'did you mean "who"?'),
+        ('who = "engine  7"', 'who = "Engine 7"\nsays = "Help,\nwe are trapped"', 9, "closing quote"),
+        ('do = "alert"', "", 4, "do is missing"),
+        ('after = "alert"', 'aftr = "alert"\nwait = 3', 11, 'did you mean "after"?'),
+        ('after = "alert"', 'name = "me"\nafter = "me"\nwait = 50', 12, "waits for itself"),
+        ("within = 20", "within = 20\ncritical = yes", 13, "true or false"),
+        ("[[inject]]", "[inject]", 4, "double brackets"),
+        ("[[inject]]", "[[injects]]", 4, 'did you mean "inject"?'),
+        ("[[expect]]", "[[task]]", 10, "not a known key"),
+        ("[[expect]]", "", 13, "already given above"),
+        ('duration = "1:30"', "duration = true", 2, "should be a number or text"),
         ("within = 20", "within = 200", 12, "cannot run out"),
         ('do = "acknowledge"', 'do = "declare_alert"', 14, "who has no meaning"),
         ('title = "Test"', 'format = 2\ntitle = "Test"', 1, "format 1, not 2"),
@@ -99,18 +150,25 @@ def test_words_on_an_alarm_are_spoken_just_after_it(write):
     ],
 )
 def test_a_mistake_is_told_with_its_line(write, right, wrong, line, cause):
-    first_line, first_cause = mistakes_in(write(SMALLEST.replace(right, wrong)))[0]
-    assert cause in first_cause
-    assert first_line == line
+    [(told_line, told_cause)] = mistakes_in(write(SMALLEST.replace(right, wrong)))
+    assert cause in told_cause
+    assert told_line == line
 
 
 def test_every_mistake_is_told_at_once_and_none_causes_another(write):
-    text = (
-        SMALLEST.replace("title", "titel")
-        .replace('"alert"\nwho', '"allert"\nwho')
-        .replace('"Engine 7"', '"X"')
-    )
-    assert [line for line, _ in mistakes_in(write(text))] == [None, 1, 7, 14]
+    marked = [number for number, line in enumerate(RIDDLED.splitlines(), 1) if line.endswith("# wrong")]
+    assert [line for line, _ in mistakes_in(write(RIDDLED))] == marked
+
+
+@pytest.mark.parametrize("world", ['world = "absent.toml"', 'wrold = "harbour.toml"', "world = 7"])
+def test_without_its_world_all_but_the_names_of_people_and_groups_is_checked(write, world):
+    text = SMALLEST.replace("engine  7", "Tug 1").replace('after = "alert"', 'after = "alart"')
+    assert [line for line, _ in mistakes_in(write(f"{world}\n{text}"))] == [1, 12]
+
+
+def test_having_nothing_to_score_is_told_beside_other_mistakes(write):
+    text = SMALLEST.replace("engine  7", "Enginne 7") + "points = 0"
+    assert [line for line, _ in mistakes_in(write(text))] == [None, 8]
 
 
 def test_an_exercise_brings_its_own_world_but_cannot_change_a_running_one(write, tmp_path):
@@ -143,6 +201,10 @@ _VALUES = [
     "{}",
     '"9999:59"',
     '"\\u0000"',
+    "no quotes",
+    '"unclosed',
+    '"""',
+    "[1,",
 ]
 
 
