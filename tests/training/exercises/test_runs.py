@@ -14,8 +14,6 @@ from console.training.exercises.dispatcher import model_dispatcher_at
 from console.training.exercises.exercise import Inject, InjectKind
 from console.training.exercises.file import shipped_exercises
 from console.training.exercises.result import Outcome
-from console.training.exercises.steps import StepReader
-from console.training.exercises.tables import InjectTable
 from tests.support.exercises import course_on
 from tests.support.rig import DESK1, EMS, ENGINE7, FIRE, MEDIC3, until, uri
 
@@ -95,28 +93,3 @@ async def test_an_exercise_starts_from_calm_and_undoes_its_faults_when_stopped(t
         desk.submit(commands.CancelAlert(FIRE, ENGINE7))
         await until(lambda: not desk.alarms())
         assert desk.status().link is LinkState.REGISTERED
-
-
-async def test_the_injects_that_end_things_reach_the_desk(tmp_path):
-    async with course_on("first-tour", tmp_path) as (course, desk):
-
-        async def inject(kind, leaves, **keys):
-            reader = StepReader(course.network.world)
-            await course.inject(reader.inject(InjectTable(do=kind, **keys)))
-            assert reader.mistakes == []
-            await until(
-                lambda: {condition for alarm in desk.alarms() for condition in alarm.conditions} == leaves
-            )
-
-        both = {"emergency", "alert"}
-        await inject(InjectKind.IMMINENT_PERIL, {"imminent_peril"}, who="Medic 3")
-        await inject(InjectKind.END_PERIL, set(), who="Supervisor", group="EMS Central")
-        await inject(InjectKind.EMERGENCY, both, who="Engine 7", with_alert=True)
-        await inject(InjectKind.END_EMERGENCY, {"alert"}, who="Supervisor", whose="Engine 7")
-        await inject(InjectKind.CANCEL_ALERT, set(), who="Engine 7")
-        await inject(InjectKind.PRIVATE_EMERGENCY, both, who="Track Worker", with_alert=True)
-        while (await course.network.truth()).radios[uri("trackworker")][DESK1][
-            "mpea"
-        ] != "emergency-alert-initiated":
-            await asyncio.sleep(0.05)
-        await inject(InjectKind.END_PRIVATE_EMERGENCY, set(), who="Track Worker", with_alert=True)

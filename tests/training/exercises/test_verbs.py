@@ -1,0 +1,89 @@
+"""Each thing to do or to avoid, done at a real desk on the real training network."""
+
+import asyncio
+
+from console.client import commands
+from console.mcptt.terms import Priority
+from console.training.actions import Act
+from console.training.exercises.course import Course
+from console.training.exercises.exercise import Verb
+from console.training.exercises.file import load_exercise
+from console.training.exercises.result import Outcome
+from tests.support.exercises import network_and_desk
+from tests.support.rig import DESK1, EMS, ENGINE2, ENGINE7, FIRE, MEDIC3, until, uri
+
+POLICE, RAIL, LADDER4 = uri("police-1"), uri("rail-control"), uri("ladder4")
+# The link-loss exercise acknowledges a lost link, which takes a console many seconds to notice.
+VERBS = [verb for verb in Verb if verb is not Verb.ACKNOWLEDGE_LINK_LOSS]
+# Each step's text, and its keys.
+STEPS = {
+    "silence": 'do = "silence"',
+    "acknowledge": 'do = "acknowledge"\nwho = "Engine 7"',
+    "note": 'do = "note"\nwho = "Engine 7"',
+    "talk": 'do = "talk"\ngroup = "Fire North"',
+    "talk privately": 'do = "talk"\nwho = "Ladder 4"',
+    "dismiss": 'do = "dismiss"\nwho = "Engine 2"',
+    "clear by dismissing": 'do = "clear"\nwho = "Engine 2"',
+    "cancel_alert": 'do = "cancel_alert"\nwho = "Engine 7"',
+    "end_emergency": 'do = "end_emergency"\nwho = "Engine 7"\ngroup = "Fire North"',
+    "end_peril": 'do = "end_peril"\nwho = "Medic 3"',
+    "clear on the network": 'do = "clear"\ngroup = "EMS Central"',
+    "declare_alert": 'do = "declare_alert"\ngroup = "Police 1"',
+    "declare_emergency": 'do = "declare_emergency"\ngroup = "Rail Control"',
+    "declare_peril": 'do = "declare_peril"',
+}
+
+
+def exercise_of_every_step(path):
+    tables = (
+        f'[[{section}]]\ntext = "{text}"\nwithin = 500\n{keys}\n'
+        for text, keys in STEPS.items()
+        for section in ("expect", "avoid")
+    )
+    path.write_text('title = "Everything"\nduration = 600\n' + "".join(tables))
+    return load_exercise(path)
+
+
+async def test_each_deed_meets_its_own_expectation_breaks_its_own_ban_and_touches_no_other(tmp_path):
+    exercise = exercise_of_every_step(tmp_path / "everything.toml")
+    assert {each.verb for each in exercise.expectations} == set(VERBS)
+    async with network_and_desk(tmp_path) as (network, desk):
+        course = Course(network)
+        course.seat(desk)
+        course.choose(exercise)
+        running = asyncio.create_task(course.run())
+        await until(lambda: course.runner and course.runner.history.opened)
+        await network.perform(Act(ENGINE7, commands.Call(FIRE, priority=Priority.EMERGENCY, alert=True)))
+        await network.perform(Act(ENGINE2, commands.DeclareAlert(FIRE)))
+        await network.perform(Act(MEDIC3, commands.Call(EMS, priority=Priority.IMMINENT_PERIL)))
+        await until(lambda: len(desk.alarms()) == 3)
+        alarm_of = {alarm.user: alarm.id for alarm in desk.alarms()}
+        done = set()
+
+        def judged(outcome, avoid):
+            findings = course.runner.result(DESK1).expectations
+            return {each.text for each in findings if each.outcome is outcome and each.avoid is avoid}
+
+        async def do(command, *steps):
+            done.update(steps)
+            desk.submit(command)
+            await until(lambda: judged(Outcome.MET, avoid=False) >= done)
+            assert judged(Outcome.MET, avoid=False) == judged(Outcome.MISSED, avoid=True) == done
+
+        await do(commands.Silence(), "silence")
+        await do(commands.Acknowledge(user=ENGINE2))
+        await do(commands.Acknowledge(user=ENGINE7), "acknowledge")
+        await do(commands.Note(alarm_of[ENGINE7], "Crew is out."), "note")
+        await do(commands.Ptt(FIRE, down=True), "talk")
+        await do(commands.Ptt(FIRE, down=False))
+        await do(commands.Dismiss(alarm_of[ENGINE2], "Lost cancel."), "dismiss", "clear by dismissing")
+        await do(commands.CancelAlert(FIRE, ENGINE7), "cancel_alert")
+        await do(commands.CancelEmergency(FIRE, originated_by=ENGINE7), "end_emergency")
+        await do(commands.CancelImminentPeril(EMS), "end_peril", "clear on the network")
+        await do(commands.Ptt(user=LADDER4, down=True), "talk privately")
+        await do(commands.DeclareAlert(POLICE), "declare_alert")
+        await do(commands.Call(RAIL, priority=Priority.EMERGENCY), "declare_emergency")
+        await do(commands.Call(EMS, priority=Priority.IMMINENT_PERIL), "declare_peril")
+        assert done == set(STEPS)
+        course.stop()
+        await running
