@@ -21,9 +21,8 @@ from console.server.world import World, WorldGroup, WorldUser
 from console.settings.model import Media, Sip
 from console.training.network import TrainingNetwork
 from console.training.world import desk_settings
-from tests.support.media_rig import until
 from tests.support.pulse import MICROPHONE, SPEAKER, Pulse
-from tests.support.rig import DESK1, DESK2, uri
+from tests.support.rig import DESK1, DESK2, until, uri
 from tests.support.sound import RATE, samples, tone
 
 GROUPS = [uri(f"group{number}") for number in range(32)]

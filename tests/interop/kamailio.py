@@ -1,4 +1,4 @@
-"""A real Kamailio on loopback, and a private certificate authority for it."""
+"""A real Kamailio on loopback."""
 
 import asyncio
 import contextlib
@@ -18,30 +18,6 @@ from tests.support.rig import until
 PASSWORD = "Tr0mbone-on-the-r00f"
 PROGRAM = shutil.which("kamailio") or shutil.which("kamailio", path="/usr/sbin")
 needs_kamailio = pytest.mark.skipif(not PROGRAM, reason="Kamailio is not installed")
-
-
-class Authority:
-    def __init__(self, folder, name):
-        self._folder = folder
-        self._issued = {}
-        self.certificate, self._key = self._make(name, "-addext", "keyUsage=critical,keyCertSign")
-
-    def issue(self, host):
-        """A certificate and its key, made once: another core may be reading them."""
-        extensions = ("-addext", f"subjectAltName=DNS:{host}", "-addext", "basicConstraints=CA:FALSE")
-        if host not in self._issued:
-            self._issued[host] = self._make(host, "-CA", self.certificate, "-CAkey", self._key, *extensions)
-        return self._issued[host]
-
-    def _make(self, name, *options):
-        certificate, key = (str(self._folder / f"{name}.{suffix}") for suffix in ("pem", "key"))
-        command = (
-            f"openssl req -x509 -days 2 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN={name}"
-        )
-        subprocess.run(
-            [*command.split(), "-out", certificate, "-keyout", key, *options], check=True, capture_output=True
-        )
-        return certificate, key
 
 
 class Core:
@@ -85,8 +61,8 @@ async def kamailio(
         "ONE_TIME_NONCE": int(algorithm == "SHA-256"),
     }
     if authority:
-        names["CERTIFICATE"], names["PRIVATE_KEY"] = authority.issue(host)
-        names |= {"AUTHORITY": authority.certificate, "CLIENT_CERTIFICATE": int(client_certificate)}
+        names["CERTIFICATE"], names["PRIVATE_KEY"] = map(str, authority.issue(folder.name, [host]))
+        names |= {"AUTHORITY": str(authority.file), "CLIENT_CERTIFICATE": int(client_certificate)}
     lines = [f"#!define {name} {json.dumps(value)}" for name, value in names.items()]
     lines += [f"listen={kind}:{LOOPBACK}:{port}" for kind in ("udp", transport)]
     (folder / "core.cfg").write_text("\n".join([*lines, ""]))

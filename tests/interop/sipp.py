@@ -9,13 +9,12 @@ import asyncio
 import contextlib
 import re
 import shutil
-import socket
 
 import psutil
 import pytest
 
 from tests.interop.scenario import KEEP_ALIVE, document
-from tests.support.ports import LOOPBACK, free_port
+from tests.support.ports import LOOPBACK, free_port, udp_socket
 from tests.support.rig import until
 
 needs_sipp = pytest.mark.skipif(not shutil.which("sipp"), reason="SIPp (sip-tester) is not installed")
@@ -23,12 +22,6 @@ needs_sipp = pytest.mark.skipif(not shutil.which("sipp"), reason="SIPp (sip-test
 
 class ScenarioFailed(AssertionError):
     pass
-
-
-def udp_socket():
-    bound = socket.socket(type=socket.SOCK_DGRAM)
-    bound.bind((LOOPBACK, 0))
-    return bound
 
 
 def _listens_or_has_ended(process, port):
@@ -46,7 +39,7 @@ class Run:
     """One scenario under way. Awaiting it raises unless SIPp exits with 0."""
 
     def __init__(self, board, steps, stem):
-        self.address = (LOOPBACK, free_port())
+        self.address = (LOOPBACK, free_port, udp_socket())
         self.call_id = None
         self.at_cue = False
         self._board = board

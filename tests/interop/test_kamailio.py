@@ -10,10 +10,11 @@ import pytest
 from console.client.commands import DeclareAlert
 from console.mcptt.identity import Identity
 from tests.interop import flows
-from tests.interop.kamailio import PASSWORD, Authority, kamailio, needs_kamailio
+from tests.interop.kamailio import PASSWORD, kamailio, needs_kamailio
 from tests.interop.mcptt import CHAT, ENGINE2, ENGINE7, FIRE
 from tests.interop.seat import open_seat, position_file
 from tests.support import program
+from tests.support.authority import Authority
 from tests.support.rig import DESK1, training_rig, until
 from tests.support.sip_bench import needs_pjsua2
 
@@ -39,11 +40,11 @@ async def rig(tmp_path):
 
 @pytest.fixture
 def authority(tmp_path):
-    return Authority(tmp_path, "authority")
+    return Authority(tmp_path)
 
 
 def over_tls(folder, core, authority, **server):
-    server = {"transport": "tls", "ca_file": authority.certificate, **server}
+    server = {"transport": "tls", "ca_file": str(authority.file), **server}
     return open_seat(folder, "asyncio", core.address, account(), **server)
 
 
@@ -66,7 +67,9 @@ async def test_third_party_cancels_pass_through_the_core(tmp_path, rig, stack, t
 @pytest.mark.parametrize(("algorithm", "mutual"), [("MD5", False), ("SHA-256", True)])
 async def test_third_party_cancels_pass_over_tls(tmp_path, rig, authority, algorithm, mutual):
     ours = (
-        dict(zip(("certificate_file", "key_file"), authority.issue("seat1"), strict=True)) if mutual else {}
+        dict(zip(("certificate_file", "key_file"), map(str, authority.issue("seat1")), strict=True))
+        if mutual
+        else {}
     )
     async with (
         kamailio(
@@ -133,7 +136,7 @@ async def test_the_standby_takes_over_in_mid_emergency(tmp_path, rig, authority,
         primary = await enter(kamailio(tmp_path / "primary", rig.network, authority=secure))
         standby = await enter(kamailio(tmp_path / "standby", rig.network, authority=secure))
         server = {"standby": standby.address, "transport": transport}
-        server |= {"ca_file": authority.certificate} if secure else {}
+        server |= {"ca_file": str(authority.file)} if secure else {}
         seats = [
             await enter(open_seat(tmp_path / stack, stack, primary.address, account(number), **server))
             for number, stack in enumerate(stacks, 1)

@@ -12,9 +12,9 @@ from console.mcptt.identity import Identity
 from console.training.network import TrainingNetwork
 from console.training.world import load_world
 from tests.interop import flows
-from tests.interop.lossy_relay import LONGEST_DELAY, lossy_relay
 from tests.interop.mcptt import CHAT, FIRE
 from tests.interop.seat import open_seat
+from tests.support.lossy_relay import LONGEST_DELAY, lossy_relay
 from tests.support.ports import LOOPBACK, needs_ipv6
 from tests.support.rig import DESK1, ENGINE2, ENGINE7, Rig, training_rig, until
 

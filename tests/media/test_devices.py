@@ -5,8 +5,9 @@ import pytest
 from console.media.devices import list_devices
 from console.media.interface import Tone, Transmit
 from console.settings.model import Media
-from tests.support.media_rig import FIRE, until
+from tests.support.media_rig import FIRE
 from tests.support.pulse import MICROPHONE, SPEAKER
+from tests.support.rig import until
 from tests.support.sound import strength, tone
 
 NAMED = Media(microphone=MICROPHONE, speaker=SPEAKER)

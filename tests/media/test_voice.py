@@ -16,7 +16,8 @@ from console.mcptt.sdp import Sdp
 from console.media import orders
 from console.media.interface import SoundProblem, Transmit
 from console.server.media_plane import TalkerChanged
-from tests.support.media_rig import DESK, EMS, ENGINE, FIRE, G722, MEDIC, until
+from tests.support.media_rig import DESK, EMS, ENGINE, FIRE, G722, MEDIC
+from tests.support.rig import until
 from tests.support.sound import find, read_wav, samples, sweep
 
 

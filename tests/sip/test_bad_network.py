@@ -1,6 +1,7 @@
 """A fifth of the datagrams lost, doubled or delayed: every request still arrives exactly once."""
 
 import asyncio
+import contextlib
 import heapq
 import itertools
 import random
@@ -24,16 +25,11 @@ from console.sip.interface import (
 )
 from console.sip.message import Content, Peer
 from console.sip.stacks import open_agent
+from tests.support.lossy_relay import LONGEST_DELAY, fate_of_datagram, lossy_relay
+from tests.support.ports import LOOPBACK
 from tests.support.sip_bench import DESK, INFO, PASSWORD, SERVICE, our_sdp
 from tests.support.sip_engines import CLIENT, SERVER
 from tests.support.sip_peer import Events
-
-
-def delays(chance):
-    """When each copy of a datagram arrives."""
-    if chance.random() >= 0.2:
-        return [0.001]
-    return chance.choice([[], [0.001, chance.uniform(0, 1)], [chance.uniform(0, 1)]])
 
 
 def labelled(label, *parts):
@@ -66,9 +62,9 @@ class Simulation:
     def _carry_out(self, where, output):
         for item in output:
             if isinstance(item, Transmit):
-                for delay in delays(self.chance):
+                for delay in fate_of_datagram(self.chance)[1]:
                     heapq.heappush(
-                        self.flying, (self.now + delay, next(self.order), item.data, where, item.peer)
+                        self.flying, (self.now + 0.001 + delay, next(self.order), item.data, where, item.peer)
                     )
                 continue
             self.events.append(item)
@@ -100,22 +96,6 @@ def test_between_engines(seed):
     assert network.now < 200
 
 
-class BadLink(asyncio.DatagramProtocol):
-    def __init__(self, server):
-        self.server, self.client, self.chance = server, None, random.Random(1)
-
-    def connection_made(self, transport):
-        self.transport = transport
-
-    def datagram_received(self, data, addr):
-        for delay in delays(self.chance):
-            asyncio.get_running_loop().call_later(delay, self.forward, data, addr)
-
-    def forward(self, data, source):
-        if not self.transport.is_closing():
-            self.transport.sendto(data, self.client if source == self.server else self.server)
-
-
 async def test_over_sockets(stack):
     outcomes, received = Events(), []
 
@@ -123,24 +103,20 @@ async def test_over_sockets(stack):
         received.append(event.message.header("subject"))
         client.perform(Respond(event.ref, 200))
 
-    server = await AsyncioAgent.open(AgentSettings(SERVICE), outcomes)
-    transport, link = await asyncio.get_running_loop().create_datagram_endpoint(
-        lambda: BadLink(server.address), local_addr=("127.0.0.1", 0)
-    )
-    middle = Peer("udp", *transport.get_extra_info("sockname"))
-    client = await open_agent(stack, AgentSettings(DESK, servers=(middle,)), answer)
-    link.client = client.address
     labels = [str(number) for number in range(50)]
-    try:
+    async with contextlib.AsyncExitStack() as exits:
+        server = await AsyncioAgent.open(AgentSettings(SERVICE), outcomes)
+        exits.push_async_callback(server.close)
+        relay = await exits.enter_async_context(lossy_relay(server.address[1], seed=1))
+        middle = Peer("udp", LOOPBACK, relay.port)
+        client = await open_agent(stack, AgentSettings(DESK, servers=(middle,)), answer)
+        exits.push_async_callback(client.close)
+        relay.client = client.address
         for label in labels:
             server.perform(
                 SendRequest(label, "MESSAGE", DESK, labelled(label, INFO), Destination(middle, DESK))
             )
         for label in labels:
             assert (await outcomes.next(ResponseReceived, ref=label)).message.status == 200
-        await asyncio.sleep(1)  # the longest delay, so that the last copies have come
-    finally:
-        transport.close()
-        await client.close()
-        await server.close()
+        await asyncio.sleep(LONGEST_DELAY)  # so that the last copies have come
     assert Counter(received) == Counter(labels)

@@ -1,61 +1,9 @@
-import datetime
-import ipaddress
-import ssl
-
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from console.errors import FileProblem
 from console.sip.interface import Register, TlsSettings
+from tests.support.authority import Authority
 from tests.support.sip_bench import Bench
-
-LOOPBACK = (x509.DNSName("localhost"), x509.IPAddress(ipaddress.ip_address("127.0.0.1")))
-
-
-class Authority:
-    def __init__(self, folder):
-        self._folder = folder
-        self._key = ec.generate_private_key(ec.SECP256R1())
-        self.file = folder / "ca.pem"
-        usage = x509.KeyUsage(*[False] * 5, True, True, False, False)
-        extensions = [x509.BasicConstraints(ca=True, path_length=None), usage]
-        self.file.write_bytes(self._sign("CA", self._key, extensions, days=1))
-
-    def issue(self, name, hosts=LOOPBACK, days=1):
-        """A file with a certificate and its key."""
-        key, path = ec.generate_private_key(ec.SECP256R1()), self._folder / f"{name}.pem"
-        form = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-        path.write_bytes(
-            self._sign(name, key, [x509.SubjectAlternativeName(hosts)], days) + key.private_bytes(*form)
-        )
-        return path
-
-    def server(self, demands_certificate=False, **options):
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(self.issue("server", **options))
-        if demands_certificate:
-            context.verify_mode = ssl.CERT_REQUIRED
-            context.load_verify_locations(self.file)
-        return context
-
-    def _sign(self, name, key, extensions, days):
-        now = datetime.datetime.now(datetime.UTC)
-        builder = x509.CertificateBuilder(
-            x509.Name.from_rfc4514_string("CN=CA"),
-            x509.Name.from_rfc4514_string(f"CN={name}"),
-            key.public_key(),
-            x509.random_serial_number(),
-            now - datetime.timedelta(days=2),
-            now + datetime.timedelta(days=days),
-        )
-        for extension in extensions:
-            builder = builder.add_extension(extension, critical=True)
-        builder = builder.add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), False)
-        issuer = x509.AuthorityKeyIdentifier.from_issuer_public_key(self._key.public_key())
-        certificate = builder.add_extension(issuer, False).sign(self._key, hashes.SHA256())
-        return certificate.public_bytes(serialization.Encoding.PEM)
 
 
 @pytest.fixture
@@ -103,8 +51,8 @@ async def test_an_unknown_authority_is_refused_by_default(authority, connect):
 @pytest.mark.parametrize(
     ("fault", "name", "words"),
     [
-        ({"hosts": [x509.DNSName("other.invalid")]}, "localhost", "is for another host name or address"),
-        ({"hosts": LOOPBACK[:1]}, "127.0.0.1", "is for another host name or address"),
+        ({"hosts": ["other.invalid"]}, "localhost", "is for another host name or address"),
+        ({"hosts": ["localhost"]}, "127.0.0.1", "is for another host name or address"),
         ({"days": -1}, "localhost", "its certificate has expired"),
         ({"demands_certificate": True}, "localhost", "client certificate"),
     ],
@@ -113,8 +61,10 @@ async def test_each_failure_has_its_sentence(authority, connect, fault, name, wo
     assert words in await failure(await connect(authority.server(**fault), TlsSettings(authority.file), name))
 
 
-async def test_a_client_certificate_is_presented(authority, connect):
-    settings = TlsSettings(authority.file, authority.issue("desk"))
+async def test_a_client_certificate_with_its_key_in_one_file_is_presented(authority, connect):
+    certificate, key = authority.issue("desk")
+    certificate.write_bytes(certificate.read_bytes() + key.read_bytes())
+    settings = TlsSettings(authority.file, certificate)
     bench = await connect(authority.server(demands_certificate=True), settings)
     await bench.register()
     assert bench.peer.connections[0].get_extra_info("peercert")["subject"] == ((("commonName", "desk"),),)

@@ -1,7 +1,5 @@
 """A real Voice, relay and radios, told of their calls directly instead of by SIP."""
 
-import asyncio
-import time
 from contextlib import asynccontextmanager
 
 from console.client.media_plane import OpenStream
@@ -23,14 +21,6 @@ EVERY_FORMAT = {
     "AMR-WB-octet-aligned": CODECS["AMR-WB"]._replace(payload_type=104, octet_aligned=True),
 }
 NO_DEVICES = Media(microphone="Absent headset")
-
-
-async def until(condition, seconds=30, pause=0.01):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "the condition did not come true"
-        await asyncio.sleep(pause)
-    return result
 
 
 class Events(list):

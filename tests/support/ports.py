@@ -18,6 +18,12 @@ def free_port():
                 return stream.getsockname()[1]
 
 
+def udp_socket():
+    bound = socket.socket(type=socket.SOCK_DGRAM)
+    bound.bind((LOOPBACK, 0))
+    return bound
+
+
 def _has_ipv6():
     try:
         socket.create_server(("::1", 0), family=socket.AF_INET6).close()

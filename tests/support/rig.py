@@ -27,12 +27,12 @@ DESK1, DESK2, SUPERVISOR = uri("desk1"), uri("desk2"), uri("supervisor")
 ENGINE7, ENGINE2, MEDIC3, MEDIC1 = uri("engine7"), uri("engine2"), uri("medic3"), uri("medic1")
 
 
-async def until(condition, seconds=20):
+async def until(condition, seconds=30, pause=0.01):
     """Wait for `condition()` to be true, and return its value."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, f"still false after {seconds} s"
-        await asyncio.sleep(0.01)
+        await asyncio.sleep(pause)
     return value
 
 

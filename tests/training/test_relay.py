@@ -10,7 +10,8 @@ from console.mcptt.terms import Priority
 from console.media.interface import Transmit
 from console.server.media_plane import JoinSession, OpenLeg, SetPriority, TalkerChanged
 from console.training.radio_voice_speech import speak
-from tests.support.media_rig import DESK, EMS, ENGINE, EVERY_FORMAT, FIRE, G722, MEDIC, media_rig, until
+from tests.support.media_rig import DESK, EMS, ENGINE, EVERY_FORMAT, FIRE, G722, MEDIC, media_rig
+from tests.support.rig import until
 from tests.support.sound import find, samples, share_heard, sweep, tone
 
 
