@@ -17,10 +17,9 @@ from console.settings.model import Media, Server, Settings, Sip, User
 from console.training.actions import Say
 from console.training.radio_voice_speech import speak
 from console.training.world import desk_settings
-from tests.support.media_rig import until
 from tests.support.ports import free_port
 from tests.support.pulse import MICROPHONE, SPEAKER
-from tests.support.rig import DESK1, ENGINE2, ENGINE7, FIRE, training_rig, uri
+from tests.support.rig import DESK1, ENGINE2, ENGINE7, FIRE, training_rig, until, uri
 from tests.support.sound import RATE, find, read_wav, share_heard, strength, sweep, tone
 
 GROUP = Channel(FIRE)
@@ -118,12 +117,12 @@ async def test_an_alarm_leaves_the_desk_talking_and_quitting_frees_the_floor_and
 
 
 @contextlib.contextmanager
-def baresip(folder, port, says, dials):
+def baresip(folder, port, codec_module, says, dials):
     folder.mkdir()
     with wave.open(str(folder / "says.wav"), "wb") as file:
         file.setparams((1, 2, RATE, 0, "NONE", ""))
         file.writeframes(says)
-    modules = "".join(f"module {name}.so\n" for name in ("g722", "aufile", "aubridge", "sndfile"))
+    modules = "".join(f"module {name}.so\n" for name in (codec_module, "aufile", "aubridge", "sndfile"))
     (folder / "config").write_text(
         f"sip_listen 127.0.0.1:{port}\nnet_interface 127.0.0.1\ndns_server 127.0.0.1:{free_port()}\n"
         f"audio_source aufile,{folder}/says.wav\naudio_player aubridge,out\naudio_alert aubridge,alert\n"
@@ -139,13 +138,15 @@ def baresip(folder, port, says, dials):
             process.kill()
 
 
-async def test_baresip_and_the_console_hear_each_other_in_g722(pulse, training, tmp_path):
+@pytest.mark.parametrize(("codec", "module"), [("G722", "g722"), ("AMR-WB", "amr")])
+async def test_baresip_and_the_console_hear_each_other(pulse, training, tmp_path, codec, module):
+    """baresip has only the octet-aligned format of AMR-WB (RFC 4867 4.4)."""
     theirs, ours = free_port(), free_port()
     settings = Settings(
         User(DESK1),
         Server(training.network.address, uri("mcptt"), accept_from=("127.0.0.1",)),
         Sip("asyncio", f"127.0.0.1:{ours}"),
-        Media(("G722",), MICROPHONE, SPEAKER),
+        Media((codec,), MICROPHONE, SPEAKER),
     )
     desk = await Position.open(settings, tmp_path / "desk")
     high = tone(5000, 0.1)  # which only a wideband codec carries
@@ -154,7 +155,7 @@ async def test_baresip_and_the_console_hear_each_other_in_g722(pulse, training, 
         with (
             pulse.listening() as at_desk,
             baresip(
-                tmp_path / "phone", theirs, (SWEEP + high) * 60, f"sip:desk1@127.0.0.1:{ours}"
+                tmp_path / "phone", theirs, module, (SWEEP + high) * 60, f"sip:desk1@127.0.0.1:{ours}"
             ) as at_phone,
         ):
             (line,) = await until(lambda: [c for c in desk.channels() if desk.floor(c).receiving])
