@@ -41,7 +41,7 @@ jobs:
       - run: python scripts/provision.py package
       - run: ${{ matrix.python }} packaging/build.py
       - run: python scripts/provision.py test
-      - run: ${{ matrix.python }} -m pytest tests/cli/test_product.py
+      - run: ${{ matrix.python }} -m pytest tests/ui/cli/test_product.py
         env:
           MCPTT_CONSOLE_PROGRAM: ${{ github.workspace }}/dist/mcptt-console/mcptt-console
       - if: runner.os == 'Windows'
