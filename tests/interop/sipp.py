@@ -39,7 +39,7 @@ class Run:
     """One scenario under way. Awaiting it raises unless SIPp exits with 0."""
 
     def __init__(self, board, steps, stem):
-        self.address = (LOOPBACK, free_port, udp_socket())
+        self.address = (LOOPBACK, free_port())
         self.call_id = None
         self.at_cue = False
         self._board = board

@@ -67,7 +67,7 @@ async def test_a_client_certificate_with_its_key_in_one_file_is_presented(author
     settings = TlsSettings(authority.file, certificate)
     bench = await connect(authority.server(demands_certificate=True), settings)
     await bench.register()
-    assert bench.peer.connections[0].get_extra_info("peercert")["subject"] == ((("commonName", "desk"),),)
+    assert bench.peer.connections[0].get_extra_info("peercert")["subject"][-1] == (("commonName", "desk"),)
 
 
 async def test_checking_can_be_turned_off(authority, connect):

@@ -34,7 +34,7 @@ sys.exit(failures.guard(program))
 
 
 def run_guarded(home, statement):
-    changes = {"PYTHONPATH": str(Path(__file__).parents[2]), "QT_QPA_PLATFORM": "offscreen"}
+    changes = {"PYTHONPATH": str(Path(__file__).parents[3]), "QT_QPA_PLATFORM": "offscreen"}
     command = [sys.executable, "-c", FRAME.format(statement)]
     return subprocess.run(command, cwd=home, env=environment(home, **changes), capture_output=True, text=True)
 

@@ -218,7 +218,7 @@ def test_no_line_is_an_internal_error(line):
 
 
 def test_the_manual_names_every_command_argument_and_event():
-    manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "command-line.md").read_text("utf-8")
     for kind in KINDS:
         (row,) = (
             line for line in manual.splitlines() if line.startswith(f"| `{kind.__struct_config__.tag}`")
