@@ -161,6 +161,28 @@ async def test_the_standby_takes_over_in_mid_emergency(tmp_path, rig, authority,
         await seats[0].reaches(FIRE, meg="no-emergency", alerts=[], in_call=True)
 
 
+async def test_a_server_that_dies_behind_a_living_core_is_a_loss_too(tmp_path, rig):
+    """The core answers for it only after its own timeout, which is longer than a desk may wait."""
+    async with contextlib.AsyncExitStack() as exits:
+        enter = exits.enter_async_context
+        doomed = await enter(training_rig(tmp_path))
+        primary = await enter(kamailio(tmp_path / "primary", doomed.network))
+        standby = await enter(kamailio(tmp_path / "standby", rig.network))
+        seat = await enter(
+            open_seat(tmp_path, "asyncio", primary.address, account(), standby=standby.address)
+        )
+        await seat.reaches(link="registered")
+        doomed.act(Identity(ENGINE7), DeclareAlert(Identity(CHAT)))
+        await seat.reaches(CHAT, alerts=[ENGINE7])
+
+        await doomed.network.close()
+        await until(lambda: seat.told("link_lost"), seconds=15)
+        await seat.reaches(link="registered")
+        rig.act(Identity(ENGINE2), DeclareAlert(Identity(CHAT)))
+        await seat.reaches(CHAT, alerts=[ENGINE2, ENGINE7])  # the standby has not said that the first is over
+        assert primary.is_up()
+
+
 def work_a_shift(home, stack, address):
     """The real program. Returns all that it printed, exported or stored, by name."""
     secrets = {"MCPTT_PASSWORD": PASSWORD, "MCPTT_ACCESS_TOKEN": TOKEN}
