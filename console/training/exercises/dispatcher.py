@@ -169,10 +169,12 @@ class ModelDispatcher:
             or self._tries[attempt] >= _TRIES_TO_CLEAR
         ):
             return
-        if self._tries[attempt] == _ASKS_FOR_HELP_AFTER:
+        congested = "congested" in alarm.progress_text  # that passes, and no supervisor can help with it
+        if self._tries[attempt] == _ASKS_FOR_HELP_AFTER and not congested:
             supervisors = (unit.id for unit in self._desk.units() if "supervisor" in unit.name.casefold())
             self._to_answer |= {Channel(supervisor, private=True): None for supervisor in supervisors}
-        self._tries[attempt] += 1
+        if not congested:
+            self._tries[attempt] += 1
         self._tried_at[channel] = now
         whose = None if alarm.own else alarm.user
         if Condition.EMERGENCY in alarm.conditions or channel.private:

@@ -1,4 +1,7 @@
-"""Each kind of inject, played on the real training network and seen from a real desk."""
+"""Each kind of inject, played on the real training network and seen from a real desk.
+
+A console takes many seconds to notice `link_down`, so the run of the link-loss exercise covers the link.
+"""
 
 import pytest
 
@@ -8,6 +11,7 @@ from console.client.events import EventKind
 from console.client.states import CallState
 from console.maps.town import load_town
 from console.mcptt.terms import Channel
+from console.training.exercises import dispatcher
 from console.training.exercises.course import Course
 from console.training.exercises.exercise import InjectKind as Kind
 from console.training.exercises.local import LocalNetwork
@@ -161,3 +165,19 @@ async def test_every_kind_of_alarm_gets_through_congestion(scene):
     await scene.shows(
         (ENGINE2, "alert"), (ENGINE7, "emergency"), (MEDIC3, "imminent_peril"), (TRACK_WORKER, "emergency")
     )
+
+
+async def test_the_model_dispatcher_outlasts_congestion_that_refuses_its_cancel(scene, monkeypatch):
+    monkeypatch.setattr(dispatcher, "_TRIES_AGAIN_AFTER", 0)
+    monkeypatch.setattr(dispatcher, "_TRIES_TO_CLEAR", 3)
+    await scene.inject(Kind.EMERGENCY, who="Engine 7")
+    await until(lambda: {ENGINE7, DESK1} <= set(scene.rig.standing(FIRE).in_call))
+    await scene.inject(Kind.CONGESTION)
+    with dispatcher.model_dispatcher_at(scene.desk):
+        await scene.inject(Kind.SAY, who="Engine 7", says="We're safe.")
+        await scene.event(EventKind.TRANSMISSION)  # while the radio talks, a cancel is refused for that too
+        events = scene.rig.events[DESK1]
+        await until(lambda: sum(each.kind is EventKind.REFUSED for each in events) > 3)
+        await scene.inject(Kind.CONGESTION_ENDS)
+        await scene.shows()
+    assert {each.request for each in events if each.kind is EventKind.REFUSED} == {"cancel_emergency"}

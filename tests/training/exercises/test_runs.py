@@ -6,9 +6,9 @@ import pytest
 
 from console.client import commands
 from console.client.events import EventKind
-from console.client.states import LinkState
+from console.client.states import CallState, LinkState
 from console.errors import ConsoleError
-from console.mcptt.terms import Priority
+from console.mcptt.terms import Channel, Priority
 from console.training.actions import Act
 from console.training.exercises.dispatcher import model_dispatcher_at
 from console.training.exercises.exercise import Inject, InjectKind
@@ -18,6 +18,7 @@ from tests.support.exercises import course_on
 from tests.support.rig import DESK1, EMS, ENGINE7, FIRE, MEDIC3, until, uri
 
 NAMES = list(shipped_exercises())
+POLICE = uri("police-1")
 
 pytestmark = pytest.mark.timeout(400)
 
@@ -84,7 +85,7 @@ async def test_an_exercise_starts_from_calm_and_undoes_its_faults_when_stopped(t
         assert list(desk.alarms()) == []
         with pytest.raises(ConsoleError, match="An exercise is running"):
             await course.run()
-        await course.inject([Inject(InjectKind.LINK_DOWN)])
+        await course.inject([Inject(InjectKind.CONGESTION), Inject(InjectKind.LINK_DOWN)])
         course.stop()
         assert "stopped before its end" in (await running)[0].verdict
 
@@ -93,3 +94,5 @@ async def test_an_exercise_starts_from_calm_and_undoes_its_faults_when_stopped(t
         desk.submit(commands.CancelAlert(FIRE, ENGINE7))
         await until(lambda: not desk.alarms())
         assert desk.status().link is LinkState.REGISTERED
+        desk.submit(commands.Call(POLICE))
+        await until(lambda: desk.channel(Channel(POLICE)).call is CallState.ACTIVE)
