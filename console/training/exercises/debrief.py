@@ -60,7 +60,8 @@ def debrief_html(result: Result, colours: Colours, chart: str, style: str = "") 
         started,
         f"lasted {clock_text(result.seconds)}",
     )
-    lesson = "".join(f"<p>{escape(paragraph)}</p>" for paragraph in result.lesson.split("\n\n") if paragraph)
+    paragraphs = (escape(each).replace("\n", "<br>") for each in result.lesson.split("\n\n") if each)
+    lesson = "".join(f"<p>{paragraph}</p>" for paragraph in paragraphs)
     overall = Outcome.MET if result.passed else Outcome.MISSED
     body = (
         f'<h1>{escape(result.title)}</h1><p class="muted">{escape(" · ".join(filter(None, facts)))}</p>',

@@ -1,6 +1,7 @@
 """Finds and reads exercise files, and names the line of every mistake in one."""
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -25,6 +26,7 @@ _SECTIONS: dict[str, tuple[type[InjectTable | ExpectTable | AvoidTable], dict[st
     "expect": (ExpectTable, {"do": Verb.TALK.value, "within": 1}),
     "avoid": (AvoidTable, {"do": Verb.TALK.value}),
 }
+_BEFORE_LIST_ITEM = re.compile(r"\n(?=(?:[-*\u2022]|[0-9]{1,2}[.)])\s)")
 
 log = logging.getLogger(__name__)
 
@@ -230,6 +232,10 @@ def _step_tables(values: dict[str, Any]) -> Iterator[tuple[str | None, Keys, dic
 
 
 def _paragraphs(text: str) -> str:
-    """Joins the lines of each paragraph, so that a window can wrap them."""
+    """Joins the lines of each paragraph, so that a window can wrap them. Each item of a list keeps a line."""
     paragraphs = "\n".join(line.strip() for line in text.splitlines()).split("\n\n")
-    return "\n\n".join(" ".join(paragraph.split()) for paragraph in paragraphs if paragraph.strip())
+    return "\n\n".join(
+        "\n".join(" ".join(item.split()) for item in _BEFORE_LIST_ITEM.split(paragraph.strip()))
+        for paragraph in paragraphs
+        if paragraph.strip()
+    )

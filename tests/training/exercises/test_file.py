@@ -14,6 +14,7 @@ from console.training.exercises.file import Mistakes, find_exercise, load_exerci
 from console.training.exercises.tables import AvoidTable, ExpectTable, InjectTable
 from console.training.world import load_world
 
+MANUAL = Path(__file__).parents[3] / "docs/exercises.md"
 SMALLEST = """\
 title = "Test"
 duration = "1:30"
@@ -100,6 +101,12 @@ def test_words_on_an_alarm_are_spoken_just_after_it(write):
         write(SMALLEST.replace('do = "alert"', 'do = "alert"\nsays = "Help"'))
     ).injects
     assert (alert.says, speech.kind, speech.says, speech.cue.step) == ("", InjectKind.SAY, "Help", "alert")
+
+
+def test_a_briefing_is_joined_into_paragraphs_and_keeps_its_lists(write):
+    briefing = "A storm\nhas hit.\n\n\nRemember:\n  - acknowledge\n    first\n2. then talk\n"
+    exercise = load_exercise(write(f'briefing = """\n{briefing}"""\n{SMALLEST}'))
+    assert exercise.briefing == "A storm has hit.\n\nRemember:\n- acknowledge first\n2. then talk"
 
 
 @pytest.mark.parametrize(
@@ -208,6 +215,7 @@ _VALUES = [
 ]
 
 
+@pytest.mark.fuzz
 @given(st.lists(st.tuples(st.integers(0, len(_LINES) - 1), st.sampled_from([None, *_VALUES])), max_size=4))
 def test_any_edit_gives_an_exercise_or_mistakes_on_lines_of_the_file(tmp_path_factory, edits):
     lines = list(_LINES)
@@ -224,7 +232,7 @@ def test_any_edit_gives_an_exercise_or_mistakes_on_lines_of_the_file(tmp_path_fa
 
 
 def test_the_manual_names_every_word_of_the_format_and_its_examples_load(write):
-    manual = (Path(__file__).parents[3] / "docs/exercises.md").read_text(encoding="utf-8")
+    manual = MANUAL.read_text(encoding="utf-8")
     exercise, world = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     assert len(load_exercise(write(exercise)).expectations) == 3
     assert load_world(write(world)).user_named("Tug 1").id == "sip:tug1@example.org"
@@ -232,3 +240,11 @@ def test_the_manual_names_every_word_of_the_format_and_its_examples_load(write):
     words = [*InjectKind, *Verb, *Right, *keys, *shipped_exercises()]
     assert [word for word in words if f"`{word}`" not in manual] == []
     assert [place for place in load_town().places() if place not in manual] == []
+
+
+def test_the_manual_gives_each_radio_of_the_town_under_its_first_group():
+    world = load_world()
+    rows = {line.split(" | ")[0]: line for line in MANUAL.read_text(encoding="utf-8").splitlines()}
+    assert [group.name for group in world.groups if f"| {group.name}" not in rows] == []
+    radios = [user for user in world.users if not user.desk]
+    assert [user.name for user in radios if user.name not in rows[f"| {world.name_of(user.groups[0])}"]] == []

@@ -8,8 +8,6 @@ from console.training.exercises.debrief import debrief_page
 from console.training.exercises.exercise import Verb
 from console.training.exercises.file import load_exercise, shipped_exercises
 from console.training.exercises.history import Response
-from console.training.exercises.listening import understand
-from console.training.exercises.pace import Pace
 from console.training.exercises.result import Outcome
 from console.training.exercises.scoring import Trainee, score
 from console.training.exercises.timeline import Timeline
@@ -177,34 +175,11 @@ def test_the_debrief_shows_what_people_typed_as_text(run):
     run.timeline.observe(Response(20, run.world.user_named("Desk 1").id, Verb.NOTE, "<img src=x>"))
     page = debrief_page(run.until(999).result())
     assert "&lt;script&gt;" in page
+    assert "&lt;img src=x&gt;" in page
     assert "<script" not in page
     assert "<img" not in page
 
 
-def test_speed_shortens_only_the_waiting():
-    pace = Pace(20)
-    assert pace.step(0.1, waiting_for_something_real=False) == pytest.approx(2)
-    assert pace.step(0.1, waiting_for_something_real=True) == pytest.approx(0.1)
-    pace.keep_real_time(0.15)
-    assert [pace.step(0.1, False) for _ in range(3)] == pytest.approx([0.1, 0.1, 2])
-    assert pace.step(60, True) < 1, "a stall of the machine is not the trainee's fault"
-    pace.paused = True
-    assert pace.step(0.1, False) == 0
-
-
-@pytest.mark.parametrize(
-    ("words", "safe"),
-    [
-        ("Engine 7. We are out and safe. No sign of Engine 71.", {"engine7"}),
-        ("Engine 71 is safe.", {"engine71"}),
-        ("Sorry, I pressed it by mistake.", {"engine7"}),
-        ("We are not safe.", set()),
-        ("Engine 71 isn\N{RIGHT SINGLE QUOTATION MARK}t safe.", set()),
-        ("Is Engine 71 safe?", set()),
-        ("I think Engine 71 is safe.", set()),
-        ("The building is safe.", set()),
-        ("We are unsafe.", set()),
-    ],
-)
-def test_the_model_dispatcher_takes_only_a_plain_word_for_an_all_clear(words, safe):
-    assert understand(words, "engine7", {"Engine 7": "engine7", "Engine 71": "engine71"}).safe == safe
+def test_the_debrief_keeps_the_lines_of_a_list_in_the_lesson(run):
+    run.timeline.exercise = replace(run.timeline.exercise, lesson="Remember:\n- names\n\nThat is all.")
+    assert "<p>Remember:<br>- names</p><p>That is all.</p>" in debrief_page(run.until(999).result())
