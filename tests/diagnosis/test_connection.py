@@ -110,7 +110,7 @@ async def test_a_console_known_to_be_running_is_spared_even_if_the_server_does_n
     assert {request.method for request in core.requests} == {"OPTIONS", "REGISTER"}
 
 
-@pytest.mark.parametrize(("password", "words"), [("", "wants a password"), ("wrong", "password")])
+@pytest.mark.parametrize(("password", "words"), [("", "wants a password"), ("wrong", "refused the password")])
 async def test_a_missing_or_wrong_password_fails_registration(core, password, words):
     steps = await check_connection(position(core.address), password=password)
     assert outcomes(steps) == "passed passed failed skipped skipped"

@@ -146,6 +146,7 @@ def test_secrets_are_not_repeated():
     body = INFO.format("<mcptt-access-token>eyJhbGci</mcptt-access-token>")
     explanation = explain(message(body, 'PUBLISH sip:a@b SIP/2.0\r\nAuthorization: Digest response="5ecre7"'))
     for output in (json.dumps(explanation.to_json()), "".join(explanation.lines())):
+        assert "[redacted]" in output
         assert "eyJhbGci" not in output
         assert "5ecre7" not in output
 

@@ -33,7 +33,7 @@ def test_missing_amr_wb_libraries_are_named(findings, monkeypatch):
     assert findings('[media]\ncodecs = ["AMR-WB", "G722"]')["Codecs"].startswith("failed: ")
 
 
-def test_sound_devices(findings):
+def test_the_speaker_is_named_and_a_missing_device_is_a_warning(findings):
     assert findings()["Speaker"] == 'passed: "Headset".'
     assert "sends silence" in findings()["Microphone"]
     assert (

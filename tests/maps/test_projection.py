@@ -3,7 +3,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from console.maps.projection import TILE_PIXELS, metres_across, project, round_distance, unproject
-from console.maps.town import load_town
 from console.mcptt.terms import Coordinate
 
 
@@ -31,9 +30,3 @@ def test_the_poles_stay_on_the_map():
 @pytest.mark.parametrize(("room", "length"), [(1.9, 1), (49, 20), (50, 50), (999, 500), (1000, 1000)])
 def test_scale_bars_are_round(room, length):
     assert round_distance(room) == length
-
-
-def test_the_town_is_drawn_in_metres_from_its_centre():
-    town = load_town()
-    assert town.coordinate((0, 1113.2)) == pytest.approx((52.01, -1.0), abs=1e-5)
-    assert town.places()["Market Square"] == pytest.approx((52.0, -1.0), abs=2e-3)

@@ -115,7 +115,7 @@ def test_a_document_saved_by_an_editor_gives_the_clean_result(imported, saved):
         ("", "the file is empty"),
     ],
 )
-def test_a_wrong_document_is_refused_with_its_line(imported, text, message):
+def test_a_wrong_document_is_refused_with_its_cause(imported, text, message):
     with pytest.raises(FileProblem, match=message):
         imported(text)
 

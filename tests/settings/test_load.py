@@ -30,7 +30,7 @@ def test_the_smallest_file_gets_the_published_defaults(tmp_path, caplog):
     "address",
     ["sip.example.org", "sip:5060", "sip.example.org:5061", "10.0.0.1", "[2001:db8::1]:5060", "::1"],
 )
-def test_addresses_that_are_taken(tmp_path, address):
+def test_a_host_name_or_ip_address_is_accepted_with_or_without_a_port(tmp_path, address):
     assert load_settings(position_file(tmp_path, f'standby = "{address}"')).server.standby == address
 
 

@@ -55,6 +55,7 @@ def test_secrets_go_to_the_keyring_and_not_to_the_file(tmp_path, settings, ring)
     saved = save_settings(path, secrets.store_secrets(settings, "hunter2", "eyJhbGci"))
     assert (secrets.password(saved), secrets.access_token(saved)) == ("hunter2", "eyJhbGci")
     assert "hunter2" not in path.read_text()
+    assert "eyJhbGci" not in path.read_text()
     secrets.store_secrets(saved, token="")
     assert ring.held == {("mcptt-console", "sip:desk1@example.org"): "hunter2"}
 

@@ -5,13 +5,10 @@ import pytest
 
 from console.client.commands import DeclareAlert
 from console.errors import ConsoleError
-from console.mcptt.identity import Identity
 from console.server.record import Deed
 from console.training.actions import Act
 from console.training.child import NetworkProcess
-
-ENGINE = Identity("sip:engine7@example.org")
-GROUP = Identity("sip:fire-north@example.org")
+from tests.support.rig import ENGINE7, FIRE, uri
 
 
 async def start():
@@ -25,14 +22,14 @@ async def test_actions_records_and_the_truth_cross_the_pipe():
     network, child = await start()
     records = asyncio.Queue()
     network.subscribe(records.put_nowait)
-    await network.perform(Act(ENGINE, DeclareAlert(GROUP)))
+    await network.perform(Act(ENGINE7, DeclareAlert(FIRE)))
     while (record := await records.get()).deed is not Deed.ALERT_RAISED:
         pass
-    assert (record.user, record.group) == (ENGINE, GROUP)
+    assert (record.user, record.group) == (ENGINE7, FIRE)
     truth = await network.truth()
-    assert {one.group: one.alerts for one in truth.standing if one.alerts} == {GROUP: (ENGINE,)}
+    assert {one.group: one.alerts for one in truth.standing if one.alerts} == {FIRE: (ENGINE7,)}
     with pytest.raises(ConsoleError, match="nobody"):
-        await network.perform(Act(Identity("sip:nobody@example.org"), DeclareAlert(GROUP)))
+        await network.perform(Act(uri("nobody"), DeclareAlert(FIRE)))
     await network.close()
     assert not child.is_running()
 

@@ -47,9 +47,9 @@ def test_addresses_are_made_from_names_and_desks_join_every_group(tmp_path):
         ("harbour watch", "Harbor Watch", 7, 'did you mean "Harbour Watch"'),
         ("Pilot 1", "Harbour Watch", 6, "used twice"),
         ("Pilot 1", "Лоцман", 6, "give it an id"),
-        ("cancel_alert", "cancel_alerts", 8, "cancel_alert"),
+        ("cancel_alert", "cancel_alerts", 8, 'did you mean "cancel_alert"'),
         ('groups = ["harbour watch"]', "latitude = 52.0", 5, "both a latitude and a longitude"),
-        ("desks = 2", "format = 2", 1, "format"),
+        ("desks = 2", "format = 2", 1, "format cannot be"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(tmp_path, old, new, line, cause):
