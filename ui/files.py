@@ -3,14 +3,20 @@
 from pathlib import Path
 
 from PySide6.QtCore import QBuffer, QMarginsF, QSaveFile
-from PySide6.QtGui import QPageSize, QPdfWriter, QTextDocument
+from PySide6.QtGui import QGuiApplication, QPageSize, QPdfWriter, QTextDocument
 
 from console.errors import FileProblem
 
+_PRINTABLE_INCHES = 6.5  # A4, less the margins that a document adds
 
-def pdf_of(html: str) -> bytes:
-    document, buffer = QTextDocument(), QBuffer()
-    document.setHtml(html)
+
+def printable_width() -> int:
+    """In the pixels by which a document sizes its pictures."""
+    return int(_PRINTABLE_INCHES * QGuiApplication.primaryScreen().logicalDotsPerInch())
+
+
+def pdf_of(document: QTextDocument) -> bytes:
+    buffer = QBuffer()
     buffer.open(QBuffer.OpenModeFlag.WriteOnly)
     writer = QPdfWriter(buffer)
     writer.setPageSize(QPageSize(QPageSize.PageSizeId.A4))

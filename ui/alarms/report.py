@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from PySide6.QtGui import QTextDocument
+
 from console.client.alarm import Alarm
 from console.client.view import ChannelView
 from console.errors import ConsoleError
@@ -41,9 +43,10 @@ def ask_to_save_report(seat: Seat, alarm: Alarm) -> None:
     from console.journal.report import incident_report
 
     def write(path: Path) -> str:
-        desk = seat.desk
+        desk, document = seat.desk, QTextDocument()
         try:
-            save(path, pdf_of(incident_report(desk.journal, alarm.id, desk.settings, desk.name)))
+            document.setHtml(incident_report(desk.journal, alarm.id, desk.settings, desk.name))
+            save(path, pdf_of(document))
         except ConsoleError as problem:
             return str(problem)
         seat.tell(f"Saved the incident report as {path}.")

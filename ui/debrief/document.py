@@ -2,16 +2,15 @@
 
 from pathlib import Path
 
-from PySide6.QtCore import QBuffer, QByteArray, QMarginsF, QSizeF, QUrl
-from PySide6.QtGui import QGuiApplication, QImage, QPageLayout, QPageSize, QPainter, QPdfWriter, QTextDocument
+from PySide6.QtCore import QByteArray, QUrl
+from PySide6.QtGui import QGuiApplication, QImage, QPainter, QTextDocument
 from PySide6.QtSvg import QSvgRenderer
 
 from console.training.exercises.chart import Colours, chart_height, timeline_svg
 from console.training.exercises.debrief import debrief_html, debrief_page
 from console.training.exercises.result import Result
-from ui.files import save
+from ui.files import pdf_of, printable_width, save
 
-_PAGE_DPI = 110  # the page is laid out as if it were a screen of this density
 _PRINT_SHARPNESS = 3
 
 
@@ -34,19 +33,10 @@ def save_debrief(result: Result, path: Path) -> None:
 def _pdf(result: Result) -> bytes:
     if QGuiApplication.instance() is None:  # fonts need one, even with no window
         QGuiApplication(["mcptt-console", "-platform", "offscreen"])
-    buffer = QBuffer()
-    buffer.open(QBuffer.OpenModeFlag.WriteOnly)
-    writer = QPdfWriter(buffer)
-    writer.setTitle(f"Debrief: {result.title}")
-    writer.setResolution(_PAGE_DPI)
-    writer.setPageSize(QPageSize(QPageSize.PageSizeId.A4))
-    writer.setPageMargins(QMarginsF(14, 14, 14, 14), QPageLayout.Unit.Millimeter)
     document = QTextDocument()
-    document.documentLayout().setPaintDevice(writer)
     font = document.defaultFont()
     font.setPointSizeF(8.5)
     document.setDefaultFont(font)
-    document.setPageSize(QSizeF(writer.width(), writer.height()))
-    fill(document, result, Colours(), round((writer.width() - 10) * 96 / _PAGE_DPI), _PRINT_SHARPNESS)
-    document.print_(writer)
-    return bytes(buffer.data().data())
+    fill(document, result, Colours(), printable_width(), _PRINT_SHARPNESS)
+    document.setMetaInformation(QTextDocument.MetaInformation.DocumentTitle, f"Debrief: {result.title}")
+    return pdf_of(document)
