@@ -75,8 +75,8 @@ class MapDock(QDockWidget):
         self._later.setInterval(_FLOOD_MILLISECONDS if notice else _REFRESH_MILLISECONDS)
         self.caption.setText(self._describe(markers))
         self.copy_button.setVisible(self._chosen is not None)
-        if self._chosen:
-            self.copy_button.setText(coordinate_text(self._chosen.place))
+        # Hidden, it still holds its room, which the caption needs.
+        self.copy_button.setText(coordinate_text(self._chosen.place) if self._chosen else "")
 
     def showEvent(self, event: QShowEvent) -> None:
         self.refresh()

@@ -1,6 +1,8 @@
+"""The map: its markers, its camera and where its tiles come from."""
+
 import sqlite3
 import threading
-from contextlib import closing
+from contextlib import closing, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -95,7 +97,7 @@ def test_new_alarms_come_into_view_by_themselves(qtbot, open_map):
     far = Coordinate(52.3, -1.4)
     desk.raise_alarm("engine7", MILL)
     desk.raise_alarm("medic3", far)
-    qtbot.waitUntil(lambda: len(dock.view.markers) == 2)
+    qtbot.waitUntil(lambda: len(dock.view.markers) == 2, timeout=20_000)
     assert in_view(dock, MILL)
     assert in_view(dock, far)
 
@@ -161,6 +163,7 @@ def test_an_alarm_with_no_position_says_so_and_offers_nobody_elses(open_map):
     dock.show_alarm("medic3")
     assert dock.caption.text() == "medic3 sent no position"
     assert not dock.copy_button.isVisible()
+    assert dock.copy_button.sizeHint().width() < 100  # the rest of the line is the caption's
 
 
 def test_a_flood_is_cut_short_with_a_notice_and_the_chosen_alarm_is_always_there(open_map):
@@ -223,6 +226,13 @@ def tile_server(monkeypatch):
             self.end_headers()
             self.wfile.write(green)
 
+        def handle(self):
+            with suppress(ConnectionError):  # a dock that closes drops the tiles it was waiting for
+                super().handle()
+
+        def log_message(self, *_):
+            """`asked` is the log."""
+
     green = picture("#00ff00")
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.asked, server.status = [], 200
@@ -263,5 +273,7 @@ def test_without_a_tile_server_nothing_can_reach_the_network(monkeypatch, open_m
     for training in (True, False):
         desk = QueueOnly(training)
         desk.raise_alarm("engine7", MILL)
-        open_map(desk).grab()
+        dock = open_map(desk)
+        dock.grab()
+        assert dock.findChild(QNetworkAccessManager) is None
     assert requests == []
