@@ -45,10 +45,12 @@ class MainWindow(QMainWindow):
         layout_file: Path,
         training: "Network | None" = None,
         config_file: Path | None = None,
+        *,
+        is_replay: bool = False,
     ) -> None:
         super().__init__()
         self._layout_file = LayoutFile(layout_file)
-        self.workspace = Workspace(desk)
+        self.workspace = Workspace(desk, is_replay)
         self.seat = seat = self.workspace.seat
         self.strip = StatusStrip(seat)
         self.queue = AlarmQueue(seat)
@@ -105,6 +107,11 @@ class MainWindow(QMainWindow):
         self.seat.open(
             TextSheet("Change the operator", about, "Take over", take_over, self.seat.status.operator)
         )
+
+    def come_forward(self) -> None:
+        if self.isMinimized():
+            self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
+        self.raise_()
 
     def close_now(self) -> None:
         """Without asking about standing alarms."""
@@ -235,9 +242,7 @@ class MainWindow(QMainWindow):
         self._has_news = True
         if self.seat.read_only or not self.isVisible() or (self.isActiveWindow() and not self.isMinimized()):
             return
-        if self.isMinimized():
-            self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
-        self.raise_()
+        self.come_forward()
         if QApplication.activeWindow():  # another window of ours, now hidden, must not keep F1
             self.activateWindow()
         QApplication.alert(self)

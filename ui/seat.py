@@ -13,8 +13,6 @@ from ui.ptt import PushToTalk
 from ui.widgets.button import Button
 from ui.widgets.sheet import Sheet
 
-_REPLAY_STACK = "replay"  # `console.replay.REPLAY`, which start-up need not import
-
 
 class Seat(QObject):
     """Signals: `told(sentence, is a problem)`; `alarm_selected(by the operator)`."""
@@ -22,14 +20,12 @@ class Seat(QObject):
     told = Signal(str, bool)
     alarm_selected = Signal(bool)
 
-    def __init__(self, desk: Desk, workspace: QWidget) -> None:
+    def __init__(self, desk: Desk, workspace: QWidget, is_replay: bool) -> None:
         super().__init__(workspace)
         self.desk = desk
         self.status = desk.status()
         # Why nothing can be commanded, if that is so.
-        self.read_only = (
-            "This is a replay: nothing can be sent." if self.status.stack == _REPLAY_STACK else ""
-        )
+        self.read_only = "This is a replay: nothing can be sent." if is_replay else ""
         self.alarms: dict[str, Alarm] = {}  # the queue, in order
         self.alarm: Alarm | None = None  # the selected one, which stays after it has left the queue
         groups = (channel for channel in desk.channels() if not channel.private)

@@ -27,9 +27,9 @@ def splitter(name: str, orientation: Qt.Orientation, *panes: QWidget) -> QSplitt
 
 
 class Workspace(QWidget):
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, desk: Desk, is_replay: bool) -> None:
         super().__init__()
-        self.seat = seat = Seat(desk, self)
+        self.seat = seat = Seat(desk, self, is_replay)
         self.ringing: Channel | None = None
         self._channels: Sequence[Channel] = ()
         self._private_channels: list[Channel] = []
@@ -73,7 +73,7 @@ class Workspace(QWidget):
 
     def set_proportions(self, width: int, height: int) -> None:
         side = max(350, width * 26 // 100)
-        log = max(112, (height - 512) * 2 // 5 + 146)
+        log = max(112, (height - 512) * 2 // 5 + 134)
         lower = max(200, height * 43 // 100)
         self._across.setSizes([width - side, side])
         self._left.setSizes([height - log, log])

@@ -27,7 +27,7 @@ def choose_replay(console: MainWindow, desk: Desk) -> None:
 
 
 def open_replay(console: MainWindow, replay: Replay) -> MainWindow:
-    window = MainWindow(replay, Path(os.devnull))  # the default layout, in the theme that is on
+    window = MainWindow(replay, Path(os.devnull), is_replay=True)  # the default layout, in the current theme
     bar = ReplayBar(replay, window.reload)
     window.add_bar(bar)
 
