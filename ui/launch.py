@@ -18,6 +18,7 @@ from console.training.child import NetworkProcess
 from ui.application import PRODUCT, application, run_with_qt
 from ui.cli.comeback import Comeback
 from ui.cli.shift import Shift
+from ui.layout_path import layout_path
 
 log = logging.getLogger(__name__)
 
@@ -53,15 +54,12 @@ def work_in_window(
 async def _work(
     args: argparse.Namespace, comeback: Comeback, source: Path | NetworkProcess, ask_first: bool
 ) -> int:
-    shift = Shift(args, comeback)
+    shift, layout_file = Shift(args, comeback), layout_path(args.data_dir)
     if ask_first:
-        from ui.layout_file import LayoutFile
         from ui.start_dialog import ask_how_to_start
-        from ui.theme import apply_theme
 
-        apply_theme(LayoutFile(args.data_dir / "layout.ini").theme)
         gc.enable()  # the question may stand for hours
-        asking = asyncio.create_task(ask_how_to_start(default_config_file()))
+        asking = asyncio.create_task(ask_how_to_start(default_config_file(), layout_file))
         stopping = asyncio.create_task(shift.stop.wait())
         await asyncio.wait((asking, stopping), return_when=asyncio.FIRST_COMPLETED)
         stopping.cancel()
@@ -75,7 +73,7 @@ async def _work(
 
         training = source if isinstance(source, NetworkProcess) else None
         config = args.config or default_config_file()
-        window = MainWindow(position, args.data_dir / "layout.ini", training, config)
+        window = MainWindow(position, layout_file, training, config)
         window.closed.connect(shift.stop.set)
         window.show()
         return window.close_now

@@ -12,7 +12,8 @@ from console.settings.load import read_position
 from console.settings.toml_file import TomlFile
 from console.version import VERSION
 from ui.application import PRODUCT
-from ui.theme import ICONS, apply_theme, font, theme, theme_name
+from ui.layout_file import LayoutFile
+from ui.theme import ICONS, apply_theme, font, theme
 from ui.widgets.button import Button, Face
 from ui.widgets.plain import label
 
@@ -38,7 +39,6 @@ class StartDialog(QDialog):
         self.problem = label(style="problem", wrap=True)
         self.operator.returnPressed.connect(self.focusNextChild)
         self._lay_out()
-        apply_theme(theme_name())
         self._read_position()
 
     def _lay_out(self) -> None:
@@ -116,8 +116,9 @@ class StartDialog(QDialog):
             self.accept()
 
 
-async def ask_how_to_start(config_file: Path) -> Start | None:
+async def ask_how_to_start(config_file: Path, layout_file: Path) -> Start | None:
     """None if the operator quits instead."""
+    apply_theme(LayoutFile(layout_file).theme)
     dialog, answered = StartDialog(config_file), asyncio.Event()
     dialog.finished.connect(lambda: answered.set())
     dialog.show()

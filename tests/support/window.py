@@ -3,16 +3,23 @@
 import asyncio
 import contextlib
 
+from msgspec.structs import replace
 from PySide6.QtCore import QEvent, QPoint, Qt
 from PySide6.QtGui import QCursor, QKeyEvent, QKeySequence
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QRadioButton
 
 from console.client import commands
+from console.client.states import LinkState
 from console.mcptt.terms import Channel
+from console.position import Position
+from console.settings.load import load_settings
+from tests.support.notifier import Notifier
 from tests.support.rig import training_rig, until
 from ui.application import application
+from ui.layout_path import layout_path
 from ui.main_window import MainWindow
+from ui.theme import THEMES, apply_theme
 from ui.widgets.sheet import Sheet
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
@@ -34,9 +41,10 @@ async def qt_running():
         yield
     finally:
         task.cancel()
+        apply_theme(THEMES[0])  # it is the application's, and would outlast the test
 
 
-class Instructor:
+class AwaitedNetwork:
     """An in-process network, as the window expects one."""
 
     def __init__(self, network):
@@ -113,7 +121,7 @@ class Operator:
         for letter in text:
             QTest.keyClick(self.window.windowHandle(), letter)
 
-    def save_as(self, path):
+    def choose_file(self, path):
         """In the file chooser that is open."""
         self.key("Ctrl+A")
         self.type(str(path))
@@ -158,11 +166,11 @@ def menu_item(menu, text):
 
 
 @contextlib.asynccontextmanager
-async def window_on(desk, folder, rig=None, size=(1366, 768)):
-    window = MainWindow(
-        desk, folder / "layout.ini", rig and Instructor(rig.network), folder / "position.toml"
-    )
-    window.resize(*size)
+async def window_on(desk, folder, rig=None, network=None):
+    """It has a Training menu if given a rig or a network."""
+    training = AwaitedNetwork(rig.network) if rig else network
+    window = MainWindow(desk, layout_path(folder), training, folder / "position.toml")
+    window.resize(1366, 768)
     window.show()
     try:
         operator = Operator(window, rig)
@@ -175,6 +183,24 @@ async def window_on(desk, folder, rig=None, size=(1366, 768)):
         window.close()
         window.deleteLater()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
+@contextlib.asynccontextmanager
+async def live_positions(folder):
+    """Opens one when asked, with changes to its settings, on a server that sends what it is told to."""
+    async with contextlib.AsyncExitStack() as exits:
+        server = exits.enter_context(Notifier())
+
+        async def open_live(**changes):
+            settings = replace(load_settings(server.position_file(folder)), **changes)
+            position = await Position.open(settings, folder)
+            exits.push_async_callback(position.close)
+            await until(lambda: position.status().link is LinkState.REGISTERED)
+            operator = await exits.enter_async_context(window_on(position, folder))
+            operator.notify = lambda *alert: server.send([alert], patience=0)
+            return operator
+
+        yield open_live
 
 
 @contextlib.asynccontextmanager

@@ -1,10 +1,28 @@
+"""Each fixture imports Qt only when it is used, so that the command line's tests run without it."""
+
 import pytest
 
 
 @pytest.fixture
-async def operator(qtbot, tmp_path):
+async def qt(qtbot):
     """`qtbot` fails the test on an exception in a slot or a paint event."""
+    from tests.support.window import qt_running
+
+    async with qt_running():
+        yield
+
+
+@pytest.fixture
+async def operator(qtbot, tmp_path):
     from tests.support.window import operator_at_desk
 
     async with operator_at_desk(tmp_path) as operator:
         yield operator
+
+
+@pytest.fixture
+async def live(qt, tmp_path):
+    from tests.support.window import live_positions
+
+    async with live_positions(tmp_path) as open_live:
+        yield open_live

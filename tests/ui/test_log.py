@@ -1,10 +1,12 @@
 """The event log: paging a long journal, and what can be done with an entry."""
 
 import wave
+from unittest.mock import Mock
 
 import pytest
 from PySide6.QtCore import QPoint
 
+from console.client.commands import Recall
 from console.client.events import Entry, EventKind
 from console.journal.reader import JournalReader
 from console.journal.search import Filter
@@ -113,16 +115,18 @@ async def test_search_filters_and_the_raw_sip_of_an_entry(operator):
     assert operator.sheet is None
 
 
-async def test_a_transmission_is_played_and_saved(operator, tmp_path):
+async def test_a_transmission_is_played_and_saved(operator, tmp_path, monkeypatch):
     log = operator.workspace.log
     operator.rig.network.perform(Say(ENGINE7, "Radio check.", group=FIRE))
     await until(lambda: operator.events(EventKind.TRANSMISSION))
     log.search.setText("talked")
     await until(lambda: len(texts(operator)) == 1)
     await operator.click(log.table.viewport(), QPoint(300, 10))
+    monkeypatch.setattr(operator.desk, "submit", submit := Mock(wraps=operator.desk.submit))
     await operator.click(log.play_button)
+    submit.assert_called_once_with(Recall(operator.events(EventKind.TRANSMISSION)[0].recording))
     assert operator.message == ""
     await operator.click(log.save_button)
-    operator.save_as(tmp_path / "heard.wav")
+    operator.choose_file(tmp_path / "heard.wav")
     with wave.open(str(tmp_path / "heard.wav")) as sound:
         assert sound.getnframes() > sound.getframerate() / 4

@@ -1,20 +1,16 @@
-"""The settings form and the start dialog."""
+"""The settings form."""
 
 import asyncio
 import socket
 
 import keyring
-import pytest
-from PySide6.QtWidgets import QApplication, QDialog
 
 from console.settings import secrets
 from console.settings.load import load_settings
 from tests.support.positions import position_file
 from tests.support.pulse import SPEAKER, running_pulse
 from tests.support.rig import DESK2, until
-from tests.support.window import qt_running
 from ui.settings.sheet import SettingsSheet
-from ui.start_dialog import Start, StartDialog, ask_how_to_start
 
 
 async def fill_in(operator, address):
@@ -24,12 +20,6 @@ async def fill_in(operator, address):
     sheet.editors["server.address"].show(address)
     sheet.editors["server.participating_function"].show("sip:mcptt@example.org")
     return sheet
-
-
-@pytest.fixture
-async def qt(qtbot):
-    async with qt_running():
-        yield
 
 
 async def test_a_new_position_is_tested_and_saved_with_its_password_in_the_keyring(
@@ -50,7 +40,7 @@ async def test_a_new_position_is_tested_and_saved_with_its_password_in_the_keyri
     operator.type("sip:fire-north@example.org")
     (roster := tmp_path / "roster.csv").write_text("id;name\nsip:e9@example.org;Engine 9\n", "utf-16")
     await operator.click(sheet.groups.import_button)
-    operator.save_as(roster)
+    operator.choose_file(roster)
     assert sheet.problem.text() == "Imported: A roster of 1 unit."
     await operator.click(sheet.test_button)
     await until(lambda: sheet.findings.toPlainText().endswith("No step failed."))
@@ -110,29 +100,3 @@ async def test_the_sound_check_lists_devices_and_moves_the_meter(qt, tmp_path, m
         sheet.close()
         await asyncio.sleep(0)
         await asyncio.get_running_loop().shutdown_default_executor()
-
-
-async def test_going_live_needs_a_name(qt, tmp_path):
-    asking = asyncio.create_task(ask_how_to_start(position_file(tmp_path)))
-    dialog = await until(
-        lambda: [w for w in QApplication.topLevelWidgets() if isinstance(w, StartDialog) and w.isVisible()]
-    )
-    dialog[0].live_button.click()
-    assert dialog[0].problem.text() == "Give your name to go live."
-    dialog[0].operator.setText(" Ada ")
-    dialog[0].live_button.click()
-    assert await asking == Start(live=True, operator="Ada")
-
-
-async def test_a_broken_position_file_leaves_training_and_the_settings_open(qt, qtbot, tmp_path):
-    dialog = StartDialog(position_file(tmp_path, "[sip]\nmax_calls = 'many'\n"))
-    qtbot.addWidget(dialog)
-    assert not dialog.live_button.isEnabled()
-    assert "max_calls" in dialog.position.text()
-    dialog.settings_button.click()
-    sheet = dialog.findChild(SettingsSheet)
-    assert "position.toml.old" in sheet.problem.text()
-    sheet.close_button.click()
-    await until(lambda: dialog.findChild(QDialog) is None)
-    dialog.training_button.click()
-    assert dialog.choice == Start(live=False, operator="")

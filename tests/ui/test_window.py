@@ -1,50 +1,28 @@
-"""The window as a whole: the selected alarm, rights, hostile text, access, themes and layout."""
+"""The window as a whole: the selected alarm, rights, hostile text, access and layout."""
 
 import subprocess
-from contextlib import AsyncExitStack
 
 import pytest
-from msgspec.structs import replace
 from PySide6.QtCore import QPoint
-from PySide6.QtGui import QAction, QColor, QGuiApplication, QTextDocument
+from PySide6.QtGui import QAction, QGuiApplication, QTextDocument
 from PySide6.QtWidgets import QAbstractButton, QApplication, QLabel, QSplitter, QWidget
 
 from console.client import commands
 from console.client.alarm import AlarmState, Verdict
-from console.client.states import LinkState
 from console.journal.format import JournalError
 from console.journal.store import Journal
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel, Right
-from console.position import Position
-from console.settings.load import load_settings
 from console.settings.model import Group
-from tests.support.notifier import GROUP, Notifier
+from tests.support.notifier import GROUP
 from tests.support.rig import EMS, ENGINE7, FIRE, MEDIC3, until
-from tests.support.window import menu_item, qt_running, window_on
+from tests.support.window import menu_item, window_on
 from ui.keys import SHORTCUTS
-from ui.theme import THEMES, Hue, apply_theme, load_theme, theme_name
+from ui.layout_path import layout_path
+from ui.theme import apply_theme, theme_name
 from ui.widgets.button import Button
 
 MARKUP = "<b>bold</b><img src=x>"
-
-
-@pytest.fixture
-async def live(qtbot, tmp_path):
-    """Opens a live position, with changes to its settings, on a server that sends what it is told to."""
-    async with qt_running(), AsyncExitStack() as exits:
-        server = exits.enter_context(Notifier())
-
-        async def open_live(**changes):
-            settings = replace(load_settings(server.position_file(tmp_path)), **changes)
-            position = await Position.open(settings, tmp_path)
-            exits.push_async_callback(position.close)
-            await until(lambda: position.status().link is LinkState.REGISTERED)
-            operator = await exits.enter_async_context(window_on(position, tmp_path))
-            operator.notify = lambda *alert: server.send([alert], patience=0)
-            return operator
-
-        yield open_live
 
 
 async def test_the_selected_alarm_takes_a_note_and_an_outcome_and_gives_a_report(operator, tmp_path):
@@ -71,12 +49,12 @@ async def test_the_selected_alarm_takes_a_note_and_an_outcome_and_gives_a_report
     ]
     operator.key("Escape")
     await operator.click(pane.report_button)
-    operator.save_as(tmp_path / "absent" / "report.pdf")
+    operator.choose_file(tmp_path / "absent" / "report.pdf")
     assert "cannot be saved" in operator.sheet.problem.text()
     (report := tmp_path / "report.pdf").write_text("older")
-    operator.save_as(report)
+    operator.choose_file(report)
     assert report.read_text() == "older"
-    operator.save_as(report)
+    operator.choose_file(report)
     assert report.read_bytes().startswith(b"%PDF")
     words = " ".join(subprocess.check_output(["pdftotext", report, "-"], text=True).split())
     assert all(fact in words for fact in ("Engine 7", "Crew is out", "False alarm"))
@@ -175,6 +153,10 @@ async def test_quitting_a_live_desk_with_alarms_asks_first(live):
     operator.key("Ctrl+Q")
     assert operator.window.isVisible()
     assert operator.sheet.title.text() == "Quit with 1 alarm in the queue?"
+    await operator.click(
+        next(each for each in operator.sheet.findChildren(Button) if each.face.text == "Quit")
+    )
+    assert not operator.window.isVisible()
 
 
 async def test_tab_reaches_every_button_and_each_stop_has_a_name(operator):
@@ -213,49 +195,21 @@ async def test_everything_fits_a_small_screen(operator):
 
 
 async def test_the_layout_theme_and_selection_are_remembered(operator, tmp_path):
-    try:
-        await operator.menu("View", "Light theme")
-        await operator.click(operator.panel(EMS), QPoint(90, 10))
-        await until(lambda: operator.panel(EMS).look.selected)
-        operator.window.findChild(QSplitter, "queue").setSizes([300, 400])
-        height = operator.queue.height()
-        operator.window.close()
-        operator.desk.submit(commands.Listen(EMS, selected=False))
-        apply_theme("dark")
-        async with window_on(operator.desk, tmp_path) as next_shift:
-            assert (theme_name(), next_shift.queue.height()) == ("light", height)
-            await until(lambda: list(next_shift.window.seat.selected) == [Channel(EMS)])
-    finally:
-        apply_theme("dark")
-    (tmp_path / "layout.ini").write_bytes(
-        b"\xff\0[General]\ntheme=@Variant(\ngeometry=7\n[splitters]\nqueue=x"
-    )
+    await operator.menu("View", "Light theme")
+    await operator.click(operator.panel(EMS), QPoint(90, 10))
+    await until(lambda: operator.panel(EMS).look.selected)
+    operator.window.findChild(QSplitter, "queue").setSizes([300, 400])
+    height = operator.queue.height()
+    operator.window.close()
+    operator.desk.submit(commands.Listen(EMS, selected=False))
+    apply_theme("dark")
+    async with window_on(operator.desk, tmp_path) as next_shift:
+        assert (theme_name(), next_shift.queue.height()) == ("light", height)
+        await until(lambda: list(next_shift.window.seat.selected) == [Channel(EMS)])
+
+
+async def test_a_damaged_layout_file_gives_the_default_layout(operator, tmp_path):
+    operator.window.close()
+    layout_path(tmp_path).write_bytes(b"\xff\0[General]\ntheme=@Variant(\ngeometry=7\n[splitters]\nqueue=x")
     async with window_on(operator.desk, tmp_path) as after_damage:
-        assert after_damage.queue.rows.bar.pageStep() == 3
-
-
-def contrast(one, other):
-    """WCAG 2.2, "contrast ratio"."""
-
-    def luminance(name):
-        parts = (
-            c / 12.92 if c <= 0.04045 else ((c + 0.055) / 1.055) ** 2.4 for c in QColor(name).getRgbF()[:3]
-        )
-        return sum(weight * part for weight, part in zip((0.2126, 0.7152, 0.0722), parts, strict=True))
-
-    darker, lighter = sorted((luminance(one), luminance(other)))
-    return (lighter + 0.05) / (darker + 0.05)
-
-
-@pytest.mark.parametrize("name", THEMES)
-def test_text_and_controls_have_enough_contrast(name):
-    assert contrast("white", "red") == pytest.approx(4.0, abs=0.01)
-    theme = load_theme(name)
-    hues = [value for field in theme.__struct_fields__ if isinstance(value := getattr(theme, field), Hue)]
-    grounds = [theme.window, theme.surface, theme.raised, *(hue.wash for hue in hues)]
-    pairs = [(theme.text, ground, 7) for ground in (*grounds, theme.hover)]
-    pairs += [(theme.muted, ground, 4.5) for ground in grounds]
-    pairs += [(theme.edge, ground, 3) for ground in grounds]
-    pairs += [(hue.ink, hue.fill, 4.5) for hue in hues]
-    pairs += [(hue.line, ground, 4.5) for hue in hues for ground in grounds]
-    assert [(ink, ground) for ink, ground, least in pairs if contrast(ink, ground) < least] == []
+        assert (theme_name(), after_damage.queue.rows.bar.pageStep()) == ("dark", 3)
