@@ -2,7 +2,8 @@
 
     xvfb-run -s "-screen 0 1920x1080x24" .venv/bin/python scripts/screenshots.py FOLDER [--docs]
 
-It takes both screen sizes in both themes with 0, 3 and 30 alarms, and then each sheet.
+It takes each window size in both themes with 0, 3 and 30 alarms, and then each sheet. For 4K, give
+Xvfb a screen of 3840x2160 and set QT_SCALE_FACTOR=2.
 With --docs it also renews the picture in docs/images; on a machine with no sound device, load a
 PulseAudio null sink first, or the picture shows that warning.
 """
@@ -27,12 +28,14 @@ from console.training.child import NetworkProcess
 from console.training.world import desk_settings
 from ui.alarms.cancel import ask_to_cancel
 from ui.application import run_with_qt
+from ui.channels.originators import OriginatorSheet
+from ui.layout_path import layout_path
 from ui.main_window import MainWindow
 from ui.start_dialog import StartDialog
 from ui.theme import THEMES, apply_theme
 from ui.widgets.sheet import Sheet
 
-SIZES = ((1366, 768), (1920, 1080))
+SIZES = ((1366, 768), (1366, 696), (1920, 1080))  # the second is less a title bar and a task bar
 DOCS_PICTURE = Path(__file__).parent.parent / "docs" / "images" / "console.png"
 
 
@@ -63,7 +66,7 @@ class Studio:
     async def take_each(self, name: str) -> None:
         for size, theme in itertools.product(SIZES, THEMES):
             await self.arrange(size, theme)
-            await self.take(f"{name}-{size[0]}-{theme}")
+            await self.take(f"{name}-{size[0]}x{size[1]}-{theme}")
         await self.arrange(SIZES[0], THEMES[0])
 
     async def take_sheet(self, name: str) -> None:
@@ -125,6 +128,8 @@ class Studio:
         for radio in radios[: 30 - len(in_alarm)]:
             await self.raise_alarm(radio.name, commands.DeclareAlert(radio.groups[0]))
         await self.take_each("30-alarms")
+        self.window.seat.open(OriginatorSheet(self.window.seat, self.desk.channels()[0]))
+        await self.take_sheet("originators")
 
     async def link_loss(self) -> None:
         for alarm in self.desk.alarms()[2:]:
@@ -141,9 +146,7 @@ async def photograph(folder: Path, data: Path) -> int:
     position = await Position.open(desk_settings(network.world, network.address), data)
     try:
         position.submit(commands.SetOperator("A. Operator"))
-        window = MainWindow(
-            position, data / "layout.ini", config_file=data / "position.toml", training=network
-        )
+        window = MainWindow(position, layout_path(data), config_file=data / "position.toml", training=network)
         window.show()
         await until(lambda: position.status().link is LinkState.REGISTERED)
         studio = Studio(window, network, folder)
@@ -167,7 +170,7 @@ def main() -> None:
         run_with_qt(photograph(args.folder, Path(data)))
     if args.docs:
         DOCS_PICTURE.parent.mkdir(exist_ok=True)
-        shutil.copy(args.folder / "3-alarms-1366-dark.png", DOCS_PICTURE)
+        shutil.copy(args.folder / "3-alarms-1366x768-dark.png", DOCS_PICTURE)
 
 
 if __name__ == "__main__":

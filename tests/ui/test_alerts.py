@@ -17,7 +17,7 @@ from tests.support.window import operator_at_desk
 async def declare_alert(operator):
     await operator.click(operator.panel(FIRE).declare_button)
     await operator.choose("Emergency alert on Fire North")
-    await until(lambda: operator.events(EventKind.CONFIRMED))
+    await until(lambda: operator.panel(FIRE).view.spec_states()["mea"] == "emergency-alert-initiated")
     return await until(lambda: operator.row(DESK1))
 
 
@@ -39,8 +39,9 @@ async def test_an_alert_shows_who_their_organisation_group_place_and_age(operato
     assert re.fullmatch(r"\d+ m N of Fire Station", look.where)
     await until(lambda: row.age not in ("", "0:00"))
     panel = operator.panel(FIRE)
+    await until(lambda: panel.look.condition)
     assert (panel.look.condition, panel.look.state) == (Condition.ALERT, "ALERT")
-    assert panel.originators[0].alarm.user == ENGINE7
+    assert [line.alarm.user for line in panel.originators.shown] == [ENGINE7]
 
 
 async def test_declare_and_cancel_our_own_alert(operator):
@@ -57,9 +58,12 @@ async def test_declare_and_cancel_our_own_alert(operator):
 async def test_third_party_cancel_of_one_of_two_alerts(operator):
     await operator.alert(ENGINE7, FIRE)
     await operator.alert(ENGINE2, FIRE)
+    assert operator.rig.radio_states(ENGINE2, FIRE)["mea"] != "no-alert"
     panel = operator.panel(FIRE)
-    await until(lambda: sum(line.isVisible() for line in panel.originators) == 2)
-    await operator.click(next(line for line in panel.originators if line.alarm.user == ENGINE2).cancel_button)
+    await until(lambda: len(panel.originators.shown) == 2)
+    await operator.click(
+        next(line for line in panel.originators.shown if line.alarm.user == ENGINE2).cancel_button
+    )
     assert operator.sheet.title.text() == "Cancel for Engine 2?"
     await operator.confirm()
     await until(lambda: operator.row(ENGINE2) is None)
@@ -98,6 +102,7 @@ async def test_cancelling_an_alert_can_also_end_the_group_emergency(qtbot, tmp_p
     async with operator_at_desk(tmp_path, {"emergency_ends": "first-cancel"}) as operator:
         await operator.radio(ENGINE2, commands.Call(FIRE, priority=Priority.EMERGENCY))
         row = await operator.alert(ENGINE7, FIRE)
+        await until(lambda: operator.panel(FIRE).look.condition is Condition.EMERGENCY)
         await operator.click(row.cancel_button)
         await operator.confirm("Cancel the alert and also end the group emergency")
         await until(lambda: operator.panel(FIRE).look.condition is None)
@@ -137,9 +142,10 @@ async def test_dismissing_needs_a_reason_and_tells_the_network_nothing(operator)
     await operator.click(operator.workspace.pane.dismiss_button)
     await operator.confirm()
     assert operator.sheet.problem.text() == "Give a reason for dismissing the alarm."
+    assert QApplication.activeModalWidget() is None
     operator.type("Safe by phone")
     await operator.confirm()
     await until(lambda: not operator.queue.rows.keys)
     assert operator.events(EventKind.DISMISSED)[0].text.endswith("Safe by phone")
     assert operator.rig.standing(FIRE).alerts == (ENGINE7,)
-    assert QApplication.activeModalWidget() is None
+    assert not operator.events(EventKind.REQUESTED)

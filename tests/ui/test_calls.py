@@ -1,5 +1,7 @@
 """Group and private calls, through the real buttons and over real SIP."""
 
+from functools import partial
+
 import pytest
 
 from console.client import commands
@@ -10,9 +12,10 @@ from tests.support.rig import CHAT, DESK1, EMS, ENGINE2, ENGINE7, FIRE, MEDIC3, 
 from tests.support.window import operator_at_desk
 
 EMERGENCY = Priority.EMERGENCY
+LINE_TO_DESK = Channel(DESK1, private=True)
 
 
-async def find_unit(operator, name):
+def find_unit(operator, name):
     operator.key("Ctrl+U")
     operator.type(name)
     return operator.workspace.units
@@ -47,10 +50,11 @@ async def test_declare_an_emergency_without_an_alert(operator):
 
 async def test_cancel_a_radios_emergency_with_its_alert(operator):
     row = await operator.radio(ENGINE7, commands.Call(FIRE, priority=EMERGENCY, alert=True))
+    states = partial(operator.rig.radio_states, ENGINE7, FIRE)
+    await until(lambda: (states()["mea"], states()["meg"]) == ("emergency-alert-initiated", "in-progress"))
     await operator.click(row.cancel_button)
     await operator.confirm()
     await until(lambda: not operator.queue.rows.keys)
-    states = lambda: operator.rig.radio_states(ENGINE7, FIRE)  # noqa: E731
     await until(lambda: (states()["mea"], states()["meg"]) == ("no-alert", "no-emergency"))
 
 
@@ -60,7 +64,7 @@ async def test_imminent_peril_is_declared_and_ended(operator):
     await operator.choose("Imminent peril")
     await until(lambda: panel.look.condition is Condition.IMMINENT_PERIL)
     assert operator.rig.standing(EMS).in_peril == (DESK1,)
-    await operator.click(panel.originators[0].cancel_button)
+    await operator.click(panel.originators.shown[0].cancel_button)
     await operator.confirm("End imminent peril for the group")
     await until(lambda: panel.look.condition is None)
     assert operator.rig.standing(EMS).in_peril == ()
@@ -92,14 +96,14 @@ async def test_ending_the_emergency_for_all(operator):
 
 
 async def test_call_a_unit_then_upgrade_cancel_and_hang_up(operator):
-    await operator.click((await find_unit(operator, "medic 3")).call_button)
+    await operator.click(find_unit(operator, "medic 3").call_button)
     line = await until(lambda: operator.line(MEDIC3))
     await until(lambda: line.look.activity == "In call")
     await operator.click(line.declare_button)
     await operator.choose("Emergency call to Medic 3")
-    states = lambda: operator.rig.radio_states(MEDIC3, Channel(DESK1, private=True))  # noqa: E731
+    states = partial(operator.rig.radio_states, MEDIC3, LINE_TO_DESK)
     await until(lambda: line.look.state == "EMERGENCY" and states()["mepp"] == "in-progress")
-    await operator.click(line.originators[0].cancel_button)
+    await operator.click(line.originators.shown[0].cancel_button)
     await operator.confirm()
     await until(lambda: line.look.condition is None and states()["mepp"] == "no-emergency")
     await operator.click(line.call_button)
@@ -110,10 +114,11 @@ async def test_a_private_emergency_is_cancelled_for_its_originator(operator):
     await operator.menu("Training", "A radio calls", "County Amb", "Medic 3", "Starts an emergency call with")
     row = await until(lambda: operator.row(MEDIC3))
     assert row.look.group == "Private call"
+    assert operator.rig.radio_states(MEDIC3, LINE_TO_DESK)["mpea"] != "no-alert"
     await operator.click(row.cancel_button)
     await operator.confirm()
     await until(lambda: not operator.queue.rows.keys)
-    await until(lambda: operator.rig.radio_states(MEDIC3, Channel(DESK1, private=True))["mpea"] == "no-alert")
+    await until(lambda: operator.rig.radio_states(MEDIC3, LINE_TO_DESK)["mpea"] == "no-alert")
 
 
 async def test_a_ringing_call_is_declined_and_the_next_is_answered(qtbot, tmp_path):
@@ -132,5 +137,5 @@ async def test_a_ringing_call_is_declined_and_the_next_is_answered(qtbot, tmp_pa
 
 
 async def test_a_command_that_the_desk_refuses_is_shown_as_a_sentence(operator):
-    await operator.click((await find_unit(operator, "sip:no body")).call_button)
+    await operator.click(find_unit(operator, "sip:no body").call_button)
     assert "is not a SIP or tel URI" in operator.message

@@ -3,7 +3,7 @@
 from collections.abc import Container, Sequence
 
 from console.mcptt.terms import Channel
-from ui.channels.originators import Originator
+from ui.channels.originator import Originator
 from ui.channels.panel import LARGEST, SMALLEST, ChannelPanel
 from ui.seat import Seat
 from ui.widgets.slots import SlotGrid

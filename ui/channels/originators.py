@@ -1,80 +1,130 @@
-"""Who is in alarm on a channel, each with a cancel of their own."""
+"""Everyone in alarm on a channel: in its panel as far as there is room, and in full on a sheet."""
 
-from PySide6.QtCore import QRect
-from PySide6.QtGui import QMouseEvent, QMoveEvent, QPaintEvent, QResizeEvent
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+from PySide6.QtCore import QRect, QSize, QTimer
+from PySide6.QtGui import QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from console.client.alarm import Alarm, Progress
-from ui import wording
-from ui.alarms.cancel import ask_to_cancel, cancel_face
+from console.client.view import ChannelView
+from console.mcptt.terms import Channel
+from ui.channels.look import GRAVITY
+from ui.channels.originator import LEAST_HEIGHT, LINE_HEIGHT, ROOMY_HEIGHT, Originator, most_height, name_of
 from ui.seat import Seat
 from ui.theme import theme
-from ui.widgets.button import Button
-from ui.widgets.painting import RIGHT, Canvas, text_width
-from ui.widgets.plain import tip
+from ui.widgets.button import Button, Face
+from ui.widgets.painting import Canvas
+from ui.widgets.sheet import Sheet
+from ui.widgets.slots import ANY_WIDTH, SlotGrid
 
-HEIGHT = 24
-ROOMY_HEIGHT = 40  # with a second line for the organisation and the place
-_BUTTON_WIDTH = 66
-_PROGRESS = {Progress.PENDING: "sent", Progress.REFUSED: "refused", Progress.NOT_CONFIRMED: "no reply"}
+_MOST_NAMES = 20  # more than any panel has room for
+_SHEET_GAP = 4
+_REFRESH_MILLISECONDS = 250
 
 
-class Originator(QWidget):
-    alarm: Alarm
+def _gravest_first(view: ChannelView) -> list[Alarm]:
+    return sorted(view.alarms, key=lambda alarm: GRAVITY.index(alarm.gravest))
 
-    def __init__(self, seat: Seat, parent: QWidget) -> None:
-        super().__init__(parent)
-        self._seat = seat
-        self._look: tuple[object, ...] = ()
-        self._name = self._age = self.facts = ""
-        self.cancel_button = Button(act=lambda: ask_to_cancel(seat, self.alarm), parent=self)
-        seat.explain_ignored_presses(self)
 
-    def present(self, alarm: Alarm) -> None:
-        desk = self._seat.desk
-        self.alarm = alarm
-        self._name = "This desk" if alarm.own else wording.who(alarm, desk)
-        self.facts = " · ".join(filter(None, (alarm.org, wording.where(alarm, desk))))
-        if (look := (self._name, alarm.conditions, self.facts)) != self._look:
-            self._look = look
-            self.setAccessibleName(f"{self._name}: {wording.what(alarm)} · {self.facts}")
-            self.setToolTip(tip(self.accessibleName()))
-            self.update()
-        self.cancel_button.present(cancel_face(self._seat, alarm))
-        self.show_age()
-
-    def show_age(self) -> None:
-        age = _PROGRESS.get(self.alarm.progress) or wording.age(self._seat.desk.age(self.alarm))
-        if age != self._age:
-            width = text_width(age, 12) + 8 if len(age) == len(self._age) else self.width()
-            self._age = age
-            self.update(self.width() - _BUTTON_WIDTH - width, 0, width, HEIGHT)
-
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        self.cancel_button.setGeometry(self.width() - _BUTTON_WIDTH, 0, _BUTTON_WIDTH, HEIGHT - 1)
-
-    def moveEvent(self, event: QMoveEvent) -> None:
-        if self.isVisible():
-            self.cancel_button.unsettle()
-
-    def mousePressEvent(self, event: QMouseEvent) -> None:
-        self._seat.select_alarm(self.alarm)
+class OthersButton(Button):
+    """Names those who have no line of their own."""
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        colours, condition = theme(), self.alarm.gravest
-        area = QRect(20, 0, self.width() - _BUTTON_WIDTH - 26, HEIGHT - 1)
-        names = area.adjusted(0, 0, -text_width(self._age, 12) - 6, 0)
-        if text_width(self._name, 12, bold=True) > names.width():
-            names = area  # the end of a name is what tells units apart; the queue has the age
-        beside = names.adjusted(text_width(self._name, 12, bold=True) + 6, 0, 0, 0)
+        colours = theme()
         with Canvas(self) as canvas:
-            canvas.shape(9, 12, 4.5, condition, colours.hue(condition).line)
-            canvas.text(names, self._name, colours.text, 12, bold=True)
-            canvas.text(area, "" if names == area else self._age, colours.text, 12, align=RIGHT)
-            if self.height() > HEIGHT:
-                canvas.text(QRect(20, HEIGHT - 1, self.width() - 20, 15), self.facts, colours.muted, 11)
-            whole = wording.what(self.alarm).lower()
-            fitting = (
-                word for word in (whole, whole.partition(" + ")[0]) if text_width(word, 11) <= beside.width()
-            )
-            canvas.text(beside, next(fitting, ""), colours.muted, 11)
+            if self.hasFocus() or self.underMouse():
+                canvas.box(self.rect(), colours.hover, colours.text if self.hasFocus() else "", radius=3)
+            area = self.rect().adjusted(4, 0, -14, 0)
+            write = canvas.paragraph if area.height() >= 2 * LINE_HEIGHT else canvas.text
+            write(area, self.face.text, colours.text, 11)
+            x, y = self.width() - 8, self.height() / 2
+            canvas.stroke(colours.text, (x - 2, y - 3.5), (x + 1.5, y), (x - 2, y + 3.5))
+
+
+class OriginatorList:
+    """The lines in a panel. The panel keeps its size, so that no alarm moves another group's controls."""
+
+    def __init__(self, seat: Seat, panel: QWidget) -> None:
+        self._seat, self._panel = seat, panel
+        self._alarms: dict[str, Alarm] = {}
+        self._lines: list[Originator] = []
+        self._channel: Channel | None = None
+        self.shown: list[Originator] = []
+        self.others_button = OthersButton(act=self._show_all, parent=panel)
+        self.others_button.hide()
+
+    def present(self, view: ChannelView, area: QRect, spare: int) -> int:
+        """Leaves `spare` pixels free if everyone still has a line. Returns the height taken."""
+        alarms, room = _gravest_first(view), area.height()
+        self._channel = view.channel
+        if len(alarms) * LEAST_HEIGHT <= room:
+            listed = len(alarms)
+            pitch = min(most_height(area.width()), max(LEAST_HEIGHT, (room - spare) // max(1, listed)))
+        else:
+            listed, pitch = max(0, room - LINE_HEIGHT) // LEAST_HEIGHT, LEAST_HEIGHT
+        self._present_lines(alarms[:listed], area, pitch)
+        self._present_others(view, alarms[listed:], area.adjusted(0, listed * pitch, 0, 0))
+        return listed * pitch if listed == len(alarms) else room
+
+    def _present_lines(self, alarms: Sequence[Alarm], area: QRect, pitch: int) -> None:
+        self._alarms.clear()
+        self._alarms.update((alarm.id, alarm) for alarm in alarms)
+        while len(self._lines) < len(alarms):
+            self._lines.append(Originator(self._seat, self._alarms, self._panel))
+        self.shown = self._lines[: len(alarms)]
+        for index, line in enumerate(self._lines):
+            if index < len(alarms):
+                line.setGeometry(area.left(), area.top() + index * pitch, area.width(), pitch)
+                line.present(alarms[index].id)
+            line.setVisible(index < len(alarms))
+
+    def _present_others(self, view: ChannelView, others: Sequence[Alarm], area: QRect) -> None:
+        if others:
+            count = f"{len(others)} more" if self.shown else f"{len(others)} in alarm"
+            names = [name_of(alarm, self._seat.desk) for alarm in others[:_MOST_NAMES]]
+            unbroken = (name.replace(" ", "\N{NO-BREAK SPACE}") for name in names)
+            spoken = f"{count}: {', '.join(names)}. List everyone in alarm: {view.name}"
+            self.others_button.setGeometry(area)
+            self.others_button.present(Face(f"{count}: {', '.join(unbroken)}", spoken))
+        self.others_button.setVisible(bool(others))
+
+    def _show_all(self) -> None:
+        if self._channel:
+            self._seat.open(OriginatorSheet(self._seat, self._channel))
+
+
+class OriginatorSheet(Sheet):
+    def __init__(self, seat: Seat, channel: Channel) -> None:
+        view = seat.desk.channel(channel)
+        title = f"In alarm {'with' if channel.private else 'on'} {view.name}"
+        super().__init__(title, 620, 110 + len(view.alarms) * (ROOMY_HEIGHT + _SHEET_GAP))
+        self._seat, self._channel = seat, channel
+        self._alarms: dict[str, Alarm] = {}
+        self.lines = SlotGrid(
+            lambda: Originator(seat, self._alarms),
+            QSize(300, ROOMY_HEIGHT),
+            QSize(ANY_WIDTH, ROOMY_HEIGHT),
+            _SHEET_GAP,
+        )
+        self.lines.setAccessibleName(title)
+        self.lines.set_placeholder("This desk shows no alarm here any more")
+        self.body.addWidget(self.lines)
+        self.setFocusProxy(self.lines)
+        timer = QTimer(self, interval=_REFRESH_MILLISECONDS)
+        timer.timeout.connect(self._refresh)
+        timer.start()
+        self._refresh()
+
+    def _refresh(self) -> None:
+        standing = {alarm.id: alarm for alarm in _gravest_first(self._seat.desk.channel(self._channel))}
+        # A line stays in its place while the pointer is over the list, even after its alarm has gone.
+        gone = {
+            key: replace(self._alarms[key], conditions=frozenset(), progress=Progress.NONE)
+            for key in self.lines.keys
+            if key not in standing
+        }
+        self._alarms.clear()
+        self._alarms.update(gone | standing)
+        self.lines.set_keys(list(standing))

@@ -9,7 +9,6 @@ from console.client.view import ChannelView
 from console.mcptt.terms import CallType, Channel, Priority, Right
 from ui import choices
 from ui.alarms.report import channel_facts
-from ui.channels import originators
 from ui.channels.controls import (
     ButtonMenu,
     MuteButton,
@@ -18,8 +17,9 @@ from ui.channels.controls import (
     show_cancellations,
     show_declarations,
 )
-from ui.channels.look import GRAVITY, Look, look_of
-from ui.channels.originators import Originator
+from ui.channels.look import Look, look_of
+from ui.channels.originator import LEAST_HEIGHT, LINE_HEIGHT
+from ui.channels.originators import OriginatorList
 from ui.ptt import TalkButton
 from ui.seat import Seat
 from ui.theme import theme
@@ -30,12 +30,11 @@ from ui.widgets.sheet import ReadingSheet
 from ui.widgets.slots import Slot
 
 _HEAD = 26
-_BODY_TOP = _HEAD + 23
+_BODY_TOP = _HEAD + 22
 _BUTTON_HEIGHT = 44
 _PAD = 4
 _VOLUME_WIDTH = 52
-_NOTE_HEIGHT = 14
-SMALLEST = QSize(236, _BODY_TOP + originators.HEIGHT + _BUTTON_HEIGHT + _PAD)
+SMALLEST = QSize(236, _BODY_TOP + LEAST_HEIGHT + _BUTTON_HEIGHT + _PAD)
 LARGEST = QSize(370, 240)
 
 
@@ -46,10 +45,10 @@ class ChannelPanel(Slot[Channel]):
         super().__init__()
         self._seat = seat
         self.look: Look | None = None
-        self.originators: list[Originator] = []
-        self._list_height = self._unlisted = 0
+        self._list_height = 0
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.select_box = SelectBox(act=self._toggle_selected, parent=self)
+        self.originators = OriginatorList(seat, self)
         self.talk_button = TalkButton(seat.ptt, self)
         self.call_button = Button(act=self._call, parent=self)
         self.declare_button = Button(act=self._declare, parent=self)
@@ -153,31 +152,16 @@ class ChannelPanel(Slot[Channel]):
         canvas.text(
             QRect(25, _HEAD, width - _VOLUME_WIDTH - 60, 24), look.activity, ink, 12, bold=look.speech
         )
-        top = _BODY_TOP + self._list_height
-        rest = QRect(10, top, width - 20, self.height() - top - _BUTTON_HEIGHT - _PAD)
-        if self._unlisted:
-            more = f"and {self._unlisted} more" if self._list_height else f"{self._unlisted} in alarm"
-            canvas.paragraph(rest, f"{more}, listed under Cancel", colours.text, 11)
-        else:
-            canvas.paragraph(rest, look.notice, colours.peril.line, 11)
+        rest = self._body().adjusted(6, self._list_height, -6, 0)
+        canvas.paragraph(rest, look.notice, colours.peril.line, 11)
+
+    def _body(self) -> QRect:
+        return self.rect().adjusted(_PAD, _BODY_TOP, -_PAD, -_BUTTON_HEIGHT - _PAD)
 
     def _present_originators(self) -> None:
-        alarms = sorted(self.view.alarms, key=lambda alarm: GRAVITY.index(alarm.gravest))
-        room = self.height() - _BODY_TOP - _BUTTON_HEIGHT - _PAD
-        for_notice = 2 * _NOTE_HEIGHT if self.look and self.look.notice else 0
-        roomy = len(alarms) * originators.ROOMY_HEIGHT + for_notice <= room
-        pitch, listed = originators.ROOMY_HEIGHT if roomy else originators.HEIGHT, len(alarms)
-        if listed * pitch > room:
-            listed = max(0, (room - _NOTE_HEIGHT) // pitch)
-        while len(self.originators) < listed:
-            self.originators.append(Originator(self._seat, self))
-        for index, line in enumerate(self.originators):
-            if index < listed:
-                line.setGeometry(_PAD, _BODY_TOP + index * pitch, self.width() - 2 * _PAD, pitch)
-                line.present(alarms[index])
-            line.setVisible(index < listed)
-        if (listed * pitch, len(alarms) - listed) != (self._list_height, self._unlisted):
-            self._list_height, self._unlisted = listed * pitch, len(alarms) - listed
+        for_notice = 2 * LINE_HEIGHT + 2 if self.look and self.look.notice else 0
+        if (height := self.originators.present(self.view, self._body(), for_notice)) != self._list_height:
+            self._list_height = height
             self.update()
 
     def _present_buttons(self, view: ChannelView) -> None:

@@ -106,7 +106,7 @@ class Button(QAbstractButton):
             self.click()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        colours, hue, area = theme(), self.face.hue, self.rect()
+        colours, hue, area = theme(), self.face.hue, self.contentsRect()
         if not self.isEnabled():
             fill, line, ink = colours.surface, colours.rule, colours.disabled
         elif hue:

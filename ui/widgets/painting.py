@@ -1,10 +1,11 @@
 """Painting for the widgets that draw themselves. Text drawn here is never markup."""
 
 import math
+import re
 from functools import cache, lru_cache
 from typing import Self
 
-from PySide6.QtCore import QPointF, QRect, QRectF, Qt
+from PySide6.QtCore import QPointF, QRect, QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPen, QPolygonF
 from PySide6.QtWidgets import QWidget
 
@@ -16,6 +17,7 @@ RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 CENTRE = Qt.AlignmentFlag.AlignCenter
 
 _LONGEST_LINE = 400  # characters: more than any screen shows, and quick to measure
+_WORD = re.compile(r"[\S\N{NO-BREAK SPACE}]+")
 _TRIANGLE = ((0, -1), (1.1, 0.85), (-1.1, 0.85))
 _SQUARE = ((-0.85, -0.85), (0.85, -0.85), (0.85, 0.85), (-0.85, 0.85))
 _OCTAGON = tuple((math.cos(turn), math.sin(turn)) for turn in (math.tau * (n + 0.5) / 8 for n in range(8)))
@@ -42,8 +44,24 @@ def text_width(text: str, size: int = 13, bold: bool = False) -> int:
 
 
 @lru_cache(maxsize=512)
-def _fitted(text: str, width: int, size: int, bold: bool) -> str:
-    return _metrics(size, bold).elidedText(" ".join(text.split()), Qt.TextElideMode.ElideRight, width)
+def fitted(
+    text: str, width: int, size: int, bold: bool = False, cut: Qt.TextElideMode = Qt.TextElideMode.ElideRight
+) -> str:
+    """One line, with an ellipsis if it does not fit."""
+    return _metrics(size, bold).elidedText(" ".join(text[:_LONGEST_LINE].split()), cut, width)
+
+
+def wrapped(text: str, area: QSize, size: int) -> list[str]:
+    """As many lines as the area holds. The last has all that is left, and may be too long."""
+    metrics = _metrics(size, False)
+    room, lines = area.height() // metrics.height(), [""]
+    for word in _WORD.findall(text[: _LONGEST_LINE * 2]):
+        longer = f"{lines[-1]} {word}".lstrip()
+        if lines[-1] and len(lines) < room and metrics.horizontalAdvance(longer) >= area.width():
+            lines.append(word)
+        else:
+            lines[-1] = longer
+    return lines[:room]
 
 
 class Canvas(QPainter):
@@ -82,22 +100,14 @@ class Canvas(QPainter):
         if text:
             self.setFont(font(size, bold))
             self.setPen(colour(ink))
-            self.drawText(area, align, _fitted(text[:_LONGEST_LINE], area.width(), size, bold))
+            self.drawText(area, align, fitted(text[:_LONGEST_LINE], area.width(), size, bold))
 
     def paragraph(self, area: QRect, text: str, ink: str, size: int = 12) -> None:
         """As many lines as fit, centred in the area's height."""
-        metrics = _metrics(size, False)
-        room, lines = area.height() // metrics.height(), [""]
-        for word in text[: _LONGEST_LINE * 2].split():
-            longer = f"{lines[-1]} {word}".lstrip()
-            if lines[-1] and len(lines) < room and metrics.horizontalAdvance(longer) >= area.width():
-                lines.append(word)
-            else:
-                lines[-1] = longer
-        top = area.top() + (area.height() - len(lines) * metrics.height()) // 2
-        for index, line in enumerate(lines[:room]):
-            place = QRect(area.left(), top + index * metrics.height(), area.width(), metrics.height())
-            self.text(place, line, ink, size)
+        lines, pitch = wrapped(text, area.size(), size), _metrics(size, False).height()
+        top = area.top() + (area.height() - len(lines) * pitch) // 2
+        for index, line in enumerate(lines):
+            self.text(QRect(area.left(), top + index * pitch, area.width(), pitch), line, ink, size)
 
     def shape(
         self, x: float, y: float, radius: float, condition: Condition, ink: str, solid: bool = True
