@@ -1,6 +1,8 @@
 """The status strip: training or live, who is at the desk, the link, standing warnings and the time."""
 
-from PySide6.QtCore import QRect
+from collections.abc import Sequence
+
+from PySide6.QtCore import QRect, QSize
 from PySide6.QtGui import QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
@@ -9,14 +11,15 @@ from console.wording import clock
 from ui.seat import Seat
 from ui.theme import Hue, theme
 from ui.widgets.button import Button, Face
-from ui.widgets.painting import CENTRE, RIGHT, Canvas, colour, text_width
+from ui.widgets.painting import CENTRE, RIGHT, Canvas, colour, text_width, wrapped
 from ui.widgets.sheet import ReadingSheet
 
 HEIGHT = 34
 _MODE_WIDTH = 124
-_DESK_WIDTH = 290
+_MOST_DESK_WIDTH = 290
 _LINK_WIDTH = 196
 _CLOCK_WIDTH = 112
+_WARNING_MARGIN = 8
 _LINKS = {LinkState.CONNECTING: "Connecting", LinkState.REGISTERED: "Registered", LinkState.LOST: "LINK LOST"}
 
 
@@ -49,6 +52,44 @@ class StripButton(Button):
             canvas.text(area, self.face.text, hue.ink, 12 if self.face.hue else 13, bold=self.lamp is False)
 
 
+class WarningButton(Button):
+    """On two lines if need be. It says so where even those are too few, and a click shows everything."""
+
+    lines: Sequence[str] = ()
+
+    def show_warnings(self, warnings: tuple[str, ...], room: QRect) -> None:
+        """At the right of `room`."""
+        self.setVisible(bool(warnings))
+        if warnings:
+            self.lines = _warning_lines(warnings, room.size() - QSize(2 * _WARNING_MARGIN, 0))
+            self.present(Face(" ".join(self.lines), "\n".join(warnings)))
+            width = max(text_width(line, 12) for line in self.lines) + 2 * _WARNING_MARGIN
+            inset = 3 if len(self.lines) == 1 else 0
+            self.setGeometry(room.adjusted(max(0, room.width() - width), inset, 0, -inset))
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        hue, pitch = theme().peril, (self.height() - 2) // max(1, len(self.lines))
+        with Canvas(self) as canvas:
+            canvas.box(self.rect(), hue.wash, hue.line if self.hasFocus() or self.underMouse() else "")
+            for index, line in enumerate(self.lines):
+                area = QRect(_WARNING_MARGIN, 1 + index * pitch, self.width() - 2 * _WARNING_MARGIN, pitch)
+                canvas.text(area, line, hue.line, 12)
+
+
+def _warning_lines(warnings: tuple[str, ...], area: QSize) -> list[str]:
+    def fit(lines: list[str]) -> bool:
+        return 0 < len(lines) <= 2 and all(text_width(line, 12) <= area.width() for line in lines)
+
+    marked = [f"⚠ {warning}" for warning in warnings]
+    if fit(marked):
+        return marked
+    for shown in range(len(marked), 0, -1):
+        rest = [f"Click for {len(marked) - shown} more."] if shown < len(marked) else []
+        if fit(lines := wrapped(" ".join(marked[:shown] + rest), area, 12)):
+            return lines
+    return [marked[0], f"Click to read {'them all' if len(marked) > 1 else 'it all'}."]
+
+
 class StatusStrip(QWidget):
     def __init__(self, seat: Seat) -> None:
         super().__init__()
@@ -57,7 +98,9 @@ class StatusStrip(QWidget):
         self._warnings: tuple[str, ...] = ()
         self.setFixedHeight(HEIGHT)
         self.setAccessibleName(f"Status: {mode_of(seat).lower()}")
-        self.desk_button, self.warning_button, self.link_button = (StripButton(seat, self) for _ in range(3))
+        self.desk_button = StripButton(seat, self)
+        self.warning_button = WarningButton(parent=self)
+        self.link_button = StripButton(seat, self)
         self.warning_button.clicked.connect(self._show_status)
         self.link_button.clicked.connect(self._show_status)
 
@@ -66,28 +109,23 @@ class StatusStrip(QWidget):
         desk = (
             f"{seat.desk.name(seat.desk.settings.user.mcptt_id)} · {status.operator or 'no operator named'}"
         )
-        self.desk_button.present(Face(desk, f"{desk}. Change the operator", denied=seat.read_only))
+        warnings = (*status.warnings, *own_warnings)
+        if (desk, warnings) != (self.desk_button.face.text, self._warnings):
+            self._warnings = warnings
+            self.desk_button.present(Face(desk, f"{desk}. Change the operator", denied=seat.read_only))
+            self._place_buttons()
         self.link_button.lamp = status.link is LinkState.REGISTERED
         link = _LINKS[status.link] + ("" if seat.read_only else f" ({status.stack})")
         name = " ".join(filter(None, (f"{link}.", status.link_detail, status.stack_reason)))
         self.link_button.present(
             Face(link, name, hue=colours.fault if status.link is LinkState.LOST else None)
         )
-        self._warnings = warnings = (*status.warnings, *own_warnings)
-        text = f"⚠ {f'{len(warnings)} warnings: ' if len(warnings) > 1 else ''}{' '.join(warnings)}"
-        caution = Hue(colours.peril.wash, colours.peril.line, colours.peril.line, colours.peril.wash)
-        if text != self.warning_button.face.text or caution != self.warning_button.face.hue:
-            self.warning_button.present(Face(text, "\n".join(warnings), hue=caution))
-            self.warning_button.setVisible(bool(warnings))
-            self._place_warning()
         if (time := clock(seat.desk.time())) != self._time:
             self._time = time
             self.update(self._clock_area())
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        self.desk_button.setGeometry(_MODE_WIDTH + 12, 4, _DESK_WIDTH, HEIGHT - 8)
-        self.link_button.setGeometry(self.width() - _CLOCK_WIDTH - _LINK_WIDTH, 4, _LINK_WIDTH, HEIGHT - 8)
-        self._place_warning()
+        self._place_buttons()
 
     def paintEvent(self, event: QPaintEvent) -> None:
         hue, badge = _hue_of(self._seat), QRect(8, 5, _MODE_WIDTH - 8, HEIGHT - 10)
@@ -100,12 +138,12 @@ class StatusStrip(QWidget):
     def _clock_area(self) -> QRect:
         return QRect(self.width() - _CLOCK_WIDTH, 0, _CLOCK_WIDTH - 14, HEIGHT)
 
-    def _place_warning(self) -> None:
-        right = self.link_button.x() - 10
-        width = min(
-            right - self.desk_button.geometry().right(), text_width(self.warning_button.face.text, 12) + 18
-        )
-        self.warning_button.setGeometry(right - width, 4, width, HEIGHT - 8)
+    def _place_buttons(self) -> None:
+        desk_width = min(_MOST_DESK_WIDTH, text_width(self.desk_button.face.text) + 16)
+        self.desk_button.setGeometry(_MODE_WIDTH + 12, 4, desk_width, HEIGHT - 8)
+        self.link_button.setGeometry(self.width() - _CLOCK_WIDTH - _LINK_WIDTH, 4, _LINK_WIDTH, HEIGHT - 8)
+        left, right = self.desk_button.geometry().right() + 8, self.link_button.x() - 10
+        self.warning_button.show_warnings(self._warnings, QRect(left, 1, right - left, HEIGHT - 2))
 
     def _show_status(self) -> None:
         status, settings = self._seat.status, self._seat.desk.settings
