@@ -6,7 +6,16 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QSignalBlocker, Qt, QTimer
 from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QSlider, QStyle, QWidget
+from PySide6.QtWidgets import (
+    QComboBox,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QSlider,
+    QStyle,
+    QStyleOptionSlider,
+    QWidget,
+)
 
 from console.errors import ConsoleError
 from console.replay import Replay
@@ -17,15 +26,30 @@ _SPEEDS = (1, 2, 5, 20, 100)
 _TICK_MILLISECONDS = 100
 _STEPS_A_SECOND = 10
 _LAST_STEP = 2**31 - 1
+_WORD_WIDTH = 72
 
 
 class _JumpingSlider(QSlider):
+    """The handle comes to the pointer and follows it. Qt's own slider would go a page towards it."""
+
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        """The handle comes to the pointer first, so that the same press can drag it."""
-        self.setValue(
-            QStyle.sliderValueFromPosition(0, self.maximum(), int(event.position().x()), self.width())
-        )
-        super().mousePressEvent(event)
+        if event.button() == Qt.MouseButton.LeftButton:
+            self.setSliderDown(True)
+            self.mouseMoveEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self.isSliderDown():
+            option = QStyleOptionSlider()
+            self.initStyleOption(option)
+            handle = self.style().subControlRect(
+                QStyle.ComplexControl.CC_Slider, option, QStyle.SubControl.SC_SliderHandle, self
+            )
+            along, span = round(event.position().x() - handle.width() / 2), self.width() - handle.width()
+            self.setValue(QStyle.sliderValueFromPosition(0, self.maximum(), along, span))
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        if event.button() == Qt.MouseButton.LeftButton:
+            self.setSliderDown(False)
 
 
 class ReplayBar(QWidget):
@@ -58,6 +82,9 @@ class ReplayBar(QWidget):
             lambda steps: self._jump(replay.shift.began + steps / _STEPS_A_SECOND)
         )
         self.clock = QLabel(textFormat=Qt.TextFormat.PlainText)
+        # Words that change must not stretch the slider under the pointer.
+        self.clock.setMinimumWidth(_WORD_WIDTH)
+        self.play_button.setFixedWidth(_WORD_WIDTH)
         self.speed = QComboBox()
         self.speed.setAccessibleName("Speed")
         self.speed.addItems([f"Speed \N{MULTIPLICATION SIGN}{speed}" for speed in _SPEEDS])
