@@ -73,7 +73,7 @@ class ExerciseBar(QWidget):
         self.briefing_button = Button("Briefing", self._open_briefing)
         self.debrief_button = Button("Debrief", self._open_debrief)
         self.start_button = Button("Start", start)
-        self.close_button = Button("Close", self.hide)
+        self.close_button = Button("Close", lambda: self._offer(self, False))
         self.setFixedHeight(_HEIGHT)
         row = QHBoxLayout(self)
         row.setContentsMargins(10, 0, 10, 0)
@@ -108,10 +108,10 @@ class ExerciseBar(QWidget):
         )
         speed = f"  \N{MULTIPLICATION SIGN}{progress.speed:g}" if progress.speed != 1 else ""
         self.clock.setText(f"{clock_text(progress.seconds)}{speed}" if playing else "")
-        self.briefing_button.setVisible(bool(progress.briefing))
-        self.debrief_button.setVisible(stage is Stage.OVER and self._result is not None)
-        self.start_button.setVisible(self._start is not None and not playing)
-        self.close_button.setVisible(stage is Stage.OVER)
+        self._offer(self.briefing_button, bool(progress.briefing))
+        self._offer(self.debrief_button, stage is Stage.OVER and self._result is not None)
+        self._offer(self.start_button, self._start is not None and not playing)
+        self._offer(self.close_button, stage is Stage.OVER)
         self.start_button.present(Face("Try again" if stage is Stage.OVER else "Start"))
 
     def show_results(self, results: list[Result]) -> None:
@@ -123,12 +123,19 @@ class ExerciseBar(QWidget):
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), theme().training.wash)
 
+    def _offer(self, part: QWidget, wanted: bool) -> None:
+        focus = self._console.focusWidget()
+        if not wanted and focus and (part is focus or part.isAncestorOf(focus)):
+            self._console.setFocus()  # or Qt would hand the keyboard to the next button, whatever that does
+        part.setVisible(wanted)
+
     def _turn_page(self, progress: Progress, was_playing: bool) -> None:
         if progress.stage is Stage.OVER or was_playing:
             return
         self._result = None
         self.show()
         if progress.stage is Stage.RUNNING:
+            self._console.come_forward()
             self._console.activateWindow()  # F1 and the talk key must not stay with the instructor's window
         for sheet in self._console.findChildren(Sheet):
             if isinstance(sheet, BriefingSheet | DebriefSheet):

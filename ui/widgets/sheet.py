@@ -62,7 +62,7 @@ class Sheet(QFrame):
         for other in host.children():
             if isinstance(other, Sheet) and type(other) is type(self):
                 other.close()
-        self._opener = QApplication.focusWidget()
+        self._opener = host.window().focusWidget()
         self.setParent(host)
         host.installEventFilter(self)
         self.show()
@@ -111,7 +111,7 @@ class Sheet(QFrame):
             self.close()
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if (focus := QApplication.focusWidget()) and self.isAncestorOf(focus):
+        if (focus := self.window().focusWidget()) and self.isAncestorOf(focus):
             opener = self._opener if self._opener and isValid(self._opener) else self.window()
             opener.setFocus()
 
