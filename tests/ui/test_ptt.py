@@ -177,10 +177,19 @@ async def test_a_letter_as_the_key_still_types(operator, keyings):
     assert keyings == [(FIRE, True), (FIRE, False)]
 
 
-@pytest.mark.parametrize("name", ["", "Pedal", "F1", "Tab", "A, B"])
-def test_a_key_that_cannot_be_used_is_explained(qapp, name):
-    assert key_mistake(name).endswith(".")
-    assert key_mistake("Ctrl+Space") == ""
+@pytest.mark.parametrize(
+    ("name", "mistake"),
+    [
+        ("", '"" is not the name of a key.'),
+        ("Pedal", '"Pedal" is not the name of a key.'),
+        ("A, B", '"A, B" is not the name of a key.'),
+        ("F1", "F1 has another use in the console."),
+        ("Tab", "Tab has another use in the console."),
+        ("Ctrl+Space", ""),
+    ],
+)
+def test_a_key_that_cannot_be_used_is_explained(qapp, name, mistake):
+    assert key_mistake(name) == mistake
 
 
 async def test_the_talker_is_named_and_mute_and_volume_reach_the_desk(operator):

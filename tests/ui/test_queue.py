@@ -101,7 +101,8 @@ async def test_an_alarm_that_got_worse_is_not_dismissed_unseen(operator):
     assert operator.desk.alarms()
 
 
-async def test_rows_keep_their_places_under_the_pointer(operator):
+async def test_rows_keep_their_places_under_the_pointer(operator, monkeypatch):
+    monkeypatch.setattr("ui.widgets.slots.HOLD_SECONDS", 600)
     first = await operator.alert(ENGINE7, FIRE)
     await operator.alert(MEDIC3, EMS)
     operator.point_at(first.ack_button)
