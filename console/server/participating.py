@@ -68,7 +68,22 @@ def is_authorised_priority_call(context: Context, request: Forwarded, room: Room
 
 def check_congestion(context: Context, request: Forwarded, room: Room | None) -> None:
     if context.congested and not (room and is_authorised_priority_call(context, request, room)):
+        if room:
+            _record_refused_cancels(context, request, room)
         raise Refusal(500, headers=(("Retry-After", str(RETRY_AFTER_SECONDS)),))
+
+
+def _record_refused_cancels(context: Context, request: Forwarded, room: Room) -> None:
+    """An exercise scores what a trainee tried, too."""
+    info, by = request.info, request.user.id
+    for wish, standing, deed, what in (
+        (info.emergency, room.in_emergency, Deed.EMERGENCY_CANCELLED, "the end of the emergency"),
+        (info.alert, room.alerts, Deed.ALERT_CANCELLED, "the cancel of an alert"),
+        (info.imminent_peril, room.in_peril, Deed.PERIL_CANCELLED, "the end of imminent peril"),
+    ):
+        if wish is False and standing and not (info.emergency or info.imminent_peril):
+            action = f"was refused, for congestion, {what}"
+            context.record(deed, action, by, room, info.originated_by or by, granted=False)
 
 
 def check_caller(context: Context, request: Forwarded) -> None:

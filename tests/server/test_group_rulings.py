@@ -15,6 +15,7 @@ from console.client.events import EventKind
 from console.client.states import CallState
 from console.mcptt.terms import Priority, Right
 from console.mcptt.warnings import warning_codes
+from console.server.record import Deed
 from tests.support.rig import CHAT, DESK1, DESK2, FIRE, INTERWORKING, uri
 from tests.support.simulation import Simulation, bodies_of, changed_world
 
@@ -380,6 +381,8 @@ def test_congestion_refuses_all_but_priority_calls():
     assert desk.states(FIRE, "megc") == ("emergency-call-granted",)
     desk.do(CancelEmergency(FIRE))
     assert len(desk.got("INVITE", 500)) == 2
+    refusals = [(each.deed, each.by, each.user) for each in network.server.records if not each.granted]
+    assert refusals == [(Deed.EMERGENCY_CANCELLED, DESK1, DESK1)]
 
 
 def test_crossing_reinvites_get_491_and_both_emergencies_stand():
