@@ -113,7 +113,8 @@ class _Trainee:
         await _registration(position)
         if self._args.auto or not self._attended:
             if self._args.no_window and not self._args.json:
-                self._output.say(" ".join(course.progress().briefing.split()))
+                for line in course.progress().briefing.splitlines():
+                    self._output.say(line)
             await course.run()
         if self._attended:
             await asyncio.Future()
