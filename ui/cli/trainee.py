@@ -32,6 +32,7 @@ from console.training.world import desk_settings
 from ui.cli.display import has_display
 from ui.cli.lines import TextWriter
 from ui.cli.stopping import stop_event, until_stopped
+from ui.layout_path import layout_path
 
 _SECONDS_TO_REGISTER = 60
 
@@ -71,7 +72,7 @@ def print_result(result: Result, as_json: bool, output: TextWriter) -> None:
 class _Trainee:
     def __init__(self, args: argparse.Namespace, data_dir: Path, output: TextWriter) -> None:
         self._args, self._data_dir, self._output = args, data_dir, output
-        self._layout_file = (args.data_dir or default_data_dir()) / "layout.ini"
+        self._layout_file = layout_path(args.data_dir or default_data_dir())
         # Somebody at a window starts when ready, and closes it when done.
         self._attended = not args.no_window and not args.json
 
