@@ -137,7 +137,7 @@ async def test_two_thousand_groups_have_widgets_only_for_those_in_sight(live):
     assert operator.desk.listening(Channel(Identity("sip:g1999@example.org"))).selected
     operator.notify(ENGINE7, True)  # on a group that this position does not list
     await until(lambda: Channel(FIRE) in groups.keys)
-    await operator.click(operator.row(ENGINE7), QPoint(300, 10))
+    await operator.click(await until(lambda: operator.row(ENGINE7)), QPoint(300, 10))
     assert operator.panel(FIRE).look.state == "ALERT"
     operator.key("Ctrl+G")
     operator.type("g 1234")
