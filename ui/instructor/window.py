@@ -270,6 +270,7 @@ class InstructorWindow(QWidget):
         task = asyncio.ensure_future(telling_problems())
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
+        task.add_done_callback(lambda _: work.close())  # cancelled before it began, it would print a warning
 
     def _say(self, problem: str) -> None:
         lines = problem.splitlines()
