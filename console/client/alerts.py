@@ -48,13 +48,16 @@ class Alerts:
         self._server_says_it_twice = False
 
     def send_next(self, line: Line) -> None:
-        if not line.messages or line.messages[0].sent or not self._may_send():
-            return
-        attempt = line.messages[0]
-        if attempt.alert or not self._context.timers.is_running(("second word", line.channel)):
-            outcomes.mark_sent(self._context, attempt)
-            self._flying[line.channel] = attempt
-            self._send(attempt)
+        while line.messages and not line.messages[0].sent and self._may_send():
+            attempt = line.messages[0]
+            if not attempt.alert and self._context.timers.is_running(("second word", line.channel)):
+                return
+            if outcomes.withhold_if_stale(self._context, attempt):
+                line.messages.popleft()
+            else:
+                outcomes.mark_sent(self._context, attempt)
+                self._flying[line.channel] = attempt
+                self._send(attempt)
 
     def report_location(self) -> None:
         """13.3.4. Nothing hangs on the answer."""

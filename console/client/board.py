@@ -55,6 +55,7 @@ class AlarmBoard:
         self._places: dict[str, tuple[int, int, float]] = {}
         self._sounding: Counter[Condition] = Counter()
         self._stamps: dict[str, dict[Condition, int]] = {}
+        self._beginnings: dict[str, dict[Condition, int]] = {}
         self._serials = itertools.count(1)
         self._queue: tuple[Alarm, ...] | None = ()
 
@@ -94,6 +95,10 @@ class AlarmBoard:
     def raised_after(self, alarm: Alarm, condition: Condition, stamp: int) -> bool:
         return self._stamps.get(alarm.id, {}).get(condition, 0) > stamp
 
+    def began_after(self, alarm: Alarm, condition: Condition, stamp: int) -> bool:
+        """Unlike `raised_after`, a mere repeat of what stands does not count."""
+        return self._beginnings.get(alarm.id, {}).get(condition, 0) > stamp
+
     def raise_(
         self,
         channel: Channel | None,
@@ -112,6 +117,7 @@ class AlarmBoard:
         state = AlarmState.ACKNOWLEDGED if facts.get("own") else LIFE_CYCLE[alarm.state][Step.RAISE]
         raised = {"conditions": alarm.conditions | {condition}, "raised_as": alarm.raised_as | {condition}}
         self.confirm(alarm, condition)
+        self._beginnings.setdefault(alarm.id, {})[condition] = self.stamp
         return self.update(alarm, state=state, silenced=False, restored=False, **raised, **facts)
 
     def confirm(self, alarm: Alarm, condition: Condition) -> None:
@@ -176,6 +182,7 @@ class AlarmBoard:
                 del self._ids[alarm.channel]
         self._places.pop(alarm.id, None)
         self._stamps.pop(alarm.id, None)
+        self._beginnings.pop(alarm.id, None)
         self._closed[alarm.id] = alarm
         if len(self._closed) > CLOSED_ALARMS_KEPT:
             del self._closed[next(iter(self._closed))]

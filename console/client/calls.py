@@ -7,6 +7,8 @@ import random
 from collections.abc import Callable
 from functools import partial
 
+from msgspec.structs import replace
+
 from console.client import offers, outcomes, reports
 from console.client.alarm import Condition
 from console.client.attempt import Attempt, Purpose
@@ -28,6 +30,7 @@ from console.sip.message import SipMessage
 RING_SECONDS = 60
 ANSWER_SECONDS = 10
 INFO_SECONDS = 5
+OVERTAKE_SECONDS = 2  # for which an urgent request waits behind a call that has no answer yet
 SHUT_OUT_SECONDS = 1800
 MAX_RETRIES = 5
 CALL_AGAIN_SECONDS = 0.2, 0.8  # at random, so that two who call each other do not cross again
@@ -68,7 +71,9 @@ class Calls:
     def send_next(self, line: Line) -> None:
         while line.invites and not line.invites[0].sent and self._may_send():
             attempt, leg = line.invites[0], line.leg
-            if leg is None:
+            if outcomes.withhold_if_stale(self._context, attempt):
+                line.invites.popleft()
+            elif leg is None:
                 self._start(line, attempt)
             elif line.call is not CallState.ACTIVE:
                 return
@@ -79,14 +84,14 @@ class Calls:
                 line.invites.popleft()
         if line.leg and line.leg.leave_when_idle and not line.invites:
             self.leave(line, self.left_text(line))
+        timers, key = self._context.timers, ("overtake", line.channel)
+        if not line.held_up:
+            timers.stop(key)
+        elif not timers.is_running(key):
+            timers.start(key, OVERTAKE_SECONDS, partial(self._overtake, line))
 
     def leave(self, line: Line, text: str) -> None:
-        leg = line.leg
-        if leg is not None and leg.pre_established:
-            self._session.leave(leg)
-        elif leg is not None:
-            self._context.outputs.append(HangUp(leg.dialog))
-        self._legs.detach(line, text)
+        self._end_call(line, text)
         self.drop_waiting(line, Shortfall(EventKind.NOT_CONFIRMED, "The call ended before it could be sent."))
 
     def left_text(self, line: Line) -> str:
@@ -116,16 +121,39 @@ class Calls:
 
     def on_info(self, line: Line, message: SipMessage, bodies: Bodies) -> bool:
         """6.2.8.1.13 and 6.2.8.3.7: the outcome that warning 149 promised. False if none was."""
-        if not (line.invites and line.invites[0].accepted) or is_doubtful(bodies) or bodies.info is NO_INFO:
+        info = bodies.info
+        if is_doubtful(bodies) or info is NO_INFO:
+            return False
+        if line.presumed_alert and info.alert is not None and info.calling_user in (None, self._context.me):
+            attempt, line.presumed_alert = line.presumed_alert, None
+            outcomes.settle_presumed_alert(self._context, attempt, info.alert, (message.raw,))
+            return True
+        if not (line.invites and line.invites[0].accepted):
             return False
         outcomes.accepted(
             self._context,
             self._legs.finish_attempt(line),
-            bodies.info,
+            info,
             (message.raw,),
             absent_stands={Condition.ALERT},
         )
         return True
+
+    def _end_call(self, line: Line, text: str | None) -> None:
+        leg = line.leg
+        if leg is not None and leg.pre_established:
+            self._session.leave(leg)
+        elif leg is not None:
+            self._context.outputs.append(HangUp(leg.dialog))
+        self._legs.detach(line, text)
+
+    def _overtake(self, line: Line) -> None:
+        for attempt in self._context.line(line.channel).held_up:
+            if attempt.purpose is not Purpose.CANCEL_EMERGENCY:
+                self._end_call(line, None)
+                return
+            line.invites.remove(attempt)
+            line.messages.append(attempt)
 
     def _start(self, line: Line, attempt: Attempt) -> None:
         context = self._context
@@ -156,7 +184,7 @@ class Calls:
             function = context.settings.server.participating_function
             context.outputs.append(Invite(self._expect(leg, line, attempt), leg.dialog, function, content))
         self._legs.attach(leg, line, CallState.CALLING)
-        leg.leave_when_idle = only_to_cancel
+        leg.leave_when_idle, leg.priority = only_to_cancel, offers.wanted_priority(context, attempt)
         if line.channel.private:
             self._allow(line, RING_SECONDS, self._abandon_call)
         else:
@@ -191,7 +219,8 @@ class Calls:
             if current:
                 self._on_failure(leg, line, attempt, message, bodies, sip)
             return
-        leg.remote = bodies.sdp or leg.remote
+        leg.remote, leg.call_id = bodies.sdp or leg.remote, message.header("call-id")
+        leg.priority = max(leg.priority, attempt.priority, key=lambda priority: priority.rank)
         if line.leg is leg and line.call is CallState.CALLING:
             names = context.directory
             deed = "is in a private call with" if line.channel.private else "joined the call on"
@@ -216,7 +245,10 @@ class Calls:
         if current:
             self._legs.finish_attempt(line)
         unsure = set(Condition) if is_doubtful(bodies) else ()
-        outcomes.accepted(context, attempt, NO_INFO if unsure else bodies.info, sip, absent_stands=unsure)
+        said = NO_INFO if unsure else bodies.info
+        if attempt.peril and said.imminent_peril is False and said.emergency is None:
+            said = replace(said, emergency=True)  # the only cause of such a 2xx (10.1.1.4.7, note 5)
+        outcomes.accepted(context, attempt, said, sip, absent_stands=unsure)
 
     def _warn(self, line: Line, text: str) -> None:
         self._context.show(line.channel, text)
@@ -235,7 +267,7 @@ class Calls:
         if message.status == 491 and not starting and attempt.retries < MAX_RETRIES:
             attempt.retries += 1
             pause = glare_pause(self._chance, we_called=leg.we_called)
-            self._allow(line, pause, lambda _: self._reinvite(line, leg, attempt))
+            self._allow(line, pause, partial(self._after_glare, leg, attempt))
             return
         self._legs.finish_attempt(line)
         if starting:
@@ -252,6 +284,12 @@ class Calls:
         alarmed = context.priority(line.channel) is not Priority.NORMAL
         if starting and attempt.asks and alarmed and not line.channel.private:
             self.join(line)  # our own request was turned down, but someone else's alarm stands
+
+    def _after_glare(self, leg: Leg, attempt: Attempt, line: Line) -> None:
+        if outcomes.withhold_if_stale(self._context, attempt):
+            self._legs.finish_attempt(line)
+        else:
+            self._reinvite(line, leg, attempt)
 
     def _worth_another_call(self, line: Line, attempt: Attempt, message: SipMessage) -> bool:
         alarmed = attempt.asks or self._context.priority(attempt.channel) is not Priority.NORMAL
@@ -287,6 +325,8 @@ class Calls:
         attempt = self._legs.finish_attempt(line)
         if attempt.accepted and attempt.alert:
             # It may stand, so it must stay cancellable.
+            if not self._context.board.holds(line.channel, self._context.me, Condition.ALERT):
+                line.presumed_alert = attempt
             outcomes.grant(self._context, attempt, Condition.ALERT, ())
         reason = "The network did not send the outcome. You can try again."
         reports.fall_short(self._context, attempt, Shortfall(EventKind.NOT_CONFIRMED, reason))

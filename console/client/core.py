@@ -100,6 +100,8 @@ class Client:
         for alarm in context.board.restore(standing, context.times):
             for fault in alarm.conditions & FAULTS:  # this run finds its own faults
                 alarm = context.board.clear(alarm, fault, seen=True)
+            if alarm.user:
+                context.directory.heard(alarm.user, alarm.raised_at, alarm.org, alarm.location)
             over = "" if alarm.conditions else ", which is over"
             text = f"Restored after a restart: {desk_actions.describe(context, alarm)}{over}."
             context.emit(EventKind.RESTORED, text, alarm=alarm, outcome="restored")
@@ -175,13 +177,10 @@ class Client:
                 bodies = message.read_bodies()
                 bodies.problems["message"] = f"the SIP stack refused it with {event.status}"
                 self._on_message(message, bodies)
-            case sip.RequestRefused(message=message) if message.method == "INVITE":
+            case sip.RequestRefused(message=message) if message.method == "INVITE" and not message.has_to_tag:
                 self._incoming.on_refused_invite(message, message.read_bodies(), event.status)
-            case sip.RequestRefused(message=message) if message.method in ("UPDATE", "INFO"):
-                bodies = message.read_bodies()
-                Notification(
-                    self.context, message, bodies, channel_of(self.context, message, bodies.info)
-                ).apply_aside()
+            case sip.RequestRefused(message=message) if message.method in ("INVITE", "UPDATE", "INFO"):
+                self._incoming.on_refused_in_call(message, message.read_bodies())
             case sip.TrafficIgnored():
                 self.context.emit(
                     EventKind.WARNING, event.reason, outcome="ignored", sip=(event.raw,) if event.raw else ()
@@ -255,9 +254,7 @@ class Client:
         context = self.context
         if self.link.state is LinkState.LOST:
             for line in self._legs.busy_lines():
-                if line.call is CallState.ACTIVE and (
-                    not line.channel.private or context.priority(line.channel) is Priority.EMERGENCY
-                ):
+                if self._is_worth_rejoining(line):
                     self._to_rejoin.append(line.channel)
                 self._calls.leave(
                     line, f"The call with {context.directory.name(line.channel.id)} was lost with the link."
@@ -270,6 +267,14 @@ class Client:
         context.board.changed.update(
             channel for channel, line in context.lines.items() if line.messages or line.invites
         )
+
+    def _is_worth_rejoining(self, line: Line) -> bool:
+        """A call that was being made again counts: it may have been the first sign of the loss."""
+        priority = self.context.priority(line.channel)
+        if line.channel.private:
+            return priority is Priority.EMERGENCY
+        is_joining = bool(line.invites) and not any(attempt.asks for attempt in line.invites)
+        return line.call is CallState.ACTIVE or is_joining or priority is not Priority.NORMAL
 
     def _settle(self, line: Line) -> None:
         """Every machine that no request is holding follows the alarm board; then the next requests go."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from console.client import marks
 from console.client.calls import RING_SECONDS, Calls
 from console.client.context import Context
 from console.client.events import EventKind
@@ -51,8 +52,9 @@ class IncomingCalls:
                     line, f"A new call replaced the one with {context.directory.name(line.channel.id)}."
                 )
             leg = self._legs.open(request.dialog, bodies.sdp)
-            leg.invite_ref = request.ref
+            leg.invite_ref, leg.call_id = request.ref, message.header("call-id")
             self._legs.attach(leg, line, CallState.RINGING)
+            leg.priority = marks.call_priority(context, message, bodies.info) or Priority.NORMAL
             caller = self._caller(line, bodies)
             if self._should_ring(line, message):
                 self._respond(request.ref, 180)
@@ -73,11 +75,24 @@ class IncomingCalls:
         reason = {486: _NO_SLOT, 488: _NO_CODEC}.get(
             status, f"The call could not be taken: SIP status {status}."
         )
-        # These are no fault of the call's: we join it, or the server tries again.
-        passing = status in (481, 486, 491, 500)
+        passing = status in (481, 486, 491, 500)  # no fault of the call's: we join it
         line = self._announce(message, bodies, *([] if passing else [reason]))
         if line.call is CallState.IDLE:
             self._join_or_miss(line, message, bodies, reason)
+
+    def on_refused_in_call(self, message: SipMessage, bodies: Bodies) -> None:
+        """A re-INVITE, UPDATE or INFO that the stack has turned down can raise an alarm, but ends none."""
+        context = self._context
+        leg, channel = self._legs.call_with_id(message.header("call-id"))
+        channel = channel or channel_of(context, message, bodies.info)
+        notification = Notification(context, message, bodies, channel)
+        if message.method != "INVITE":
+            notification.apply_aside(leg)
+            return
+        notification.apply_reinvite(leg, refused=True)
+        line = context.line(channel) if channel else None
+        if line and line.call is CallState.IDLE and context.priority(line.channel) is not Priority.NORMAL:
+            self._join_or_miss(line, message, bodies, _NO_SLOT)
 
     def answer(
         self, line: Line, text: str, sip: tuple[bytes, ...] = (), caller: Identity | None = None
@@ -100,15 +115,15 @@ class IncomingCalls:
         line = context.line(leg.channel) if leg and leg.channel else None
         channel = line.channel if line else channel_of(context, message, bodies.info)
         if message.method == "INVITE" and not (line and self._session.on_reinvite(line, message, bodies)):
-            Notification(context, message, bodies, channel).apply_invite(in_dialog=True)
+            Notification(context, message, bodies, channel).apply_reinvite(leg)
         elif message.method == "INFO" and not (line and self._calls.on_info(line, message, bodies)):
             text = "An outcome came that no request of this desk was waiting for."
             context.emit(EventKind.NOTICE, text, channel, outcome="ignored", sip=(message.raw,))
-            Notification(context, message, bodies, channel).apply_aside()
+            Notification(context, message, bodies, channel).apply_aside(leg)
         elif message.method == "UPDATE" and not (
             line and line.invites
         ):  # else it corrects our priority (6.3.3.1.8)
-            Notification(context, message, bodies, channel).apply_aside()
+            Notification(context, message, bodies, channel).apply_aside(leg)
         if leg is None:
             self._respond(request.ref, 481)
         elif bodies.sdp is None:
@@ -151,7 +166,7 @@ class IncomingCalls:
         if not line.configured and not channel.private and bodies.info.session_type == CallType.CHAT:
             line.call_type = CallType.CHAT
         about = named if bodies.damage else channel
-        Notification(context, message, bodies, about, *missing).apply_invite(in_dialog=False)
+        Notification(context, message, bodies, about, *missing).apply_new_call()
         return line
 
     def _crosses_our_call(self, line: Line) -> bool:

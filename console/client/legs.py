@@ -18,6 +18,7 @@ from console.mcptt.sdp import MediaPorts, Sdp
 from console.mcptt.terms import Channel, Priority
 
 _LATE_ANSWER_SECONDS = 32
+_ENDED_CALLS_KEPT = 64
 _ORDINARY, _ALERTED, _IN_PERIL, _IN_EMERGENCY = range(4)
 _RANKS = {Priority.NORMAL: _ORDINARY, Priority.IMMINENT_PERIL: _IN_PERIL, Priority.EMERGENCY: _IN_EMERGENCY}
 
@@ -30,9 +31,14 @@ class Legs:
         self._context = context
         self._free_ports = deque(ports)  # the longest unused goes first, so stray packets find nobody
         self._streams: dict[MediaPorts, OpenStream] = {}
+        self._ended: dict[str, Channel] = {}  # by Call-ID, for a request that crosses the end of its call
 
     def busy_lines(self) -> list[Line]:
         return [self._context.lines[leg.channel] for leg in self.by_dialog.values() if leg.channel]
+
+    def call_with_id(self, call_id: str) -> tuple[Leg | None, Channel | None]:
+        leg = next((leg for leg in self.by_dialog.values() if call_id and leg.call_id == call_id), None)
+        return leg, leg.channel if leg else self._ended.get(call_id)
 
     def open(self, dialog: str | None = None, offer: Sdp | None = None) -> Leg:
         """A leg for our own call, or for an incoming `offer` that has one of our codecs."""
@@ -47,7 +53,7 @@ class Legs:
         return leg
 
     def attach(self, leg: Leg, line: Line, state: CallState) -> None:
-        leg.channel, leg.leave_when_idle = line.channel, False
+        leg.channel, leg.leave_when_idle, leg.priority = line.channel, False, Priority.NORMAL
         leg.attached_at = leg.last_active = self._context.timers.now
         line.leg, line.call, line.crossed = leg, state, False
 
@@ -96,6 +102,7 @@ class Legs:
             if leg.pre_established:
                 self.update_stream(leg)
             else:
+                self._remember_ended(leg, line)
                 self.close(leg)
 
     def close(self, leg: Leg) -> None:
@@ -124,6 +131,12 @@ class Legs:
         rank = max(self._rank(line), _RANKS[asked])
         least = min(candidates, key=self._importance, default=None)
         return least if least and (rank > self._rank(least) or rank == _IN_EMERGENCY) else None
+
+    def _remember_ended(self, leg: Leg, line: Line) -> None:
+        if leg.call_id:
+            self._ended[leg.call_id] = line.channel
+        if len(self._ended) > _ENDED_CALLS_KEPT:
+            del self._ended[next(iter(self._ended))]
 
     def _rank(self, line: Line) -> int:
         rank = max(

@@ -4,11 +4,11 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from console.client import machines
-from console.client.attempt import Attempt
+from console.client.attempt import Attempt, Purpose
 from console.client.machines import Machine
 from console.client.states import AlertState, CallState, ChannelState, RequestState
 from console.mcptt.sdp import MediaPorts, Negotiation
-from console.mcptt.terms import CallType, Channel, Right
+from console.mcptt.terms import CallType, Channel, Priority, Right
 
 
 @dataclass(eq=False, kw_only=True)
@@ -20,6 +20,8 @@ class Leg(Negotiation):
     we_called: bool = True
     pre_established: bool = False
     channel: Channel | None = None
+    call_id: str = ""
+    priority: Priority = Priority.NORMAL  # as last signalled in the call
     invite_ref: str = ""  # of an INVITE that is ringing here
     refs: set[str] = field(default_factory=set)  # our requests in it that await a response
     session_uri: str = ""  # pre-established: the session identity of the call that it carries
@@ -45,9 +47,22 @@ class Line:
     messages: deque[Attempt] = field(default_factory=deque)
     invites: deque[Attempt] = field(default_factory=deque)
     crossed: bool = False  # we turned away a call because our own was on its way
+    presumed_alert: Attempt | None = None  # ours, shown as standing because its outcome is overdue
     notice: str = ""
     affiliated: bool | None = None
 
     @property
     def in_flight(self) -> list[Attempt]:
         return [queue[0] for queue in (self.messages, self.invites) if queue and queue[0].sent]
+
+    @property
+    def held_up(self) -> list[Attempt]:
+        """What waits behind our unanswered call, and is either graver or can do without a call."""
+        if self.call is not CallState.CALLING or not self.invites:
+            return []
+        first, *waiting = self.invites
+        if graver := [attempt for attempt in waiting if attempt.priority.rank > first.priority.rank]:
+            return graver
+        if self.channel.private or any(attempt.emergency for attempt in self.invites):
+            return []
+        return [attempt for attempt in waiting if attempt.purpose is Purpose.CANCEL_EMERGENCY]

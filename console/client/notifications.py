@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from msgspec import structs
 
+from console.client import marks
 from console.client.alarm import Condition
 from console.client.conditions import (
     NOUNS,
@@ -17,10 +18,11 @@ from console.client.conditions import (
 )
 from console.client.context import Context
 from console.client.events import EventKind
+from console.client.line import Leg
 from console.mcptt.bodies import Bodies
 from console.mcptt.headers import resource_priorities
 from console.mcptt.info import McpttInfo
-from console.mcptt.terms import CallType, Channel
+from console.mcptt.terms import CallType, Channel, Priority
 from console.sip.message import SipMessage
 
 _INDICATORS = {
@@ -36,7 +38,7 @@ _NEEDED_TO_CLEAR = {
     "alert_received",
     "outstanding_emergency",
 }
-_MOST_UNKNOWN_PRIORITIES = 32
+_CONDITIONS = {Priority.EMERGENCY: Condition.EMERGENCY, Priority.IMMINENT_PERIL: Condition.IMMINENT_PERIL}
 
 
 def is_doubtful(bodies: Bodies) -> bool:
@@ -45,7 +47,7 @@ def is_doubtful(bodies: Bodies) -> bool:
 
 
 def channel_of(context: Context, message: SipMessage, info: McpttInfo) -> Channel | None:
-    """The group or private party that a request outside any dialog is about."""
+    """The group or private party that a request names. A re-INVITE need name neither (6.3.3.1.6)."""
     if info.session_type == CallType.PRIVATE:
         return Channel(info.calling_user, private=True) if info.calling_user else None
     if info.calling_group or "calling_group" in info.unreadable:
@@ -53,7 +55,7 @@ def channel_of(context: Context, message: SipMessage, info: McpttInfo) -> Channe
     target = info.request_uri
     if target and target != context.me and (info.session_type or Channel(target) in context.lines):
         return Channel(target)
-    if message.method == "INVITE" and info.calling_user and not info.session_type:
+    if message.method == "INVITE" and info.calling_user and not info.session_type and not message.has_to_tag:
         return Channel(info.calling_user, private=True)
     return None
 
@@ -99,28 +101,47 @@ class Notification:
             if not raised:
                 self._report_the_rest(nothing_told=len(self._context.outputs) == told)
 
-    def apply_invite(self, *, in_dialog: bool) -> None:
-        """A new call never cancels anything, whatever its indicators."""
+    def apply_new_call(self) -> None:
+        """A new call is a new call for help, and never cancels anything, whatever its indicators."""
+        self._apply_invite(is_fresh=True, in_dialog=False, may_clear=False)
+
+    def apply_reinvite(self, leg: Leg | None, *, refused: bool = False) -> None:
+        """An upgrade is a new call for help too: the last alarm may have ended unseen."""
+        self._apply_invite(is_fresh=self._upgrades(leg), in_dialog=True, may_clear=not refused)
+
+    def apply_aside(self, leg: Leg | None) -> None:
+        """An UPDATE, or an INFO that we were not waiting for, is believed only where it raises an alarm."""
+        is_fresh = self._message.method == "UPDATE" and self._upgrades(leg)
+        if self._info.calling_user and not self._info.outstanding_emergency:
+            self._raise(sound_again=is_fresh and self._has_gone_quiet())
+        elif self._info.emergency:
+            ensure_condition(self._context, replace(self._word, missing=()), Condition.EMERGENCY)
+        self._raise_by_priority_header(is_fresh=is_fresh, in_dialog=True)
+
+    def _apply_invite(self, *, is_fresh: bool, in_dialog: bool, may_clear: bool) -> None:
         before = self._context.board.find(self._word.channel, self._info.calling_user)
-        # A new call is a new call for help; so is an upgrade, where the alarm may have ended unseen.
-        again = before is not None and not before.sounding and (before.restored or not in_dialog)
+        again = self._has_gone_quiet() and (is_fresh or bool(before and before.restored))
         raised = self._raise(sound_again=again)
-        raised = self._raise_by_priority_header(in_dialog) or raised
+        raised = self._raise_by_priority_header(is_fresh=is_fresh, in_dialog=in_dialog) or raised
         if is_doubtful(self._bodies):
             self._report_doubt(raised)
             return
-        if in_dialog:
+        if may_clear:
             self._clear(alert_alone=False)
         if self._info.emergency:
             supersede_peril(self._context, self._word)
 
-    def apply_aside(self) -> None:
-        """An UPDATE, or an INFO that we were not waiting for, is believed only where it raises an alarm."""
-        if self._info.calling_user and not self._info.outstanding_emergency:
-            self._raise(sound_again=False)
-        elif self._info.emergency:
-            ensure_condition(self._context, replace(self._word, missing=()), Condition.EMERGENCY)
-        self._raise_by_priority_header(in_dialog=True)
+    def _upgrades(self, leg: Leg | None) -> bool:
+        """Notes the call's priority. A session refresh repeats it, and is no news."""
+        priority = marks.call_priority(self._context, self._message, self._info)
+        if leg is None or priority is None:
+            return False
+        before, leg.priority = leg.priority, priority
+        return priority.rank > before.rank
+
+    def _has_gone_quiet(self) -> bool:
+        alarm = self._context.board.find(self._word.channel, self._info.calling_user)
+        return alarm is not None and not alarm.sounding
 
     def _raise(self, *, sound_again: bool) -> bool:
         info, raised = self._info, False
@@ -137,28 +158,23 @@ class Notification:
             self._tell_machines(condition, stands=True)
         return raised
 
-    def _raise_by_priority_header(self, in_dialog: bool) -> bool:
-        """Some servers mark a priority call by its Resource-Priority alone."""
-        priorities = self._context.settings.priorities
-        values = resource_priorities(self._message.values("resource-priority"))
-        values.discard(priorities.normal.lower())
-        self._warn_of_unknown(values - {priorities.emergency.lower(), priorities.imminent_peril.lower()})
-        marked = Condition.EMERGENCY if priorities.emergency.lower() in values else None
-        if priorities.imminent_peril.lower() in values and (marked is None or self._info.imminent_peril):
-            marked = Condition.IMMINENT_PERIL
-        indicator = self._info.emergency if marked is Condition.EMERGENCY else self._info.imminent_peril
+    def _raise_by_priority_header(self, *, is_fresh: bool, in_dialog: bool) -> bool:
+        context, word, info = self._context, self._word, self._info
+        marks.warn_of_unknown_values(context, self._message, word.channel)
+        marked = _CONDITIONS.get(marks.header_priority(context, self._message, info) or Priority.NORMAL)
+        indicator = info.emergency if marked is Condition.EMERGENCY else info.imminent_peril
         if marked is None or (in_dialog and indicator is False):
             return False
-        ensure_condition(self._context, self._word, marked, self._info.calling_user)
+        unexplained = not (info.emergency or info.imminent_peril or info.outstanding_emergency)
+        # Only a new call's sender is surely the one in need; otherwise it may be the alarm now sounding.
+        is_heard = (in_dialog or word.by is None) and any(
+            alarm.sounding for alarm in context.board.holders(word.channel, marked)
+        )
+        if is_fresh and unexplained and indicator is None and not is_heard and word.by != context.me:
+            raise_condition(context, word, word.by, marked, sound_again=self._has_gone_quiet())
+        else:
+            ensure_condition(context, word, marked, word.by)
         return True
-
-    def _warn_of_unknown(self, values: set[str]) -> None:
-        """With the wrong [priorities], an emergency marked by its header alone would pass unseen."""
-        seen = self._context.unknown_priorities
-        for value in sorted(values - seen)[: max(0, _MOST_UNKNOWN_PRIORITIES - len(seen))]:
-            seen.add(value)
-            text = f"A call has Resource-Priority {value}, which this desk does not know. Check [priorities]."
-            self._context.emit(EventKind.WARNING, text, self._word.channel, sip=self._word.sip)
 
     def _clear(self, *, alert_alone: bool) -> None:
         info, board, channel = self._info, self._context.board, self._word.channel
@@ -238,14 +254,14 @@ class Notification:
     def _report_no_indicator(self) -> None:
         context, word, report = self._context, self._word, self._bodies.location
         priorities = context.settings.priorities
-        marks = resource_priorities(self._message.values("resource-priority")) - {priorities.normal.lower()}
+        raised = resource_priorities(self._message.values("resource-priority")) - {priorities.normal.lower()}
         in_alarm = [
             alarm for alarm in context.board.queue() if word.by and alarm.user == word.by and alarm.conditions
         ]
         if word.location and in_alarm:
             for alarm in in_alarm:
                 update_facts(context, replace(word, missing=alarm.missing), alarm)
-        elif priorities.emergency.lower() in marks or (report and report.emergency):
+        elif priorities.emergency.lower() in raised or (report and report.emergency):
             raise_condition(context, word, word.by, Condition.UNREADABLE, sound_again=True)
         elif not (word.location and word.by):
             text = "The network sent a message that is not an emergency notification."

@@ -26,8 +26,24 @@ from console.sip.message import SipMessage
 _NOT_ALLOWED = "The network did not allow this desk to {}."
 
 
+def withhold_if_stale(context: Context, attempt: Attempt) -> bool:
+    """A cancel that has had to wait must not end what began meanwhile, in place of what it aimed at."""
+    board, names = context.board, context.directory
+    for condition in (Condition.EMERGENCY, Condition.IMMINENT_PERIL):
+        holders = board.holders(attempt.channel, condition) if attempt.asks.get(condition) is False else []
+        if holders and all(
+            not alarm.own and board.began_after(alarm, condition, attempt.asked_at) for alarm in holders
+        ):
+            whose = " and ".join(names.who(alarm.user) for alarm in holders)
+            reason = f"It was not sent, because it would have ended the new {NOUNS[condition]} of {whose}."
+            fall_short(context, attempt, Shortfall(EventKind.NOT_CONFIRMED, reason))
+            return True
+    return False
+
+
 def mark_sent(context: Context, attempt: Attempt) -> None:
     line = context.line(attempt.channel)
+    line.presumed_alert = None
     attempt.stamp = context.board.stamp
     for wish, state, request in (
         (attempt.emergency, line.emergency, line.emergency_request),
@@ -124,6 +140,18 @@ def refused(
     elif said.emergency:
         ensure_condition(context, Word(attempt.channel, sip=sip), Condition.EMERGENCY)
     fall_short(context, attempt, shortfall, sip)
+
+
+def settle_presumed_alert(context: Context, attempt: Attempt, allowed: bool, sip: tuple[bytes, ...]) -> None:
+    """6.2.8.1.13, for an INFO that came after we had stopped waiting."""
+    if allowed:
+        confirm(context, attempt, sip)
+        return
+    own = context.board.find(attempt.channel, context.me)
+    if own and Condition.ALERT in own.conditions:
+        clear_condition(context, Word(attempt.channel, sip=sip), own, Condition.ALERT)
+    refusal = Shortfall(EventKind.REFUSED, _NOT_ALLOWED.format("raise the alert"), in_part=True)
+    fall_short(context, attempt, refusal, sip)
 
 
 def take_back(context: Context, attempt: Attempt, said: McpttInfo, sip: tuple[bytes, ...]) -> None:

@@ -157,9 +157,10 @@ class PreEstablishedSession:
             self.on_ended(RETRY_SECONDS)
             return
         self.warning, self._uri = "", Identity(address_uri(message.header("contact")))
+        leg.call_id = message.header("call-id")
         # RFC 4538 7: the tags are named as the recipient sees them.
         local, remote = (header_parameter(message.header(name), "tag") for name in ("to", "from"))
-        self._target_dialog = f"{message.header('call-id')};local-tag={local};remote-tag={remote}"
+        self._target_dialog = f"{leg.call_id};local-tag={local};remote-tag={remote}"
         self._legs.update_stream(leg)
         self._context.emit(EventKind.NOTICE, "The pre-established session is ready.", sip=evidence(response))
 

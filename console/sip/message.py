@@ -38,6 +38,11 @@ class SipMessage:
     peer: Peer | None = None
     cut_short: bool = False  # fewer body bytes arrived than Content-Length promised
 
+    @property
+    def has_to_tag(self) -> bool:
+        """A request with one belongs to a dialog (RFC 3261 12.2)."""
+        return bool(header_parameter(self.header("to"), "tag"))
+
     def header(self, name: str) -> str:
         """The first value of the header with this lower-case name, or an empty string."""
         values = self.headers.get(name)

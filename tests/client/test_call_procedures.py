@@ -10,7 +10,6 @@ from console.client.commands import (
     CancelImminentPeril,
     DeclareAlert,
     HangUp,
-    addressed_to,
 )
 from console.client.events import EventKind
 from console.client.media_plane import OpenStream
@@ -21,37 +20,10 @@ from console.mcptt.terms import Channel, Priority
 from console.sip import interface as sip
 from console.sip.message import SipMessage
 from tests.support.rig import CHAT, DESK1, DESK2, EMS, ENGINE2, ENGINE7, FIRE
-from tests.support.scripted import SDP, Scripted, info, message
+from tests.support.scripted import PENDING, SDP, OnChannel, Scripted, info, message
 
-PENDING = '399 host "149 SIP INFO request pending"'
 PRIVATE = Channel(ENGINE7, private=True)
 NO_ALERT, ALERT = "no-alert", "emergency-alert-initiated"
-
-
-class OnChannel(Scripted):
-    """The same steps on a prearranged, a chat or a private call."""
-
-    def __init__(self, channel, **sections):
-        super().__init__(**sections)
-        self.channel, self.to = channel, addressed_to(channel)
-        self.call_type = self.view(channel).call_type.value
-
-    def three(self):
-        """MEA, MEG and MEGC, or MPEA, MEPP and MEPC, the last by its final word."""
-        alert, state, request = list(self.view(self.channel).spec_states().values())[:3]
-        return alert, state, request.rpartition("-")[2]
-
-    def own_emergency(self):
-        self.do(Call(*self.to, Priority.EMERGENCY, alert=True))
-        self.answer(200)
-        return self.sent(sip.Invite)[-1].dialog
-
-    def their_emergency(self):
-        return self.invite(info(type=self.call_type, user=ENGINE7, group=self.to[0], E=True, A=True))
-
-    def last(self):
-        request = self.requests[-1]
-        return read_parts(request.content.parts), dict(request.content.headers)
 
 
 @pytest.fixture(params=[Channel(FIRE), Channel(CHAT), PRIVATE], ids=["prearranged", "chat", "private"])
@@ -434,3 +406,34 @@ def test_an_emergency_waiting_to_call_again_goes_out_in_a_call_that_comes_meanwh
     dialog = fire.invite(info(type="prearranged", user=ENGINE2, group=FIRE))
     fire.wait(1)
     assert (fire.requests[-1].dialog, fire.last()[0].info.emergency) == (dialog, True)
+
+
+def test_a_200_that_turns_down_imminent_peril_means_that_the_group_is_in_emergency(fire):
+    fire.do(Call(FIRE, priority=Priority.IMMINENT_PERIL))
+    fire.answer(200, info(I=False))
+    assert fire.states("meg", "mig", "migc") == (
+        "in-progress",
+        "no-imminent-peril",
+        "imminent-peril-gc-capable",
+    )
+    assert fire.queue[0].sounding
+
+
+@pytest.mark.parametrize(("allowed", "expected"), [(True, ALERT), (False, NO_ALERT)])
+def test_an_info_that_comes_late_still_settles_our_alert(desk, allowed, expected):
+    desk.do(Call(*desk.to, Priority.EMERGENCY, True))
+    desk.answer(200, warning=PENDING)
+    desk.wait(6)
+    assert desk.three()[0] == ALERT
+    desk.in_call(desk.requests[-1].dialog, "INFO", info(E=True, A=allowed))
+    assert desk.three() == (expected, "in-progress", "granted")
+
+
+def test_a_late_info_does_not_take_away_an_alert_that_stood_before(fire):
+    fire.do(DeclareAlert(FIRE))
+    fire.answer(200, info(A=True))
+    fire.do(Call(FIRE, priority=Priority.EMERGENCY, alert=True))
+    fire.answer(200, warning=PENDING)
+    fire.wait(6)
+    fire.in_call(fire.requests[-1].dialog, "INFO", info(E=True, A=False))
+    assert fire.three()[0] == ALERT

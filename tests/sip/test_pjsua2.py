@@ -85,6 +85,17 @@ async def test_a_fifth_call_is_refused_both_ways_and_reported(bench):
     await bench.call_in()
 
 
+async def test_a_bye_that_is_never_answered_does_not_keep_a_new_call_from_its_slot(bench):
+    dialogs = [(await bench.call_in())[1] for _ in range(4)]
+    bench.perform(HangUp(dialogs[0]))
+    bench.perform(Invite("r", "fifth", SERVICE, EMERGENCY_OFFER))
+    invite = await bench.peer.request("INVITE")
+    # Left to time out, it would have been sent 11 times (RFC 3261 17.1.2.2).
+    assert 1 <= sum(message.method == "BYE" for message in bench.peer.items) < 8
+    bench.peer.answer(invite, 200, bench.peer.script().contact, body=their_emergency())
+    assert (await bench.outcome("r")).status == 200
+
+
 async def test_a_call_that_takes_a_slot_in_the_same_burst_is_not_ended_with_the_old_one(bench):
     scripts = [(await bench.call_in())[0] for _ in range(4)]
     bench.peer.send(scripts[0].request("BYE"))

@@ -5,18 +5,21 @@ import itertools
 import msgspec
 
 from console.client.alarm import Condition
+from console.client.commands import Call, addressed_to
 from console.client.core import Client
 from console.client.events import Event
+from console.mcptt.bodies import read_parts
 from console.mcptt.sdp import MediaPorts
-from console.mcptt.terms import Channel
+from console.mcptt.terms import Channel, Priority
 from console.serial import decode_identity
 from console.settings.model import Settings
 from console.sip import interface as sip
 from console.sip.message import SipMessage
-from tests.support.rig import CHAT, DESK1, EMS, FIRE, uri
+from tests.support.rig import CHAT, DESK1, EMS, ENGINE7, FIRE, uri
 
 CLIENT_ID = "urn:uuid:11111111-2222-4333-8444-555555555555"
 INFO = "application/vnd.3gpp.mcptt-info+xml"
+PENDING = '399 host "149 SIP INFO request pending"'
 SDP = (
     b"v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\n"
     b"m=audio 7000 RTP/AVP 9\r\nm=application 7002 udp MCPTT\r\n"
@@ -126,12 +129,17 @@ class Scripted:
     def invite(self, xml=b"", sdp=SDP, **headers):
         """An incoming call; returns its dialog."""
         name = f"in-{next(self._refs)}"
-        self.hear(sip.RequestReceived(name, message("INVITE", xml, sdp=sdp, **headers), name))
+        self.hear(sip.RequestReceived(name, message("INVITE", xml, sdp=sdp, call_id=name, **headers), name))
         return name
 
     def in_call(self, dialog, method, xml=b"", **headers):
         request = message(method, xml, sdp=SDP if method == "INVITE" else b"", **headers)
         self.hear(sip.RequestReceived(f"in-{next(self._refs)}", request, dialog, in_dialog=True))
+
+    def refused_in_call(self, call_id, xml=b"", method="INVITE", status=491, **headers):
+        """The stack has turned down a request in a dialog. An incoming call's Call-ID is its dialog."""
+        request = message(method, xml, call_id=call_id, to=f"<{DESK1}>;tag=ours", **headers)
+        self.hear(sip.RequestRefused(request, status))
 
     def answer(self, status, xml=b"", to=None, **headers):
         request = to or self.requests[-1]
@@ -162,3 +170,29 @@ class Scripted:
 
     def alerts(self, on=FIRE):
         return {alarm.user for alarm in self.view(on).alarms if Condition.ALERT in alarm.conditions}
+
+
+class OnChannel(Scripted):
+    """The same steps on a prearranged, a chat or a private call."""
+
+    def __init__(self, channel, **sections):
+        super().__init__(**sections)
+        self.channel, self.to = channel, addressed_to(channel)
+        self.call_type = self.view(channel).call_type.value
+
+    def three(self):
+        """MEA, MEG and MEGC, or MPEA, MEPP and MEPC, the last by its final word."""
+        alert, state, request = list(self.view(self.channel).spec_states().values())[:3]
+        return alert, state, request.rpartition("-")[2]
+
+    def own_emergency(self):
+        self.do(Call(*self.to, Priority.EMERGENCY, alert=True))
+        self.answer(200)
+        return self.sent(sip.Invite)[-1].dialog
+
+    def their_emergency(self):
+        return self.invite(info(type=self.call_type, user=ENGINE7, group=self.to[0], E=True, A=True))
+
+    def last(self):
+        request = self.requests[-1]
+        return read_parts(request.content.parts), dict(request.content.headers)

@@ -62,6 +62,7 @@ class Calls:
         for action, waiting in list(self._unplaced.values()):
             self._arrivals.end_packet()
             if not self._try_to_place(action, waiting):
+                self._endings.hurry()
                 return
 
     def on_incoming(self, slot: int, rdata: Any) -> None:

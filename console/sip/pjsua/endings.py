@@ -3,6 +3,7 @@
 pjsua2 hides a 2xx, which we must report. On a challenge or a 422 it would try again, and abort the process.
 """
 
+from collections import deque
 from functools import partial
 
 from console.sip.answer_memory import SILENCE, AnswerMemory
@@ -12,9 +13,11 @@ from console.sip.limits import RINGING_SECONDS
 from console.sip.message import SipMessage, header_parameter
 from console.sip.parser import parse_message
 from console.sip.pjsua.bindings import drop_request
+from console.sip.stacks import PJSUA2_MAX_CALLS
 from console.timers import Timers
 
 TRY_AGAIN = (401, 407, 422)
+_BYE_PATIENCE_SECONDS = 2  # three transmissions
 
 
 class Endings:
@@ -23,6 +26,7 @@ class Endings:
         self.late_invites: dict[str, tuple[str, bytes]] = {}  # the ref and the bytes, by branch
         self._leaving = AnswerMemory(timers)  # calls in which only our BYE is still of use
         self._over = AnswerMemory(timers)
+        self._byes: deque[str] = deque(maxlen=4 * PJSUA2_MAX_CALLS)  # the branches of the latest
 
     def await_late_success(self, ref: str, invite: bytes) -> None:
         branch = _branch(parse_message(invite))
@@ -34,6 +38,15 @@ class Endings:
 
     def note_over(self, call_id: str) -> None:
         self._over.put(hash(call_id), SILENCE)
+
+    def note_bye(self, bye: bytes) -> None:
+        if (branch := _branch(parse_message(bye))) not in self._byes:
+            self._byes.append(branch)
+
+    def hurry(self) -> None:
+        """A new call needs a slot, which an unanswered BYE would hold for 32 s."""
+        if not self._timers.is_running(self):
+            self._timers.start(self, _BYE_PATIENCE_SECONDS, partial(_abandon_byes, tuple(self._byes)))
 
     def screen(self, response: SipMessage) -> None:
         """Call before pjsua2 sees the response."""
@@ -52,6 +65,11 @@ class Endings:
     def _stop_awaiting(self, branch: str) -> None:
         self._timers.stop(branch)
         del self.late_invites[branch]
+
+
+def _abandon_byes(branches: tuple[str, ...]) -> None:
+    for branch in branches:
+        drop_request("BYE", branch)
 
 
 def _branch(message: SipMessage) -> str:

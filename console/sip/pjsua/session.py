@@ -142,6 +142,9 @@ class Session:
     def wants_response(self, status: int, method: str) -> bool:
         return status in TRY_AGAIN or method == "BYE" or bool(self._own.running or self._endings.late_invites)
 
+    def on_bye_sent(self, bye: bytes) -> None:
+        self._endings.note_bye(bye)
+
     def on_bye_accepted(self, bye: SipMessage) -> None:
         self._endings.note_over(bye.header("call-id"))
 

@@ -20,6 +20,8 @@ _LAST_LINE = re.compile(r"\n--(?:end msg--| end of packet\.)\s*\Z")
 class Listener(Protocol):
     def wants_response(self, status: int, method: str) -> bool: ...
 
+    def on_bye_sent(self, bye: bytes) -> None: ...
+
     def on_bye_accepted(self, bye: SipMessage) -> None: ...
 
     def on_response(self, response: SipMessage) -> None: ...
@@ -76,6 +78,8 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
                 self._arrivals.refused(request, int(refusal[1]))
         elif " Response msg 200/BYE/" in text[:50] and (bye := self._message(self._request)):
             self._listener.on_bye_accepted(bye)
+        elif " Request msg BYE/" in text[:50]:
+            self._listener.on_bye_sent(_packet(text.partition("\n")[2]))
         elif " Request msg REGISTER/" in text[:50]:
             self.last_register = _packet(text.partition("\n")[2])
 
