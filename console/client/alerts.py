@@ -131,6 +131,10 @@ class Alerts:
         elif readable:
             self._conclude(sending, said, bare=True)
             self._forget(sending, may_have_receipt=True)
+            if attempt.alert:
+                self._forget_cleared(attempt.channel)  # a receipt would now be this alert's
+            else:
+                self._remember_cleared(attempt)
         else:
             reports.fall_short(context, attempt, _UNREADABLE, sending.sip)
             self._land(attempt)
@@ -162,11 +166,10 @@ class Alerts:
         return True
 
     def _settle(self, channel: Channel) -> None:
-        ledger, timers = self._cancels.get(channel), self._context.timers
+        ledger = self._cancels.get(channel)
         for sending, receipt in ledger.settle() if ledger else ():
             self._conclude(sending, receipt.info, receipt.raw)
-            self._last_cleared[channel] = sending.attempt
-            timers.start(("cleared", channel), LATE_RECEIPT_SECONDS, lambda: self._forget_cleared(channel))
+            self._remember_cleared(sending.attempt)
         if ledger and not ledger.sendings:
             del self._cancels[channel]
 
@@ -211,6 +214,12 @@ class Alerts:
         elif channel in self._cancels:
             self._cancels[channel].remove(sending, may_have_receipt=may_have_receipt)
             self._settle(channel)
+
+    def _remember_cleared(self, attempt: Attempt) -> None:
+        """A receipt may yet contradict it."""
+        self._last_cleared[attempt.channel] = attempt
+        forget = partial(self._forget_cleared, attempt.channel)
+        self._context.timers.start(("cleared", attempt.channel), LATE_RECEIPT_SECONDS, forget)
 
     def _forget_cleared(self, channel: Channel) -> None:
         self._last_cleared.pop(channel, None)

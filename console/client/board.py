@@ -117,7 +117,8 @@ class AlarmBoard:
         state = AlarmState.ACKNOWLEDGED if facts.get("own") else LIFE_CYCLE[alarm.state][Step.RAISE]
         raised = {"conditions": alarm.conditions | {condition}, "raised_as": alarm.raised_as | {condition}}
         self.confirm(alarm, condition)
-        self._beginnings.setdefault(alarm.id, {})[condition] = self.stamp
+        if condition not in alarm.conditions:
+            self._beginnings.setdefault(alarm.id, {})[condition] = self.stamp
         return self.update(alarm, state=state, silenced=False, restored=False, **raised, **facts)
 
     def confirm(self, alarm: Alarm, condition: Condition) -> None:

@@ -289,6 +289,7 @@ class Calls:
         if outcomes.withhold_if_stale(self._context, attempt):
             self._legs.finish_attempt(line)
         else:
+            attempt.stamp = self._context.board.stamp  # the answer will allow for all that we have heard
             self._reinvite(line, leg, attempt)
 
     def _worth_another_call(self, line: Line, attempt: Attempt, message: SipMessage) -> bool:

@@ -63,6 +63,7 @@ class Line:
         first, *waiting = self.invites
         if graver := [attempt for attempt in waiting if attempt.priority.rank > first.priority.rank]:
             return graver
-        if self.channel.private or any(attempt.emergency for attempt in self.invites):
-            return []
-        return [attempt for attempt in waiting if attempt.purpose is Purpose.CANCEL_EMERGENCY]
+        cancels = [attempt for attempt in waiting if attempt.purpose is Purpose.CANCEL_EMERGENCY]
+        if any(attempt.emergency for attempt in self.invites):  # its own cancel must not get there first
+            cancels = [attempt for attempt in cancels if attempt.originated_by]
+        return [] if self.channel.private else cancels

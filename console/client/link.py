@@ -19,6 +19,7 @@ KEEP_ALIVE_SECONDS = 4
 PATIENCE_SECONDS = 9
 SECOND_OPINION_SECONDS = 2  # then a REGISTER asks a server that has never answered OPTIONS
 RETRY_SECONDS = 2
+REFRESH_RETRIES = 3
 RETRY_AFTER_REFUSAL_SECONDS = 15  # gentle on a server that may lock the account
 
 
@@ -36,6 +37,8 @@ class Link:
         self._current = 0
         self._failures = 0
         self._expires = server.register_seconds
+        self._lapses_at = 0.0
+        self._refreshes_failed = 0
         self._round = 0  # answers from an earlier round of connecting are ignored
         self._answers_options = False
         self._probing = False
@@ -95,6 +98,9 @@ class Link:
         if message.status == 423 and minimum > self._expires:
             self._expires = minimum
             self._register(first=first)
+        elif not first and (pause := self._pause_before_refreshing_again(message)):
+            self._refreshes_failed += 1
+            context.timers.start("register", pause, self._register)
         elif message.status >= 300:
             reason = shortfall_of(message).reason.removesuffix(" You can try again.")
             self._fail(
@@ -103,7 +109,9 @@ class Link:
                 refused=400 < message.status < 408,
             )
         else:
-            context.timers.start("register", max(1, self._granted(message) / 2), self._register)
+            granted = self._granted(message)
+            self._lapses_at, self._refreshes_failed = context.timers.now + granted, 0
+            context.timers.start("register", max(1, granted / 2), self._register)
             if first:
                 context.timers.stop("silence")
                 self._affiliation.start(
@@ -111,6 +119,13 @@ class Link:
                 )
             elif not self._answers_options or not self._probing:
                 self._on_alive()
+
+    def _pause_before_refreshing_again(self, message: SipMessage) -> float | None:
+        """A registrar's passing fault ends neither the binding nor the calls."""
+        if not (message.raw and 500 <= message.status < 600 and self._refreshes_failed < REFRESH_RETRIES):
+            return None
+        pause = header_number(message.header("retry-after")) or RETRY_SECONDS
+        return pause if self._context.timers.now + pause < self._lapses_at else None
 
     def _granted(self, message: SipMessage) -> int:
         """Other desks' bindings may be listed too; the shortest time is safe whichever is ours."""

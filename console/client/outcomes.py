@@ -27,14 +27,19 @@ _NOT_ALLOWED = "The network did not allow this desk to {}."
 
 
 def withhold_if_stale(context: Context, attempt: Attempt) -> bool:
-    """A cancel that has had to wait must not end what began meanwhile, in place of what it aimed at."""
-    board, names = context.board, context.directory
-    for condition in (Condition.EMERGENCY, Condition.IMMINENT_PERIL):
-        holders = board.holders(attempt.channel, condition) if attempt.asks.get(condition) is False else []
-        if holders and all(
-            not alarm.own and board.began_after(alarm, condition, attempt.asked_at) for alarm in holders
+    """A request that has had to wait may no longer mean what the operator meant."""
+    if attempt.peril and context.board.stands(attempt.channel, Condition.EMERGENCY):  # 6.2.8.1.9
+        reason = "The group has gone into emergency, which outranks imminent peril."
+        fall_short(context, attempt, Shortfall(EventKind.REFUSED, reason))
+        return True
+    for condition in (condition for condition, wish in attempt.asks.items() if not wish):
+        ended = context.board.holders(attempt.channel, condition)
+        if condition is Condition.ALERT:
+            ended = [alarm for alarm in ended if alarm.user == (attempt.originated_by or context.me)]
+        if ended and all(
+            not alarm.own and context.board.began_after(alarm, condition, attempt.asked_at) for alarm in ended
         ):
-            whose = " and ".join(names.who(alarm.user) for alarm in holders)
+            whose = " and ".join(context.directory.who(alarm.user) for alarm in ended)
             reason = f"It was not sent, because it would have ended the new {NOUNS[condition]} of {whose}."
             fall_short(context, attempt, Shortfall(EventKind.NOT_CONFIRMED, reason))
             return True

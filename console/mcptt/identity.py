@@ -1,6 +1,8 @@
 """User and group identities, compared as SIP URIs (RFC 3261 19.1.4) and tel URIs (RFC 3966 4) are."""
 
+import ipaddress
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 from urllib.parse import unquote
 
@@ -8,6 +10,8 @@ from console.errors import MalformedInput
 
 _SIGNIFICANT_SIP_PARAMETERS = {"user", "ttl", "method", "maddr", "transport"}
 _VISUAL_SEPARATORS = re.compile(r"[-.()]")
+_TEL_NUMBERS = ("ext=", "phone-context=+")
+_IPV6 = re.compile(r"^\[(.*)\]")
 _ESCAPE = re.compile(r"%[0-9A-Fa-f]{2}")
 _UNRESERVED = re.compile(r"[A-Za-z0-9\-_.!~*'()]")
 _USER_CHARACTER = r"(?:[\w\-.!~*'()&=+$,;?/:]|%[0-9A-F]{2})"
@@ -17,17 +21,20 @@ _WELL_FORMED = re.compile(
     re.IGNORECASE,
 )
 
+_Parameters = Mapping[str, str]
+
 
 class Identity(str):
     """A URI that keeps its spelling, and equals every other spelling of the same URI."""
 
-    __slots__ = ("canonical",)
+    __slots__ = ("_optional", "canonical")
     canonical: str
+    _optional: _Parameters  # which count only where both URIs have them
 
     def __new__(cls, text: str) -> "Identity":
         spelling = text.strip().removeprefix("<").removesuffix(">")
         self = super().__new__(cls, spelling)
-        self.canonical = _canonical(spelling)
+        self.canonical, self._optional = _canonical(spelling)
         return self
 
     @classmethod
@@ -45,9 +52,13 @@ class Identity(str):
         return unquote(re.split("[@;]", rest or scheme)[0]) or str(self)
 
     def __eq__(self, other: object) -> bool:
-        if isinstance(other, Identity):
-            return self.canonical == other.canonical
-        return isinstance(other, str) and self.canonical == Identity(other).canonical
+        if not isinstance(other, Identity):
+            return isinstance(other, str) and self == Identity(other)
+        if self.canonical != other.canonical:
+            return False
+        return not self._optional or all(
+            other._optional.get(name, value) == value for name, value in self._optional.items()
+        )
 
     def __ne__(self, other: object) -> bool:
         return not self == other
@@ -60,19 +71,30 @@ class Identity(str):
 
 
 @lru_cache(maxsize=8192)
-def _canonical(uri: str) -> str:
+def _canonical(uri: str) -> tuple[str, _Parameters]:
     scheme, _, rest = uri.partition(":")
     scheme = scheme.lower()
     if scheme == "tel":
         number, *parameters = rest.lower().split(";")
-        return ";".join([f"tel:{_VISUAL_SEPARATORS.sub('', number)}", *sorted(parameters)])
+        plain = (_VISUAL_SEPARATORS.sub("", p) if p.startswith(_TEL_NUMBERS) else p for p in parameters)
+        return ";".join([f"tel:{_VISUAL_SEPARATORS.sub('', number)}", *sorted(plain)]), {}
     if scheme not in ("sip", "sips"):
         # Some configuration documents leave the scheme out.
-        return _canonical(f"sip:{uri}") if "@" in uri and not rest else uri
+        return _canonical(f"sip:{uri}") if "@" in uri and not rest else (uri, {})
     user, at, place = rest.rpartition("@")
     host, *parameters = unquote(place.partition("?")[0]).lower().split(";")
     kept = sorted(p for p in parameters if p.partition("=")[0] in _SIGNIFICANT_SIP_PARAMETERS)
-    return ";".join([f"{scheme}:{_ESCAPE.sub(_normal_escape, user)}{at}{host}", *kept])
+    optional = dict(p.partition("=")[::2] for p in parameters if p not in kept)
+    address = f"{_ESCAPE.sub(_normal_escape, user)}{at}{_IPV6.sub(_normal_ipv6, host)}"
+    return ";".join([f"{scheme}:{address}", *kept]), optional
+
+
+def _normal_ipv6(host: re.Match[str]) -> str:
+    """RFC 5954 4.2."""
+    try:
+        return f"[{ipaddress.IPv6Address(host[1])}]"
+    except ValueError:
+        return host[0]
 
 
 def _normal_escape(escape: re.Match[str]) -> str:

@@ -100,6 +100,25 @@ def test_without_receipts_a_bare_200_decides():
     assert ENGINE7 not in desk.alerts()
 
 
+def test_without_receipts_one_that_says_the_alert_stands_is_believed_all_the_same():
+    desk = with_two_alerts(server={"receipts": False})
+    desk.wait(1)
+    desk.do(CancelAlert(FIRE, ENGINE7))
+    desk.answer(200)
+    desk.receipt(A=True)
+    assert ENGINE7 in desk.alerts()
+
+
+def test_without_receipts_that_of_our_own_alert_brings_no_cancelled_one_back():
+    desk = with_two_alerts(server={"receipts": False})
+    desk.wait(1)
+    for command in (CancelAlert(FIRE, ENGINE7), DeclareAlert(FIRE)):
+        desk.do(command)
+        desk.answer(200)
+    desk.receipt(A=True)
+    assert desk.alerts() == {DESK1, ENGINE2}
+
+
 def test_after_five_seconds_without_a_receipt_it_is_not_confirmed_and_can_be_sent_again():
     desk = with_two_alerts()
     desk.do(CancelAlert(FIRE, ENGINE7))

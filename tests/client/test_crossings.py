@@ -136,3 +136,45 @@ def test_a_call_that_was_being_made_again_when_the_link_failed_is_rejoined(fire,
     fire.register()
     fire.answer(200)
     assert fire.view().call is CallState.ACTIVE
+
+
+def test_someone_elses_cancel_does_not_wait_for_our_unanswered_emergency_call_but_our_own_does(fire):
+    fire.notify(user=ENGINE7, E=True)
+    fire.do(Call(FIRE, priority=Priority.EMERGENCY))
+    fire.do(CancelEmergency(FIRE, originated_by=ENGINE7))
+    fire.do(CancelEmergency(FIRE))
+    sent = len(fire.requests)
+    fire.wait(9)
+    assert (len(fire.requests), fire.last()[0].info.originated_by) == (sent + 1, ENGINE7)
+
+
+def test_a_cancel_that_waited_for_a_receipt_is_not_sent_against_the_users_next_alert(fire):
+    for user in (ENGINE7, ENGINE2):
+        fire.notify(user=user, A=True)
+        fire.do(CancelAlert(FIRE, user))
+    fire.answer(200)
+    sent = len(fire.requests)
+    fire.notify(user=ENGINE2, A=False)
+    fire.notify(user=ENGINE2, A=True)
+    fire.receipt(A=False)
+    assert (len(fire.requests), fire.alerts()) == (sent, {ENGINE2})
+
+
+def test_a_cancel_sent_again_after_491_ends_what_the_crossing_refresh_repeated(fire):
+    call_id = fire.their_emergency()
+    fire.do(CancelEmergency(FIRE, cancel_alert=True, originated_by=ENGINE7))
+    fire.refused_in_call(call_id, info(user=ENGINE7, E=True, A=True))
+    fire.answer(491)
+    fire.wait(2)
+    fire.answer(200)
+    assert alarms(fire) == []
+
+
+def test_imminent_peril_that_waited_behind_our_emergency_is_not_sent(fire):
+    fire.do(Call(FIRE, priority=Priority.EMERGENCY))
+    fire.do(Call(FIRE, priority=Priority.IMMINENT_PERIL))
+    fire.answer(200)
+    assert (fire.sent(sip.SendInDialog), fire.states("meg", "mig")) == (
+        [],
+        ("in-progress", "no-imminent-peril"),
+    )

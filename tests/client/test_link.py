@@ -48,6 +48,24 @@ def test_the_registration_and_a_publication_are_refreshed_before_they_lapse():
     assert (headers(desk)["Event"], "SIP-If-Match" in headers(desk)) == ("presence", False)
 
 
+@pytest.mark.parametrize(("faults", "link"), [(3, LinkState.REGISTERED), (4, LinkState.LOST)])
+def test_a_refresh_that_meets_a_server_fault_is_tried_again_before_the_calls_are_given_up(faults, link):
+    desk = Scripted(register=False)
+    desk.answer(200, expires="40")
+    for _ in ("service authorisation", "affiliation"):
+        desk.answer(200)
+    desk.do(Call(FIRE))
+    desk.answer(200)
+    desk.wait(20)
+    for _ in range(faults):
+        sent = len(desk.requests)
+        desk.answer(500, retry_after="1")
+        assert len(desk.requests) == sent
+        desk.wait(1)
+    desk.answer(200)
+    assert (desk.core.link.state, bool(desk.sent(sip.HangUp))) == (link, link is LinkState.LOST)
+
+
 def test_a_423_is_answered_with_the_servers_minimum():
     desk = Scripted(register=False)
     desk.answer(423, min_expires="1800")

@@ -14,6 +14,8 @@ from console.mcptt.identity import Identity
         ("SIP:a@b.org;user=phone;transport=udp", "<sip:a@b.org;transport=udp;user=phone>"),
         ("tel:+1-201-555-0123", "TEL:+1(201)555.0123"),  # RFC 3966 4
         ("tel:7042;phone-context=example.com;ext=1", "tel:7042;EXT=1;phone-context=Example.COM"),
+        ("tel:7042;phone-context=+1-555", "tel:7042;phone-context=+1555"),
+        ("sip:a@[::1]:5060", "sip:a@[0:0:0:0:0:0:0:1]:5060"),  # RFC 5954 4.2
         ("police@example.org", "sip:police@example.org"),
     ],
 )
@@ -31,6 +33,7 @@ def test_spellings_of_one_uri_are_equal_and_keep_their_spelling(one, other):
         ("sip:bob@biloxi.com", "sip:bob@biloxi.com;transport=udp"),
         ("sip:bob@biloxi.com", "sips:bob@biloxi.com"),
         ("sip:a%3Bb@biloxi.com", "sip:a;b@biloxi.com"),
+        ("sip:carol@chicago.com;security=on", "sip:carol@chicago.com;security=off"),
         ("tel:+12015550123", "tel:12015550123"),
     ],
 )

@@ -46,7 +46,7 @@ class Notifier:
         return path
 
     def send(self, alerts, in_flight=8, patience=10):
-        """Each is (user, raised) or (user, raised, organisation). Stops early if the answers do."""
+        """Each is (user, raised[, organisation[, group]]). Stops early if the answers do."""
         unanswered_before = self._sent - len(self.answered)
 
         def has_room(most):
@@ -62,11 +62,11 @@ class Notifier:
             self._socket.sendto(self._message(self._sent, *alert), self.console)
         return has_room(0)
 
-    def _message(self, serial, user, raised, org=""):
+    def _message(self, serial, user, raised, org="", group=GROUP):
         body = (
             '<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>'
             f'<mcptt-calling-user-id type="Normal"><mcpttURI>{user}</mcpttURI></mcptt-calling-user-id>'
-            f'<mcptt-calling-group-id type="Normal"><mcpttURI>{GROUP}</mcpttURI></mcptt-calling-group-id>'
+            f'<mcptt-calling-group-id type="Normal"><mcpttURI>{group}</mcpttURI></mcptt-calling-group-id>'
             f'<alert-ind type="Normal"><mcpttBoolean>{str(raised).lower()}</mcpttBoolean></alert-ind>'
             f"{org and f'<mc-org>{org}</mc-org>'}</mcptt-Params></mcpttinfo>"
         ).encode()

@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 
 from console.client.alarm import Alarm, AlarmState, Condition
+from console.client.board import FAULTS
 from console.client.commands import Command
 from console.client.states import CallState
 from console.desk import Desk, Update
@@ -89,11 +90,17 @@ def reply_to(line: bytes, desk: Desk, seen: Iterable[Channel] = ()) -> dict[str,
 def _state(desk: Desk, seen: Iterable[Channel]) -> dict[str, object]:
     status = desk.status()
     channels = dict.fromkeys((*desk.channels(), *seen))
+    unplaced = [
+        {**_alert_state(alarm), "alarm": alarm.id, "conditions": sorted(alarm.conditions)}
+        for alarm in desk.alarms()
+        if alarm.channel is None and alarm.conditions - FAULTS
+    ]
     return {
         "link": status.link.value,
         "stack": status.stack,
         "groups": {str(one.id): _channel_state(desk, one) for one in channels if not one.private},
         "private": {str(one.id): _channel_state(desk, one) for one in channels if one.private},
+        **({"unknown_group": unplaced} if unplaced else {}),
     }
 
 

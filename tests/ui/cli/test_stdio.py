@@ -108,6 +108,15 @@ def test_every_command_on_the_training_network(tmp_path):
         assert console.errors == []
 
 
+def test_the_state_lists_an_alarm_whose_group_is_not_known(tmp_path, notifier):
+    with Program(tmp_path, *HEADLESS, "--config", notifier.position_file(tmp_path)) as console:
+        console.event("registered")
+        notifier.send([(MEDIC, True, "", "")])
+        alarm = console.event("alert_raised")["alarm"]
+        (listed,) = console.ask("state")["unknown_group"]
+    assert (listed["alarm"], listed["user"], listed["conditions"]) == (alarm, MEDIC, ["alert"])
+
+
 BAD_LINES = [
     (b"hello", None, "not JSON"),
     (b'{"id": "a", "do": "state"', None, "not JSON"),
