@@ -171,6 +171,8 @@ class Client:
             case sip.ResponseReceived():
                 self.context.deliver(event)
                 self.link.on_response(event.message)
+            case sip.AckReceived(with_body=SipMessage() as ack):
+                self._incoming.on_ack(event.dialog, ack.read_bodies())
             case sip.DialogEnded():
                 self._incoming.on_dialog_ended(event)
             case sip.RequestRefused(message=message) if message.method == "MESSAGE":

@@ -14,6 +14,7 @@ from console.timers import Timers
 RETRY_SECONDS = 1.0  # T100, T101 and T104
 ATTEMPTS = 3  # C100, C101 and C104
 END_OF_MEDIA_SECONDS = 4.0  # T103
+LATE_SECONDS = 4.0  # after which a lower sequence number means that the server counts anew
 QUEUE_CHECK_SECONDS = 3.0  # asking for our place shows that the server still holds the request
 OVERRUN_SECONDS = 4.0  # past the granted duration and the server's grace, its Revoke must have been lost
 
@@ -54,6 +55,8 @@ class FloorParticipant:
         self._send_bytes = send
         self._on_change = on_change
         self._pressed = False
+        self._last_status: FloorMessage | None = None  # the latest Floor Taken or Floor Idle
+        self._last_status_at = 0.0
 
     def start(self, pressed: bool) -> None:
         remote = self.call.remote
@@ -71,11 +74,15 @@ class FloorParticipant:
 
     def update(self, call: OpenStream) -> None:
         """If the call has lost its floor-control line, no answer will come to what we asked."""
-        self.call = call
+        before, self.call = self.call, call
         if not call.remote.ports.floor and self.state is FloorState.PENDING_RELEASE:
             self._handle(FloorEvent.IDLE)
         elif not call.remote.ports.floor and self.state in (FloorState.PENDING_REQUEST, FloorState.QUEUED):
             self._handle(FloorEvent.GRANTED)
+        elif (call.remote.ports.floor and not before.remote.ports.floor) or (
+            self.state is FloorState.QUEUED and call.priority.rank > before.priority.rank
+        ):
+            self._handle(FloorEvent.TERMS_CHANGED)
 
     def press(self) -> None:
         self._pressed = True
@@ -104,6 +111,9 @@ class FloorParticipant:
         if event is None or (event is FloorEvent.TAKEN and message.talker == self._user):
             return
         if event in (FloorEvent.TAKEN, FloorEvent.IDLE):
+            if self._is_stale(message):
+                return
+            self._last_status, self._last_status_at = message, self._timers.now
             self._note_talker(message.talker if event is FloorEvent.TAKEN else None)
             if self.state is FloorState.HAS_PERMISSION and (message.indicator or 0) & floor.SEVERAL_TALKERS:
                 self._on_change("")
@@ -116,6 +126,17 @@ class FloorParticipant:
             if self.state is FloorState.QUEUED:
                 self._check_queue_later()
         self._handle(event, message)
+
+    def _is_stale(self, status: FloorMessage) -> bool:
+        """A late or repeated Floor Taken or Idle must not undo what came after it."""
+        last = self._last_status
+        if last is None or last.sequence is None or status.sequence is None:
+            return False
+        behind = (last.sequence - status.sequence) % 2**16
+        if behind:
+            return behind < 2**15 and self._timers.now - self._last_status_at < LATE_SECONDS
+        is_repeat = (status.kind, status.talker) == (last.kind, last.talker)
+        return is_repeat and self.state in (FloorState.HAS_PERMISSION, FloorState.QUEUED)
 
     def _handle(self, event: FloorEvent, message: FloorMessage | None = None) -> None:
         before = self.state
@@ -160,7 +181,7 @@ class FloorParticipant:
         self._timers.start(self, QUEUE_CHECK_SECONDS, lambda: self._repeat(Floor.POSITION_REQUEST, ATTEMPTS))
 
     def _repeat(self, kind: Floor, attempts: int) -> None:
-        if not attempts:
+        if not attempts or (kind is Floor.RELEASE and self._pressed and attempts < ATTEMPTS):
             self._handle(FloorEvent.NO_ANSWER)
             return
         remote = self.call.remote

@@ -16,6 +16,7 @@ class FloorEvent(StrEnum):
     CALL_UP = "call set up"
     IMPLICIT_REQUEST = "call set up with a request"
     CALL_ENDED = "call ended"
+    TERMS_CHANGED = "floor line added or priority raised"
     PRESSED = "PTT pressed"
     RELEASED = "PTT released"
     GRANTED = "Floor Granted"
@@ -51,6 +52,7 @@ TRANSITIONS: dict[FloorState, dict[FloorEvent, FloorState]] = {
     },
     # The key is held while queued, which accepts a grant at once: T132 has nothing to wait for.
     _S.QUEUED: {
+        _E.TERMS_CHANGED: _S.PENDING_REQUEST,
         _E.GRANTED: _S.HAS_PERMISSION,
         _E.DENY: _S.NO_PERMISSION,
         _E.IDLE: _S.NO_PERMISSION,
@@ -59,6 +61,7 @@ TRANSITIONS: dict[FloorState, dict[FloorEvent, FloorState]] = {
         _E.CALL_ENDED: _S.START_STOP,
     },
     _S.HAS_PERMISSION: {
+        _E.TERMS_CHANGED: _S.PENDING_REQUEST,
         _E.RELEASED: _S.PENDING_RELEASE,
         _E.REVOKE: _S.PENDING_RELEASE,
         _E.TAKEN: _S.NO_PERMISSION,  # here and below, the Revoke was lost

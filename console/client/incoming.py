@@ -51,7 +51,7 @@ class IncomingCalls:
                 self._calls.leave(
                     line, f"A new call replaced the one with {context.directory.name(line.channel.id)}."
                 )
-            leg = self._legs.open(request.dialog, bodies.sdp)
+            leg = self._legs.open(request.dialog, bodies.sdp and bodies.sdp.as_server_offer())
             leg.invite_ref, leg.call_id = request.ref, message.header("call-id")
             self._legs.attach(leg, line, CallState.RINGING)
             leg.priority = marks.call_priority(context, message, bodies.info) or Priority.NORMAL
@@ -83,13 +83,12 @@ class IncomingCalls:
     def on_refused_in_call(self, message: SipMessage, bodies: Bodies) -> None:
         """A re-INVITE, UPDATE or INFO that the stack has turned down can raise an alarm, but ends none."""
         context = self._context
-        leg, channel = self._legs.call_with_id(message.header("call-id"))
-        channel = channel or channel_of(context, message, bodies.info)
+        channel, leg = self._subject(message, bodies, *self._legs.call_with_id(message.header("call-id")))
         notification = Notification(context, message, bodies, channel)
         if message.method != "INVITE":
             notification.apply_aside(leg)
             return
-        notification.apply_reinvite(leg, refused=True)
+        notification.apply_reinvite(leg, may_clear=False)
         line = context.line(channel) if channel else None
         if line and line.call is CallState.IDLE and context.priority(line.channel) is not Priority.NORMAL:
             self._join_or_miss(line, message, bodies, _NO_SLOT)
@@ -112,30 +111,40 @@ class IncomingCalls:
     def on_request_in_call(self, request: RequestReceived, bodies: Bodies) -> None:
         context, message = self._context, request.message
         leg = self._legs.by_dialog.get(request.dialog or "")
-        line = context.line(leg.channel) if leg and leg.channel else None
-        channel = line.channel if line else channel_of(context, message, bodies.info)
+        channel, call = self._subject(message, bodies, leg, leg.channel if leg else None)
+        line = context.line(call.channel) if call and call.channel else None
         if message.method == "INVITE" and not (line and self._session.on_reinvite(line, message, bodies)):
-            Notification(context, message, bodies, channel).apply_reinvite(leg)
+            Notification(context, message, bodies, channel).apply_reinvite(call)
+            if leg and leg.pre_established:
+                self._session.note_reinvite(message, bodies)
         elif message.method == "INFO" and not (line and self._calls.on_info(line, message, bodies)):
             text = "An outcome came that no request of this desk was waiting for."
             context.emit(EventKind.NOTICE, text, channel, outcome="ignored", sip=(message.raw,))
-            Notification(context, message, bodies, channel).apply_aside(leg)
+            Notification(context, message, bodies, channel).apply_aside(call)
         elif message.method == "UPDATE" and not (
             line and line.invites
         ):  # else it corrects our priority (6.3.3.1.8)
-            Notification(context, message, bodies, channel).apply_aside(leg)
+            Notification(context, message, bodies, channel).apply_aside(call)
         if leg is None:
             self._respond(request.ref, 481)
+        elif bodies.sdp is None and message.method == "INVITE":
+            leg.awaits_answer = True
+            self._respond(request.ref, 200, parts=self._answer_parts(leg))
         elif bodies.sdp is None:
-            self._respond(
-                request.ref, 200, parts=self._answer_parts(leg) if message.method == "INVITE" else ()
-            )
-        elif answer := bodies.sdp.answer(leg.ports, self._legs.codecs):
-            leg.local, leg.remote = answer, bodies.sdp
+            self._respond(request.ref, 200)
+        elif answer := (offer := bodies.sdp.as_server_offer()).answer(leg.ports, self._legs.codecs):
+            leg.local, leg.remote, leg.awaits_answer = answer, offer, False
             self._respond(request.ref, 200, parts=self._answer_parts(leg))
             self._legs.update_stream(leg)
         else:
             self._respond(request.ref, 488)
+
+    def on_ack(self, dialog: str, bodies: Bodies) -> None:
+        """RFC 3261 13.2.1."""
+        leg = self._legs.by_dialog.get(dialog)
+        if leg and leg.awaits_answer and bodies.sdp:
+            leg.remote, leg.awaits_answer = bodies.sdp, False
+            self._legs.update_stream(leg)
 
     def on_dialog_ended(self, ended: DialogEnded) -> None:
         leg = self._legs.by_dialog.get(ended.dialog)
@@ -154,6 +163,18 @@ class IncomingCalls:
             self._legs.detach(line, text, (ended.message.raw,) if ended.message else ())
         if leg.pre_established:
             self._session.on_ended()
+
+    def _subject(
+        self, message: SipMessage, bodies: Bodies, leg: Leg | None, carried: Channel | None
+    ) -> tuple[Channel | None, Leg | None]:
+        """The channel that a request in a dialog is about, and `leg` if it carries that channel's call.
+
+        A pre-established session changes calls by another path than SIP, so there the request's word counts.
+        """
+        named = channel_of(self._context, message, bodies.info)
+        if carried is None or (leg and leg.pre_established and named not in (None, carried)):
+            return named, None
+        return carried, leg
 
     def _announce(self, message: SipMessage, bodies: Bodies, *missing: str) -> Line:
         """Any alarm is raised before we decide whether the call can be taken."""

@@ -27,6 +27,7 @@ class Leg(Negotiation):
     session_uri: str = ""  # pre-established: the session identity of the call that it carries
     attached_at: float = 0.0
     last_active: float = 0.0
+    awaits_answer: bool = False  # our 200 made the offer, so the ACK brings the answer
     leave_when_idle: bool = False  # joined only to carry a cancel
 
 

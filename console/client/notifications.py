@@ -105,9 +105,9 @@ class Notification:
         """A new call is a new call for help, and never cancels anything, whatever its indicators."""
         self._apply_invite(is_fresh=True, in_dialog=False, may_clear=False)
 
-    def apply_reinvite(self, leg: Leg | None, *, refused: bool = False) -> None:
+    def apply_reinvite(self, leg: Leg | None, *, may_clear: bool = True) -> None:
         """An upgrade is a new call for help too: the last alarm may have ended unseen."""
-        self._apply_invite(is_fresh=self._upgrades(leg), in_dialog=True, may_clear=not refused)
+        self._apply_invite(is_fresh=self._upgrades(leg), in_dialog=True, may_clear=may_clear)
 
     def apply_aside(self, leg: Leg | None) -> None:
         """An UPDATE, or an INFO that we were not waiting for, is believed only where it raises an alarm."""

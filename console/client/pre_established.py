@@ -9,7 +9,7 @@ from console.client.events import EventKind
 from console.client.legs import Legs
 from console.client.line import Leg, Line
 from console.client.media_plane import SessionConnected, SessionDisconnected
-from console.client.notifications import is_doubtful
+from console.client.notifications import Notification, channel_of, is_doubtful
 from console.client.reports import Shortfall, shortfall_of
 from console.client.states import CallState
 from console.mcptt.bodies import NO_INFO, Bodies
@@ -17,12 +17,13 @@ from console.mcptt.headers import ACCEPT_CONTACT, PREFERRED_SERVICE, header_numb
 from console.mcptt.identity import Identity
 from console.mcptt.multipart import Part
 from console.mcptt.resource_list import ListEntry
-from console.mcptt.terms import Channel
+from console.mcptt.terms import CallType, Channel
 from console.mcptt.warnings import explain_refusal
 from console.sip.interface import HangUp, Invite, ResponseReceived, SendRequest
 from console.sip.message import Content, SipMessage, address_uri, header_parameter
 
 RETRY_SECONDS = 30
+CONNECT_LAG_SECONDS = 1  # by which a Connect may trail the re-INVITE of its call
 _NO_SUBSCRIPTION = (("Refer-Sub", "false"), ("Supported", "norefersub"))
 
 
@@ -37,6 +38,7 @@ class PreEstablishedSession:
         self._uri = ""
         self._target_dialog = ""
         self._leaving = False
+        self._last_reinvite: tuple[SipMessage, Bodies] | None = None
 
     def start(self) -> None:
         context, server = self._context, self._context.settings.server
@@ -88,23 +90,21 @@ class PreEstablishedSession:
 
     def on_connected(self, connected: SessionConnected) -> None:
         context, leg = self._context, self._leg
-        target = connected.group or connected.inviting_user
         if leg is None or leg.ports != connected.ports:
             return
+        private = connected.call_type is CallType.PRIVATE and not connected.group
+        target = connected.inviting_user if private else connected.group
+        channel = Channel(target, private) if target else None
+        if leg.channel is not None and channel not in (None, leg.channel):
+            self._give_way(context.line(leg.channel))
         if leg.channel is not None:
             line = context.line(leg.channel)
-        elif (
-            target
-            and not self._leaving
-            and (line := context.line(Channel(target, connected.group is None))).leg is None
-        ):
-            self._legs.attach(leg, line, CallState.CALLING)
-        else:
-            return
-        leg.session_uri = connected.session
-        self._activate(line)
-        if line.invites and line.invites[0].sent and not line.invites[0].asks:
-            self._legs.finish_attempt(line)
+            leg.session_uri = connected.session
+            self._activate(line)
+            if line.invites and line.invites[0].sent and not line.invites[0].asks:
+                self._legs.finish_attempt(line)
+        elif channel and not self._leaving and context.line(channel).leg is None:
+            self._take_call(leg, context.line(channel), connected)
 
     def on_disconnected(self, disconnected: SessionDisconnected) -> None:
         context, leg = self._context, self._leg
@@ -129,6 +129,37 @@ class PreEstablishedSession:
         self._activate(line)
         outcomes.accepted(self._context, self._legs.finish_attempt(line), bodies.info, (message.raw,))
         return True
+
+    def note_reinvite(self, message: SipMessage, bodies: Bodies) -> None:
+        """It may be for a call whose Connect is still on its way."""
+        self._last_reinvite = message, bodies
+        self._context.timers.start("connect lag", CONNECT_LAG_SECONDS, lambda: None)
+
+    def _give_way(self, line: Line) -> None:
+        """The server has given the session to another call. Ours, if not yet made, is made on demand."""
+        if line.call is CallState.CALLING and line.invites:
+            attempt = self._legs.finish_attempt(line)
+            self._legs.detach(line, None)
+            attempt.stamp, attempt.by_refer = None, False
+            line.invites.appendleft(attempt)
+        else:
+            self._legs.detach(line, f"The call on {self._context.directory.name(line.channel.id)} ended.")
+
+    def _take_call(self, leg: Leg, line: Line, connected: SessionConnected) -> None:
+        context, names = self._context, self._context.directory
+        self._legs.attach(leg, line, CallState.CALLING)
+        leg.session_uri = connected.session
+        if self._last_reinvite and context.timers.is_running("connect lag"):
+            message, bodies = self._last_reinvite
+            if (
+                channel_of(context, message, bodies.info) in (None, line.channel)
+                and bodies.info.emergency is not False
+            ):
+                Notification(context, message, bodies, line.channel).apply_reinvite(leg, may_clear=False)
+        if caller := connected.inviting_user:
+            place = "this desk" if line.channel.private else names.name(line.channel.id)
+            self._legs.activate(line, f"{names.name(caller)} called {place}.", caller=caller)
+        self._activate(line)
 
     def _activate(self, line: Line) -> None:
         if line.call is CallState.CALLING:
@@ -166,7 +197,7 @@ class PreEstablishedSession:
 
     def _on_referred(self, line: Line, attempt: Attempt, response: ResponseReceived) -> None:
         message = response.message
-        if message.status < 300 or not line.invites or line.invites[0] is not attempt:
+        if message.status < 300 or not (line.invites and line.invites[0] is attempt and attempt.by_refer):
             return
         self._legs.finish_attempt(line)
         self._legs.detach(line, None)

@@ -28,6 +28,7 @@ CODECS = {
     codec.name: codec for codec in (Codec("AMR-WB", 97), Codec("G722", 9), Codec("PCMU", 0), Codec("PCMA", 8))
 }
 _RTP_CLOCK = {"AMR-WB": 16000}
+_ANSWERING_DIRECTIONS = {"sendonly": "recvonly", "recvonly": "sendonly"}  # RFC 3264 6.1
 _STATIC_NAMES = {codec.payload_type: codec.name for codec in CODECS.values() if codec.payload_type < 96}
 
 
@@ -40,6 +41,7 @@ class Sdp:
     implicit_request: bool = False
     granted: bool = False
     floor_ssrc: int | None = None  # the SSRC to use in floor messages to this end
+    direction: str = "sendrecv"  # of the speech
     # An answer repeats the offer's media lines in order (RFC 3264 6); ones we do not use are kept as text.
     layout: tuple[str, ...] = ("speech", "floor")
 
@@ -53,7 +55,18 @@ class Sdp:
         if codec is None:
             return None
         ports = ports if self.ports.floor else ports._replace(floor=0)
-        return replace(self, ports=ports, codecs=(codec,), granted=False, floor_ssrc=None)
+        direction = _ANSWERING_DIRECTIONS.get(self.direction, self.direction)
+        return replace(
+            self, ports=ports, codecs=(codec,), granted=False, floor_ssrc=None, direction=direction
+        )
+
+    def as_server_offer(self) -> "Sdp":
+        """Only an answer can grant the floor, or take up a request for it (TS 24.380 14)."""
+        return replace(self, implicit_request=False, granted=False)
+
+    @property
+    def takes_speech(self) -> bool:
+        return bool(self.ports.speech) and self.direction in ("sendrecv", "recvonly")
 
     def first_codec(self, codec_names: Sequence[str]) -> Codec | None:
         return next((codec for codec in self.codecs if codec.name in codec_names), None)
@@ -75,7 +88,7 @@ class Sdp:
             options += [f"mode-set={','.join(map(str, codec.mode_set))}"] if codec.mode_set else []
             if options:
                 lines.append(f"a=fmtp:{codec.payload_type} {';'.join(options)}")
-        return [*lines, "a=ptime:20", "a=sendrecv"]
+        return [*lines, "a=ptime:20", f"a={self.direction}"]
 
     def _floor_lines(self) -> list[str]:
         wanted = {
@@ -102,7 +115,9 @@ class Negotiation:
 
     def next_sdp(self) -> Part:
         self._version += 1
-        return self.local.to_part(self.session_id, self._version)
+        part = self.local.to_part(self.session_id, self._version)
+        self.local = replace(self.local, direction="sendrecv")  # we answer a hold, but never offer one
+        return part
 
 
 def parse_sdp(data: bytes) -> Sdp:
@@ -128,6 +143,7 @@ def parse_sdp(data: bytes) -> Sdp:
     if host is None:
         raise MalformedInput("the SDP has no connection address")
     options = _format_options(floor, "MCPTT")
+    direction = re.search(r"(?m)^a=(sendrecv|sendonly|recvonly|inactive)\s*$", f"{speech}\n{session}")
     return Sdp(
         MediaPorts(host[1], speech_port, floor_port),
         tuple(
@@ -138,6 +154,7 @@ def parse_sdp(data: bytes) -> Sdp:
         implicit_request="mc_implicit_request" in options,
         granted="mc_granted" in options,
         floor_ssrc=_number(options.get("mc_floor_ssrc", "")),
+        direction=direction[1] if direction else "sendrecv",
         layout=tuple(layout),
     )
 

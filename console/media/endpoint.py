@@ -17,6 +17,7 @@ DENIED_SECONDS = 4.0
 WAIT_FOR_CALL_SECONDS = 35.0  # longer than an INVITE can go unanswered
 
 _QUIET = FloorView()
+_ON_HOLD = "The network takes no speech from this desk: the call is on hold, or for listening only."
 
 
 class Endpoint:
@@ -50,7 +51,10 @@ class Endpoint:
             self._end_call(slot)
         slot.stream = stream
         if stream is None:
+            slot.end_call()  # and with it any Connect that was waiting for its call
             return
+        if channel is not None and channel in self._keyed and not stream.remote.takes_speech:
+            self.refuse(channel, _ON_HOLD)
         if slot.call is not None:
             slot.call.update(stream)
         elif channel is not None:
@@ -74,8 +78,10 @@ class Endpoint:
                 self._timers.start(
                     (self, channel), WAIT_FOR_CALL_SECONDS, lambda: self.refuse(channel, reason)
                 )
-            else:
+            elif call.floor.call.remote.takes_speech:
                 call.floor.press()
+            else:
+                self.refuse(channel, _ON_HOLD)
         self._publish(channel)
 
     def refuse(self, channel: Channel, reason: str) -> None:
@@ -112,7 +118,8 @@ class Endpoint:
     def _start_call(self, slot: Slot, channel: Channel, stream: OpenStream) -> None:
         call = CallMedia(self._user, channel, stream, self._timers, self._ear, slot.send, self._changed)
         former = self._calls.get(channel)  # two calls crossed: the key moves to the newer
-        slot.call = self._calls[channel] = call
+        self._calls[channel] = call
+        slot.start_call(call)
         if former is not None:
             former.floor.release()
         if channel in self._keyed:

@@ -38,6 +38,8 @@ class Slot:
         self._early: deque[tuple[bool, bytes, str]] = deque(maxlen=_MOST_EARLY_PACKETS)
         self._former_ssrc: int | None = None
         self._session: str | None = None  # of the last Connect
+        self._is_connecting = False  # that Connect's call has yet to start
+        self._ssrc = random.getrandbits(32)
         self._complained = False
 
     def send(self, is_floor: bool, data: bytes) -> None:
@@ -65,11 +67,16 @@ class Slot:
         for packet in early:
             self.receive(*packet)
 
+    def start_call(self, call: CallMedia) -> None:
+        self.call, self._is_connecting = call, False
+
     def end_call(self) -> None:
         if self.call is not None:
             self.call.stop()
             self._former_ssrc = self.call.reception.ssrc
-        self.call = self._session = None
+        if not (self._is_connecting and self.stream):  # else the next call's Connect has outrun this end
+            self._session = None
+        self.call = None
         self._complained = False
 
     def _receive_control(self, data: bytes, host: str) -> None:
@@ -85,7 +92,7 @@ class Slot:
         """TS 24.380 9.2.2. A Connect is never refused as busy: it may be an emergency."""
         if not stream.pre_established or message.kind is CallControl.ACKNOWLEDGE:
             return
-        ssrc = random.getrandbits(32) if stream.remote.floor_ssrc is None else stream.remote.floor_ssrc
+        ssrc = self._ssrc if stream.remote.floor_ssrc is None else stream.remote.floor_ssrc
         self.send(True, CallMessage(CallControl.ACKNOWLEDGE, ssrc, reason=ACCEPTED).to_bytes())
         if message.kind is CallControl.DISCONNECT:
             if self._session in (None, message.session) or not message.session:
@@ -95,7 +102,7 @@ class Slot:
         elif message.session != self._session:
             if self._session is not None:  # its Disconnect was lost
                 self._on_event(SessionDisconnected(self._ports))
-            self._session = message.session
+            self._session, self._is_connecting = message.session, True
             kind = message.call_type or (CallType.PREARRANGED if message.group else CallType.PRIVATE)
             self._on_event(
                 SessionConnected(self._ports, message.session, kind, message.group, message.inviting_user)

@@ -52,7 +52,7 @@ class Call(Dialog):
         elif not acknowledged:
             self._give_up()
         elif not self._has_ended:
-            self._context.emit(AckReceived(self.name))
+            self._context.emit(AckReceived(self.name, transaction.ack_with_body))
             self._send_waiting()
 
     def _on_request(self, transaction: ServerTransaction, user: str | None) -> None:

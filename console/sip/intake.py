@@ -32,6 +32,7 @@ class Intake:
         """`reply_through` is where our own requests go in a dialog that this one starts."""
         if request.method == "ACK":
             if invite := self._transactions.invite_of(request):
+                invite.ack_with_body = request if request.body else None
                 invite.settle(Input.ACK)
             return
         key = transaction_key(request)

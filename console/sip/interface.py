@@ -124,6 +124,7 @@ class AckReceived:
     """The peer has acknowledged our 2xx to its INVITE or re-INVITE."""
 
     dialog: str
+    with_body: SipMessage | None = None  # the ACK, if it may answer an offer in that 2xx
 
 
 @dataclass(frozen=True)

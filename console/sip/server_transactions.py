@@ -127,6 +127,7 @@ class ServerTransaction:
         self.borrowed_tag = ""  # a CANCEL is answered with the tag of its INVITE (9.2)
         self.owner: Owner | None = None
         self.answer = SILENCE
+        self.ack_with_body: SipMessage | None = None
         self.is_invite = request.method == "INVITE"
         self.state = State.PROCEEDING if self.is_invite else State.TRYING
         self._table, self._key = table, key

@@ -23,7 +23,13 @@ SPEECH = st.builds(
     st.binary(max_size=5) | st.just(bytes(160)),
     st.booleans(),
 )
-ANSWERS = [{}, {"granted": True}, {"implicit_request": True}, {"ports": SERVER._replace(floor=0)}]
+ANSWERS = [
+    {},
+    {"granted": True},
+    {"implicit_request": True},
+    {"ports": SERVER._replace(floor=0)},
+    {"direction": "sendonly"},
+]
 STEPS = st.one_of(
     st.tuples(st.just("key"), st.booleans()),
     st.tuples(st.just("open"), st.sampled_from(ANSWERS)),

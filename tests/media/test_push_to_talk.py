@@ -278,3 +278,87 @@ def test_connect_and_disconnect_are_acknowledged_each_time_and_reported_once(ben
     bench.deliver(CallMessage(CallControl.DISCONNECT, session="sip:s@x.org", warning="100 gone"))
     assert bench.events.of(SessionDisconnected) == [SessionDisconnected(ports, "100 gone")]
     assert [(each.kind, each.reason) for each in bench.control] == [(CallControl.ACKNOWLEDGE, 0)] * 4
+
+
+def test_a_connect_that_outruns_the_end_of_the_last_call_is_not_forgotten(bench):
+    ports, remote = PORTS[FIRE], Sdp(SERVER, (G722,))
+
+    def carry(channel):
+        bench.obey(OpenStream(ports, channel, remote, G722, pre_established=True))
+
+    carry(None)
+    bench.deliver(CallMessage(CallControl.CONNECT, session="sip:1@x.org", group=FIRE.id))
+    carry(FIRE)
+    bench.deliver(CallMessage(CallControl.DISCONNECT, session="sip:1@x.org"))
+    bench.deliver(CallMessage(CallControl.CONNECT, session="sip:2@x.org", group=EMS.id))
+    carry(None)
+    carry(EMS)
+    bench.deliver(CallMessage(CallControl.CONNECT, session="sip:2@x.org", group=EMS.id))
+    bench.deliver(CallMessage(CallControl.CONNECT, session="sip:3@x.org", group=FIRE.id))
+    assert [type(event) for event in bench.events] == [
+        *[SessionConnected, SessionDisconnected] * 2,
+        SessionConnected,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "sequence", "goes_on"),
+    [(Floor.IDLE, 0, True), (Floor.TAKEN, 65535, True), (Floor.TAKEN, 1, False)],
+)
+def test_a_repeated_or_late_status_does_not_cut_the_talker_off(bench, kind, sequence, goes_on):
+    bench.open()
+    bench.tell(Floor.IDLE, sequence=0)
+    bench.key(True)
+    bench.tell(Floor.GRANTED)
+    bench.tell(kind, sequence=sequence, talker=ENGINE if kind is Floor.TAKEN else None)
+    assert is_off_the_air(bench) != goes_on
+
+
+def test_a_server_that_counts_anew_is_believed_again(bench):
+    bench.open()
+    bench.tell(Floor.IDLE, sequence=90)
+    bench.wait(5)
+    bench.tell(Floor.TAKEN, sequence=1, talker=ENGINE)
+    assert bench.events.floor().talker == ENGINE
+
+
+def test_a_lost_idle_holds_the_next_press_for_one_second_at_most(talking):
+    talking.key(False)
+    talking.key(True)
+    talking.wait(1.05)
+    assert talking.kinds() == [Floor.REQUEST, Floor.RELEASE, Floor.REQUEST]
+
+
+def test_a_floor_line_that_is_added_in_mid_transmission_is_asked_for_the_floor(bench):
+    bench.open(ports=SERVER._replace(floor=0))
+    bench.key(True)
+    bench.open()
+    assert (bench.kinds(), is_off_the_air(bench)) == ([Floor.REQUEST], True)
+    bench.tell(Floor.GRANTED)
+    assert not is_off_the_air(bench)
+
+
+def test_a_queued_request_is_made_again_when_the_call_becomes_an_emergency(queued):
+    queued.obey(OpenStream(PORTS[FIRE], FIRE, Sdp(SERVER, (G722,)), G722, Priority.EMERGENCY))
+    assert [(each.kind, each.indicator & 0x1000) for each in queued.control] == [
+        (Floor.REQUEST, 0),
+        (Floor.REQUEST, 0x1000),
+    ]
+
+
+@pytest.mark.parametrize(
+    "hold", [{"direction": "sendonly"}, {"direction": "inactive"}, {"ports": SERVER._replace(speech=0)}]
+)
+def test_nothing_is_sent_on_hold_and_the_operator_is_told(talking, hold):
+    talking.open(**hold)
+    for down in (False, True):
+        assert "on hold" in talking.events.floor().reason
+        assert is_off_the_air(talking)
+        talking.key(down)
+    assert talking.kinds() == [Floor.REQUEST, Floor.RELEASE, Floor.RELEASE]
+    talking.open()
+    talking.key(False)
+    talking.key(True)
+    talking.tell(Floor.IDLE)
+    talking.tell(Floor.GRANTED)
+    assert not is_off_the_air(talking)

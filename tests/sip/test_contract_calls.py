@@ -496,7 +496,7 @@ async def test_an_invite_without_an_offer_gets_ours(bench):
         response = await bench.peer.response(script)
         assert media_lines(response) == OUR_MEDIA
         bench.peer.send(script.join(response).request("ACK", body=their_sdp()))
-        await bench.events.next(AckReceived)
+        assert (await bench.events.next(AckReceived)).with_body.body == their_sdp()[1]
 
 
 async def test_a_call_can_take_the_place_of_one_just_hung_up(bench):

@@ -18,6 +18,7 @@ from console.timers import Timers
 class Arrivals:
     def __init__(self, events: EventQueue, trust: Trust, timers: Timers, transport: str) -> None:
         self.events, self.transport = events, transport
+        self.ack_with_body: SipMessage | None = None  # the packet in hand, if it is one
         self._trust, self._timers = trust, timers
         self._complaints = Complaints()
         self._seen = AnswerMemory(timers)

@@ -243,7 +243,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
         elif identity in self._their_invites:
             self._their_invites.remove(identity)
             if transaction.statusCode < 300 and change.type != pj.PJSIP_EVENT_TIMER and self._is_known:
-                self._arrivals.events.add(AckReceived(self.name))
+                self._arrivals.events.add(AckReceived(self.name, self._arrivals.ack_with_body))
 
     def _on_request(self, request: SipMessage, rdata: Any) -> None:
         if request.header("call-id") != self.getInfo().callIdString:

@@ -65,6 +65,8 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
     def _on_received(self, text: str) -> None:
         self._arrivals.end_packet()
         _, _, _, kind, _, summary, _ = text.split(" ", 6)
+        ack = self._message(text) if summary.startswith("ACK/") else None
+        self._arrivals.ack_with_body = ack if ack and ack.body else None
         if kind == "Request":
             self._request = text
             return
