@@ -49,6 +49,15 @@ class Directory:
             else f"on {self.name(channel.id)}"
         )
 
+    def called(self, channel: Channel, caller: Identity | None) -> str:
+        """The sentence for a call that has come in."""
+        if channel.private:
+            return f"{self.name(channel.id)} called this desk."
+        return f"{self.who(caller)} called {self.name(channel.id)}."
+
+    def call_ended(self, channel: Channel) -> str:
+        return f"The {'private call with' if channel.private else 'call on'} {self.name(channel.id)} ended."
+
     def org(self, user: Identity | None) -> str:
         unit = self._unit(user) if user else None
         return unit.org if unit else ""

@@ -55,8 +55,8 @@ class IncomingCalls:
             leg.invite_ref, leg.call_id = request.ref, message.header("call-id")
             self._legs.attach(leg, line, CallState.RINGING)
             leg.priority = marks.call_priority(context, message, bodies.info) or Priority.NORMAL
-            caller = self._caller(line, bodies)
             if self._should_ring(line, message):
+                caller = context.directory.name(line.channel.id)
                 self._respond(request.ref, 180)
                 context.emit(
                     EventKind.CALL_RINGING, f"{caller} is calling.", line.channel, sip=(message.raw,)
@@ -67,8 +67,8 @@ class IncomingCalls:
                     lambda: self._calls.leave(line, f"Nobody answered the call from {caller}."),
                 )
             else:
-                place = "this desk" if line.channel.private else context.directory.name(line.channel.id)
-                self.answer(line, f"{caller} called {place}.", (message.raw,), bodies.info.calling_user)
+                text = context.directory.called(line.channel, bodies.info.calling_user)
+                self.answer(line, text, (message.raw,), bodies.info.calling_user)
 
     def on_refused_invite(self, message: SipMessage, bodies: Bodies, status: int) -> None:
         """The stack has turned it down, but it may still tell of an alarm."""
@@ -152,14 +152,10 @@ class IncomingCalls:
             return
         if leg.channel is not None:
             line = self._context.line(leg.channel)
-            name = self._context.directory.name(line.channel.id)
-            text = (
-                f"The private call with {name} ended."
-                if line.channel.private
-                else f"The call on {name} ended."
-            )
+            names = self._context.directory
+            text = names.call_ended(line.channel)
             if line.call is CallState.RINGING:
-                text = f"{name} hung up before the call was answered."
+                text = f"{names.name(line.channel.id)} hung up before the call was answered."
             self._legs.detach(line, text, (ended.message.raw,) if ended.message else ())
         if leg.pre_established:
             self._session.on_ended()
@@ -211,11 +207,6 @@ class IncomingCalls:
         manual = self._context.settings.sip.answer_private_calls == "manual"
         return manual or message.header("answer-mode").lower().startswith("manual")
 
-    def _caller(self, line: Line, bodies: Bodies) -> str:
-        return self._context.directory.who(
-            line.channel.id if line.channel.private else bodies.info.calling_user
-        )
-
     def _join_or_miss(self, line: Line, message: SipMessage, bodies: Bodies, reason: str) -> None:
         """An alarm's call that could not be taken is made from this end."""
         alarmed = self._context.priority(line.channel) is not Priority.NORMAL
@@ -226,10 +217,9 @@ class IncomingCalls:
 
     def _missed(self, line: Line, message: SipMessage, bodies: Bodies, reason: str) -> None:
         context = self._context
-        place = "this desk" if line.channel.private else context.directory.name(line.channel.id)
         context.show(line.channel, reason)
         self._calls.note_shut_out(line)
-        text = f"{self._caller(line, bodies)} called {place}. {reason}"
+        text = f"{context.directory.called(line.channel, bodies.info.calling_user)} {reason}"
         context.emit(EventKind.CALL_MISSED, text, line.channel, outcome="missed", sip=(message.raw,))
 
     def _answer_parts(self, leg: Leg) -> tuple[Part, ...]:

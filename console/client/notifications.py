@@ -20,7 +20,6 @@ from console.client.context import Context
 from console.client.events import EventKind
 from console.client.line import Leg
 from console.mcptt.bodies import Bodies
-from console.mcptt.headers import resource_priorities
 from console.mcptt.info import McpttInfo
 from console.mcptt.terms import CallType, Channel, Priority
 from console.sip.message import SipMessage
@@ -253,15 +252,14 @@ class Notification:
 
     def _report_no_indicator(self) -> None:
         context, word, report = self._context, self._word, self._bodies.location
-        priorities = context.settings.priorities
-        raised = resource_priorities(self._message.values("resource-priority")) - {priorities.normal.lower()}
+        marked = marks.header_priority(context, self._message, self._info)
         in_alarm = [
             alarm for alarm in context.board.queue() if word.by and alarm.user == word.by and alarm.conditions
         ]
         if word.location and in_alarm:
             for alarm in in_alarm:
                 update_facts(context, replace(word, missing=alarm.missing), alarm)
-        elif priorities.emergency.lower() in raised or (report and report.emergency):
+        elif marked is Priority.EMERGENCY or (report and report.emergency):
             raise_condition(context, word, word.by, Condition.UNREADABLE, sound_again=True)
         elif not (word.location and word.by):
             text = "The network sent a message that is not an emergency notification."

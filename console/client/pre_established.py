@@ -117,7 +117,7 @@ class PreEstablishedSession:
             reports.fall_short(context, self._legs.finish_attempt(line), Shortfall(EventKind.REFUSED, reason))
             self._legs.detach(line, None)
         else:
-            self._legs.detach(line, f"The call on {context.directory.name(line.channel.id)} ended.")
+            self._legs.detach(line, context.directory.call_ended(line.channel))
 
     def on_reinvite(self, line: Line, message: SipMessage, bodies: Bodies) -> bool:
         """6.2.8.1.16: True if this re-INVITE confirms the priority that our REFER asked for."""
@@ -138,12 +138,15 @@ class PreEstablishedSession:
     def _give_way(self, line: Line) -> None:
         """The server has given the session to another call. Ours, if not yet made, is made on demand."""
         if line.call is CallState.CALLING and line.invites:
-            attempt = self._legs.finish_attempt(line)
-            self._legs.detach(line, None)
-            attempt.stamp, attempt.by_refer = None, False
-            line.invites.appendleft(attempt)
+            self._call_on_demand(line)
         else:
-            self._legs.detach(line, f"The call on {self._context.directory.name(line.channel.id)} ended.")
+            self._legs.detach(line, self._context.directory.call_ended(line.channel))
+
+    def _call_on_demand(self, line: Line) -> None:
+        attempt = self._legs.finish_attempt(line)
+        self._legs.detach(line, None)
+        attempt.stamp, attempt.by_refer = None, False
+        line.invites.appendleft(attempt)
 
     def _take_call(self, leg: Leg, line: Line, connected: SessionConnected) -> None:
         context, names = self._context, self._context.directory
@@ -157,8 +160,7 @@ class PreEstablishedSession:
             ):
                 Notification(context, message, bodies, line.channel).apply_reinvite(leg, may_clear=False)
         if caller := connected.inviting_user:
-            place = "this desk" if line.channel.private else names.name(line.channel.id)
-            self._legs.activate(line, f"{names.name(caller)} called {place}.", caller=caller)
+            self._legs.activate(line, names.called(line.channel, caller), caller=caller)
         self._activate(line)
 
     def _activate(self, line: Line) -> None:
@@ -199,13 +201,12 @@ class PreEstablishedSession:
         message = response.message
         if message.status < 300 or not (line.invites and line.invites[0] is attempt and attempt.by_refer):
             return
-        self._legs.finish_attempt(line)
-        self._legs.detach(line, None)
         if message.status == 481:
-            attempt.stamp, attempt.by_refer = None, False
-            line.invites.appendleft(attempt)
+            self._call_on_demand(line)
             self.on_ended()
         else:
+            self._legs.finish_attempt(line)
+            self._legs.detach(line, None)
             bodies = message.read_bodies()
             outcomes.refused(
                 self._context,
