@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 
 from console.client.alarm import Alarm, AlarmState, Condition
-from console.client.board import place_in_queue
+from console.client.alarms.board import place_in_queue
 from console.client.commands import Command
 from console.client.events import Entry, Event, EventKind
 from console.client.states import AlertState, CallState, ChannelState, LinkState

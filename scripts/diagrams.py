@@ -1,12 +1,13 @@
-"""Writes docs/state-machines.md from the transition tables: `python -m scripts.diagrams`."""
+"""Writes docs/state-annex_g.md from the transition tables: `python -m scripts.diagrams`."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from console.client import board, floor_states, machines
+from console.client.alarms import annex_g, board
+from console.client.floor import states
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "state-machines.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "state-annex_g.md"
 
 _INTRODUCTION = """\
 # State machines
@@ -15,11 +16,11 @@ _INTRODUCTION = """\
 Transitions that change no state are left out.
 """
 _MACHINES: list[tuple[str, str, Mapping[Any, Mapping[Any, Any]]]] = [
-    ("An alarm", "console/client/board.py", board.LIFE_CYCLE),
-    ("Our own alert: MEA and MPEA", "console/client/machines.py", machines.ALERT),
-    ("A group or private line: MEG, MIG and MEPP", "console/client/machines.py", machines.CHANNEL),
-    ("Our own priority call: MEGC, MIGC and MEPC", "console/client/machines.py", machines.REQUEST),
-    ("The floor participant", "console/client/floor_states.py", floor_states.TRANSITIONS),
+    ("An alarm", "console/client/alarms/board.py", board.LIFE_CYCLE),
+    ("Our own alert: MEA and MPEA", "console/client/alarms/annex_g.py", annex_g.ALERT),
+    ("A group or private line: MEG, MIG and MEPP", "console/client/alarms/annex_g.py", annex_g.CHANNEL),
+    ("Our own priority call: MEGC, MIGC and MEPC", "console/client/alarms/annex_g.py", annex_g.REQUEST),
+    ("The floor participant", "console/client/floor/states.py", states.TRANSITIONS),
 ]
 
 

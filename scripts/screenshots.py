@@ -24,16 +24,16 @@ from console.client.states import LinkState
 from console.mcptt.terms import Channel, Priority
 from console.position import Position
 from console.training.actions import Act, Say, SetLink
-from console.training.child import NetworkProcess
+from console.training.network.child import NetworkProcess
 from console.training.world import desk_settings
 from ui.alarms.cancel import ask_to_cancel
 from ui.application import run_with_qt
 from ui.channels.originators import OriginatorSheet
 from ui.layout_path import layout_path
-from ui.main_window import MainWindow
-from ui.start_dialog import StartDialog
+from ui.start.dialog import StartDialog
 from ui.theme import THEMES, apply_theme
 from ui.widgets.sheet import Sheet
+from ui.window.main_window import MainWindow
 
 SIZES = ((1366, 768), (1366, 696), (1920, 1080))  # the second is less a title bar and a task bar
 DOCS_PICTURE = Path(__file__).parent.parent / "docs" / "images" / "console.png"
@@ -45,14 +45,14 @@ async def until(condition: Callable[[], object]) -> None:
             await asyncio.sleep(0.02)
 
 
-class Studio:
+class AudioRouter:
     def __init__(self, window: MainWindow, network: NetworkProcess, folder: Path) -> None:
         self.window, self.network, self.folder = window, network, folder
-        self.desk, self.world = window.seat.desk, network.world
+        self.desk, self.world = window.context.desk, network.world
 
     async def take(self, name: str, widget: QWidget | None = None) -> None:
         await asyncio.sleep(0.4)
-        await until(lambda: self.window.seat.blink)
+        await until(lambda: self.window.context.blink)
         (widget or self.window).grab().save(str(self.folder / f"{name}.png"))
 
     async def arrange(self, size: tuple[int, int], theme: str) -> None:
@@ -88,7 +88,7 @@ class Studio:
         self.desk.submit(commands.Acknowledge(group=ems))
         self.desk.submit(commands.Acknowledge(group=fire))
         await self.raise_alarm("Engine 7", commands.Call(fire, priority=Priority.EMERGENCY, alert=True))
-        self.window.seat.select_alarm(self.desk.alarms()[0])
+        self.window.context.select_alarm(self.desk.alarms()[0])
         words = "Mayday, mayday. Engine 7, the stairs have gone."
         await self.network.perform(Say(engine, words, group=fire))
         await until(lambda: self.desk.floor(Channel(fire)).talker)
@@ -96,7 +96,7 @@ class Studio:
 
     async def sheets(self) -> None:
         window, workspace = self.window, self.window.workspace
-        ask_to_cancel(window.seat, self.desk.alarms()[0])
+        ask_to_cancel(window.context, self.desk.alarms()[0])
         await self.take_sheet("cancel")
         for name, button in (
             ("details", workspace.pane.details_button),
@@ -128,14 +128,14 @@ class Studio:
         for radio in radios[: 30 - len(in_alarm)]:
             await self.raise_alarm(radio.name, commands.DeclareAlert(radio.groups[0]))
         await self.take_each("30-alarms")
-        self.window.seat.open(OriginatorSheet(self.window.seat, self.desk.channels()[0]))
+        self.window.context.open(OriginatorSheet(self.window.context, self.desk.channels()[0]))
         await self.take_sheet("originators")
 
     async def link_loss(self) -> None:
         for alarm in self.desk.alarms()[2:]:
             self.desk.submit(commands.Dismiss(alarm.id, "Exercise"))
         await self.network.perform(SetLink(up=False))
-        ask_to_cancel(self.window.seat, self.desk.alarms()[0])
+        ask_to_cancel(self.window.context, self.desk.alarms()[0])
         self.window.findChildren(Sheet)[-1].confirm_button.click()
         await until(lambda: self.desk.status().link is LinkState.LOST)
         await self.take("link-lost")
@@ -149,7 +149,7 @@ async def photograph(folder: Path, data: Path) -> int:
         window = MainWindow(position, layout_path(data), config_file=data / "position.toml", training=network)
         window.show()
         await until(lambda: position.status().link is LinkState.REGISTERED)
-        studio = Studio(window, network, folder)
+        studio = AudioRouter(window, network, folder)
         await studio.take_each("0-alarms")
         for scene in (studio.three_alarms, studio.sheets, studio.thirty_alarms, studio.link_loss):
             await scene()

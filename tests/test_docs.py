@@ -25,7 +25,7 @@ def test_the_conformance_page_names_only_tests_that_exist():
     text = (ROOT / "docs" / "conformance.md").read_text(encoding="utf-8")
     assert text.count("`test_") > 50
     assert missing_tests(text) == []
-    assert missing_tests("`client/test_link.py` `test_imagined` `client/test_absent.py`") == [
+    assert missing_tests("`client/link/test_link.py` `test_imagined` `client/test_absent.py`") == [
         "test_imagined",
         "client/test_absent.py",
     ]

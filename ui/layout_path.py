@@ -1,4 +1,4 @@
-"""Where the window's layout is kept. Apart from `ui.layout_file`, so that naming it loads no Qt."""
+"""Where the window's layout is kept. Apart from `ui.window.layout_file`, so that naming it loads no Qt."""
 
 from pathlib import Path
 

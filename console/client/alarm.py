@@ -60,6 +60,7 @@ class Alarm(msgspec.Struct, frozen=True, omit_defaults=True):
     missing: tuple[str, ...] = ()  # sentences: what could not be read or taken
     restored: bool = False
     silenced: bool = False
+    escalated: bool = False  # it has waited too long to be acknowledged
     progress: Progress = Progress.NONE
     progress_text: str = ""
     notes: tuple[str, ...] = ()

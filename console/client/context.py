@@ -3,7 +3,7 @@
 from typing import Any
 
 from console.client.alarm import Alarm, Condition
-from console.client.board import AlarmBoard
+from console.client.alarms.board import AlarmBoard
 from console.client.directory import Directory
 from console.client.events import Event, EventKind
 from console.client.line import Line
@@ -12,11 +12,11 @@ from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
 from console.mcptt.terms import CallType, Channel, Coordinate, Priority
+from console.runtime.timers import Timers
 from console.settings.model import Settings
 from console.sip.expectations import Expectations
 from console.sip.interface import ResponseReceived, SipAction
 from console.sip.parser import redact
-from console.timers import Timers
 
 NOTICE_SECONDS = 60
 
@@ -77,7 +77,7 @@ class Context(Expectations):
         )
 
     def info_part(self, info: McpttInfo) -> Part:
-        return info.to_part(wrapped=self.settings.server.xml_values == "wrapped")
+        return info.to_part(wrapped=self.settings.server.xml_values != "plain")
 
     def emit(
         self,

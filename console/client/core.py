@@ -3,24 +3,25 @@
 import random
 from collections.abc import Iterable, Sequence
 
-from console.client import commands, desk_actions
-from console.client.affiliation import Affiliation
+from console.client import commands
 from console.client.alarm import Alarm, Condition
-from console.client.alerts import Alerts
-from console.client.board import FAULTS, AlarmBoard
-from console.client.calls import Calls
+from console.client.alarms import operator_actions
+from console.client.alarms.board import FAULTS, AlarmBoard
+from console.client.alarms.notifications import Notification, channel_of
+from console.client.calls.incoming import IncomingCalls
+from console.client.calls.legs import Legs
+from console.client.calls.outgoing import Calls
+from console.client.calls.pre_established import PreEstablishedSession
 from console.client.context import Context, Output
 from console.client.directory import Directory
 from console.client.events import EventKind
-from console.client.incoming import IncomingCalls
-from console.client.legs import Legs
 from console.client.line import Line
-from console.client.link import Link
+from console.client.link.affiliation import Affiliation
+from console.client.link.supervision import Link
 from console.client.media_plane import SessionConnected, SessionEvent
-from console.client.notifications import Notification, channel_of
-from console.client.pre_established import PreEstablishedSession
-from console.client.requests import Requests
-from console.client.rights import denials
+from console.client.requests.intake import Requests
+from console.client.requests.messages import Alerts
+from console.client.requests.rights import denials
 from console.client.states import CallState, LinkState
 from console.client.view import ChannelView
 from console.errors import CommandRefused
@@ -103,7 +104,7 @@ class Client:
             if alarm.user:
                 context.directory.heard(alarm.user, alarm.raised_at, alarm.org, alarm.location)
             over = "" if alarm.conditions else ", which is over"
-            text = f"Restored after a restart: {desk_actions.describe(context, alarm)}{over}."
+            text = f"Restored after a restart: {operator_actions.describe(context, alarm)}{over}."
             context.emit(EventKind.RESTORED, text, alarm=alarm, outcome="restored")
         self.link.start()
 
@@ -133,15 +134,15 @@ class Client:
             case commands.Ptt():
                 self._legs.keyed.discard(command.channel)
             case commands.Acknowledge():
-                desk_actions.acknowledge(context, command)
+                operator_actions.acknowledge(context, command)
             case commands.Silence():
-                desk_actions.silence(context)
+                operator_actions.silence(context)
             case commands.Dismiss():
-                desk_actions.dismiss(context, command)
+                operator_actions.dismiss(context, command)
             case commands.Note():
-                desk_actions.note(context, command)
+                operator_actions.note(context, command)
             case commands.SetOperator():
-                desk_actions.set_operator(context, command)
+                operator_actions.set_operator(context, command)
             case _:
                 raise CommandRefused("Only a position with sound can do that.")
 

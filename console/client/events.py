@@ -41,6 +41,7 @@ class EventKind(StrEnum):
     # The console itself
     STARTED = "started"
     STOPPED = "stopped"
+    ESCALATED = "escalated"
     RESTORED = "restored"
     REGISTERED = "registered"
     LINK_LOST = "link_lost"

@@ -3,9 +3,9 @@
 from collections import deque
 from dataclasses import dataclass, field
 
-from console.client import machines
-from console.client.attempt import Attempt, Purpose
-from console.client.machines import Machine
+from console.client.alarms import annex_g
+from console.client.alarms.annex_g import Machine
+from console.client.requests.request import Attempt, Purpose
 from console.client.states import AlertState, CallState, ChannelState, RequestState
 from console.mcptt.sdp import MediaPorts, Negotiation
 from console.mcptt.terms import CallType, Channel, Priority, Right
@@ -37,11 +37,11 @@ class Line:
     call_type: CallType
     denied: frozenset[Right] = frozenset()
     configured: bool = False
-    alert: Machine[AlertState] = field(default_factory=lambda: Machine(machines.ALERT))
-    emergency: Machine[ChannelState] = field(default_factory=lambda: Machine(machines.CHANNEL))
-    emergency_request: Machine[RequestState] = field(default_factory=lambda: Machine(machines.REQUEST))
-    peril: Machine[ChannelState] = field(default_factory=lambda: Machine(machines.CHANNEL))
-    peril_request: Machine[RequestState] = field(default_factory=lambda: Machine(machines.REQUEST))
+    alert: Machine[AlertState] = field(default_factory=lambda: Machine(annex_g.ALERT))
+    emergency: Machine[ChannelState] = field(default_factory=lambda: Machine(annex_g.CHANNEL))
+    emergency_request: Machine[RequestState] = field(default_factory=lambda: Machine(annex_g.REQUEST))
+    peril: Machine[ChannelState] = field(default_factory=lambda: Machine(annex_g.CHANNEL))
+    peril_request: Machine[RequestState] = field(default_factory=lambda: Machine(annex_g.REQUEST))
     call: CallState = CallState.IDLE
     leg: Leg | None = None
     # Only the head of each queue is on the wire. An emergency call never waits behind a receipt.

@@ -11,8 +11,8 @@ from console.mcptt.bodies import read_bodies
 from console.mcptt.multipart import split_parts
 from console.mcptt.warnings import explain_refusal, warning_codes
 from console.mcptt.xml import MalformedXml
-from console.settings.text_file import marked_encoding, read_bytes, read_text
-from console.settings.xml_file import read_xml
+from console.settings.files.text_file import marked_encoding, read_bytes, read_text
+from console.settings.files.xml_file import read_xml
 from console.sip.message import SipMessage, address_uri
 from console.sip.parser import parse_message, redact
 

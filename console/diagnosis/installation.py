@@ -14,10 +14,10 @@ from console.diagnosis.step import Finding, Outcome, Step
 from console.errors import ConsoleError
 from console.journal.format import JournalError, journal_path
 from console.journal.reader import JournalReader
-from console.media.amr_wb import missing_libraries
-from console.media.codecs import available_codecs
-from console.media.devices import list_devices
-from console.settings.agent import position_codecs
+from console.media.codecs.amr_wb import missing_libraries
+from console.media.codecs.choice import position_codecs
+from console.media.codecs.registry import available_codecs
+from console.media.engine.devices import list_devices
 from console.settings.model import Media, Settings
 from console.sip.stacks import choose_stack
 from console.version import VERSION

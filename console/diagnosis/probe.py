@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from console.mcptt.bodies import read_bodies
 from console.mcptt.presence import Presence
-from console.sip.asyncio_agent import AsyncioAgent
+from console.sip.aio.agent import AsyncioAgent
 from console.sip.interface import (
     AgentSettings,
     RequestReceived,

@@ -14,10 +14,10 @@ from urllib.parse import quote
 from msgspec.structs import replace
 
 from console.diagnosis.step import Step
-from console.failures import LOG_NAME
 from console.journal.export import write_jsonl
 from console.journal.format import JournalError, journal_path
 from console.journal.reader import JournalReader
+from console.runtime.failures import LOG_NAME
 from console.settings import secrets
 from console.settings.model import Settings
 from console.settings.save import settings_text

@@ -10,7 +10,7 @@ import msgspec
 from console.client.alarm import Alarm
 from console.client.events import Entry, Event, EventKind
 from console.errors import ConsoleError
-from console.serial import decode_identity, to_json
+from console.json_values import decode_identity, to_json
 
 APPLICATION_ID = 0x4D435054  # "MCPT"
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from console.children import start_child
-from console.media import orders
+from console.media import engine_messages
+from console.runtime.children import start_child
 
 _MISSED_BEATS = 6
 _STOP_SECONDS = 5.0
@@ -18,9 +18,9 @@ _STOP_SECONDS = 5.0
 class EngineProcess(asyncio.Protocol):
     def __init__(
         self,
-        setup: orders.Setup,
+        setup: engine_messages.Setup,
         sockets: Sequence[socket.socket],
-        on_report: Callable[[orders.Report], None],
+        on_report: Callable[[engine_messages.Report], None],
     ) -> None:
         self._on_report = on_report
         self._inbound, self._unsent = bytearray(), bytearray()
@@ -30,7 +30,9 @@ class EngineProcess(asyncio.Protocol):
         self._control, theirs = socket.socketpair()
         with theirs:
             shared = [theirs, *sockets]
-            self._process = start_child("console.media.engine", inherit=[each.fileno() for each in shared])
+            self._process = start_child(
+                "console.media.engine.main", inherit=[each.fileno() for each in shared]
+            )
             setup = replace(setup, sockets=tuple(_share(each, self._process.pid) for each in shared))
         assert self._process.stdin is not None
         assert self._process.stdout is not None
@@ -42,11 +44,11 @@ class EngineProcess(asyncio.Protocol):
     def pid(self) -> int:
         return self._process.pid
 
-    def send(self, order: orders.Order) -> None:
+    def send(self, order: engine_messages.Order) -> None:
         if self._transport is None:
-            self._unsent += orders.frame(order)
+            self._unsent += engine_messages.frame(order)
         elif not self._transport.is_closing():
-            self._transport.write(orders.frame(order))
+            self._transport.write(engine_messages.frame(order))
 
     async def run(self) -> None:
         """Until the engine ends or hangs. Beats are counted, not timed, as we may stall ourselves."""
@@ -55,7 +57,7 @@ class EngineProcess(asyncio.Protocol):
             while not self._ended.is_set() and self._missed_beats < _MISSED_BEATS:
                 self._missed_beats += 1
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._ended.wait(), orders.HEARTBEAT_SECONDS)
+                    await asyncio.wait_for(self._ended.wait(), engine_messages.HEARTBEAT_SECONDS)
         finally:
             self._process.kill()
             if self._transport is not None:
@@ -65,7 +67,7 @@ class EngineProcess(asyncio.Protocol):
 
     async def stop(self) -> None:
         """Gives it time to release its floors and finish its recordings."""
-        self.send(orders.Stop())
+        self.send(engine_messages.Stop())
         with suppress(TimeoutError):
             await asyncio.wait_for(self._ended.wait(), _STOP_SECONDS)
         self._ended.set()
@@ -78,7 +80,7 @@ class EngineProcess(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         self._missed_beats = 0
         self._inbound += data
-        for report in orders.take_messages(self._inbound):
+        for report in engine_messages.take_messages(self._inbound):
             # A fault in the listener must not be taken for the end of the connection.
             asyncio.get_running_loop().call_soon(self._on_report, report)
 

@@ -8,14 +8,14 @@ from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
 from console.mcptt.terms import Coordinate, Priority, Right
 from console.mcptt.warnings import warning_header
+from console.runtime.timers import Timers
+from console.server.channel import Room
 from console.server.media_plane import MediaDirective
 from console.server.record import Deed, Record
-from console.server.room import Room
 from console.server.world import World, WorldUser
 from console.sip.expectations import Expectations
 from console.sip.interface import Destination, Respond, SipAction
 from console.sip.message import Content
-from console.timers import Timers
 
 Output = SipAction | MediaDirective | Record
 Header = tuple[str, str]

@@ -8,13 +8,13 @@ from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
 from console.mcptt.terms import CallType, Priority
 from console.mcptt.warnings import INFO_PENDING, warning_header
+from console.server.calls.participating import Forwarded
+from console.server.calls.sessions import Sessions
+from console.server.channel import Leg, Room
 from console.server.context import Context, Header, Refusal
-from console.server.courier import Courier, Notice
-from console.server.participating import Forwarded
+from console.server.emergency_rules import Hearing, Ruling
+from console.server.notifier import Courier, Notice
 from console.server.record import Deed
-from console.server.room import Leg, Room
-from console.server.rulings import Hearing, Ruling
-from console.server.sessions import Sessions
 
 # 6.3.3.1.17, as (emergency, alert, imminent peril).
 _VALID_MIXES = {

@@ -6,19 +6,19 @@ from collections.abc import Iterator, Sequence
 from console.mcptt.bodies import Bodies
 from console.mcptt.identity import Identity
 from console.mcptt.terms import CallType
-from console.server import participating
+from console.server.calls import participating
+from console.server.calls.group import GroupCalls
+from console.server.calls.private import PrivateCalls
+from console.server.calls.sessions import PortsFor, Sessions
+from console.server.channel import Leg, Room
 from console.server.context import Context, Output, Refusal
 from console.server.controlling import Controlling
-from console.server.courier import Courier
-from console.server.group_calls import GroupCalls
+from console.server.emergency_rules import Ruling
 from console.server.media_plane import ConnectFailed, MediaEvent
 from console.server.messages import Messages
-from console.server.private_calls import PrivateCalls
+from console.server.notifier import Courier
 from console.server.record import Deed
 from console.server.registrar import Registrar
-from console.server.room import Leg, Room
-from console.server.rulings import Ruling
-from console.server.sessions import PortsFor, Sessions
 from console.server.world import World, WorldUser
 from console.sip import interface as sip
 

@@ -6,14 +6,14 @@ from console.mcptt.bodies import Bodies
 from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
-from console.server import participating
+from console.server.calls import participating
+from console.server.calls.participating import Forwarded
+from console.server.channel import Room
 from console.server.context import Context, Refusal
 from console.server.controlling import Controlling, location_parts
-from console.server.courier import Courier, Notice
-from console.server.participating import Forwarded
+from console.server.emergency_rules import Hearing
+from console.server.notifier import Courier, Notice
 from console.server.registrar import Registrar
-from console.server.room import Room
-from console.server.rulings import Hearing
 from console.server.world import WorldUser
 from console.sip.interface import RequestReceived
 

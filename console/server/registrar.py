@@ -7,11 +7,11 @@ from console.mcptt.headers import FOREVER, header_number
 from console.mcptt.identity import Identity
 from console.mcptt.presence import presence_part
 from console.mcptt.warnings import USER_UNKNOWN
+from console.server.calls.sessions import Sessions
+from console.server.channel import Room
 from console.server.context import Binding, Context, Refusal
-from console.server.courier import Courier
+from console.server.notifier import Courier
 from console.server.record import Deed
-from console.server.room import Room
-from console.server.sessions import Sessions
 from console.server.world import WorldUser
 from console.sip.interface import Destination, RequestReceived, SendInDialog
 from console.sip.message import Content, SipMessage, address_uri, header_parameter

@@ -2,25 +2,11 @@
 
 from pathlib import Path
 
-from console.errors import ConsoleError
 from console.mcptt.headers import FEATURE_TAGS
-from console.media.codecs import available_codecs
 from console.settings.model import Settings
 from console.sip.addresses import parse_address
 from console.sip.interface import AgentSettings, TlsSettings
 from console.sip.message import Peer
-
-_DEFAULT_CODECS = ("AMR-WB", "G722", "PCMU")
-
-
-def position_codecs(settings: Settings) -> tuple[str, ...]:
-    """The configured codecs that load. With none configured, a forced pjsua2 does without AMR-WB."""
-    usual = [codec for codec in _DEFAULT_CODECS if codec != "AMR-WB" or settings.sip.stack != "pjsua2"]
-    wanted = settings.media.codecs or usual
-    codecs = tuple(codec for codec in wanted if codec in available_codecs())
-    if not codecs:
-        raise ConsoleError(f"None of the codecs {', '.join(wanted)} is installed; run mcptt-console doctor.")
-    return codecs
 
 
 def agent_settings(settings: Settings, password: str) -> AgentSettings:

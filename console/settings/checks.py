@@ -9,8 +9,8 @@ from msgspec.structs import asdict
 
 from console.errors import MalformedInput
 from console.mcptt.identity import Identity
+from console.settings.files.toml_shape import Mistake
 from console.settings.model import Settings
-from console.settings.toml_shape import Mistake
 from console.sip.addresses import parse_address
 
 RANGES = {
@@ -21,6 +21,7 @@ RANGES = {
     "media.unselected_volume": (0, 1),
     "media.recall_hours": (0, 24 * 366),
     "media.recall_megabytes": (0, 1_000_000),
+    "alarms.escalate_seconds": (0, 3600),
     "limits.max_affiliations": (1, 10**9),
     "limits.max_group_calls": (1, 10**9),
 }

@@ -11,10 +11,10 @@ from console.mcptt.documents import Document, GroupDocument, ServiceConfiguratio
 from console.mcptt.terms import CallType
 from console.mcptt.xml import MalformedXml
 from console.settings.checks import priority_mistake
+from console.settings.files.text_file import marked_encoding, read_bytes
+from console.settings.files.xml_file import read_xml
 from console.settings.model import Group, Limits, Settings, Unit
 from console.settings.roster import read_roster
-from console.settings.text_file import marked_encoding, read_bytes
-from console.settings.xml_file import read_xml
 from console.wording import counted
 
 

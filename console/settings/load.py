@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import msgspec
 from msgspec.structs import replace
 
+from console.json_values import decode_identity, encode_identity
 from console.mcptt.identity import Identity
-from console.serial import decode_identity, encode_identity
 from console.settings.checks import FILE_KEYS, doubts_about, file_mistake, mistakes_in
+from console.settings.files.toml_file import TomlFile
+from console.settings.files.toml_lines import Keys
+from console.settings.files.toml_shape import key_name
 from console.settings.model import Imports, Settings
 from console.settings.secrets import PASSWORD_VARIABLE, TOKEN_VARIABLE
-from console.settings.toml_file import TomlFile
-from console.settings.toml_lines import Keys
-from console.settings.toml_shape import key_name
 
 log = logging.getLogger(__name__)
 

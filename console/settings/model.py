@@ -18,6 +18,7 @@ class User(Section, frozen=True):
     name: str = ""  # of the desk
     operator: str = ""
     auth_name: str = ""  # the digest user name; by default the user part of the SIP identity
+    client_id: str = ""  # the MCPTT client ID; by default one that the data folder keeps
     functional_alias: Identity | None = None
     latitude: float | None = None
     longitude: float | None = None
@@ -28,7 +29,7 @@ class Server(Section, frozen=True):
     address: str
     participating_function: Identity
     transport: Literal["udp", "tcp", "tls"] = "udp"
-    xml_values: Literal["wrapped", "plain"] = "wrapped"
+    xml_values: Literal["wrapped", "plain", "mixed"] = "wrapped"
     receipts: bool = True
     standby: str = ""
     accept_from: tuple[str, ...] = ()
@@ -56,8 +57,13 @@ class Media(Section, frozen=True):
     unselected_volume: float = 0.4
     ptt_key: str = "F12"
     ptt_mode: Literal["hold", "toggle"] = "hold"
+    ptt_global: bool = False  # the talk key works while another program has the keyboard
     recall_hours: float = 24
     recall_megabytes: float = 500
+
+
+class Alarms(Section, frozen=True):
+    escalate_seconds: float = 30  # for which an alarm may wait unacknowledged; 0 never escalates
 
 
 class Priorities(Section, frozen=True):
@@ -106,6 +112,7 @@ class Settings(Section, frozen=True):
     server: Server
     sip: Sip = Sip()
     media: Media = Media()
+    alarms: Alarms = Alarms()
     priorities: Priorities = Priorities()
     limits: Limits = Limits()
     map: Map = Map()

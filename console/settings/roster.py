@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from console.errors import FileProblem, MalformedInput
 from console.mcptt.identity import Identity
+from console.settings.files.text_file import read_text
 from console.settings.model import Unit
-from console.settings.text_file import read_text
 
 # Headings without case, spaces or punctuation. Where a file has several, the first listed counts.
 _HEADINGS = {

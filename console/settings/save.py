@@ -8,12 +8,12 @@ from typing import Any
 import msgspec
 
 from console.errors import ConsoleError, FileProblem
+from console.json_values import to_json
 from console.mcptt.identity import Identity
-from console.serial import to_json
+from console.settings.files.text_file import read_bytes
+from console.settings.files.toml_file import TomlFile
 from console.settings.load import Loaded, plain_values, read_position
 from console.settings.model import Group, Settings, Unit
-from console.settings.text_file import read_bytes
-from console.settings.toml_file import TomlFile
 
 _LISTS = {"groups": Group(Identity("")), "units": Unit(Identity(""))}  # each with an entry of defaults
 

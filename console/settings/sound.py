@@ -6,9 +6,9 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from console.errors import FileProblem
+from console.settings.files.toml_file import TomlFile
 from console.settings.model import Media, Settings
 from console.settings.save import write_atomically
-from console.settings.toml_file import TomlFile
 
 SOUND_KEYS = ("speaker", "microphone", "ptt_key", "ptt_mode")
 

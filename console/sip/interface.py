@@ -38,6 +38,7 @@ class UseServer:
 class Register:
     ref: str
     expires: int | None  # 0 removes the binding; None only asks, and changes nothing (RFC 3261 10.2.3)
+    content: Content = NO_CONTENT
 
 
 @dataclass(frozen=True)
@@ -158,6 +159,13 @@ class ConnectionLost:
     peer: Peer
 
 
+@dataclass(frozen=True)
+class AddressChanged:
+    """The server now reaches us at another address. Contact follows it, and every dialog is forgotten."""
+
+    host: str
+
+
 SipEvent = (
     RequestReceived
     | ResponseReceived
@@ -166,6 +174,7 @@ SipEvent = (
     | RequestRefused
     | TrafficIgnored
     | ConnectionLost
+    | AddressChanged
 )
 
 

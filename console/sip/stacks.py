@@ -44,7 +44,7 @@ async def open_agent(
 ) -> UserAgent:
     """Only one pjsua2 agent can be open in a process at a time."""
     if name == "asyncio":
-        from console.sip.asyncio_agent import AsyncioAgent
+        from console.sip.aio.agent import AsyncioAgent
 
         return await AsyncioAgent.open(settings, handler, after_burst)
     try:

@@ -13,8 +13,8 @@ from console.mcptt.identity import Identity
 from console.mcptt.terms import CallType, Coordinate, Right
 from console.server.world import Edition, EmergencyEnds, Home, World, WorldGroup, WorldUser
 from console.settings import model
-from console.settings.toml_file import TomlFile
-from console.settings.toml_shape import suggestion
+from console.settings.files.toml_file import TomlFile
+from console.settings.files.toml_shape import suggestion
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from console.client.commands import CancelAlert, DeclareAlert
 from console.client.events import EventKind
 from console.sip.addresses import parse_address
 from console.training.actions import Act
-from console.training.exercises.classroom import Classroom
+from console.training.classroom.server import Classroom
 from console.training.exercises.course import Course
 from console.training.exercises.local import local_network
 from console.training.world import load_world

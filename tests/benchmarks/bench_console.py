@@ -14,8 +14,8 @@ import psutil
 
 from console.journal.format import journal_path
 from console.journal.reader import JournalReader
-from tests.support.notifier import Notifier
 from tests.support.program import PROGRAM, Program, environment, running, virtual_screen, wait_for
+from tests.support.sip.notifier import Notifier
 
 FLOORS = [sys.executable, str(Path(__file__).with_name("floors.py"))]
 STARTS = 5

@@ -11,19 +11,19 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from console.children import start_child
 from console.client import commands
 from console.client.states import LinkState
 from console.mcptt.terms import Channel
 from console.media.interface import Transmit
 from console.position import Position
+from console.runtime.children import start_child
 from console.server.world import World, WorldGroup, WorldUser
 from console.settings.model import Media, Sip
-from console.training.network import TrainingNetwork
+from console.training.network.host import TrainingNetwork
 from console.training.world import desk_settings
-from tests.support.pulse import MICROPHONE, SPEAKER, Pulse
+from tests.support.media.pulse import MICROPHONE, SPEAKER, Pulse
+from tests.support.media.sound import RATE, samples, tone
 from tests.support.rig import DESK1, DESK2, until, uri
-from tests.support.sound import RATE, samples, tone
 
 GROUPS = [uri(f"group{number}") for number in range(32)]
 RADIOS = [uri(f"radio{number}") for number in range(32)]

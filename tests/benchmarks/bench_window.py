@@ -30,10 +30,10 @@ from console.mcptt.terms import Coordinate
 from console.position import Position
 from console.settings.load import load_settings
 from tests.benchmarks.bench_journal import EVENTS, fill
-from tests.support.notifier import GROUP, Notifier
 from tests.support.program import environment, running, virtual_screen
+from tests.support.sip.notifier import GROUP, Notifier
 from ui.application import run_with_qt
-from ui.main_window import MainWindow
+from ui.window.main_window import MainWindow
 
 RATE = 100
 NOTIFICATIONS = 1000  # each a new alarm, so the queue grows to this length
@@ -49,7 +49,7 @@ class WatchedWindow(MainWindow):
     def __init__(self, *arguments):
         self.painted, self.unpainted, self.last_frame = {}, [], 0
         super().__init__(*arguments)
-        self.seat.desk.subscribe(self._note_arrivals)
+        self.context.desk.subscribe(self._note_arrivals)
 
     def _note_arrivals(self, update):
         self.unpainted += [entry.event.alarm for entry in update.entries if entry.event.alarm]
@@ -58,7 +58,7 @@ class WatchedWindow(MainWindow):
         handled = super().event(event)
         if event.type() == QEvent.Type.UpdateRequest:
             self.last_frame = time.perf_counter()
-            now, taken = time.time(), self.seat.alarms
+            now, taken = time.time(), self.context.alarms
             self.painted |= {alarm.user: now for alarm in self.unpainted if alarm.id in taken}
             self.unpainted = [alarm for alarm in self.unpainted if alarm.id not in taken]
         return handled

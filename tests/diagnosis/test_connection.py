@@ -9,7 +9,7 @@ from console.diagnosis import connection, probe
 from console.diagnosis.connection import check_connection
 from console.mcptt.identity import Identity
 from console.settings.model import Group, Server, Settings, Sip, User
-from console.sip.asyncio_agent import AsyncioAgent
+from console.sip.aio.agent import AsyncioAgent
 from console.sip.interface import AgentSettings, RequestReceived, Respond
 from console.sip.message import Content
 from console.training.world import desk_settings

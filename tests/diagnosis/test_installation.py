@@ -4,7 +4,7 @@ import pytest
 
 from console.diagnosis import installation
 from console.diagnosis.installation import check_installation
-from console.media import amr_wb
+from console.media.codecs import amr_wb
 from console.settings.load import load_settings
 from tests.support.positions import position_file
 

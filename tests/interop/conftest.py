@@ -1,7 +1,7 @@
 import pytest
 
-from tests.interop.sipp_server import sipp_server
-from tests.support.sip_bench import STACKS
+from tests.interop.sipp.server import sipp_server
+from tests.support.sip.bench import STACKS
 
 
 @pytest.fixture(autouse=True)

@@ -10,13 +10,13 @@ import pytest
 from console.client.commands import DeclareAlert
 from console.mcptt.identity import Identity
 from tests.interop import flows
+from tests.interop.desk import open_desk, position_file
 from tests.interop.kamailio import PASSWORD, kamailio, needs_kamailio
-from tests.interop.mcptt import CHAT, ENGINE2, ENGINE7, FIRE
-from tests.interop.seat import open_seat, position_file
+from tests.interop.sipp.mcptt import CHAT, ENGINE2, ENGINE7, FIRE
 from tests.support import program
 from tests.support.authority import Authority
 from tests.support.rig import DESK1, training_rig, until
-from tests.support.sip_bench import needs_pjsua2
+from tests.support.sip.bench import needs_pjsua2
 
 pytestmark = needs_kamailio
 
@@ -24,7 +24,7 @@ TOKEN = "eyJhbGciOiJub25lIn0.c2VjcmV0LWNsYWltcw.c2lnbmF0dXJl"
 
 
 def account(number=1):
-    return {"mcptt_id": f"sip:desk{number}@example.org", "sip_uri": f"sip:seat{number}@example.org"}
+    return {"mcptt_id": f"sip:desk{number}@example.org", "sip_uri": f"sip:desk{number}@example.org"}
 
 
 @pytest.fixture(autouse=True)
@@ -45,7 +45,7 @@ def authority(tmp_path):
 
 def over_tls(folder, core, authority, **server):
     server = {"transport": "tls", "ca_file": str(authority.file), **server}
-    return open_seat(folder, "asyncio", core.address, account(), **server)
+    return open_desk(folder, "asyncio", core.address, account(), **server)
 
 
 def check_the_core_saw_it_all(core, transport):
@@ -58,9 +58,9 @@ def check_the_core_saw_it_all(core, transport):
 async def test_third_party_cancels_pass_through_the_core(tmp_path, rig, stack, transport, algorithm):
     async with (
         kamailio(tmp_path / "core", rig.network, algorithm=algorithm) as core,
-        open_seat(tmp_path, stack, core.address, account(), transport=transport) as seat,
+        open_desk(tmp_path, stack, core.address, account(), transport=transport) as desk,
     ):
-        await flows.every_cancel(rig, seat)
+        await flows.every_cancel(rig, desk)
         check_the_core_saw_it_all(core, transport)
 
 
@@ -79,15 +79,15 @@ async def test_third_party_cancels_pass_over_tls(tmp_path, rig, authority, algor
             authority=authority,
             client_certificate=mutual,
         ) as core,
-        over_tls(tmp_path, core, authority, **ours) as seat,
+        over_tls(tmp_path, core, authority, **ours) as desk,
     ):
-        await flows.every_cancel(rig, seat)
+        await flows.every_cancel(rig, desk)
         check_the_core_saw_it_all(core, "tls")
 
 
-async def check_turned_away(rig, seat, cause):
-    assert re.search(cause, (await seat.is_told("link_lost")).text), seat.log()
-    seat.shows(link="lost")
+async def check_turned_away(rig, desk, cause):
+    assert re.search(cause, (await desk.is_told("link_lost")).text), desk.log()
+    desk.shows(link="lost")
     assert DESK1 not in rig.network.truth().registered
 
 
@@ -95,9 +95,9 @@ async def test_a_wrong_password_is_an_alarm_that_says_so(tmp_path, rig, stack, m
     monkeypatch.setenv("MCPTT_PASSWORD", "not the password")
     async with (
         kamailio(tmp_path / "core", rig.network) as core,
-        open_seat(tmp_path, stack, core.address, account()) as seat,
+        open_desk(tmp_path, stack, core.address, account()) as desk,
     ):
-        await check_turned_away(rig, seat, "password")
+        await check_turned_away(rig, desk, "password")
 
 
 @pytest.mark.parametrize(
@@ -114,9 +114,9 @@ async def test_a_bad_handshake_is_an_alarm_that_says_so(
 ):
     async with (
         kamailio(tmp_path / "core", rig.network, authority=authority, **core_options) as core,
-        over_tls(tmp_path, core, authority if trusted else Authority(tmp_path, "other")) as seat,
+        over_tls(tmp_path, core, authority if trusted else Authority(tmp_path, "other")) as desk,
     ):
-        await check_turned_away(rig, seat, cause)
+        await check_turned_away(rig, desk, cause)
         assert "core: authenticated" not in core.log()
 
 
@@ -137,28 +137,28 @@ async def test_the_standby_takes_over_in_mid_emergency(tmp_path, rig, authority,
         standby = await enter(kamailio(tmp_path / "standby", rig.network, authority=secure))
         server = {"standby": standby.address, "transport": transport}
         server |= {"ca_file": str(authority.file)} if secure else {}
-        seats = [
-            await enter(open_seat(tmp_path / stack, stack, primary.address, account(number), **server))
+        desks = [
+            await enter(open_desk(tmp_path / stack, stack, primary.address, account(number), **server))
             for number, stack in enumerate(stacks, 1)
         ]
-        for seat in seats:
-            await seat.reaches(link="registered")
-        await flows.join_an_emergency_call(rig, *seats)
+        for desk in desks:
+            await desk.reaches(link="registered")
+        await flows.join_an_emergency_call(rig, *desks)
 
         await primary.kill()
         rig.act(Identity(ENGINE2), DeclareAlert(Identity(CHAT)))  # which no desk can hear yet
-        await until(lambda: all(seat.told("link_lost") for seat in seats), seconds=15)
-        for number, seat in enumerate(seats, 1):
-            await until(lambda number=number: f"authenticated INVITE of seat{number}" in standby.log())
-            assert f"seat{number} published presence" in standby.log()
-            await seat.reaches(link="registered")
-            await seat.reaches(FIRE, in_call=True, meg="in-progress", alerts=[ENGINE7])
-            await seat.reaches(CHAT, alerts=[ENGINE2])
-            assert [event.user for event in seat.told("alert_raised")] == [ENGINE7, ENGINE2], seat.log()
-            assert not seat.told("alert_cancelled") + seat.told("emergency_ended"), seat.log()
+        await until(lambda: all(desk.told("link_lost") for desk in desks), seconds=15)
+        for number, desk in enumerate(desks, 1):
+            await until(lambda number=number: f"authenticated INVITE of desk{number}" in standby.log())
+            assert f"desk{number} published presence" in standby.log()
+            await desk.reaches(link="registered")
+            await desk.reaches(FIRE, in_call=True, meg="in-progress", alerts=[ENGINE7])
+            await desk.reaches(CHAT, alerts=[ENGINE2])
+            assert [event.user for event in desk.told("alert_raised")] == [ENGINE7, ENGINE2], desk.log()
+            assert not desk.told("alert_cancelled") + desk.told("emergency_ended"), desk.log()
 
-        await flows.cancel_the_emergency(rig, seats[-1])
-        await seats[0].reaches(FIRE, meg="no-emergency", alerts=[], in_call=True)
+        await flows.cancel_the_emergency(rig, desks[-1])
+        await desks[0].reaches(FIRE, meg="no-emergency", alerts=[], in_call=True)
 
 
 async def test_a_server_that_dies_behind_a_living_core_is_a_loss_too(tmp_path, rig):
@@ -168,18 +168,18 @@ async def test_a_server_that_dies_behind_a_living_core_is_a_loss_too(tmp_path, r
         doomed = await enter(training_rig(tmp_path))
         primary = await enter(kamailio(tmp_path / "primary", doomed.network))
         standby = await enter(kamailio(tmp_path / "standby", rig.network))
-        seat = await enter(
-            open_seat(tmp_path, "asyncio", primary.address, account(), standby=standby.address)
+        desk = await enter(
+            open_desk(tmp_path, "asyncio", primary.address, account(), standby=standby.address)
         )
-        await seat.reaches(link="registered")
+        await desk.reaches(link="registered")
         doomed.act(Identity(ENGINE7), DeclareAlert(Identity(CHAT)))
-        await seat.reaches(CHAT, alerts=[ENGINE7])
+        await desk.reaches(CHAT, alerts=[ENGINE7])
 
         await doomed.network.close()
-        await until(lambda: seat.told("link_lost"), seconds=15)
-        await seat.reaches(link="registered")
+        await until(lambda: desk.told("link_lost"), seconds=15)
+        await desk.reaches(link="registered")
         rig.act(Identity(ENGINE2), DeclareAlert(Identity(CHAT)))
-        await seat.reaches(CHAT, alerts=[ENGINE2, ENGINE7])  # the standby has not said that the first is over
+        await desk.reaches(CHAT, alerts=[ENGINE2, ENGINE7])  # the standby has not said that the first is over
         assert primary.is_up()
 
 

@@ -1,8 +1,8 @@
 import pytest
 
-from tests.support.media_rig import media_rig
-from tests.support.pulse import running_pulse
-from tests.support.studio_bench import StudioBench
+from tests.support.media.pulse import running_pulse
+from tests.support.media.rig import media_rig
+from tests.support.media.routing_bench import StudioBench
 
 
 @pytest.fixture

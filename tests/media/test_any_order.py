@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from console.client.media_plane import CloseStream
 from console.mcptt.floor import Floor
 from console.media.interface import FloorView, Transmit
-from console.media.rtp import RtpPacket
-from tests.support.media_rig import DESK, ENGINE, FIRE
-from tests.support.studio_bench import PORTS, SERVER, StudioBench
+from console.media.stream.rtp import RtpPacket
+from tests.support.media.rig import DESK, ENGINE, FIRE
+from tests.support.media.routing_bench import PORTS, SERVER, StudioBench
 
 SPEECH = st.builds(
     RtpPacket,

@@ -16,12 +16,12 @@ from console.media.interface import Transmit
 from console.position import Position
 from console.settings.model import Media, Server, Settings, Sip, User
 from console.training.actions import Say
-from console.training.radio_voice_speech import speak
+from console.training.network.synthesis import speak
 from console.training.world import desk_settings
+from tests.support.media.pulse import MICROPHONE, SPEAKER
+from tests.support.media.sound import RATE, find, read_wav, share_heard, strength, sweep, tone
 from tests.support.ports import free_port
-from tests.support.pulse import MICROPHONE, SPEAKER
 from tests.support.rig import DESK1, ENGINE2, ENGINE7, FIRE, training_rig, until, uri
-from tests.support.sound import RATE, find, read_wav, share_heard, strength, sweep, tone
 
 GROUP = Channel(FIRE)
 SWEEP = sweep(0.6)

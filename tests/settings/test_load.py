@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from console.errors import FileProblem
 from console.settings.checks import mistakes_in
+from console.settings.files.toml_file import TomlFile
 from console.settings.load import load_settings, read_position
 from console.settings.model import Section, Settings
-from console.settings.toml_file import TomlFile
 from console.sip.addresses import parse_address
 from tests.support.positions import SMALLEST, position_file
 

@@ -3,7 +3,7 @@ import logging
 
 import pytest
 
-from tests.support.sip_bench import STACKS, Bench
+from tests.support.sip.bench import STACKS, Bench
 
 
 @pytest.fixture(params=STACKS)

@@ -9,8 +9,8 @@ from collections import Counter
 
 import pytest
 
-from console.sip.asyncio_agent import AsyncioAgent
-from console.sip.engine import SipEngine, Transmit
+from console.sip.aio.agent import AsyncioAgent
+from console.sip.engine.core import SipEngine, Transmit
 from console.sip.interface import (
     AgentSettings,
     Destination,
@@ -25,11 +25,11 @@ from console.sip.interface import (
 )
 from console.sip.message import Content, Peer
 from console.sip.stacks import open_agent
-from tests.support.lossy_relay import LONGEST_DELAY, fate_of_datagram, lossy_relay
 from tests.support.ports import LOOPBACK
-from tests.support.sip_bench import DESK, INFO, PASSWORD, SERVICE, our_sdp
-from tests.support.sip_engines import CLIENT, SERVER
-from tests.support.sip_peer import Events
+from tests.support.sip.bench import DESK, INFO, PASSWORD, SERVICE, our_sdp
+from tests.support.sip.engines import CLIENT, SERVER
+from tests.support.sip.lossy_relay import LONGEST_DELAY, fate_of_datagram, lossy_relay
+from tests.support.sip.peer import Events
 
 
 def labelled(label, *parts):

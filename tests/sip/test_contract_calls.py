@@ -18,7 +18,7 @@ from console.sip.interface import (
     UseServer,
 )
 from console.sip.message import Content
-from tests.support.sip_bench import (
+from tests.support.sip.bench import (
     EMERGENCY,
     EMERGENCY_OFFER,
     FEATURE_TAGS,
@@ -30,7 +30,7 @@ from tests.support.sip_bench import (
     their_emergency,
     their_sdp,
 )
-from tests.support.sip_peer import INFO_TYPE
+from tests.support.sip.peer import INFO_TYPE
 
 ANSWER = Content(parts=(our_sdp(),))
 OUR_MEDIA = [f"m=audio {OUR_PORT} RTP/AVP 9", f"m=application {OUR_PORT + 2} udp MCPTT"]

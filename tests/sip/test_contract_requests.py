@@ -19,8 +19,8 @@ from console.sip.interface import (
 )
 from console.sip.message import Content
 from tests.support.ports import needs_ipv6
-from tests.support.sip_bench import DESK, EMERGENCY, FEATURE_TAGS, INFO, PASSWORD, SERVICE, their_emergency
-from tests.support.sip_peer import INFO_TYPE, multipart
+from tests.support.sip.bench import DESK, EMERGENCY, FEATURE_TAGS, INFO, PASSWORD, SERVICE, their_emergency
+from tests.support.sip.peer import INFO_TYPE, multipart
 
 ALERT = Content((("P-Preferred-Service", "urn:urn-7:3gpp-service.ims.icsi.mcptt"),), (INFO,))
 NOTIFICATION = (INFO_TYPE, EMERGENCY)

@@ -5,9 +5,9 @@ import pytest
 from console.sip.digest import NONCE_SECONDS
 from console.sip.interface import RequestReceived, Respond, SendRequest
 from console.sip.message import Peer
-from tests.support.sip_bench import PASSWORD, SERVICE
-from tests.support.sip_engines import Clocked
-from tests.support.sip_peer import Script
+from tests.support.sip.bench import PASSWORD, SERVICE
+from tests.support.sip.engines import Clocked
+from tests.support.sip.peer import Script
 
 MESSAGE = SendRequest("r", "MESSAGE", SERVICE)
 

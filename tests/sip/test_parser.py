@@ -2,11 +2,11 @@ import pytest
 
 from console.errors import MalformedInput
 from console.sip.addresses import parse_address
-from console.sip.framing import PING, StreamFramer
+from console.sip.aio.framing import PING, StreamFramer
 from console.sip.limits import MAX_HEAD_BYTES, MAX_MESSAGE_BYTES
 from console.sip.parser import parse_message, redact
 from tests.support.shared import shared_file
-from tests.support.sip_peer import Script
+from tests.support.sip.peer import Script
 
 MESSAGE = Script().request("MESSAGE", body=("text/plain", b"one\r\n\r\ntwo"))
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from console.errors import MalformedInput
 from console.mcptt.multipart import Part
 from console.sip.addresses import format_address, parse_address
-from console.sip.engine import Transmit
-from console.sip.framing import PING, StreamFramer
+from console.sip.aio.framing import PING, StreamFramer
+from console.sip.engine.core import Transmit
 from console.sip.interface import (
     HangUp,
     Invite,
@@ -23,9 +23,9 @@ from console.sip.interface import (
 from console.sip.message import Content
 from console.sip.parser import parse_message, redact
 from console.sip.writer import write_message
-from tests.support.sip_bench import EMERGENCY_OFFER, PASSWORD, SERVICE, their_emergency
-from tests.support.sip_engines import Clocked, first_outcomes
-from tests.support.sip_peer import Script
+from tests.support.sip.bench import EMERGENCY_OFFER, PASSWORD, SERVICE, their_emergency
+from tests.support.sip.engines import Clocked, first_outcomes
+from tests.support.sip.peer import Script
 
 pytestmark = pytest.mark.fuzz
 

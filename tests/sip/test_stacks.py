@@ -4,7 +4,7 @@ import pytest
 
 from console.errors import ConsoleError
 from console.sip.stacks import choose_stack
-from tests.support.sip_bench import needs_pjsua2
+from tests.support.sip.bench import needs_pjsua2
 
 EASY = {"codecs": ("G722", "PCMU"), "max_calls": 4, "transport": "tcp", "pre_established": False}
 

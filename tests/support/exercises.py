@@ -7,8 +7,8 @@ from msgspec.structs import replace
 from console.client.states import LinkState
 from console.position import Position
 from console.training.exercises.course import Course
-from console.training.exercises.file import load_exercise, shipped_exercises
 from console.training.exercises.local import local_network
+from console.training.exercises.script.file import load_exercise, shipped_exercises
 from console.training.world import desk_settings, load_world
 from tests.support.rig import until
 

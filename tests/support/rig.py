@@ -12,7 +12,7 @@ from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
 from console.position import Position
 from console.training.actions import Act
-from console.training.network import TrainingNetwork
+from console.training.network.host import TrainingNetwork
 from console.training.world import desk_settings, load_world
 
 

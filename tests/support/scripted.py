@@ -8,10 +8,10 @@ from console.client.alarm import Condition
 from console.client.commands import Call, addressed_to
 from console.client.core import Client
 from console.client.events import Event
+from console.json_values import decode_identity
 from console.mcptt.bodies import read_parts
 from console.mcptt.sdp import MediaPorts
 from console.mcptt.terms import Channel, Priority
-from console.serial import decode_identity
 from console.settings.model import Settings
 from console.sip import interface as sip
 from console.sip.message import SipMessage

@@ -17,7 +17,7 @@ from console.mcptt.terms import Channel
 from console.server.core import Server
 from console.server.media_plane import JoinSession, LeaveSession, MediaDirective, OpenLeg, TalkerChanged
 from console.server.record import Record
-from console.sip.engine import SipEngine, Transmit
+from console.sip.engine.core import SipEngine, Transmit
 from console.sip.interface import AgentSettings
 from console.sip.message import Peer
 from console.sip.parser import parse_message

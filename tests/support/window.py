@@ -14,13 +14,13 @@ from console.client.states import LinkState
 from console.mcptt.terms import Channel
 from console.position import Position
 from console.settings.load import load_settings
-from tests.support.notifier import Notifier
 from tests.support.rig import training_rig, until
+from tests.support.sip.notifier import Notifier
 from ui.application import application
 from ui.layout_path import layout_path
-from ui.main_window import MainWindow
 from ui.theme import THEMES, apply_theme
 from ui.widgets.sheet import Sheet
+from ui.window.main_window import MainWindow
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 
@@ -61,7 +61,7 @@ class AwaitedNetwork:
 class Operator:
     def __init__(self, window, rig=None):
         self.window, self.rig = window, rig
-        self.desk, self.queue, self.workspace = window.seat.desk, window.queue, window.workspace
+        self.desk, self.queue, self.workspace = window.context.desk, window.queue, window.workspace
 
     @property
     def message(self):

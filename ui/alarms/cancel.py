@@ -6,62 +6,62 @@ from PySide6.QtWidgets import QApplication, QButtonGroup, QRadioButton, QVBoxLay
 
 from console.client.alarm import Alarm, Condition
 from console.client.commands import CancelEmergency, Command, Dismiss
-from ui import choices, wording
-from ui.choices import Choice
-from ui.seat import Seat
+from ui.common import choices, wording
+from ui.common.choices import Choice
+from ui.common.context import WindowContext
 from ui.theme import theme
 from ui.widgets.button import Face
 from ui.widgets.plain import label
 from ui.widgets.sheet import Sheet, TextSheet
 
 
-def cancel_face(seat: Seat, alarm: Alarm) -> Face:
+def cancel_face(context: WindowContext, alarm: Alarm) -> Face:
     """For a button that calls `ask_to_cancel`."""
-    subject, summary = alarm.id, wording.summary(alarm, seat.desk)
+    subject, summary = alarm.id, wording.summary(alarm, context.desk)
     if not choices.can_cancel(alarm) or alarm.channel is None:
         return (
-            dismiss_face(seat, alarm)
+            dismiss_face(context, alarm)
             if alarm.conditions
-            else Face("Cancel…", denied=_nothing_left(seat, alarm), subject=subject)
+            else Face("Cancel…", denied=_nothing_left(context, alarm), subject=subject)
         )
-    denied = choices.why_none(choices.cancellations(alarm, seat.desk.channel(alarm.channel)))
-    return Face("Cancel…", f"Cancel: {summary}", denied=seat.read_only or denied, subject=subject)
+    denied = choices.why_none(choices.cancellations(alarm, context.desk.channel(alarm.channel)))
+    return Face("Cancel…", f"Cancel: {summary}", denied=context.read_only or denied, subject=subject)
 
 
-def dismiss_face(seat: Seat, alarm: Alarm) -> Face:
-    denied = "" if alarm.conditions else _nothing_left(seat, alarm)
+def dismiss_face(context: WindowContext, alarm: Alarm) -> Face:
+    denied = "" if alarm.conditions else _nothing_left(context, alarm)
     if Condition.LINK_LOST in alarm.conditions:
         denied = "This alarm ends when the link is back."
-    name = f"Dismiss at this desk only: {wording.summary(alarm, seat.desk)}"
-    return Face("Dismiss…", name, denied=seat.read_only or denied, subject=alarm.id)
+    name = f"Dismiss at this desk only: {wording.summary(alarm, context.desk)}"
+    return Face("Dismiss…", name, denied=context.read_only or denied, subject=alarm.id)
 
 
-def ask_to_cancel(seat: Seat, alarm: Alarm, *, for_all: bool = False) -> None:
+def ask_to_cancel(context: WindowContext, alarm: Alarm, *, for_all: bool = False) -> None:
     """Offers to dismiss an alarm that the network cannot be asked to cancel."""
-    seat.select_alarm(alarm)
-    if denied := cancel_face(seat, alarm).denied:
-        seat.warn(denied)
+    context.select_alarm(alarm)
+    if denied := cancel_face(context, alarm).denied:
+        context.warn(denied)
     elif choices.can_cancel(alarm):
-        seat.open(CancelSheet(seat, alarm, for_all))
+        context.open(CancelSheet(context, alarm, for_all))
     else:
-        ask_to_dismiss(seat, alarm)
+        ask_to_dismiss(context, alarm)
 
 
-def ask_to_dismiss(seat: Seat, alarm: Alarm) -> None:
+def ask_to_dismiss(context: WindowContext, alarm: Alarm) -> None:
     def dismiss(reason: str) -> str:
-        now = next((other for other in seat.desk.alarms() if other.id == alarm.id), alarm)
+        now = next((other for other in context.desk.alarms() if other.id == alarm.id), alarm)
         if now.conditions - alarm.conditions or now.raised_at != alarm.raised_at:
             return "The alarm has been raised again since you opened this. Go back and look at it first."
-        return seat.attempt(Dismiss(alarm.id, reason))
+        return context.attempt(Dismiss(alarm.id, reason))
 
     about = "This takes the alarm off this desk only; the network and other desks are not told. Your reason:"
-    seat.open(TextSheet(f"Dismiss: {wording.summary(alarm, seat.desk)}", about, "Dismiss", dismiss))
+    context.open(TextSheet(f"Dismiss: {wording.summary(alarm, context.desk)}", about, "Dismiss", dismiss))
 
 
 class CancelSheet(Sheet):
-    def __init__(self, seat: Seat, alarm: Alarm, for_all: bool) -> None:
+    def __init__(self, context: WindowContext, alarm: Alarm, for_all: bool) -> None:
         super().__init__("", 560)
-        self._seat, self._alarm = seat, alarm
+        self._context, self._alarm = context, alarm
         self._choices: list[Choice] = []
         self._situation: object = None
         self.about = label(style="muted", wrap=True)
@@ -72,7 +72,7 @@ class CancelSheet(Sheet):
         self.body.addLayout(self._list)
         self.confirm_button = self.add_action("Send cancel", self._confirm)
         self.options.idToggled.connect(self._show_choice)
-        seat.explain_ignored_presses(self)
+        context.explain_ignored_presses(self)
         self.refresh()
         allowed = [index for index, choice in enumerate(self._choices) if not choice.denied]
         fitting = [index for index in allowed if _is_for_all(self._choices[index].command) == for_all]
@@ -85,7 +85,7 @@ class CancelSheet(Sheet):
 
     def refresh(self) -> bool:
         """True if what the operator was being asked has changed; they must then choose again."""
-        desk, alarm = self._seat.desk, self._alarm
+        desk, alarm = self._context.desk, self._alarm
         assert alarm.channel
         view = desk.channel(alarm.channel)
         now = next((other for other in view.alarms if other.id == alarm.id), None)
@@ -134,14 +134,14 @@ class CancelSheet(Sheet):
 
     def _confirm(self) -> None:
         if not self.refresh():
-            self.problem.setText(self._seat.attempt(self._choices[self.options.checkedId()].command))
+            self.problem.setText(self._context.attempt(self._choices[self.options.checkedId()].command))
             if not self.problem.text():
-                self._seat.tell("")  # an earlier refusal must not be taken for the answer to this
+                self._context.tell("")  # an earlier refusal must not be taken for the answer to this
                 self.close()
 
 
-def _nothing_left(seat: Seat, alarm: Alarm) -> str:
-    return f"Nothing is left to do at this desk for {wording.summary(alarm, seat.desk)}."
+def _nothing_left(context: WindowContext, alarm: Alarm) -> str:
+    return f"Nothing is left to do at this desk for {wording.summary(alarm, context.desk)}."
 
 
 def _is_for_all(command: Command) -> bool:

@@ -8,11 +8,11 @@ from console.client.alarm import Alarm, AlarmState, Verdict
 from console.client.commands import Note
 from console.maps.projection import coordinate_text
 from console.wording import clock
-from ui import wording
 from ui.alarms.cancel import ask_to_dismiss, dismiss_face
 from ui.alarms.report import ask_to_save_report, show_details
 from ui.alarms.timeline import Timeline
-from ui.seat import Seat
+from ui.common import wording
+from ui.common.context import WindowContext
 from ui.theme import theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import RIGHT, Canvas, text_width
@@ -22,15 +22,15 @@ _VERDICTS = {Verdict.REAL: "Real", Verdict.FALSE: "False alarm", Verdict.TEST: "
 
 
 class Identification(QWidget):
-    def __init__(self, seat: Seat) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__()
-        self._seat = seat
+        self._context = context
         self.setFixedHeight(42)
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        if (alarm := self._seat.alarm) is None:
+        if (alarm := self._context.alarm) is None:
             return
-        desk, colours, width = self._seat.desk, theme(), self.width()
+        desk, colours, width = self._context.desk, theme(), self.width()
         ink = colours.hue(alarm.gravest).line if alarm.conditions else colours.muted
         # A closed alarm may have been dismissed while the network still holds it.
         over = "OFF THE QUEUE" if alarm.state is AlarmState.CLOSED else "ENDED"
@@ -53,21 +53,21 @@ class Identification(QWidget):
 
 
 class AlarmPane(QFrame):
-    def __init__(self, seat: Seat) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__()
         self.setObjectName("card")
         self.setAccessibleName("Selected alarm")
-        self._seat = seat
+        self._context = context
         self._shown: Alarm | None = None
         self._drafts: dict[str, str] = {}  # a half-written note stays with its alarm
-        self.identification = Identification(seat)
+        self.identification = Identification(context)
         self.place = label()
         self.place.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.copy_button = Button(act=self._copy_position)
-        self.timeline = Timeline(seat.desk)
+        self.timeline = Timeline(context.desk)
         self.note = QLineEdit(placeholderText="Add a note, then Enter")
         self.note.setAccessibleName("Note on the selected alarm")
-        self.note.setEnabled(not seat.read_only)
+        self.note.setEnabled(not context.read_only)
         self.note.returnPressed.connect(self._add_note)
         self.verdict_buttons = {verdict: self._verdict_button(verdict) for verdict in Verdict}
         self.details_button = Button("Details", self._show_details, name="Addresses and protocol states")
@@ -78,8 +78,8 @@ class AlarmPane(QFrame):
         )
         self._content = QWidget()
         self._lay_out()
-        seat.explain_ignored_presses(self)
-        seat.alarm_selected.connect(self.refresh)
+        context.explain_ignored_presses(self)
+        context.alarm_selected.connect(self.refresh)
         self.refresh()
 
     @property
@@ -87,7 +87,7 @@ class AlarmPane(QFrame):
         return self.note.hasFocus() or bool(self.note.text())
 
     def refresh(self) -> None:
-        alarm, before = self._seat.alarm, self._shown
+        alarm, before = self._context.alarm, self._shown
         self._shown = alarm
         self._empty.setVisible(alarm is None)
         self._content.setVisible(alarm is not None)
@@ -103,11 +103,11 @@ class AlarmPane(QFrame):
         self._present(alarm)
 
     def _present(self, alarm: Alarm) -> None:
-        seat = self._seat
-        self.identification.setAccessibleName(wording.summary(alarm, seat.desk))
+        context = self._context
+        self.identification.setAccessibleName(wording.summary(alarm, context.desk))
         self.identification.update()
         where, coordinates = (
-            wording.where(alarm, seat.desk),
+            wording.where(alarm, context.desk),
             alarm.location and coordinate_text(alarm.location),
         )
         self.place.setText(where)
@@ -118,8 +118,10 @@ class AlarmPane(QFrame):
         for verdict, button in self.verdict_buttons.items():
             hue = theme().accent if alarm.verdict is verdict else None
             name = f"Outcome: {verdict.value}{' (recorded)' if hue else ''}"
-            button.present(Face(_VERDICTS[verdict], name, hue=hue, denied=seat.read_only, subject=alarm.id))
-        self.dismiss_button.present(dismiss_face(seat, alarm))
+            button.present(
+                Face(_VERDICTS[verdict], name, hue=hue, denied=context.read_only, subject=alarm.id)
+            )
+        self.dismiss_button.present(dismiss_face(context, alarm))
 
     def _lay_out(self) -> None:
         def line(*widgets: QWidget, stretched: int = 0) -> QHBoxLayout:
@@ -149,25 +151,27 @@ class AlarmPane(QFrame):
         self.setMinimumSize(340, 240)
 
     def _verdict_button(self, verdict: Verdict) -> Button:
-        return Button(act=lambda: self._shown and self._seat.submit(Note(self._shown.id, outcome=verdict)))
+        return Button(act=lambda: self._shown and self._context.submit(Note(self._shown.id, outcome=verdict)))
 
     def _add_note(self) -> None:
-        if self._shown and self._seat.submit(Note(self._shown.id, self.note.text())):
+        if self._shown and self._context.submit(Note(self._shown.id, self.note.text())):
             self.note.clear()
 
     def _copy_position(self) -> None:
         if self._shown and self._shown.location:
             QGuiApplication.clipboard().setText(text := coordinate_text(self._shown.location))
-            self._seat.tell(f"Copied the position of {wording.who(self._shown, self._seat.desk)}: {text}")
+            self._context.tell(
+                f"Copied the position of {wording.who(self._shown, self._context.desk)}: {text}"
+            )
 
     def _show_details(self) -> None:
         if self._shown:
-            show_details(self._seat, self._shown)
+            show_details(self._context, self._shown)
 
     def _save_report(self) -> None:
         if self._shown:
-            ask_to_save_report(self._seat, self._shown)
+            ask_to_save_report(self._context, self._shown)
 
     def _dismiss(self) -> None:
         if self._shown:
-            ask_to_dismiss(self._seat, self._shown)
+            ask_to_dismiss(self._context, self._shown)

@@ -8,9 +8,9 @@ from console.client.alarm import Alarm, AlarmState, Condition
 from console.client.commands import Acknowledge, Silence
 from console.client.states import LinkState
 from console.wording import counted
-from ui import wording
 from ui.alarms.row import HEIGHT, AlarmRow
-from ui.seat import Seat
+from ui.common import wording
+from ui.common.context import WindowContext
 from ui.theme import font, theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import CENTRE, Canvas
@@ -30,15 +30,15 @@ class NewestAlarm(Button):
     alarm: Alarm | None = None
     _lit = True
 
-    def present_alarm(self, alarm: Alarm | None, word: str, seat: Seat) -> None:
+    def present_alarm(self, alarm: Alarm | None, word: str, context: WindowContext) -> None:
         self.alarm = alarm
         if alarm:
-            text = f"{word}: {wording.summary(alarm, seat.desk)}"
+            text = f"{word}: {wording.summary(alarm, context.desk)}"
             self.present(Face(text, hue=theme().hue(alarm.gravest)))
         else:
             self.present(Face("", "Newest alarm", denied="No new alarm is out of view."))
-        if alarm and seat.blink != self._lit:
-            self._lit = seat.blink
+        if alarm and context.blink != self._lit:
+            self._lit = context.blink
             self.update(0, 0, 30, self.height())
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -56,15 +56,15 @@ class AlarmQueue(QWidget):
 
     raised = Signal()
 
-    def __init__(self, seat: Seat) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__()
-        self._seat = seat
+        self._context = context
         self._known: dict[str, Alarm] = {}
         self._waiting: dict[str, frozenset[Condition]] = {}  # the unacknowledged, newest last
         self._rows_shown, self.free_text = 0, ""
         self.setAccessibleName("Alarm queue")
         self.rows = SlotGrid(
-            lambda: AlarmRow(seat, self._known), QSize(900, HEIGHT), QSize(ANY_WIDTH, HEIGHT), _GAP
+            lambda: AlarmRow(context, self._known), QSize(900, HEIGHT), QSize(ANY_WIDTH, HEIGHT), _GAP
         )
         self.rows.setAccessibleName("Alarms")
         self.rows.refreshed.connect(self._present_heading)
@@ -78,23 +78,23 @@ class AlarmQueue(QWidget):
         self.ack_button = Button(act=self.acknowledge)
         self.silence_button = Button(act=self.silence)
         self._lay_out()
-        seat.alarm_selected.connect(self._show_selection)
+        context.alarm_selected.connect(self._show_selection)
 
     def acknowledge(self) -> None:
         """An alarm that is nowhere in sight is only brought into view: to acknowledge is to have seen."""
-        seat = self._seat
-        if alarm := seat.next_to_acknowledge():
-            in_sight = alarm == seat.alarm or self.rows.slot_of(alarm.id)
-            seat.select_alarm(alarm)
+        context = self._context
+        if alarm := context.next_to_acknowledge():
+            in_sight = alarm == context.alarm or self.rows.slot_of(alarm.id)
+            context.select_alarm(alarm)
             if in_sight:
-                seat.submit(Acknowledge(alarm=alarm.id))
+                context.submit(Acknowledge(alarm=alarm.id))
 
     def silence(self) -> None:
-        self._seat.submit(Silence())
+        self._context.submit(Silence())
 
     def refresh(self) -> None:
-        alarms = self._seat.alarms
-        was_waiting = self._seat.alarm is not None and self._seat.alarm.id in self._waiting
+        alarms = self._context.alarms
+        was_waiting = self._context.alarm is not None and self._context.alarm.id in self._waiting
         fresh = self._note_waiting()
         self._known.update(alarms)
         self.rows.set_keys(list(alarms))
@@ -103,8 +103,8 @@ class AlarmQueue(QWidget):
                 del self._known[gone]
         if fresh and not self.rows.held:
             self.rows.bar.setValue(0)
-        elif was_waiting and not self._waiting and self._seat.alarm:
-            self.rows.reveal(self._seat.alarm.id)  # just acknowledged: its Talk and Cancel come next
+        elif was_waiting and not self._waiting and self._context.alarm:
+            self.rows.reveal(self._context.alarm.id)  # just acknowledged: its Talk and Cancel come next
         if fresh:
             self.raised.emit()
 
@@ -136,7 +136,9 @@ class AlarmQueue(QWidget):
     def _note_waiting(self) -> bool:
         """True if one of them is new."""
         waiting = {
-            key: alarm for key, alarm in self._seat.alarms.items() if alarm.state is AlarmState.UNACKNOWLEDGED
+            key: alarm
+            for key, alarm in self._context.alarms.items()
+            if alarm.state is AlarmState.UNACKNOWLEDGED
         }
         before = self._waiting
         fresh = [
@@ -151,12 +153,12 @@ class AlarmQueue(QWidget):
         return bool(fresh)
 
     def _present_heading(self) -> None:
-        seat, alarms = self._seat, self._seat.alarms
+        context, alarms = self._context, self._context.alarms
         self.count.setText(counted(len(alarms), "alarm") if alarms else "Alarms")
         shown = len(self.rows.shown)
         calm = "No other alarms" if shown else "No alarms"
         free_text = (
-            calm if seat.status.link is LinkState.REGISTERED else "No link: alarms cannot reach this desk"
+            calm if context.status.link is LinkState.REGISTERED else "No link: alarms cannot reach this desk"
         )
         if (shown, free_text) != (self._rows_shown, self.free_text):
             self._rows_shown, self.free_text = shown, free_text
@@ -168,31 +170,31 @@ class AlarmQueue(QWidget):
             "rows kept still": self.rows.out_of_order,
         }
         self.detail.setText(" · ".join(text for text, applies in details.items() if applies))
-        self.newest.present_alarm(*self._most_pressing_out_of_view(), seat)
-        denied = seat.read_only or ("" if seat.next_to_acknowledge() else "No alarm is waiting.")
+        self.newest.present_alarm(*self._most_pressing_out_of_view(), context)
+        denied = context.read_only or ("" if context.next_to_acknowledge() else "No alarm is waiting.")
         self.ack_button.present(Face("Ack · F1", "Acknowledge the next alarm", denied=denied))
         sounding = any(alarm.sounding for alarm in alarms.values())
-        denied = seat.read_only or ("" if sounding else "No alarm is sounding.")
+        denied = context.read_only or ("" if sounding else "No alarm is sounding.")
         self.silence_button.present(
             Face("Silence · F2", "Silence the tone until the next alarm", denied=denied)
         )
 
     def _most_pressing_out_of_view(self) -> tuple[Alarm | None, str]:
         """The newest while it is news; after that the head of the queue, if that is hidden too."""
-        seat = self._seat
+        context = self._context
         newest, head = (
-            seat.alarms.get(key) if key in self._waiting and not self.rows.slot_of(key) else None
-            for key in (next(reversed(self._waiting), ""), next(iter(seat.alarms), ""))
+            context.alarms.get(key) if key in self._waiting and not self.rows.slot_of(key) else None
+            for key in (next(reversed(self._waiting), ""), next(iter(context.alarms), ""))
         )
-        if head and not (newest and seat.desk.age(newest) < _NEWS_SECONDS):
+        if head and not (newest and context.desk.age(newest) < _NEWS_SECONDS):
             return head, "Waiting"
         return newest, "Newest"
 
     def _show_newest(self) -> None:
-        self._seat.select_alarm(self.newest.alarm)
+        self._context.select_alarm(self.newest.alarm)
 
     def _show_selection(self, by_operator: bool) -> None:
-        alarm = self._seat.alarm
+        alarm = self._context.alarm
         # An alarm that has been seen must not scroll away those that have not.
         if by_operator and alarm and (alarm.id in self._waiting or not self._waiting):
             self.rows.reveal(alarm.id)

@@ -8,9 +8,9 @@ from console.client.alarm import Alarm
 from console.client.view import ChannelView
 from console.errors import ConsoleError
 from console.wording import clock
-from ui import wording
-from ui.files import pdf_of, save
-from ui.seat import Seat
+from ui.common import wording
+from ui.common.context import WindowContext
+from ui.common.files import pdf_of, save
 from ui.widgets.sheet import FileSheet, ReadingSheet
 
 
@@ -26,31 +26,31 @@ def channel_facts(view: ChannelView) -> dict[str, object]:
     }
 
 
-def show_details(seat: Seat, alarm: Alarm) -> None:
+def show_details(context: WindowContext, alarm: Alarm) -> None:
     facts = {
         "Raised": clock(alarm.raised_at, "%Y-%m-%d %H:%M:%S"),
         "State": wording.standing(alarm),
         "Remarks": wording.remarks(alarm),
         "Originator": alarm.user,
         "Functional alias": alarm.alias,
-        **(channel_facts(seat.desk.channel(alarm.channel)) if alarm.channel else {}),
+        **(channel_facts(context.desk.channel(alarm.channel)) if alarm.channel else {}),
         "Alarm": alarm.id,
     }
-    seat.open(ReadingSheet(wording.summary(alarm, seat.desk), facts))
+    context.open(ReadingSheet(wording.summary(alarm, context.desk), facts))
 
 
-def ask_to_save_report(seat: Seat, alarm: Alarm) -> None:
+def ask_to_save_report(context: WindowContext, alarm: Alarm) -> None:
     from console.journal.report import incident_report
 
     def write(path: Path) -> str:
-        desk, document = seat.desk, QTextDocument()
+        desk, document = context.desk, QTextDocument()
         try:
             document.setHtml(incident_report(desk.journal, alarm.id, desk.settings, desk.name))
             save(path, pdf_of(document))
         except ConsoleError as problem:
             return str(problem)
-        seat.tell(f"Saved the incident report as {path}.")
+        context.tell(f"Saved the incident report as {path}.")
         return ""
 
     name = f"incident-{clock(alarm.raised_at, '%Y%m%d-%H%M%S')}.pdf"
-    seat.open(FileSheet("Save the incident report", "PDF (*.pdf)", write, name))
+    context.open(FileSheet("Save the incident report", "PDF (*.pdf)", write, name))

@@ -8,10 +8,10 @@ from PySide6.QtGui import QFocusEvent, QMouseEvent, QPaintEvent, QResizeEvent
 
 from console.client.alarm import Alarm, AlarmState, Condition, Progress
 from console.client.commands import Acknowledge
-from ui import wording
 from ui.alarms.cancel import ask_to_cancel, cancel_face
-from ui.ptt import TalkButton
-from ui.seat import Seat
+from ui.common import wording
+from ui.common.context import WindowContext
+from ui.talk.transmitter import TalkButton
 from ui.theme import theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import RIGHT, Canvas
@@ -39,25 +39,25 @@ class Look(NamedTuple):
 
 
 class AlarmRow(Slot[str]):
-    def __init__(self, seat: Seat, known: dict[str, Alarm]) -> None:
+    def __init__(self, context: WindowContext, known: dict[str, Alarm]) -> None:
         """`known` has each alarm as last seen, for a row that is held in place after its alarm has closed."""
         super().__init__()
-        self._seat, self._known = seat, known
+        self._context, self._known = context, known
         self.look: Look | None = None
         self._basis: object = None
         self.age = ""
         self._lit = True
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.ack_button = Button(act=self._acknowledge, parent=self)
-        self.talk_button = TalkButton(seat.ptt, self)
+        self.talk_button = TalkButton(context.ptt, self)
         self.talk_button.pressed.connect(self._select)
-        self.cancel_button = Button(act=lambda: ask_to_cancel(seat, self.alarm), parent=self)
-        seat.explain_ignored_presses(self)
+        self.cancel_button = Button(act=lambda: ask_to_cancel(context, self.alarm), parent=self)
+        context.explain_ignored_presses(self)
 
     def present(self, key: str) -> None:
-        seat, desk = self._seat, self._seat.desk
+        context, desk = self._context, self._context.desk
         self.key = key
-        alarm = seat.alarms.get(key) or replace(
+        alarm = context.alarms.get(key) or replace(
             self._known[key],
             state=AlarmState.CLOSED,
             conditions=frozenset(),
@@ -65,10 +65,10 @@ class AlarmRow(Slot[str]):
             progress_text="",
         )
         self.alarm = alarm
-        selected = seat.alarm is not None and seat.alarm.id == key
-        first = seat.next_to_acknowledge()
+        selected = context.alarm is not None and context.alarm.id == key
+        first = context.next_to_acknowledge()
         is_next = first is not None and first.id == key
-        talking = alarm.channel and seat.ptt.state((alarm.channel,))
+        talking = alarm.channel and context.ptt.state((alarm.channel,))
         if (basis := (alarm, selected, is_next, talking, self.talk_button.isDown(), theme())) != self._basis:
             self._basis = basis
             self._present_look(alarm, selected)
@@ -76,7 +76,7 @@ class AlarmRow(Slot[str]):
         if (age := wording.age(desk.age(alarm)) if alarm.conditions else "") != self.age:
             self.age = age
             self.update(self._columns()[2])
-        if (lit := seat.blink or alarm.state is not AlarmState.UNACKNOWLEDGED) != self._lit:
+        if (lit := context.blink or alarm.state is not AlarmState.UNACKNOWLEDGED) != self._lit:
             self._lit = lit
             self.update(0, 0, 44, HEIGHT)
 
@@ -153,7 +153,7 @@ class AlarmRow(Slot[str]):
         )
 
     def _present_look(self, alarm: Alarm, selected: bool) -> None:
-        desk = self._seat.desk
+        desk = self._context.desk
         look = Look(
             alarm.gravest,
             alarm.state,
@@ -174,26 +174,26 @@ class AlarmRow(Slot[str]):
             self.update()
 
     def _present_buttons(self, alarm: Alarm, is_next: bool) -> None:
-        seat = self._seat
-        summary = wording.summary(alarm, seat.desk)
+        context = self._context
+        summary = wording.summary(alarm, context.desk)
         waiting = alarm.state in (AlarmState.UNACKNOWLEDGED, AlarmState.RETURNED)
-        denied = seat.read_only or ("" if waiting else "It has been acknowledged.")
+        denied = context.read_only or ("" if waiting else "It has been acknowledged.")
         hue = theme().accent if is_next else None
         self.ack_button.present(
             Face("Ack", f"Acknowledge: {summary}", "F1" if is_next else "", hue, denied, alarm.id)
         )
-        denied = seat.read_only or ("" if alarm.channel else "This alarm has no group to talk on.")
+        denied = context.read_only or ("" if alarm.channel else "This alarm has no group to talk on.")
         face = Face("Talk", f"Talk: {summary}", denied=denied, subject=alarm.id)
         self.talk_button.offer((alarm.channel,) if alarm.channel else (), face)
-        self.cancel_button.present(cancel_face(seat, alarm))
+        self.cancel_button.present(cancel_face(context, alarm))
 
     def _select(self) -> None:
-        self._seat.select_alarm(self.alarm)
+        self._context.select_alarm(self.alarm)
 
     def _acknowledge(self) -> None:
         alarm = self.alarm
-        self._seat.select_alarm(alarm)
-        self._seat.submit(Acknowledge(alarm=alarm.id))
+        self._context.select_alarm(alarm)
+        self._context.submit(Acknowledge(alarm=alarm.id))
 
 
 def _two_lines(

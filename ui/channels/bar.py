@@ -6,8 +6,8 @@ from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
 
 from console.client.commands import Call, addressed_to
 from console.mcptt.terms import Channel
-from ui.ptt import TalkButton
-from ui.seat import Seat
+from ui.common.context import WindowContext
+from ui.talk.transmitter import TalkButton
 from ui.theme import theme
 from ui.widgets.button import Button, Face
 from ui.widgets.meter import Meter
@@ -48,11 +48,11 @@ class Message(QWidget):
 
 
 class TalkBar(QWidget):
-    def __init__(self, seat: Seat) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__()
-        self._seat = seat
+        self._context = context
         self._ringing: Channel | None = None
-        self.talk_button = TalkButton(seat.ptt)
+        self.talk_button = TalkButton(context.ptt)
         self.talk_button.setFixedSize(176, _HEIGHT)
         self.microphone, self.speaker = Meter("Mic", "Microphone level"), Meter("Speaker", "Speaker level")
         self.message = Message()
@@ -65,41 +65,41 @@ class TalkBar(QWidget):
         self._meter_timer = QTimer(self, singleShot=True, interval=_METER_MILLISECONDS)
         self._meter_timer.timeout.connect(self.show_levels)
         self._lay_out()
-        seat.told.connect(self.message.say)
-        seat.explain_ignored_presses(self)
+        context.told.connect(self.message.say)
+        context.explain_ignored_presses(self)
 
     def refresh(self, ptt_key: str, ringing: Channel | None) -> None:
-        seat = self._seat
-        channels = seat.talk_targets
+        context = self._context
+        channels = context.talk_targets
         target = (
-            seat.desk.name(channels[0].id)
+            context.desk.name(channels[0].id)
             if len(channels) == 1
             else f"{len(channels) or 'No'} groups selected"
         )
         if channels and channels[0].private:
             target = f"Private: {target}"
-        denied = seat.read_only or ("" if channels else "Select a group first.")
+        denied = context.read_only or ("" if channels else "Select a group first.")
         self.talk_button.offer(
             channels, Face(f"Talk · {ptt_key}", f"Push to talk: {target}", target, denied=denied)
         )
         self._ringing = ringing
         self.answer_button.setVisible(ringing is not None)
         if ringing:
-            caller = seat.desk.name(ringing.id)
+            caller = context.desk.name(ringing.id)
             self.answer_button.present(
-                Face("Answer · F4", f"Answer {caller}", caller, theme().speech, seat.read_only, ringing)
+                Face("Answer · F4", f"Answer {caller}", caller, theme().speech, context.read_only, ringing)
             )
 
     def answer(self) -> None:
         if self._ringing:
-            self._seat.submit(Call(*addressed_to(self._ringing)))
+            self._context.submit(Call(*addressed_to(self._ringing)))
 
     def show_levels(self) -> None:
         """Goes on by itself while there is sound, and costs nothing in silence."""
-        microphone, speaker = self._seat.desk.levels()
+        microphone, speaker = self._context.desk.levels()
         self.microphone.show_level(microphone)
         self.speaker.show_level(speaker)
-        if self.microphone.lit or self.speaker.lit or self._seat.ptt.keyed:
+        if self.microphone.lit or self.speaker.lit or self._context.ptt.keyed:
             self._meter_timer.start()
 
     def _lay_out(self) -> None:

@@ -8,10 +8,10 @@ from PySide6.QtGui import QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import QMenu, QSlider, QWidget
 
 from console.client.view import ChannelView
-from ui import choices, wording
 from ui.alarms.cancel import ask_to_cancel, cancel_face
-from ui.choices import Choice
-from ui.seat import Seat
+from ui.common import choices, wording
+from ui.common.choices import Choice
+from ui.common.context import WindowContext
 from ui.theme import theme
 from ui.widgets.button import Button
 from ui.widgets.painting import Canvas
@@ -73,30 +73,30 @@ class ButtonMenu(QMenu):
         action.setEnabled(not denied)
         action.triggered.connect(lambda: act())
 
-    def offer_choices(self, seat: Seat, offered: Iterable[Choice], suffix: str) -> None:
+    def offer_choices(self, context: WindowContext, offered: Iterable[Choice], suffix: str) -> None:
         for choice in offered:
-            self.offer(f"{choice.text} {suffix}", partial(seat.submit, choice.command), choice.denied)
+            self.offer(f"{choice.text} {suffix}", partial(context.submit, choice.command), choice.denied)
 
     def drop(self) -> None:
         self.popup(self._button.mapToGlobal(self._button.rect().bottomLeft()))
 
 
-def show_declarations(seat: Seat, view: ChannelView, button: QWidget) -> None:
+def show_declarations(context: WindowContext, view: ChannelView, button: QWidget) -> None:
     menu = ButtonMenu(button)
     menu.offer_choices(
-        seat, choices.declarations(view), f"{'to' if view.channel.private else 'on'} {view.name}"
+        context, choices.declarations(view), f"{'to' if view.channel.private else 'on'} {view.name}"
     )
     menu.drop()
 
 
-def show_cancellations(seat: Seat, view: ChannelView, button: QWidget) -> None:
+def show_cancellations(context: WindowContext, view: ChannelView, button: QWidget) -> None:
     menu = ButtonMenu(button)
     for alarm in sorted(view.alarms, key=lambda alarm: not alarm.own):
-        whose = "This desk's own" if alarm.own else f"{wording.who(alarm, seat.desk)}:"
+        whose = "This desk's own" if alarm.own else f"{wording.who(alarm, context.desk)}:"
         text = f"{whose} {wording.what(alarm).lower()}…"
-        menu.offer(text, partial(ask_to_cancel, seat, alarm), cancel_face(seat, alarm).denied)
+        menu.offer(text, partial(ask_to_cancel, context, alarm), cancel_face(context, alarm).denied)
     for choice in choices.endings_for_all(view)[:1]:
         menu.addSeparator()
-        end = partial(ask_to_cancel, seat, choices.in_emergency(view)[0], for_all=True)
+        end = partial(ask_to_cancel, context, choices.in_emergency(view)[0], for_all=True)
         menu.offer(f"{choice.text}…", end, choice.denied)
     menu.drop()

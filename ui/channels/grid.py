@@ -5,16 +5,16 @@ from collections.abc import Container, Sequence
 from console.mcptt.terms import Channel
 from ui.channels.originator import Originator
 from ui.channels.panel import LARGEST, SMALLEST, ChannelPanel
-from ui.seat import Seat
+from ui.common.context import WindowContext
 from ui.widgets.slots import SlotGrid
 
 
 class ChannelGrid(SlotGrid[Channel]):
-    def __init__(self, seat: Seat, name: str, when_empty: str) -> None:
-        super().__init__(lambda: ChannelPanel(seat), SMALLEST, LARGEST, gap=6)
+    def __init__(self, context: WindowContext, name: str, when_empty: str) -> None:
+        super().__init__(lambda: ChannelPanel(context), SMALLEST, LARGEST, gap=6)
         self.setAccessibleName(name)
         self.channels: Sequence[Channel] = ()
-        self._seat, self._when_empty = seat, when_empty
+        self._context, self._when_empty = context, when_empty
         self._sought = ""
         self.set_placeholder(when_empty)
 
@@ -44,5 +44,5 @@ class ChannelGrid(SlotGrid[Channel]):
         return [
             channel
             for channel in self.channels
-            if self._sought in self._seat.desk.name(channel.id).casefold()
+            if self._sought in self._context.desk.name(channel.id).casefold()
         ]

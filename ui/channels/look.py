@@ -7,8 +7,8 @@ from console.client.states import CallState, LinkState
 from console.client.view import ChannelView
 from console.mcptt.terms import CallType, Priority
 from console.media.interface import Transmit
-from ui import wording
-from ui.seat import Seat
+from ui.common import wording
+from ui.common.context import WindowContext
 
 GRAVITY = list(Condition)
 _STATES = {**wording.CONDITIONS, Condition.IMMINENT_PERIL: "Peril"}
@@ -39,11 +39,11 @@ class Look(NamedTuple):
     selected: bool
 
 
-def look_of(view: ChannelView, seat: Seat) -> Look:
-    desk, floor = seat.desk, seat.desk.floor(view.channel)
+def look_of(view: ChannelView, context: WindowContext) -> Look:
+    desk, floor = context.desk, context.desk.floor(view.channel)
     conditions = {alarm.gravest for alarm in view.alarms} | {_PRIORITIES.get(view.priority)}
     condition = next((condition for condition in GRAVITY if condition in conditions), None)
-    stale = seat.status.link is not LinkState.REGISTERED
+    stale = context.status.link is not LinkState.REGISTERED
     calm = "Ringing" if view.call is CallState.RINGING else "Chat" if view.call_type is CallType.CHAT else ""
     hearing = floor.receiving or floor.talker is not None
     if floor.transmit in _TRANSMITTING:
@@ -64,5 +64,5 @@ def look_of(view: ChannelView, seat: Seat) -> Look:
         view.call is not CallState.IDLE,
         floor.reason or view.notice or unaffiliated,
         stale,
-        seat.is_selected(view.channel),
+        context.is_selected(view.channel),
     )

@@ -9,9 +9,9 @@ from PySide6.QtWidgets import QWidget
 
 from console.client.alarm import Alarm, Condition, Progress
 from console.desk import Desk
-from ui import wording
 from ui.alarms.cancel import ask_to_cancel, cancel_face
-from ui.seat import Seat
+from ui.common import wording
+from ui.common.context import WindowContext
 from ui.theme import theme
 from ui.widgets.button import Button
 from ui.widgets.painting import RIGHT, Canvas, fitted, text_width
@@ -55,16 +55,18 @@ class Originator(Slot[str]):
     alarm: Alarm
     phrases: Phrases
 
-    def __init__(self, seat: Seat, alarms: Mapping[str, Alarm], parent: QWidget | None = None) -> None:
+    def __init__(
+        self, context: WindowContext, alarms: Mapping[str, Alarm], parent: QWidget | None = None
+    ) -> None:
         super().__init__(parent)
-        self._seat, self._alarms = seat, alarms
+        self._context, self._alarms = context, alarms
         self._basis: object = None
         self._name = self._place = self._age = ""
-        self.cancel_button = Button(act=lambda: ask_to_cancel(seat, self.alarm), parent=self)
-        seat.explain_ignored_presses(self)
+        self.cancel_button = Button(act=lambda: ask_to_cancel(context, self.alarm), parent=self)
+        context.explain_ignored_presses(self)
 
     def present(self, key: str) -> None:
-        desk = self._seat.desk
+        desk = self._context.desk
         self.key = key
         self.alarm = alarm = self._alarms[key]
         self._name, self._place = name_of(alarm, desk), wording.where(alarm, desk)
@@ -73,12 +75,12 @@ class Originator(Slot[str]):
             facts = " · ".join(filter(None, (wording.what(alarm), alarm.org, self._place)))
             self.setAccessibleName(f"{self._name}: {facts}")
             self.setToolTip(tip(self.accessibleName()))
-        self.cancel_button.present(cancel_face(self._seat, alarm))
+        self.cancel_button.present(cancel_face(self._context, alarm))
         self.show_age()
 
     def show_age(self) -> None:
         alarm, before = self.alarm, self._age
-        running = _PROGRESS.get(alarm.progress) or wording.age(self._seat.desk.age(alarm))
+        running = _PROGRESS.get(alarm.progress) or wording.age(self._context.desk.age(alarm))
         self._age = age = running if alarm.conditions else "off the list"
         if age == before:
             return
@@ -101,7 +103,7 @@ class Originator(Slot[str]):
             self.cancel_button.unsettle()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        self._seat.select_alarm(self.alarm)
+        self._context.select_alarm(self.alarm)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         colours, condition, phrases = theme(), self.alarm.gravest, self.phrases

@@ -12,7 +12,7 @@ from console.client.view import ChannelView
 from console.mcptt.terms import Channel
 from ui.channels.look import GRAVITY
 from ui.channels.originator import LEAST_HEIGHT, LINE_HEIGHT, ROOMY_HEIGHT, Originator, most_height, name_of
-from ui.seat import Seat
+from ui.common.context import WindowContext
 from ui.theme import theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import Canvas
@@ -46,8 +46,8 @@ class OthersButton(Button):
 class OriginatorList:
     """The lines in a panel. The panel keeps its size, so that no alarm moves another group's controls."""
 
-    def __init__(self, seat: Seat, panel: QWidget) -> None:
-        self._seat, self._panel = seat, panel
+    def __init__(self, context: WindowContext, panel: QWidget) -> None:
+        self._context, self._panel = context, panel
         self._alarms: dict[str, Alarm] = {}
         self._lines: list[Originator] = []
         self._channel: Channel | None = None
@@ -72,7 +72,7 @@ class OriginatorList:
         self._alarms.clear()
         self._alarms.update((alarm.id, alarm) for alarm in alarms)
         while len(self._lines) < len(alarms):
-            self._lines.append(Originator(self._seat, self._alarms, self._panel))
+            self._lines.append(Originator(self._context, self._alarms, self._panel))
         self.shown = self._lines[: len(alarms)]
         for index, line in enumerate(self._lines):
             if index < len(alarms):
@@ -83,7 +83,7 @@ class OriginatorList:
     def _present_others(self, view: ChannelView, others: Sequence[Alarm], area: QRect) -> None:
         if others:
             count = f"{len(others)} more" if self.shown else f"{len(others)} in alarm"
-            names = [name_of(alarm, self._seat.desk) for alarm in others[:_MOST_NAMES]]
+            names = [name_of(alarm, self._context.desk) for alarm in others[:_MOST_NAMES]]
             unbroken = (name.replace(" ", "\N{NO-BREAK SPACE}") for name in names)
             spoken = f"{count}: {', '.join(names)}. List everyone in alarm: {view.name}"
             self.others_button.setGeometry(area)
@@ -92,18 +92,18 @@ class OriginatorList:
 
     def _show_all(self) -> None:
         if self._channel:
-            self._seat.open(OriginatorSheet(self._seat, self._channel))
+            self._context.open(OriginatorSheet(self._context, self._channel))
 
 
 class OriginatorSheet(Sheet):
-    def __init__(self, seat: Seat, channel: Channel) -> None:
-        view = seat.desk.channel(channel)
+    def __init__(self, context: WindowContext, channel: Channel) -> None:
+        view = context.desk.channel(channel)
         title = f"In alarm {'with' if channel.private else 'on'} {view.name}"
         super().__init__(title, 620, 110 + len(view.alarms) * (ROOMY_HEIGHT + _SHEET_GAP))
-        self._seat, self._channel = seat, channel
+        self._context, self._channel = context, channel
         self._alarms: dict[str, Alarm] = {}
         self.lines = SlotGrid(
-            lambda: Originator(seat, self._alarms),
+            lambda: Originator(context, self._alarms),
             QSize(300, ROOMY_HEIGHT),
             QSize(ANY_WIDTH, ROOMY_HEIGHT),
             _SHEET_GAP,
@@ -118,7 +118,7 @@ class OriginatorSheet(Sheet):
         self._refresh()
 
     def _refresh(self) -> None:
-        standing = {alarm.id: alarm for alarm in _gravest_first(self._seat.desk.channel(self._channel))}
+        standing = {alarm.id: alarm for alarm in _gravest_first(self._context.desk.channel(self._channel))}
         # A line stays in its place while the pointer is over the list, even after its alarm has gone.
         gone = {
             key: replace(self._alarms[key], conditions=frozenset(), progress=Progress.NONE)

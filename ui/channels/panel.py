@@ -7,7 +7,6 @@ from console.client.commands import Call, HangUp, Listen, addressed_to
 from console.client.states import CallState
 from console.client.view import ChannelView
 from console.mcptt.terms import CallType, Channel, Priority, Right
-from ui import choices
 from ui.alarms.report import channel_facts
 from ui.channels.controls import (
     ButtonMenu,
@@ -20,8 +19,9 @@ from ui.channels.controls import (
 from ui.channels.look import Look, look_of
 from ui.channels.originator import LEAST_HEIGHT, LINE_HEIGHT
 from ui.channels.originators import OriginatorList
-from ui.ptt import TalkButton
-from ui.seat import Seat
+from ui.common import choices
+from ui.common.context import WindowContext
+from ui.talk.transmitter import TalkButton
 from ui.theme import theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import RIGHT, Canvas, text_width
@@ -41,30 +41,30 @@ LARGEST = QSize(370, 240)
 class ChannelPanel(Slot[Channel]):
     view: ChannelView
 
-    def __init__(self, seat: Seat) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__()
-        self._seat = seat
+        self._context = context
         self.look: Look | None = None
         self._list_height = 0
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.select_box = SelectBox(act=self._toggle_selected, parent=self)
-        self.originators = OriginatorList(seat, self)
-        self.talk_button = TalkButton(seat.ptt, self)
+        self.originators = OriginatorList(context, self)
+        self.talk_button = TalkButton(context.ptt, self)
         self.call_button = Button(act=self._call, parent=self)
         self.declare_button = Button(act=self._declare, parent=self)
         self.cancel_button = Button(
-            act=lambda: show_cancellations(seat, self.view, self.cancel_button), parent=self
+            act=lambda: show_cancellations(context, self.view, self.cancel_button), parent=self
         )
         self.mute_button = MuteButton(act=self._toggle_muted, parent=self)
         self.volume = Volume(self)
-        self.volume.setEnabled(not seat.read_only)
+        self.volume.setEnabled(not context.read_only)
         self.volume.actionTriggered.connect(self._set_volume)
-        seat.explain_ignored_presses(self)
+        context.explain_ignored_presses(self)
 
     def present(self, key: Channel) -> None:
         self.key = key
-        self.view = view = self._seat.desk.channel(key)
-        look = look_of(view, self._seat)
+        self.view = view = self._context.desk.channel(key)
+        look = look_of(view, self._context)
         if look != self.look:
             self.look = look
             self.setAccessibleName(
@@ -91,25 +91,25 @@ class ChannelPanel(Slot[Channel]):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         on_heading = event.button() == Qt.MouseButton.LeftButton and event.position().y() < _HEAD
-        if on_heading and not self._seat.read_only:
-            self._seat.select_only(self.key)
+        if on_heading and not self._context.read_only:
+            self._context.select_only(self.key)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         """The first click may have closed a menu or a sheet that lay here."""
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
-            self._seat.select_only(self.key)
+            self._context.select_only(self.key)
         elif event.key() == Qt.Key.Key_Space:
             self.select_box.click()
         else:
             event.ignore()
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
-        seat, view, menu = self._seat, self.view, ButtonMenu(self)
+        context, view, menu = self._context, self.view, ButtonMenu(self)
         menu.offer(
             f"Address and states of {view.name}",
-            lambda: seat.open(ReadingSheet(view.name, channel_facts(view))),
+            lambda: context.open(ReadingSheet(view.name, channel_facts(view))),
         )
         menu.popup(event.globalPos())
 
@@ -165,7 +165,7 @@ class ChannelPanel(Slot[Channel]):
             self.update()
 
     def _present_buttons(self, view: ChannelView) -> None:
-        key, name, read_only = view.channel, view.name, self._seat.read_only
+        key, name, read_only = view.channel, view.name, self._context.read_only
         right = {CallType.PRIVATE: Right.PRIVATE_CALL, CallType.PREARRANGED: Right.PREARRANGED_CALL}.get(
             view.call_type
         )
@@ -202,9 +202,9 @@ class ChannelPanel(Slot[Channel]):
         )
 
     def _present_listening(self, view: ChannelView) -> None:
-        key, name, read_only, accent = view.channel, view.name, self._seat.read_only, theme().accent
-        listening = self._seat.desk.listening(key)
-        deed, hue = ("Unselect", accent) if self._seat.is_selected(key) else ("Select", None)
+        key, name, read_only, accent = view.channel, view.name, self._context.read_only, theme().accent
+        listening = self._context.desk.listening(key)
+        deed, hue = ("Unselect", accent) if self._context.is_selected(key) else ("Select", None)
         self.select_box.present(Face("", f"{deed} {name}", hue=hue, denied=read_only, subject=key))
         deed, hue = ("Unmute", accent) if listening.muted else ("Mute", None)
         self.mute_button.present(Face("", f"{deed} {name}", hue=hue, denied=read_only, subject=key))
@@ -214,21 +214,23 @@ class ChannelPanel(Slot[Channel]):
 
     def _call(self) -> None:
         to = addressed_to(self.key)
-        self._seat.submit(Call(*to) if self.view.call in (CallState.IDLE, CallState.RINGING) else HangUp(*to))
+        self._context.submit(
+            Call(*to) if self.view.call in (CallState.IDLE, CallState.RINGING) else HangUp(*to)
+        )
 
     def _declare(self) -> None:
         if self.view.call is CallState.RINGING:
-            self._seat.submit(HangUp(*addressed_to(self.key)))
+            self._context.submit(HangUp(*addressed_to(self.key)))
         else:
-            show_declarations(self._seat, self.view, self.declare_button)
+            show_declarations(self._context, self.view, self.declare_button)
 
     def _toggle_selected(self) -> None:
-        self._seat.toggle_selected(self.key)
+        self._context.toggle_selected(self.key)
 
     def _toggle_muted(self) -> None:
-        self._seat.submit(
-            Listen(*addressed_to(self.key), muted=not self._seat.desk.listening(self.key).muted)
+        self._context.submit(
+            Listen(*addressed_to(self.key), muted=not self._context.desk.listening(self.key).muted)
         )
 
     def _set_volume(self) -> None:
-        self._seat.submit(Listen(*addressed_to(self.key), volume=self.volume.sliderPosition() / 100))
+        self._context.submit(Listen(*addressed_to(self.key), volume=self.volume.sliderPosition() / 100))

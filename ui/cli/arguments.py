@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
-from console.terminal import printable
+from console.runtime.terminal import printable
 from console.version import VERSION
 
 

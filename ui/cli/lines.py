@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable
 from queue import SimpleQueue
 
-from console.terminal import printable
+from console.runtime.terminal import printable
 
 _CHUNK = 65536
 

@@ -5,7 +5,7 @@ import signal
 import sys
 from importlib import import_module
 
-from console.children import CHILD_FLAG, run_child
+from console.runtime.children import CHILD_FLAG, run_child
 from ui.cli.supervisor import Supervisor
 
 _PATH_OPTIONS = ("--config", "--data-dir", "--world")
@@ -19,7 +19,7 @@ def main() -> int:
     if not _names_a_command(arguments):
         return Supervisor(arguments).run()  # its child parses them, which keeps this process small
 
-    from console import failures
+    from console.runtime import failures
     from ui.cli.arguments import parse_arguments
 
     args = parse_arguments(arguments)
@@ -28,7 +28,7 @@ def main() -> int:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")  # a name that the terminal's code page lacks is no error
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    return failures.guard(lambda: import_module(f"ui.cli.{args.command}").run(args))
+    return failures.guard(lambda: import_module(f"ui.cli.commands.{args.command}").run(args))
 
 
 def _names_a_command(arguments: list[str]) -> bool:

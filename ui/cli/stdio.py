@@ -12,17 +12,17 @@ from typing import Any
 import msgspec
 
 from console.client.alarm import Alarm, AlarmState, Condition
-from console.client.board import FAULTS
+from console.client.alarms.board import FAULTS
 from console.client.commands import Command
 from console.client.states import CallState
 from console.desk import Desk, Update
 from console.errors import CommandRefused, ConsoleError
 from console.journal.export import flat_entry
+from console.json_values import decode_identity
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
 from console.media.interface import Transmit
-from console.serial import decode_identity
-from console.settings.toml_shape import mistakes
+from console.settings.files.toml_shape import mistakes
 from ui.cli.lines import LineWriter, read_lines
 
 LONGEST_LINE = 65536

@@ -10,8 +10,8 @@ import sys
 import threading
 import time
 
-from console.children import start_child
-from console.terminal import say
+from console.runtime.children import start_child
+from console.runtime.terminal import say
 
 NO_WINDOW = 78  # the console's exit status when Qt cannot open a window
 
@@ -55,7 +55,7 @@ class Supervisor:
         # The child inherits this, so that Ctrl-C cannot catch it half started. It hears of it from us.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         arguments = [str(os.getpid()), str(recent_crashes), *self._arguments]
-        self._console = start_child("ui.cli.console", *arguments, foreground=True)
+        self._console = start_child("ui.cli.commands.console", *arguments, foreground=True)
         signal.signal(signal.SIGINT, self._stop)
         if self._stopping:
             self._stop()

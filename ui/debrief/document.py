@@ -6,10 +6,10 @@ from PySide6.QtCore import QByteArray, QUrl
 from PySide6.QtGui import QGuiApplication, QImage, QPainter, QTextDocument
 from PySide6.QtSvg import QSvgRenderer
 
-from console.training.exercises.chart import Colours, chart_height, timeline_svg
-from console.training.exercises.debrief import debrief_html, debrief_page
-from console.training.exercises.result import Result
-from ui.files import pdf_of, printable_width, save
+from console.training.exercises.debrief.chart import Colours, chart_height, timeline_svg
+from console.training.exercises.debrief.result import Result
+from console.training.exercises.debrief.text import debrief_html, debrief_page
+from ui.common.files import pdf_of, printable_width, save
 
 _PRINT_SHARPNESS = 3
 

@@ -14,9 +14,9 @@ from PySide6.QtWidgets import (
 )
 
 from console.errors import ConsoleError
-from console.training.exercises.chart import Colours
-from console.training.exercises.debrief import file_stem
-from console.training.exercises.result import Result
+from console.training.exercises.debrief.chart import Colours
+from console.training.exercises.debrief.result import Result
+from console.training.exercises.debrief.text import file_stem
 from ui.debrief.document import fill, save_debrief
 from ui.theme import theme
 from ui.widgets.button import Button

@@ -10,16 +10,16 @@ from PySide6.QtWidgets import QHBoxLayout, QPlainTextEdit, QWidget
 from console.client.events import EventKind
 from console.desk import Update
 from console.training.exercises.course import Progress, Stage
-from console.training.exercises.debrief import headline
-from console.training.exercises.exercise import clock_text
-from console.training.exercises.result import Result
+from console.training.exercises.debrief.result import Result
+from console.training.exercises.debrief.text import headline
+from console.training.exercises.script.exercise import clock_text
 from ui.debrief.view import DebriefSheet
-from ui.main_window import MainWindow
 from ui.theme import font, theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import Canvas
 from ui.widgets.plain import label
 from ui.widgets.sheet import Sheet
+from ui.window.main_window import MainWindow
 
 _HEIGHT = 42  # fixed, so that no hint moves the alarm queue under the pointer
 _REFRESH_MILLISECONDS = 250
@@ -93,7 +93,7 @@ class ExerciseBar(QWidget):
         timer.start()
         console.add_bar(self)
         console.closed.connect(timer.stop)
-        console.closed.connect(console.seat.desk.subscribe(self._note_captions))
+        console.closed.connect(console.context.desk.subscribe(self._note_captions))
         self.refresh()
 
     def refresh(self) -> None:
@@ -162,10 +162,10 @@ class ExerciseBar(QWidget):
                 self._caption, self._caption_until = entry.event.text, time.monotonic() + _CAPTION_SECONDS
 
     def _open_briefing(self) -> None:
-        self._console.seat.open(
+        self._console.context.open(
             BriefingSheet(self._shown, self._start if self._shown.stage is Stage.READY else None)
         )
 
     def _open_debrief(self) -> None:
         if self._result and self._console.isVisible():
-            self._console.seat.open(DebriefSheet(self._result))
+            self._console.context.open(DebriefSheet(self._result))

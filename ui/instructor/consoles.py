@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from console.desk import Desk
+from console.training.classroom.trainee import Seat
 from console.training.exercises.course import Course
 from console.training.exercises.runner import Network
-from console.training.exercises.seat import Seat
 from ui.instructor.bar import ExerciseBar
 from ui.instructor.window import InstructorWindow
-from ui.main_window import MainWindow
+from ui.window.main_window import MainWindow
 
 
 class CourseBar(ExerciseBar):
@@ -19,7 +19,7 @@ class CourseBar(ExerciseBar):
     def __init__(self, console: MainWindow, course: Course) -> None:
         self.instructor = InstructorWindow(course)
         super().__init__(console, course.progress, self.instructor.start)
-        self.instructor.refused.connect(console.seat.warn)
+        self.instructor.refused.connect(console.context.warn)
         course.on_debrief(self.show_results)
         console.closed.connect(self.instructor.dispose)
 

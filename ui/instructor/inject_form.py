@@ -9,10 +9,10 @@ from console.maps.town import load_town
 from console.mcptt.terms import Right
 from console.server.world import World
 from console.training.actions import Truth
-from console.training.exercises.exercise import InjectKind
-from console.training.exercises.injects import FORMS
-from console.training.exercises.steps import StepReader
-from console.training.exercises.tables import InjectTable
+from console.training.exercises.script.exercise import InjectKind
+from console.training.exercises.script.injects import FORMS
+from console.training.exercises.script.steps import StepReader
+from console.training.exercises.script.tables import InjectTable
 from ui.widgets.plain import label
 
 _CALM = {"no-alert", "no-emergency", "no-imminent-peril"}

@@ -6,10 +6,10 @@ from console.mcptt.identity import Identity
 from console.server.world import World
 from console.training.actions import Standing, Truth
 from console.training.exercises.course import Course
-from console.training.exercises.debrief import outcome_text
-from console.training.exercises.exercise import Cue, Exercise, Expectation, Inject, clock_text
-from console.training.exercises.injects import sentence
-from console.training.exercises.result import Finding, Outcome, Result
+from console.training.exercises.debrief.result import Finding, Outcome, Result
+from console.training.exercises.debrief.text import outcome_text
+from console.training.exercises.script.exercise import Cue, Exercise, Expectation, Inject, clock_text
+from console.training.exercises.script.injects import sentence
 from ui.instructor.listing import Row
 from ui.theme import theme
 

@@ -24,9 +24,9 @@ from console.mcptt.identity import Identity
 from console.server.record import Deed, Record
 from console.training.actions import Truth
 from console.training.exercises.course import Course, Stage
-from console.training.exercises.exercise import Exercise, Inject, clock_text
-from console.training.exercises.file import Mistakes, load_exercise, shipped_exercises
-from console.training.exercises.result import Result
+from console.training.exercises.debrief.result import Result
+from console.training.exercises.script.exercise import Exercise, Inject, clock_text
+from console.training.exercises.script.file import Mistakes, load_exercise, shipped_exercises
 from ui.debrief.view import DebriefWindow
 from ui.instructor import rows
 from ui.instructor.inject_form import InjectForm

@@ -6,7 +6,7 @@ from console.client.events import Entry
 from console.errors import ConsoleError
 from console.journal.search import Filter
 from console.wording import clock
-from ui.seat import Seat
+from ui.common.context import WindowContext
 from ui.widgets.button import Button
 from ui.widgets.sheet import ReadingSheet
 
@@ -14,7 +14,7 @@ _XML_DOCUMENT = re.compile(rb"^<(?:\?xml[^>]*>\s*<)?([\w:.-]+).*?</\1>", re.DOTA
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 
 
-def show_entry(seat: Seat, entry: Entry) -> None:
+def show_entry(context: WindowContext, entry: Entry) -> None:
     event = entry.event
     facts = {
         "Time": clock(event.time, "%Y-%m-%d %H:%M:%S"),
@@ -30,16 +30,16 @@ def show_entry(seat: Seat, entry: Entry) -> None:
     def show_alarm() -> None:
         assert event.alarm
         try:
-            latest = seat.desk.journal.before(None, 1, Filter(alarm=event.alarm.id))
+            latest = context.desk.journal.before(None, 1, Filter(alarm=event.alarm.id))
         except ConsoleError as problem:
             sheet.problem.setText(str(problem))
             return
-        seat.select_alarm((latest or [entry])[0].event.alarm)
+        context.select_alarm((latest or [entry])[0].event.alarm)
         sheet.close()
 
     if event.alarm:
         sheet.footer.insertWidget(1, Button("Show its alarm", show_alarm))
-    seat.open(sheet)
+    context.open(sheet)
 
 
 def _message(raw: bytes) -> str:

@@ -13,10 +13,10 @@ from console.journal.search import Filter
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
 from console.wording import clock
-from ui.files import save
+from ui.common.context import WindowContext
+from ui.common.files import save
 from ui.log.entry import show_entry
 from ui.log.table import LogTable
-from ui.seat import Seat
 from ui.widgets.button import Button, Face
 from ui.widgets.plain import heading, label
 from ui.widgets.sheet import FileSheet
@@ -42,12 +42,12 @@ KINDS = {
 
 
 class LogPane(QFrame):
-    def __init__(self, seat: Seat) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__()
         self.setObjectName("card")
-        self._seat = seat
+        self._context = context
         self._groups: list[Identity | None] = [None]
-        self.table = LogTable(seat.desk)
+        self.table = LogTable(context.desk)
         self.search = QLineEdit(placeholderText="Search", clearButtonEnabled=True)
         self.search.setAccessibleName("Search the event log")
         self.group, self.kind = QComboBox(), QComboBox()
@@ -83,7 +83,7 @@ class LogPane(QFrame):
         offered = set(self._groups)
         new = [channel.id for channel in channels if channel.id not in offered]
         self._groups += new
-        self.group.addItems([self._seat.desk.name(group)[:100] for group in new])
+        self.group.addItems([self._context.desk.name(group)[:100] for group in new])
 
     def reload(self) -> None:
         self.table.reload()
@@ -128,7 +128,9 @@ class LogPane(QFrame):
         denied = "The newest entries are shown." if pages.following else ""
         self.newest_button.present(Face("Newest", "Go to the newest entries", denied=denied))
         denied = "" if self._recording() else _NO_RECORDING
-        self.play_button.present(Face("Play", "Play the transmission", denied=self._seat.read_only or denied))
+        self.play_button.present(
+            Face("Play", "Play the transmission", denied=self._context.read_only or denied)
+        )
         self.save_button.present(Face("Save WAV…", "Save the transmission", denied=denied))
         denied = "" if chosen else "Choose an entry."
         self.details_button.present(Face("Details", "The entry with its raw SIP and XML", denied=denied))
@@ -136,7 +138,7 @@ class LogPane(QFrame):
     def _recording(self) -> Path | None:
         chosen = self.table.chosen
         return (
-            self._seat.desk.recording_file(chosen.event.recording)
+            self._context.desk.recording_file(chosen.event.recording)
             if chosen and chosen.event.recording
             else None
         )
@@ -147,16 +149,16 @@ class LogPane(QFrame):
 
     def _open(self) -> None:
         if self.table.chosen:
-            show_entry(self._seat, self.table.chosen)
+            show_entry(self._context, self.table.chosen)
 
     def _play(self) -> None:
         if self.table.chosen:
-            self._seat.submit(Recall(self.table.chosen.event.recording))
+            self._context.submit(Recall(self.table.chosen.event.recording))
 
     def _save_recording(self) -> None:
         source, chosen = self._recording(), self.table.chosen
         if source is None or chosen is None:
-            self._seat.warn(_NO_RECORDING)
+            self._context.warn(_NO_RECORDING)
             return
 
         def write(path: Path) -> str:
@@ -166,8 +168,8 @@ class LogPane(QFrame):
                 return f"The recording can no longer be read ({error.strerror})."
             except ConsoleError as problem:
                 return str(problem)
-            self._seat.tell(f"Saved the transmission as {path}.")
+            self._context.tell(f"Saved the transmission as {path}.")
             return ""
 
         name = f"transmission-{clock(chosen.event.time, '%Y%m%d-%H%M%S')}.wav"
-        self._seat.open(FileSheet("Save the transmission", "WAV (*.wav)", write, name))
+        self._context.open(FileSheet("Save the transmission", "WAV (*.wav)", write, name))

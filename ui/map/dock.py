@@ -13,7 +13,7 @@ from console.maps.town import load_town
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Coordinate
 from console.settings.model import Map
-from ui import wording
+from ui.common import wording
 from ui.map.markers import MOST_MARKERS, Marker, markers_of
 from ui.map.tiles import FileTiles, Tiles
 from ui.map.view import MapView

@@ -12,7 +12,7 @@ from console.client.alarm import Condition
 from console.desk import Desk, UnitView
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Coordinate
-from ui import wording
+from ui.common import wording
 from ui.map.camera import Camera
 from ui.map.inks import Inks
 from ui.map.lettering import Room, draw_haloed

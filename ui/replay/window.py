@@ -6,9 +6,9 @@ from pathlib import Path
 from console.desk import Desk
 from console.errors import ConsoleError
 from console.replay import Replay
-from ui.main_window import MainWindow
 from ui.replay.bar import ReplayBar
 from ui.widgets.sheet import FileSheet
+from ui.window.main_window import MainWindow
 
 _open: set[MainWindow] = set()  # held here, because a parent would keep them over the console's alarms
 
@@ -23,7 +23,7 @@ def choose_replay(console: MainWindow, desk: Desk) -> None:
 
     sheet = FileSheet("Replay a journal", "Journals (*.sqlite)", take)
     sheet.chooser.selectFile(str(desk.journal.path.absolute()))
-    console.seat.open(sheet)
+    console.context.open(sheet)
 
 
 def open_replay(console: MainWindow, replay: Replay) -> MainWindow:

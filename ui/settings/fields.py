@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QKeySequenceEdit, QLineEdit,
 
 from console.errors import ConsoleError
 from console.mcptt.identity import Identity
-from ui.keys import key_mistake
+from ui.talk.keys import key_mistake
 
 
 class Editor(NamedTuple):

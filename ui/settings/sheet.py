@@ -23,20 +23,20 @@ from console.diagnosis.connection import check_connection
 from console.diagnosis.step import Outcome
 from console.errors import ConsoleError
 from console.mcptt.identity import Identity
-from console.media.devices import list_devices
-from console.settings.folders import default_config_file
+from console.media.engine.devices import list_devices
+from console.runtime.folders import default_config_file
+from console.settings.files.toml_file import TomlFile
 from console.settings.imports import import_file
 from console.settings.load import read_position
 from console.settings.model import Server, Settings, User
 from console.settings.save import check_settings, save_settings
 from console.settings.secrets import store_secrets
 from console.settings.sound import SOUND_KEYS, has_own_sound, save_own_sound, with_own_sound
-from console.settings.toml_file import TomlFile
-from ui.keys import PttKey
-from ui.seat import Seat
+from ui.common.context import WindowContext
 from ui.settings.fields import PAGES, Editor
 from ui.settings.groups import GroupList
 from ui.settings.sound_check import SoundCheck
+from ui.talk.keys import PttKey
 from ui.widgets.button import Button
 from ui.widgets.meter import Meter
 from ui.widgets.plain import label
@@ -47,17 +47,17 @@ _FIELDS = {field.key: field for fields in PAGES.values() for field in fields}
 _MARKS = {Outcome.PASSED: "✓", Outcome.WARNING: "!", Outcome.FAILED: "✗", Outcome.SKIPPED: "·"}
 
 
-def open_settings(seat: Seat, ptt_key: PttKey, config_file: Path | None) -> None:
+def open_settings(context: WindowContext, ptt_key: PttKey, config_file: Path | None) -> None:
     def take_effect(settings: Settings) -> None:
         ptt_key.let_go()
         ptt_key.use(settings.media.ptt_key)
-        seat.ptt.toggles = settings.media.ptt_mode == "toggle"
-        seat.ptt.changed.emit()
-        seat.tell("Saved. Push to talk has changed now; the rest applies when the console next starts.")
+        context.ptt.toggles = settings.media.ptt_mode == "toggle"
+        context.ptt.changed.emit()
+        context.tell("Saved. Push to talk has changed now; the rest applies when the console next starts.")
 
-    sheet = SettingsSheet(config_file or default_config_file(), seat.desk.settings.user.mcptt_id)
+    sheet = SettingsSheet(config_file or default_config_file(), context.desk.settings.user.mcptt_id)
     sheet.saved.connect(take_effect)
-    seat.open(sheet)
+    context.open(sheet)
 
 
 class SettingsSheet(Sheet):

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from console.errors import ConsoleError
-from console.media.devices import Device, OpenDevice, SoundSystem, native_errors_hidden
-from console.media.pcm import SAMPLE_BYTES, SAMPLE_RATE
+from console.media.codecs.pcm import SAMPLE_BYTES, SAMPLE_RATE
+from console.media.engine.devices import Device, OpenDevice, SoundSystem, native_errors_hidden
 
 SECONDS = 5.0
 _TONE_HERTZ = 500

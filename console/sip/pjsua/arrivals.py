@@ -5,14 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 from console.errors import MalformedInput
-from console.sip.answer_memory import SILENCE, AnswerMemory, transaction_key
+from console.runtime.timers import Timers
+from console.sip.engine.answer_memory import SILENCE, AnswerMemory, transaction_key
 from console.sip.event_queue import EventQueue
 from console.sip.interface import RequestReceived, RequestRefused
 from console.sip.message import Peer, SipMessage
 from console.sip.parser import parse_message
 from console.sip.pjsua.bindings import to_bytes
 from console.sip.trust import STRANGER, Complaints, Trust
-from console.timers import Timers
 
 
 class Arrivals:

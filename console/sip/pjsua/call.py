@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from console.sip.dialog import DIALOG_GONE, Outgoing
+from console.sip.engine.dialog import DIALOG_GONE, Outgoing
+from console.sip.engine.session_timer import is_bare_refresh, makes_us_refresher
 from console.sip.interface import AckReceived, DialogEnded, Invite, Respond, ResponseReceived
 from console.sip.message import Peer, SipMessage
 from console.sip.pjsua.arrivals import Arrivals
@@ -22,7 +23,6 @@ from console.sip.pjsua.bindings import (
 from console.sip.pjsua.endings import TRY_AGAIN, Endings
 from console.sip.pjsua.options import call_parameter, fill_request, fitted, media_count, sdp_of
 from console.sip.pjsua.outcomes import final_response, not_sent
-from console.sip.session_timer import is_bare_refresh, makes_us_refresher
 from console.sip.writer import made_up
 
 

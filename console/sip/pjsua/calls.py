@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from console.sip.dialog import DIALOG_GONE, Outgoing
+from console.sip.engine.dialog import DIALOG_GONE, Outgoing
 from console.sip.interface import Invite, Respond, ResponseReceived, SendInDialog
 from console.sip.message import Peer, SipMessage
 from console.sip.pjsua.arrivals import Arrivals

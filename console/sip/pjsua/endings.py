@@ -6,7 +6,8 @@ pjsua2 hides a 2xx, which we must report. On a challenge or a 422 it would try a
 from collections import deque
 from functools import partial
 
-from console.sip.answer_memory import SILENCE, AnswerMemory
+from console.runtime.timers import Timers
+from console.sip.engine.answer_memory import SILENCE, AnswerMemory
 from console.sip.event_queue import EventQueue
 from console.sip.interface import ResponseReceived
 from console.sip.limits import RINGING_SECONDS
@@ -14,7 +15,6 @@ from console.sip.message import SipMessage, header_parameter
 from console.sip.parser import parse_message
 from console.sip.pjsua.bindings import drop_request
 from console.sip.stacks import PJSUA2_MAX_CALLS
-from console.timers import Timers
 
 TRY_AGAIN = (401, 407, 422)
 _BYE_PATIENCE_SECONDS = 2  # three transmissions

@@ -4,7 +4,9 @@ import contextlib
 from typing import Any, Protocol
 
 from console.sip.addresses import format_address, user_and_domain
-from console.sip.context import contact_uri
+from console.sip.engine.context import contact_uri
+from console.sip.engine.request import registrar_uri
+from console.sip.engine.session_timer import DEFAULT_INTERVAL, MIN_INTERVAL
 from console.sip.interface import AgentSettings
 from console.sip.message import Peer
 from console.sip.pjsua.bindings import (
@@ -16,8 +18,6 @@ from console.sip.pjsua.bindings import (
     pj,
 )
 from console.sip.pjsua.tap import LOG_LEVEL, Tap
-from console.sip.request import registrar_uri
-from console.sip.session_timer import DEFAULT_INTERVAL, MIN_INTERVAL
 from console.sip.stacks import PJSUA2_MAX_CALLS
 
 _TRANSPORT_TYPES = {

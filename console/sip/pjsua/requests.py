@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from console.sip.client_transactions import ClientTransactions
 from console.sip.digest import Realm
+from console.sip.engine.client_transactions import ClientTransactions
+from console.sip.engine.request import Leg, Request
 from console.sip.interface import Register, ResponseReceived, SendRequest
 from console.sip.message import Content, Peer, SipMessage
 from console.sip.parser import parse_message, whole_number
@@ -18,7 +19,6 @@ from console.sip.pjsua.bindings import pj, to_bytes
 from console.sip.pjsua.library import Library
 from console.sip.pjsua.options import fill_request
 from console.sip.pjsua.outcomes import final_response, not_sent, unanswered
-from console.sip.request import Leg, Request
 from console.sip.writer import made_up, write_message
 
 _BUSY = 171001  # PJSIP_EBUSY

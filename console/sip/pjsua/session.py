@@ -6,8 +6,8 @@ import time
 from collections import deque
 from typing import Any, assert_never
 
-from console.sip.client_transactions import ClientTransactions
-from console.sip.context import Context, Transmit
+from console.sip.engine.client_transactions import ClientTransactions
+from console.sip.engine.context import Context, Transmit
 from console.sip.event_queue import EventQueue
 from console.sip.interface import (
     NO_CONTENT,

@@ -11,12 +11,12 @@ from console.desk import Desk
 from console.errors import ConsoleError
 from console.mcptt.identity import Identity
 from console.training.actions import Move
-from console.training.exercises.exercise import Exercise, Inject
-from console.training.exercises.injects import actions_of
+from console.training.exercises.debrief.result import Result
+from console.training.exercises.debrief.scoring import Trainee
 from console.training.exercises.pace import Pace
-from console.training.exercises.result import Result
 from console.training.exercises.runner import Network, Runner
-from console.training.exercises.scoring import Trainee
+from console.training.exercises.script.exercise import Exercise, Inject
+from console.training.exercises.script.injects import actions_of
 from console.training.exercises.stand_down import dismiss_leftovers, stand_down
 
 PATIENCE = 10.0  # seconds at the start of each deadline that pass in real time, whatever the speed

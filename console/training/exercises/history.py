@@ -6,7 +6,7 @@ from console.client.alarm import Alarm, Condition
 from console.client.events import Event, EventKind
 from console.mcptt.identity import Identity
 from console.server.record import Deed, Record
-from console.training.exercises.exercise import Expectation, Verb
+from console.training.exercises.script.exercise import Expectation, Verb
 
 # Only a desk's journal knows of these...
 _FROM_JOURNAL = {

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from console.server.record import Record
 from console.server.world import World
 from console.training.actions import NetworkAction, Truth
-from console.training.network import TrainingNetwork
+from console.training.network.host import TrainingNetwork
 
 
 class LocalNetwork:

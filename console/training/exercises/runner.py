@@ -14,12 +14,12 @@ from console.mcptt.identity import Identity
 from console.server.record import Record
 from console.server.world import World
 from console.training.actions import NetworkAction, Truth
-from console.training.exercises.exercise import Exercise, Inject, InjectKind
+from console.training.exercises.debrief.result import Result
+from console.training.exercises.debrief.scoring import Trainee, score
 from console.training.exercises.history import journal_response, record_response
-from console.training.exercises.injects import UNDONE_BY, actions_of, sentence
 from console.training.exercises.pace import Pace
-from console.training.exercises.result import Result
-from console.training.exercises.scoring import Trainee, score
+from console.training.exercises.script.exercise import Exercise, Inject, InjectKind
+from console.training.exercises.script.injects import UNDONE_BY, actions_of, sentence
 from console.training.exercises.timeline import Timeline
 
 _TICK = 0.05

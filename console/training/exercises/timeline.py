@@ -4,9 +4,9 @@ from collections.abc import Collection
 from functools import partial
 
 from console.mcptt.identity import Identity
-from console.timers import Timers
-from console.training.exercises.exercise import Exercise, Expectation, Inject
+from console.runtime.timers import Timers
 from console.training.exercises.history import History, Response
+from console.training.exercises.script.exercise import Exercise, Expectation, Inject
 
 _CLOSING_SECONDS = 10.0  # after the last step: time for a note, or for a last mistake
 

@@ -9,9 +9,9 @@ from console.errors import ConsoleError
 from console.maps.town import load_town
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Right
-from console.training.exercises.exercise import Cue, InjectKind, Verb
-from console.training.exercises.file import Mistakes, find_exercise, load_exercise, shipped_exercises
-from console.training.exercises.tables import AvoidTable, ExpectTable, InjectTable
+from console.training.exercises.script.exercise import Cue, InjectKind, Verb
+from console.training.exercises.script.file import Mistakes, find_exercise, load_exercise, shipped_exercises
+from console.training.exercises.script.tables import AvoidTable, ExpectTable, InjectTable
 from console.training.world import load_world
 
 MANUAL = Path(__file__).parents[3] / "docs/exercises.md"

@@ -13,10 +13,10 @@ from console.maps.town import load_town
 from console.mcptt.terms import Channel
 from console.training.exercises import dispatcher
 from console.training.exercises.course import Course
-from console.training.exercises.exercise import InjectKind as Kind
 from console.training.exercises.local import LocalNetwork
-from console.training.exercises.steps import StepReader
-from console.training.exercises.tables import InjectTable
+from console.training.exercises.script.exercise import InjectKind as Kind
+from console.training.exercises.script.steps import StepReader
+from console.training.exercises.script.tables import InjectTable
 from tests.support.rig import DESK1, ENGINE2, ENGINE7, FIRE, MEDIC3, training_rig, until, uri
 
 TRACK_WORKER = uri("trackworker")

@@ -10,10 +10,10 @@ from console.client.states import CallState, LinkState
 from console.errors import ConsoleError
 from console.mcptt.terms import Channel, Priority
 from console.training.actions import Act
+from console.training.exercises.debrief.result import Outcome
 from console.training.exercises.dispatcher import model_dispatcher_at
-from console.training.exercises.exercise import Inject, InjectKind
-from console.training.exercises.file import shipped_exercises
-from console.training.exercises.result import Outcome
+from console.training.exercises.script.exercise import Inject, InjectKind
+from console.training.exercises.script.file import shipped_exercises
 from tests.support.exercises import course_on
 from tests.support.rig import DESK1, EMS, ENGINE7, FIRE, MEDIC3, until, uri
 

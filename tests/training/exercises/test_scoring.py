@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from console.training.exercises.debrief import debrief_page
-from console.training.exercises.exercise import Verb
-from console.training.exercises.file import load_exercise, shipped_exercises
+from console.training.exercises.debrief.result import Outcome
+from console.training.exercises.debrief.scoring import Trainee, score
+from console.training.exercises.debrief.text import debrief_page
 from console.training.exercises.history import Response
-from console.training.exercises.result import Outcome
-from console.training.exercises.scoring import Trainee, score
+from console.training.exercises.script.exercise import Verb
+from console.training.exercises.script.file import load_exercise, shipped_exercises
 from console.training.exercises.timeline import Timeline
 from tests.support.rig import DESK1, DESK2
 

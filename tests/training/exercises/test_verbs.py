@@ -6,9 +6,9 @@ from console.client import commands
 from console.mcptt.terms import Priority
 from console.training.actions import Act
 from console.training.exercises.course import Course
-from console.training.exercises.exercise import Verb
-from console.training.exercises.file import load_exercise
-from console.training.exercises.result import Outcome
+from console.training.exercises.debrief.result import Outcome
+from console.training.exercises.script.exercise import Verb
+from console.training.exercises.script.file import load_exercise
 from tests.support.exercises import network_and_desk
 from tests.support.rig import DESK1, EMS, ENGINE2, ENGINE7, FIRE, MEDIC3, until, uri
 

@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from tests.support.notifier import GROUP, Notifier
 from tests.support.program import PROGRAM, Program, environment, run, wait_for
+from tests.support.sip.notifier import GROUP, Notifier
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from console.terminal import printable
+from console.runtime.terminal import printable
 from tests.support.program import wait_for
 from ui.cli.lines import LineWriter, read_lines
 

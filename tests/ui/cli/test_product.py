@@ -10,9 +10,9 @@ from importlib.util import find_spec
 import pytest
 
 from console.version import VERSION
-from tests.support.notifier import GROUP, Notifier
+from tests.support.media.pulse import running_pulse
 from tests.support.program import Program, run
-from tests.support.pulse import running_pulse
+from tests.support.sip.notifier import GROUP, Notifier
 
 DEFAULT_STACK = "pjsua2" if find_spec("pjsua2") else "asyncio"
 

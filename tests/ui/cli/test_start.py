@@ -7,8 +7,8 @@ import subprocess
 
 import pytest
 
-from tests.support.notifier import Notifier
 from tests.support.program import Program, environment, run, virtual_screen, wait_for
+from tests.support.sip.notifier import Notifier
 
 pytestmark = pytest.mark.skipif(not shutil.which("xdotool"), reason="needs Xvfb and xdotool")
 

@@ -12,8 +12,8 @@ from console.client.commands import Command
 from console.client.events import EventKind
 from console.journal.format import journal_path
 from console.journal.reader import JournalReader
-from tests.support.notifier import GROUP, Notifier
 from tests.support.program import Program, run, wait_for
+from tests.support.sip.notifier import GROUP, Notifier
 from ui.cli.stdio import reply_to
 
 HEADLESS = ("--stdio", "--no-window", "--data-dir", "data")

@@ -6,8 +6,8 @@ import threading
 
 import pytest
 
-from tests.support.notifier import GROUP, Notifier
 from tests.support.program import Program, is_gone, run, wait_for
+from tests.support.sip.notifier import GROUP, Notifier
 
 HEADLESS = ("--stdio", "--no-window", "--data-dir", "data")
 ENGINE = "sip:engine7@example.org"

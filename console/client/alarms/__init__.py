@@ -1,0 +1,1 @@
+"""The alarm queue, and what raises and clears its alarms."""

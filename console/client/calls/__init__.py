@@ -1,0 +1,1 @@
+"""Group, private and pre-established calls, outgoing and incoming."""

@@ -1,0 +1,1 @@
+"""Staying reachable: registration, service authorisation, affiliation and subscriptions."""

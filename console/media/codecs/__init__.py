@@ -1,0 +1,1 @@
+"""The speech codecs, and the form that sound has inside the program."""

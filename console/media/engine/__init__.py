@@ -1,0 +1,1 @@
+"""The sound engine's process: sockets, mixing, tones, devices and recordings."""

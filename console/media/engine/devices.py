@@ -1,0 +1,170 @@
+"""Sound devices through miniaudio.
+
+This uses the package's C binding: its Python module would add urllib and ssl, a third of our memory.
+"""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from _miniaudio import ffi, lib
+
+from console.errors import ConsoleError
+from console.media.codecs.pcm import SAMPLE_BYTES, SAMPLE_RATE
+
+SPEAKER_BUFFER_MS = 40
+MICROPHONE_PERIOD_MS = 20
+
+# Not the null back end, which would play an alarm to nobody without complaint.
+_BACK_ENDS = ("wasapi", "dsound", "coreaudio", "pulseaudio", "alsa", "jack")
+_DUMMIES = (b"null\0", b"auto_null\0", b"auto_null.monitor\0")  # ALSA's and PulseAudio's, likewise
+
+lib.init_miniaudio()
+
+
+class DeviceNames(NamedTuple):
+    """As the position file names them. The system's default comes first."""
+
+    speakers: tuple[str, ...]
+    microphones: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Device:
+    name: str
+    address: bytes = field(repr=False)
+    is_default: bool = field(compare=False)
+
+
+def list_devices() -> DeviceNames:
+    with native_errors_hidden():
+        system = SoundSystem()
+        speakers, microphones = system.devices()
+        system.close()
+    return DeviceNames(tuple(each.name for each in speakers), tuple(each.name for each in microphones))
+
+
+@contextmanager
+def native_errors_hidden() -> Iterator[None]:
+    """ALSA and JACK print pages about hardware that is absent. Python's own standard error still works."""
+    if sys.platform != "linux" or sys.stderr is None:
+        yield
+        return
+    original = sys.stderr
+    with open(os.dup(2), "w", buffering=1, errors="backslashreplace") as copy, open(os.devnull, "w") as null:
+        if original is sys.__stderr__:
+            sys.stderr = copy
+        os.dup2(null.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(copy.fileno(), 2)
+            sys.stderr = original
+
+
+class SoundSystem:
+    """A connection to the first sound system that answers, or to none."""
+
+    def __init__(self) -> None:
+        back_ends = [getattr(lib, f"ma_backend_{name}") for name in _BACK_ENDS]
+        self._name = ffi.new("char[]", b"MCPTT console")
+        config = lib.ma_context_config_init()
+        config.pulse.pApplicationName = config.jack.pClientName = self._name
+        context = ffi.new("ma_context *")
+        failed = lib.ma_context_init(back_ends, len(back_ends), ffi.addressof(config), context)
+        self.context: Any = None if failed else context
+
+    def devices(self) -> tuple[list[Device], list[Device]]:
+        """Speakers and microphones, the default first."""
+        lists, counts = ffi.new("ma_device_info *[2]"), ffi.new("ma_uint32[2]")
+        if not self.context or lib.ma_context_get_devices(self.context, lists, counts, lists + 1, counts + 1):
+            return [], []
+        found = _read_list(lists[0], counts[0]), _read_list(lists[1], counts[1])
+        if self.context.backend == lib.ma_backend_alsa:
+            found = _without_plug_ins(found[0]), _without_plug_ins(found[1])
+        return found
+
+    def close(self) -> None:
+        if self.context:
+            lib.ma_context_uninit(self.context)
+            self.context = None
+
+
+def _read_list(entries: Any, count: int) -> list[Device]:
+    devices = [
+        Device(
+            ffi.string(entry.name).decode("utf-8", "replace"),
+            bytes(ffi.buffer(ffi.addressof(entry.id))),
+            bool(entry.isDefault),
+        )
+        for entry in (entries[index] for index in range(count))
+    ]
+    real = [device for device in devices if not device.address.startswith(_DUMMIES)]
+    return sorted(real, key=lambda device: not device.is_default)
+
+
+def _without_plug_ins(devices: list[Device]) -> list[Device]:
+    """ALSA's hardware has an address such as ":1,0" or "hw:CARD=USB"; a plug-in's has no colon."""
+    return [device for device in devices if device.is_default or b":" in device.address]
+
+
+class OpenDevice:
+    """A speaker that asks `play` for sound, or a microphone that feeds `capture`, on its own thread."""
+
+    def __init__(
+        self,
+        system: SoundSystem,
+        device: Device,
+        play: Callable[[int], bytes] | None = None,
+        capture: Callable[[bytes], None] | None = None,
+    ) -> None:
+        self.device = device
+        self.running = False
+        self.last_served = 0.0
+        self._play, self._capture = play, capture
+        self._handle = ffi.new_handle(self)
+        self._address = ffi.new("char[]", device.address)
+        config = lib.ma_device_config_init(
+            lib.ma_device_type_playback if play else lib.ma_device_type_capture
+        )
+        side = config.playback if play else config.capture
+        side.pDeviceID = ffi.cast("ma_device_id *", self._address)
+        side.format, side.channels = lib.ma_format_s16, 1
+        config.sampleRate = SAMPLE_RATE
+        config.periodSizeInMilliseconds = MICROPHONE_PERIOD_MS
+        if play:
+            # On PulseAudio miniaudio makes one period the whole buffer, which is then filled in quarters.
+            periods = 1 if system.context.backend == lib.ma_backend_pulseaudio else 4
+            config.periods, config.periodSizeInMilliseconds = 4, SPEAKER_BUFFER_MS // periods
+            config.noFixedSizedCallback = True
+        config.dataCallback, config.pUserData = _serve, self._handle
+        self._native = ffi.new("ma_device *")
+        if error := lib.ma_device_init(system.context, ffi.addressof(config), self._native):
+            raise ConsoleError(f"error {error}")
+
+    def run(self, wanted: bool) -> None:
+        if wanted != self.running:
+            if error := (lib.ma_device_start if wanted else lib.ma_device_stop)(self._native):
+                raise ConsoleError(f"error {error}")
+            self.running, self.last_served = wanted, time.monotonic()
+
+    def close(self) -> None:
+        lib.ma_device_stop(self._native)  # or uninit waits for ever on a PulseAudio stream that has gone
+        lib.ma_device_uninit(self._native)
+        self._handle = None
+
+    def serve(self, output: Any, captured: Any, size: int) -> None:
+        self.last_served = time.monotonic()
+        if self._play and (pcm := self._play(size)):
+            ffi.memmove(output, pcm, min(size, len(pcm)))
+        if self._capture:
+            self._capture(ffi.buffer(captured, size)[:])
+
+
+@ffi.callback("void(ma_device *, void *, void *, ma_uint32)")  # type: ignore[untyped-decorator]
+def _serve(native: Any, output: Any, captured: Any, samples: int) -> None:
+    ffi.from_handle(native.pUserData).serve(output, captured, samples * SAMPLE_BYTES)

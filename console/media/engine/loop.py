@@ -1,0 +1,58 @@
+"""The sound engine's event loop. asyncio would cost it a third more memory and time to start."""
+
+import logging
+import selectors
+import socket
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+
+from console.runtime.timers import Timers
+
+log = logging.getLogger(__name__)
+
+
+class Loop:
+    def __init__(self) -> None:
+        self.timers = Timers()
+        self.timers.advance(time.monotonic())
+        self.running = True
+        self._selector = selectors.DefaultSelector()
+        self._posted: deque[Callable[[], None]] = deque()
+        self._bell, self._ringer = socket.socketpair()
+        self._ringer.setblocking(False)
+        self.watch(self._bell, self.run_posted)
+
+    def watch(self, sock: socket.socket, on_readable: Callable[[], None]) -> None:
+        sock.setblocking(False)
+        self._selector.register(sock, selectors.EVENT_READ, on_readable)
+
+    def post(self, job: Callable[[], None]) -> None:
+        """From any thread."""
+        self._posted.append(job)
+        with suppress(BlockingIOError):  # it is ringing already
+            self._ringer.send(b"\0")
+
+    def run_posted(self) -> None:
+        with suppress(BlockingIOError):
+            self._bell.recv(4096)
+        while self._posted:
+            _guarded(self._posted.popleft())
+
+    def run(self) -> None:
+        while self.running:
+            deadline = self.timers.deadline
+            ready = self._selector.select(None if deadline is None else deadline - time.monotonic())
+            # What has arrived goes before what has timed out, in case we were the ones held up.
+            self.timers.now = time.monotonic()
+            for key, _ in ready:
+                _guarded(key.data)
+            _guarded(lambda: self.timers.advance(time.monotonic()))
+
+
+def _guarded(job: Callable[[], None]) -> None:
+    try:
+        job()
+    except Exception:  # a fault in one call must not silence the others, nor the alarm
+        log.exception("The sound engine met a fault")

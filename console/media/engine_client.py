@@ -1,0 +1,192 @@
+"""A position's voice. The work is done in the engine's process, which is started again if it dies."""
+
+import asyncio
+import socket
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from console.client.media_plane import OpenStream, StreamDirective
+from console.mcptt.identity import Identity
+from console.mcptt.sdp import MediaPorts
+from console.mcptt.terms import Channel
+from console.media import engine_messages
+from console.media.engine.recordings import recording_path
+from console.media.engine.sockets import bind_ports
+from console.media.engine_process import EngineProcess
+from console.media.interface import (
+    FloorChanged,
+    FloorView,
+    Listening,
+    SoundProblem,
+    Tone,
+    Transmit,
+    VoiceEvent,
+)
+from console.settings.model import Media
+
+_RESTART_SECONDS = (1.0, 2.0, 4.0, 8.0)  # the least time from one start to the next, as failures mount
+_STEADY_SECONDS = 60.0
+_STOPPED = "The sound engine has stopped and is being restarted: alarms and speech cannot be heard."
+
+
+class EngineClient:
+    """No method waits. Events come from the event loop, never from within a call."""
+
+    def __init__(
+        self,
+        setup: engine_messages.Setup,
+        sockets: list[socket.socket],
+        on_event: Callable[[VoiceEvent], None],
+    ) -> None:
+        self.ports: Sequence[MediaPorts] = setup.ports
+        self._setup = setup
+        self._sockets = sockets  # held here, so that calls keep their ports through a restart
+        self._on_event = on_event
+        self._standing: dict[object, engine_messages.Order] = {}  # what a new engine must be told
+        self._floors: dict[Channel, FloorView] = {}
+        self._problems: dict[str, str] = {}
+        self._levels = engine_messages.Levels()
+        self._closing = asyncio.Event()
+        self._engine = self._start_engine()
+        self._supervisor = asyncio.create_task(self._supervise())
+
+    @classmethod
+    async def start(
+        cls,
+        media: Media,
+        user: Identity,
+        host: str,
+        slots: int,
+        recordings: Path,
+        on_event: Callable[[VoiceEvent], None],
+    ) -> "EngineClient":
+        """Returns before the engine is up; what is asked or arrives meanwhile waits for it."""
+        ports, sockets = [], []
+        with ExitStack() as opened:
+            for _ in range(slots):
+                pair, *bound = bind_ports(host)
+                ports.append(pair)
+                sockets += [opened.enter_context(each) for each in bound]
+            opened.pop_all()
+        return cls(
+            engine_messages.Setup(media, user, tuple(ports), recordings.absolute(), ()), sockets, on_event
+        )
+
+    @property
+    def engine_pid(self) -> int | None:
+        return self._engine.pid if self._engine else None
+
+    def apply(self, directive: StreamDirective) -> None:
+        # The SDP may have advertised another host, or no floor port: the speech port names the slot.
+        ports = next(each for each in self.ports if each.speech == directive.ports.speech)
+        directive = replace(directive, ports=ports)
+        self._send(directive)
+        if isinstance(directive, OpenStream):
+            remote = replace(directive.remote, implicit_request=False, granted=False)
+            self._standing[ports] = replace(directive, remote=remote)
+        else:
+            self._standing.pop(ports, None)
+
+    def key(self, channel: Channel, down: bool) -> None:
+        """A press before the channel's stream opens is remembered. DENIED means that the key was lifted."""
+        self._send(engine_messages.Key(channel, down))
+
+    def set_listening(self, channel: Channel, listening: Listening, emergency: bool) -> None:
+        self._stand(channel, engine_messages.SetListening(channel, listening, emergency))
+
+    def sound(self, tone: Tone | None) -> None:
+        self._stand(Tone, engine_messages.Sound(tone))
+
+    def recall(self, recording: str) -> None:
+        """Takes the place of a recording that is playing."""
+        if self.recording_file(recording):
+            self._send(engine_messages.Play(recording))
+
+    def recording_file(self, recording: str) -> Path | None:
+        return recording_path(self._setup.recordings, recording)
+
+    def levels(self) -> tuple[float, float]:
+        """Microphone and speaker, 0 to 1."""
+        return self._levels.microphone, self._levels.speaker
+
+    async def close(self) -> None:
+        """Floors are released, and the last transmissions reported, before this returns."""
+        self._closing.set()
+        if self._engine:
+            await self._engine.stop()
+        await self._supervisor
+        for sock in self._sockets:
+            sock.close()
+
+    def _stand(self, subject: object, order: engine_messages.Order) -> None:
+        if self._standing.get(subject) != order:
+            self._standing[subject] = order
+            self._send(order)
+
+    def _send(self, order: engine_messages.Order) -> None:
+        if self._engine:
+            self._engine.send(order)
+
+    def _start_engine(self) -> EngineProcess | None:
+        try:
+            engine = EngineProcess(self._setup, self._sockets, self._on_report)
+        except OSError as error:
+            text = f"The sound engine cannot start ({error.strerror}): alarms and speech cannot be heard."
+            self._report_soon(SoundProblem("engine", text))
+            return None
+        for order in self._standing.values():
+            engine.send(order)
+        return engine
+
+    async def _supervise(self) -> None:
+        cut_off: set[Channel] = set()
+        failures = 0
+        while True:
+            started = time.monotonic()
+            if self._engine:
+                while cut_off:
+                    self._engine.send(engine_messages.Interrupted(cut_off.pop()))
+                await self._engine.run()
+                self._engine = None
+                if not self._closing.is_set():
+                    cut_off = self._note_engine_lost()
+            lived = time.monotonic() - started
+            if lived > _STEADY_SECONDS:
+                failures = 0
+            pause = _RESTART_SECONDS[min(failures, len(_RESTART_SECONDS) - 1)] - lived
+            failures += 1
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._closing.wait(), pause)
+            if self._closing.is_set():
+                return
+            self._engine = self._start_engine()
+
+    def _note_engine_lost(self) -> set[Channel]:
+        """Returns the channels on which the key was down."""
+        self._levels = engine_messages.Levels()
+        self._report_soon(SoundProblem("engine", _STOPPED))
+        for channel in self._floors:
+            self._report_soon(FloorChanged(channel, FloorView()))
+        lifted = (Transmit.OFF, Transmit.DENIED)
+        return {channel for channel, floor in self._floors.items() if floor.transmit not in lifted}
+
+    def _report_soon(self, report: engine_messages.Report) -> None:
+        asyncio.get_running_loop().call_soon(self._on_report, report)
+
+    def _on_report(self, report: engine_messages.Report) -> None:
+        match report:
+            case engine_messages.Levels():
+                self._levels = report
+                return
+            case SoundProblem(subject, text):
+                if self._problems.get(subject, "") == text:
+                    return
+                self._problems[subject] = text
+            case FloorChanged(channel, floor) if floor == FloorView():
+                self._floors.pop(channel, None)
+            case FloorChanged(channel, floor):
+                self._floors[channel] = floor
+        self._on_event(report)

@@ -1,0 +1,140 @@
+"""A position's side of the voice engine: what is keyed, heard and sounded, and what the log is told of it."""
+
+from dataclasses import replace
+
+from console.client import commands
+from console.client.alarm import Condition
+from console.client.core import Client
+from console.client.events import EventKind
+from console.client.states import CallState
+from console.errors import CommandRefused
+from console.mcptt.terms import Channel, Priority
+from console.media.engine_client import EngineClient
+from console.media.interface import (
+    FloorChanged,
+    FloorView,
+    Listening,
+    SoundProblem,
+    Tone,
+    TransmissionEnded,
+    Transmit,
+    VoiceEvent,
+)
+
+_TONES = {
+    Condition.EMERGENCY: Tone.EMERGENCY,
+    Condition.ALERT: Tone.EMERGENCY,
+    Condition.UNREADABLE: Tone.EMERGENCY,
+    Condition.IMMINENT_PERIL: Tone.IMMINENT_PERIL,
+    Condition.LINK_LOST: Tone.FAULT,
+    Condition.JOURNAL_FAILED: Tone.FAULT,
+}
+
+
+class AudioControl:
+    def __init__(self, client: Client, voice: EngineClient) -> None:
+        self.problems: dict[str, str] = {}
+        self._client = client
+        self._voice = voice
+        self._floors: dict[Channel, FloorView] = {}
+        self._listening: dict[Channel, Listening] = {}
+        self._told: dict[Channel, tuple[Listening, bool]] = {}
+        self._keyed: set[Channel] = set()
+        self._ringing: set[Channel] = set()
+        self._tone: Tone | None = None
+
+    def floor(self, channel: Channel) -> FloorView:
+        return self._floors.get(channel, FloorView())
+
+    def listening(self, channel: Channel) -> Listening:
+        return self._listening.get(channel, Listening(selected=channel.private))
+
+    def key(self, command: commands.Ptt) -> None:
+        channel = command.channel
+        self._client.submit(command)
+        (self._keyed.add if command.down else self._keyed.discard)(channel)
+        self._voice.key(channel, command.down)
+
+    def listen(self, command: commands.Listen) -> None:
+        if command.volume is not None and not 0 <= command.volume <= 1:
+            raise CommandRefused("The volume must be from 0 to 1.")
+        channel = command.channel
+        changes = {
+            name: value
+            for name in ("volume", "muted", "selected")
+            if (value := getattr(command, name)) is not None
+        }
+        self._listening[channel] = replace(self.listening(channel), **changes)
+        self._client.context.line(channel)
+
+    def recall(self, command: commands.Recall) -> None:
+        if self._voice.recording_file(command.recording) is None:
+            raise CommandRefused("That recording is no longer kept.")
+        self._voice.recall(command.recording)
+
+    def on_voice(self, event: VoiceEvent) -> None:
+        context, names = self._client.context, self._client.directory
+        match event:
+            case FloorChanged():
+                self._on_floor(event.channel, event.floor)
+            case TransmissionEnded():
+                talker, place = names.who(event.talker), names.where(event.channel, event.talker)
+                text = f"{talker} talked {place} for {event.seconds:.1f} s."
+                context.emit(
+                    EventKind.TRANSMISSION,
+                    text,
+                    event.channel,
+                    user=event.talker,
+                    by=event.talker,
+                    recording=event.recording,
+                )
+            case SoundProblem(text=""):
+                if self.problems.pop(event.subject, None):
+                    context.emit(EventKind.NOTICE, f"The problem with the {event.subject} is over.")
+            case SoundProblem():
+                if self.problems.get(event.subject) != event.text:
+                    self.problems[event.subject] = event.text
+                    context.emit(EventKind.WARNING, event.text)
+            case _:
+                self._client.on_session(event)
+
+    def follow(self, changed: frozenset[Channel]) -> None:
+        """Bring the engine into line with the signalling."""
+        context = self._client.context
+        for channel in changed:
+            call = self._client.call_state(channel)
+            (self._ringing.add if call is CallState.RINGING else self._ringing.discard)(channel)
+            if call is CallState.IDLE:
+                self._told.pop(channel, None)
+                if channel in self._keyed:  # a key left down must not transmit in a later call
+                    self._keyed.discard(channel)
+                    self._voice.key(channel, False)
+                continue
+            in_emergency = context.priority(channel) is Priority.EMERGENCY or bool(
+                context.board.holders(channel, Condition.ALERT)
+            )
+            wanted = self.listening(channel), in_emergency
+            if self._told.get(channel) != wanted:
+                self._told[channel] = wanted
+                self._voice.set_listening(channel, *wanted)
+        sounding = context.board.any_sounding()
+        tone = _TONES[sounding] if sounding else Tone.RINGING if self._ringing else None
+        if tone is not self._tone:
+            self._tone = tone
+            self._voice.sound(tone)
+
+    def _on_floor(self, channel: Channel, floor: FloorView) -> None:
+        context, names = self._client.context, self._client.directory
+        before = self._floors.pop(channel, FloorView())
+        if floor != FloorView():
+            self._floors[channel] = floor
+        context.line(channel)
+        self._client.note_speech(channel)
+        if floor.talker:
+            names.heard(floor.talker, context.wall)
+        if floor.transmit is not before.transmit and floor.transmit is Transmit.GRANTED:
+            text = f"{names.name(context.me)} is talking {names.where(channel)}."
+            context.emit(EventKind.FLOOR_GRANTED, text, channel, by=context.me, outcome="granted")
+        elif floor.transmit is not before.transmit and floor.transmit is Transmit.DENIED:
+            text = f"{names.name(context.me)} cannot talk {names.where(channel)}. {floor.reason}"
+            context.emit(EventKind.FLOOR_REFUSED, text, channel, by=context.me, outcome="refused")

@@ -1,0 +1,264 @@
+"""One dispatcher position: joins the client to a SIP stack, the voice engine and the journal."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack, suppress
+from pathlib import Path
+
+from console.client import commands
+from console.client.alarm import Alarm
+from console.client.core import SPARE_PORTS, Client
+from console.client.directory import UnitView
+from console.client.events import Event, EventKind
+from console.client.media_plane import CloseStream, OpenStream
+from console.client.view import ChannelView
+from console.desk import DeskStatus, Update
+from console.errors import CommandRefused
+from console.journal.reader import JournalReader
+from console.journal.store import Journal
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Channel
+from console.media.codecs.choice import position_codecs
+from console.media.engine_client import EngineClient
+from console.media.interface import FloorView, Listening, VoiceEvent
+from console.position.audio import AudioControl
+from console.position.journaling import Journaling
+from console.runtime.wakeup import Wakeup
+from console.settings import secrets
+from console.settings.agent import agent_settings
+from console.settings.model import Settings
+from console.sip.interface import SipEvent, UserAgent
+from console.sip.stacks import StackChoice, choose_stack, open_agent
+
+Listener = Callable[[Update], None]
+
+_FAREWELL_SECONDS = 1.0
+
+
+class Position:
+    """The live `Desk`."""
+
+    _agent: UserAgent
+    _client: Client
+    _journaling: Journaling
+    _audio: AudioControl
+    _voice: EngineClient
+
+    def __init__(self, settings: Settings, journal: Journal, stack: StackChoice) -> None:
+        self.settings = settings
+        self._journal = journal
+        self._stack = stack
+        self._listeners: list[Listener] = []
+        self._updates: deque[Update] = deque()
+        self._early: list[Callable[[], None]] | None = []  # inputs that come before the client exists
+        self._wakeup = Wakeup(lambda: self._step(lambda: None))
+        self._parts = AsyncExitStack()
+        self._in_burst = self._publishing = self._closed = False
+
+    @classmethod
+    async def open(cls, settings: Settings, data_dir: Path, listener: Listener | None = None) -> "Position":
+        """Restore standing alarms and begin to register. `listener` hears even the first event."""
+        codecs, sip = position_codecs(settings), settings.sip
+        stack = choose_stack(sip.stack, codecs, sip.max_calls, settings.server.transport, sip.pre_established)
+        position = cls(settings, Journal.open(data_dir, settings.server.training), stack)
+        position._parts.callback(position._journal.close)
+        if listener:
+            position.subscribe(listener)
+        try:
+            await position._start(codecs, data_dir)
+        except BaseException:
+            await position._parts.aclose()
+            raise
+        return position
+
+    async def close(self) -> None:
+        if self._closed:
+            return
+        client, farewell = self._client, asyncio.Event()
+        await self._voice.close()  # it releases the floor, and reports a transmission that this cuts short
+        self._step(client.leave_calls)
+        self._step(lambda: client.link.stop(farewell.set))
+        with suppress(TimeoutError):  # a silent server lets the registration lapse
+            await asyncio.wait_for(farewell.wait(), _FAREWELL_SECONDS)
+        self._step(lambda: client.context.emit(EventKind.STOPPED, "The console stopped."))
+        self._closed = True
+        self._wakeup.cancel()
+        await self._parts.aclose()
+
+    @property
+    def journal(self) -> JournalReader:
+        return self._journal.reader
+
+    @property
+    def busy(self) -> bool:
+        """A request of ours still awaits the network's last word."""
+        return any(line.messages or line.invites for line in self._client.context.lines.values())
+
+    def submit(self, command: commands.Command) -> None:
+        if self._closed:
+            raise CommandRefused("The console has stopped.")
+        self._step(lambda: self._dispatch(command))
+
+    def warn(self, text: str) -> None:
+        self._step(lambda: self._client.context.emit(EventKind.WARNING, text))
+
+    def subscribe(self, listener: Listener) -> Callable[[], None]:
+        self._listeners.append(listener)
+        return lambda: self._listeners.remove(listener) if listener in self._listeners else None
+
+    def status(self) -> DeskStatus:
+        client = self._client
+        warnings = (*client.warnings, *self._audio.problems.values())
+        return DeskStatus(
+            client.link.state,
+            self._stack.name,
+            self._stack.reason,
+            client.context.operator,
+            client.link.detail,
+            warnings,
+        )
+
+    def alarms(self) -> Sequence[Alarm]:
+        return self._client.board.queue()
+
+    def channels(self) -> Sequence[Channel]:
+        return self._client.channels()
+
+    def channel(self, channel: Channel) -> ChannelView:
+        return self._client.view(channel)
+
+    def floor(self, channel: Channel) -> FloorView:
+        return self._audio.floor(channel)
+
+    def listening(self, channel: Channel) -> Listening:
+        return self._audio.listening(channel)
+
+    def levels(self) -> tuple[float, float]:
+        return self._voice.levels()
+
+    def recording_file(self, recording: str) -> Path | None:
+        return self._voice.recording_file(recording)
+
+    def units(self) -> Sequence[UnitView]:
+        return self._client.directory.units()
+
+    def name(self, identity: Identity) -> str:
+        return self._client.directory.name(identity)
+
+    def age(self, alarm: Alarm) -> float:
+        return max(0.0, time.monotonic() - alarm.since)
+
+    def time(self) -> float:
+        return time.time()
+
+    async def _start(self, codecs: Sequence[str], data_dir: Path) -> None:
+        settings, me = self.settings, self.settings.user.mcptt_id
+        self._agent = await open_agent(
+            self._stack.name,
+            agent_settings(settings, secrets.password(settings)),
+            self._on_sip,
+            self._end_burst,
+        )
+        self._parts.push_async_callback(self._agent.close)
+        recordings = data_dir / ("training-recordings" if settings.server.training else "recordings")
+        slots = settings.sip.max_calls + SPARE_PORTS
+        self._voice = await EngineClient.start(
+            settings.media, me, self._agent.address[0], slots, recordings, self._on_voice
+        )
+        self._parts.push_async_callback(self._voice.close)
+        token, subscribe = secrets.access_token(settings), self._agent.abilities.subscriptions
+        self._client = Client(
+            settings,
+            settings.user.client_id or self._journal.client_id,
+            self._voice.ports,
+            codecs,
+            access_token=token,
+            subscribe=subscribe,
+        )
+        self._journaling = Journaling(self._journal, self._client.context)
+        self._audio = AudioControl(self._client, self._voice)
+        early, self._early = self._early or [], None
+        for act in (self._begin, *early):
+            self._step(act)
+
+    def _begin(self) -> None:
+        context = self._client.context
+        mode = "in training" if self.settings.server.training else "live"
+        context.emit(
+            EventKind.STARTED, f"{self.name(context.me)} started, {mode}, on the {self._stack.name} stack."
+        )
+        self._client.start(self._journal.standing_alarms())
+        self._journaling.report_opening()
+
+    def _dispatch(self, command: commands.Command) -> None:
+        match command:
+            case commands.Ptt():
+                self._audio.key(command)
+            case commands.Listen():
+                self._audio.listen(command)
+            case commands.Recall():
+                self._audio.recall(command)
+            case _:
+                self._client.submit(command)
+
+    def _on_sip(self, event: SipEvent) -> None:
+        """In a burst, each message after the first is committed at once, and all are synced together."""
+        follows_another, self._in_burst = self._in_burst, True
+        self._step(lambda: self._client.on_sip(event), sync=not follows_another)
+
+    def _end_burst(self) -> None:
+        self._in_burst = False
+        if self._updates:
+            self._step(lambda: None)
+
+    def _on_voice(self, event: VoiceEvent) -> None:
+        self._step(lambda: self._audio.on_voice(event))
+
+    def _step(self, act: Callable[[], None], *, sync: bool = True) -> None:
+        if self._early is not None:
+            self._early.append(act)
+        elif not self._closed:
+            self._client.advance(time.monotonic(), time.time())
+            try:
+                act()
+            finally:
+                self._flush(sync)
+
+    def _flush(self, sync: bool) -> None:
+        """Journal first: nothing is answered, sounded or shown that a crash could lose."""
+        outputs, changed = self._client.take()
+        entries = self._journaling.write(
+            [output for output in outputs if isinstance(output, Event)], sync=sync
+        )
+        for output in outputs:
+            if isinstance(output, OpenStream | CloseStream):
+                self._voice.apply(output)
+            elif not isinstance(output, Event):
+                self._agent.perform(output)
+        self._audio.follow(changed)
+        self._wakeup.set(self._client.deadline)
+        if entries or changed:
+            self._updates.append(Update(tuple(entries), changed))
+        if sync:
+            self._journaling.sync()
+            self._publish()
+        if self._client.context.outputs:  # the journal has just failed or recovered
+            self._flush(sync)
+
+    def _publish(self) -> None:
+        """A listener may submit a command; everyone still hears the updates in order."""
+        if self._publishing:
+            return
+        self._publishing = True
+        while self._updates:
+            update = self._updates.popleft()
+            for listener in list(self._listeners):
+                try:
+                    listener(update)
+                except Exception as error:  # noqa: BLE001 (one broken listener must not deafen the others)
+                    asyncio.get_running_loop().call_exception_handler(
+                        {"message": "A listener failed", "exception": error}
+                    )
+        self._publishing = False

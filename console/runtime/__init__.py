@@ -1,0 +1,1 @@
+"""What every process needs, whatever its job: children, timers, failures and the terminal."""

@@ -1,0 +1,1 @@
+"""The server's group and private calls."""

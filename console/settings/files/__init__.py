@@ -1,0 +1,1 @@
+"""Reading TOML, XML and text files as people save them, with the line of each mistake."""

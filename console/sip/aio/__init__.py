@@ -1,0 +1,1 @@
+"""The asyncio stack: the SIP engine on UDP, TCP and TLS sockets."""

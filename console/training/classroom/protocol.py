@@ -1,0 +1,91 @@
+"""What a classroom and a trainee's console tell each other beside SIP: one JSON object a line, over TCP.
+
+SIP carries no briefing and no journal. This link does, and an exercise's link loss leaves it alone.
+"""
+
+import asyncio
+import hmac
+
+import msgspec
+
+from console.client.events import Event
+from console.errors import ConsoleError
+from console.json_values import decode_identity, to_json
+from console.settings import model
+from console.training.exercises.course import Progress
+from console.training.exercises.debrief.result import Result
+
+VERSION = 1
+LONGEST_LINE = 2_000_000
+SECONDS_TO_GREET = 20.0
+
+
+class _Message(msgspec.Struct, frozen=True, tag=True):
+    pass
+
+
+class Greeting(_Message, frozen=True):
+    version: int
+    nonce: str
+
+
+class Joining(_Message, frozen=True):
+    desk: str  # empty: any free seat
+    proof: str
+
+
+class Seated(_Message, frozen=True):
+    sip_port: int
+    position: model.Settings
+
+
+class TurnedAway(_Message, frozen=True):
+    reason: str
+
+
+class Journaled(_Message, frozen=True):
+    events: tuple[Event, ...]
+
+
+class Progressed(_Message, frozen=True):
+    progress: Progress
+
+
+class Debriefed(_Message, frozen=True):
+    result: Result
+
+
+Message = Greeting | Joining | Seated | TurnedAway | Journaled | Progressed | Debriefed
+_decode = msgspec.json.Decoder(Message, dec_hook=decode_identity).decode
+
+
+class LinkClosed(ConsoleError):
+    """The other end has gone, or is not a classroom link."""
+
+
+class Link:
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._reader, self._writer = reader, writer
+
+    def send(self, message: Message) -> None:
+        if self._writer.is_closing():
+            return
+        if self._writer.transport.get_write_buffer_size() > LONGEST_LINE:
+            self._writer.transport.abort()  # the other end has stopped reading
+        else:
+            self._writer.write(to_json(message) + b"\n")
+
+    async def receive(self, seconds: float | None = None) -> Message:
+        try:
+            message: Message = _decode(await asyncio.wait_for(self._reader.readuntil(), seconds))
+        except (OSError, EOFError, ValueError, asyncio.LimitOverrunError, msgspec.DecodeError) as error:
+            raise LinkClosed("The link to the classroom has closed.") from error
+        return message
+
+    def close(self) -> None:
+        self._writer.close()
+
+
+def proof_of(password: str, nonce: str) -> str:
+    """Shows that we know the seat's SIP password, without sending it."""
+    return hmac.new(password.encode(), nonce.encode(), "sha256").hexdigest()

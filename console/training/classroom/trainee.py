@@ -1,0 +1,98 @@
+"""A trainee's end of a class."""
+
+import asyncio
+import os
+from collections.abc import Callable
+
+from msgspec.structs import replace
+
+from console.desk import Update
+from console.errors import ConsoleError
+from console.settings import model
+from console.settings.secrets import PASSWORD_VARIABLE
+from console.sip.addresses import format_address
+from console.training.classroom import protocol
+from console.training.classroom.protocol import Link, LinkClosed
+from console.training.exercises.course import Progress, Stage
+from console.training.exercises.debrief.result import Result
+
+
+class Seat:
+    def __init__(self, classroom: Link, settings: model.Settings) -> None:
+        self.settings = settings
+        self.progress = Progress()
+        self._classroom = classroom
+        self._listeners: list[Callable[[list[Result]], None]] = []
+
+    @classmethod
+    async def take(cls, host: str, port: int, desk: str = "") -> "Seat":
+        nobody = (
+            f"No classroom answers at {format_address(host, port)}; use the address that its server printed."
+        )
+        try:
+            connecting = asyncio.open_connection(host, port, limit=protocol.LONGEST_LINE)
+            classroom = Link(*await asyncio.wait_for(connecting, protocol.SECONDS_TO_GREET))
+        except (OSError, UnicodeError):
+            raise ConsoleError(nobody) from None
+        try:
+            seated = await _ask_for_seat(classroom, desk)
+        except ConsoleError as problem:
+            classroom.close()
+            raise (ConsoleError(nobody) if isinstance(problem, LinkClosed) else problem) from None
+        return cls(classroom, _own_settings(seated.position, format_address(host, seated.sip_port)))
+
+    def report(self, update: Update) -> None:
+        if update.entries:
+            self._classroom.send(
+                protocol.Journaled(tuple(replace(entry.event, sip=()) for entry in update.entries))
+            )
+
+    def on_debrief(self, listener: Callable[[list[Result]], None]) -> None:
+        self._listeners.append(listener)
+
+    async def attend(self, once: bool) -> None:
+        """Until the first debrief, if `once`. Raises `LinkClosed` when the class is over."""
+        try:
+            while True:
+                message = await self._classroom.receive()
+                if isinstance(message, protocol.Progressed):
+                    self.progress = message.progress
+                elif isinstance(message, protocol.Debriefed):
+                    for listener in self._listeners:
+                        listener([message.result])
+                    if once:
+                        return
+        except LinkClosed:
+            self.progress = replace(self.progress, stage=Stage.OVER, hint="The classroom has closed.")
+            raise
+
+    def leave(self) -> None:
+        self._classroom.close()
+
+
+async def _ask_for_seat(classroom: Link, desk: str) -> protocol.Seated:
+    greeting = await classroom.receive(protocol.SECONDS_TO_GREET)
+    if not isinstance(greeting, protocol.Greeting) or greeting.version != protocol.VERSION:
+        raise ConsoleError("The classroom runs another release of the console; install the same one.")
+    classroom.send(
+        protocol.Joining(desk, protocol.proof_of(os.environ.get(PASSWORD_VARIABLE, ""), greeting.nonce))
+    )
+    answer = await classroom.receive(protocol.SECONDS_TO_GREET)
+    if not isinstance(answer, protocol.Seated):
+        raise ConsoleError(
+            answer.reason if isinstance(answer, protocol.TurnedAway) else "The classroom gave no seat."
+        )
+    return answer
+
+
+def _own_settings(offered: model.Settings, address: str) -> model.Settings:
+    """The classroom says who we are and whom we work with, but names no file and no other server."""
+    user = offered.user
+    return model.Settings(
+        model.User(user.mcptt_id, name=user.name, functional_alias=user.functional_alias),
+        model.Server(address, offered.server.participating_function, training=True),
+        media=model.Media(codecs=offered.media.codecs),
+        priorities=offered.priorities,
+        groups=offered.groups,
+        units=offered.units,
+    )

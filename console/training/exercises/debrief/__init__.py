@@ -1,0 +1,1 @@
+"""A trainee's score, and the debrief that explains it."""

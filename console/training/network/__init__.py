@@ -1,0 +1,1 @@
+"""The training network: the server on a socket, its media relay and the simulated radios."""

@@ -1,0 +1,192 @@
+"""The training network: the server on a socket, its media relay, and the simulated radios."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from console.client.commands import ChannelCommand
+from console.errors import ConsoleError
+from console.mcptt.headers import FEATURE_TAGS
+from console.mcptt.identity import Identity
+from console.mcptt.sdp import MediaPorts
+from console.media.codecs.registry import available_codecs
+from console.runtime.wakeup import Wakeup
+from console.server.core import Server
+from console.server.media_plane import MediaDirective, MediaEvent
+from console.server.record import Record
+from console.server.world import World
+from console.sip.aio.agent import AsyncioAgent
+from console.sip.aio.local import LocalSwitch
+from console.sip.interface import AgentSettings, SipEvent
+from console.sip.message import Peer
+from console.sip.network import host_towards, is_loopback, is_wildcard
+from console.training import actions
+from console.training.network.radio import Radio
+from console.training.network.relay import MediaRelay
+
+_RADIOS_AT_ONCE = 50
+
+
+class TrainingNetwork:
+    _agent: AsyncioAgent
+    _relay: MediaRelay
+    _server: Server
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self.radios: dict[Identity, Radio] = {}
+        self._listeners: list[Callable[[Record], None]] = []
+        self._wakeup = Wakeup(lambda: self._step(lambda: None))
+
+    @classmethod
+    async def start(cls, world: World, listen: tuple[str, int] = ("127.0.0.1", 0)) -> "TrainingNetwork":
+        """Returns once every simulated radio has registered."""
+        guarded = not is_loopback(listen[0])
+        network = cls(_with_passwords(world) if guarded else world)
+        codecs = [codec for codec in world.codecs if codec in available_codecs()]
+        if not codecs:
+            raise ConsoleError(f"None of the world's codecs ({', '.join(world.codecs)}) is installed here.")
+        accounts = {user.id.short: user.password for user in network.world.users if user.desk}
+        settings = AgentSettings(
+            world.participating_function,
+            listen,
+            contact_parameters=FEATURE_TAGS,
+            accounts=accounts if guarded else None,
+        )
+        switch = LocalSwitch()
+        network._agent = await AsyncioAgent.open(settings, network._on_sip, switch=switch)
+        network._relay = await MediaRelay.start(
+            listen[0] if is_wildcard(listen[0]) else network._agent.address[0],
+            network._on_media,
+            world.talk_seconds,
+        )
+        network._server = Server(network.world, network._ports_for, codecs)
+        await network._switch_radios_on(switch, ["G722"] if "G722" in codecs else codecs)
+        return network
+
+    @property
+    def address(self) -> str:
+        host, port = self._agent.address
+        return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+    def subscribe(self, listener: Callable[[Record], None]) -> Callable[[], None]:
+        self._listeners.append(listener)
+        return lambda: self._listeners.remove(listener)
+
+    def perform(self, action: actions.NetworkAction) -> None:
+        context = self._server.context
+        match action:
+            case actions.Act():
+                self._radio(action.radio).submit(action.command)
+            case actions.Say():
+                radio, channel = self._radio(action.radio), ChannelCommand(action.group, action.user).channel
+                known = (
+                    self.world.user_named(channel.id)
+                    if channel.private
+                    else self.world.group_named(channel.id)
+                )
+                radio.say(channel._replace(id=known.id), action.words)
+                self._step(
+                    lambda: self._server.messages.caption(
+                        action.radio, action.words, action.group, action.user
+                    )
+                )
+            case actions.Move():
+                self._radio(action.radio).move(action.to)
+            case actions.SetRight():
+                denied = context.denied[self.world.user_named(action.user).id]
+                (denied.discard if action.allowed else denied.add)(action.right)
+            case actions.SetLink():
+                self._agent.set_reachable(action.up)
+            case actions.SetCongestion():
+                context.congested = action.congested
+            case actions.ExpireEmergency():
+                room = context.groups[self.world.group_named(action.group).id]
+                self._step(lambda: self._server.controlling.expire_emergency(room))
+
+    def truth(self) -> actions.Truth:
+        standing = tuple(
+            actions.Standing(
+                room.group_id,
+                room.parties,
+                tuple(room.alerts),
+                tuple(room.in_emergency),
+                tuple(room.in_peril),
+                tuple(user for user, leg in room.legs.items() if leg.up),
+                room.talker,
+            )
+            for room in self._server.rooms()
+        )
+        radios = {
+            identity: {
+                channel.id: radio.client.view(channel).spec_states() for channel in radio.client.channels()
+            }
+            for identity, radio in self.radios.items()
+        }
+        return actions.Truth(standing, tuple(self._server.context.bindings), radios)
+
+    async def close(self) -> None:
+        for radio in self.radios.values():
+            await radio.close()
+        self._wakeup.cancel()
+        await self._agent.close()
+        self._relay.close()
+
+    async def _switch_radios_on(self, switch: LocalSwitch, codecs: list[str]) -> None:
+        turns = asyncio.Semaphore(_RADIOS_AT_ONCE)
+        for number, user in enumerate(user for user in self.world.users if not user.desk):
+            await turns.acquire()
+            radio = self.radios[user.id] = Radio(self.world, user, self._relay, codecs, turns.release)
+            await radio.switch_on(switch, Peer("local", *self._agent.address), number)
+        for _ in range(_RADIOS_AT_ONCE):
+            await turns.acquire()
+
+    def _ports_for(self, client: Peer) -> MediaPorts:
+        """A relay that listens on every address is named by the one that this client reaches."""
+        ports = self._relay.ports
+        return (
+            ports
+            if client.transport == "local"
+            else ports._replace(host=host_towards(ports.host, client.host))
+        )
+
+    def _radio(self, identity: Identity) -> Radio:
+        if identity not in self.radios:
+            raise ConsoleError(f"{self.world.name_of(identity)} is not a simulated radio.")
+        return self.radios[identity]
+
+    def _on_sip(self, event: SipEvent) -> None:
+        self._step(lambda: self._server.on_sip(event))
+
+    def _on_media(self, event: MediaEvent) -> None:
+        self._step(lambda: self._server.on_media(event))
+
+    def _step(self, act: Callable[[], None]) -> None:
+        server, records = self._server, []
+        server.advance(time.monotonic())
+        try:
+            act()
+        finally:
+            for output in server.take():
+                if isinstance(output, Record):
+                    records.append(output)
+                elif isinstance(output, MediaDirective):
+                    self._relay.apply(output)
+                else:
+                    self._agent.perform(output)
+            self._wakeup.set(server.deadline)
+        for record in records:
+            for listener in list(self._listeners):
+                listener(record)
+
+
+def _with_passwords(world: World) -> World:
+    made_up = secrets.token_urlsafe(9)
+    return replace(
+        world,
+        users=tuple(
+            replace(user, password=user.password or made_up) if user.desk else user for user in world.users
+        ),
+    )

@@ -1,0 +1,197 @@
+"""The training network's media plane: one speech socket and one floor socket for every leg."""
+
+import asyncio
+import itertools
+import logging
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Protocol
+
+from console.errors import MalformedInput
+from console.mcptt.floor import Floor, FloorMessage, parse_control
+from console.mcptt.sdp import MediaPorts
+from console.media.engine.sockets import LARGEST_DATAGRAM, bind_ports, destination, numeric_host
+from console.media.stream.rtp import parse_rtp
+from console.server.floor.core import FloorServer
+from console.server.floor.leg import Leg
+from console.server.media_plane import CloseLeg, JoinSession, MediaDirective, MediaEvent, OpenLeg
+from console.training.network.relay_timers import LoopTimers
+from console.training.network.transcoder import Transcoder
+
+_EARLY_SECONDS = 1.0
+_MOST_EARLY_REQUESTS = 1024
+_MOST_STRAGGLERS = 256
+_SPEECH_BUFFER = 2**20
+
+Address = tuple[str, int]
+
+log = logging.getLogger(__name__)
+
+
+class LocalPeer(Protocol):
+    """A radio in this process. Its packets are real, but cross no socket."""
+
+    @property
+    def listens(self) -> bool: ...
+
+    def deliver(self, address: Address, is_floor: bool, data: bytes) -> None: ...
+
+
+class MediaRelay:
+    """Events come from the event loop, never from within `apply`."""
+
+    def __init__(self, host: str, on_event: Callable[[MediaEvent], None], talk_limit: float) -> None:
+        self.ports, *self._sockets = bind_ports(host)
+        self.timers = LoopTimers()
+        self._loop = asyncio.get_running_loop()
+        self._floors = FloorServer(
+            self.timers,
+            talk_limit,
+            lambda leg, data: self._send(leg, True, data),
+            lambda event: self.soon(on_event, event),
+        )
+        self._transports: list[asyncio.DatagramTransport] = []
+        self._legs: dict[tuple[bool, Address], Leg] = {}
+        self._addresses: dict[tuple[bool, Leg], Address] = {}
+        self._transcoders: dict[Leg, Transcoder] = {}
+        self._early: dict[Address, tuple[float, FloorMessage]] = {}
+        self._peers: dict[str, LocalPeer] = {}
+        self._peer_numbers = itertools.count(1)
+        self._closed = False
+
+    @classmethod
+    async def start(
+        cls, host: str, on_event: Callable[[MediaEvent], None], talk_limit: float
+    ) -> "MediaRelay":
+        relay = cls(host, on_event, talk_limit)
+        with suppress(OSError):  # more than the system allows
+            relay._sockets[0].setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SPEECH_BUFFER)
+        for is_floor, sock in zip((False, True), relay._sockets, strict=True):
+            listener = partial(_Listener, relay, is_floor)
+            transport, _ = await relay._loop.create_datagram_endpoint(listener, sock=sock)
+            relay._transports.append(transport)
+        return relay
+
+    def apply(self, directive: MediaDirective) -> None:
+        if isinstance(directive, OpenLeg | CloseLeg) and (leg := self._floors.legs.get(directive.leg)):
+            self._forget_addresses(leg)
+        self._floors.apply(directive)
+        if isinstance(directive, OpenLeg):
+            self._note_addresses(self._floors.legs[directive.leg])
+        elif isinstance(directive, JoinSession) and (leg := self._floors.legs.get(directive.leg)):
+            when, request = self._early.pop(self._addresses.get((True, leg), ("", 0)), (0.0, None))
+            if request and self._loop.time() < when + _EARLY_SECONDS:
+                self._floors.receive(leg, request)
+
+    def attach(self, peer: LocalPeer) -> str:
+        """Returns the made-up host by which the peer's SDP names it."""
+        host = f"radio-{next(self._peer_numbers)}.invalid"
+        self._peers[host] = peer
+        return host
+
+    def soon(self, callback: Callable[..., object], *arguments: object) -> None:
+        """In order, and not once the relay has closed."""
+        self._loop.call_soon(self._call, callback, arguments)
+
+    def receive(self, source: Address, is_floor: bool, data: bytes) -> None:
+        try:
+            if is_floor:
+                self._receive_control(source, data)
+            elif leg := self._legs.get((False, source)):
+                self._relay_speech(leg, data)
+        except MalformedInput as problem:
+            log.debug("A packet from %s was dropped: %s.", source, problem)
+
+    def close(self) -> None:
+        self._closed = True
+        self.timers.close()
+        for transport in self._transports:
+            transport.close()
+
+    def _call(self, callback: Callable[..., object], arguments: tuple[object, ...]) -> None:
+        if not self._closed:
+            callback(*arguments)
+
+    def _note_addresses(self, leg: Leg) -> None:
+        remote = leg.path.remote.ports
+        host = remote.host if remote.host in self._peers else numeric_host(remote.host)
+        if host is None:
+            log.warning("%s gets no speech: its SDP gives a name where an address is needed.", leg.path.user)
+            return
+        for is_floor in (False, True):
+            if address := destination(MediaPorts(host, remote.speech, remote.floor), is_floor):
+                self._legs[is_floor, address] = leg
+                self._addresses[is_floor, leg] = address
+
+    def _forget_addresses(self, leg: Leg) -> None:
+        self._transcoders.pop(leg, None)
+        for is_floor in (False, True):
+            address = self._addresses.pop((is_floor, leg), None)
+            if address and self._legs.get((is_floor, address)) is leg:
+                del self._legs[is_floor, address]
+
+    def _receive_control(self, source: Address, data: bytes) -> None:
+        leg = self._legs.get((True, source))
+        for message in parse_control(data):
+            if isinstance(message, FloorMessage):
+                if leg is None or self._floors.arbiter(leg) is None:
+                    self._keep_early(source, message)
+                elif message.kind is Floor.RELEASE and source[0] not in self._peers:
+                    self._take_stragglers()
+            if leg is not None:
+                self._floors.receive(leg, message)
+
+    def _keep_early(self, source: Address, message: FloorMessage) -> None:
+        """A request can overtake the 200 that puts its sender in the call."""
+        self._early.pop(source, None)
+        if message.kind is Floor.REQUEST:
+            self._early[source] = (self._loop.time(), message)
+            if len(self._early) > _MOST_EARLY_REQUESTS:
+                del self._early[next(iter(self._early))]
+
+    def _take_stragglers(self) -> None:
+        """A talker's last words may still be in the speech socket when its Release is read."""
+        with suppress(OSError):
+            for _ in range(_MOST_STRAGGLERS):
+                data, source = self._sockets[0].recvfrom(LARGEST_DATAGRAM)
+                self.receive(source[:2], False, data)
+
+    def _relay_speech(self, talker: Leg, data: bytes) -> None:
+        packet = parse_rtp(data)
+        arbiter = self._floors.arbiter(talker)
+        codec = talker.path.codec
+        if arbiter is None or packet.payload_type != codec.payload_type or not arbiter.admits_speech(talker):
+            return
+        audience = [leg for leg in arbiter.legs if leg is not talker and self._listens(leg)]
+        if not audience:
+            return
+        if packet.marker or talker not in self._transcoders:
+            self._transcoders[talker] = Transcoder(codec)
+        converted = self._transcoders[talker].convert(packet, {leg.path.codec for leg in audience})
+        for leg in audience:
+            if result := converted.get(leg.path.codec):
+                self._send(leg, False, result)
+
+    def _listens(self, leg: Leg) -> bool:
+        peer = self._peers.get(leg.path.remote.ports.host)
+        return peer is None or peer.listens
+
+    def _send(self, leg: Leg, is_floor: bool, data: bytes) -> None:
+        address = self._addresses.get((is_floor, leg))
+        if address is None or self._closed or self._legs.get((is_floor, address)) is not leg:
+            return
+        if peer := self._peers.get(address[0]):
+            self.soon(peer.deliver, address, is_floor, data)
+        else:
+            self._transports[is_floor].sendto(data, address)
+
+
+class _Listener(asyncio.DatagramProtocol):
+    def __init__(self, relay: MediaRelay, is_floor: bool) -> None:
+        self._relay = relay
+        self._is_floor = is_floor
+
+    def datagram_received(self, data: bytes, source: Address) -> None:
+        self._relay.receive(source[:2], self._is_floor, data)

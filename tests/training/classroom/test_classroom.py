@@ -1,0 +1,69 @@
+import asyncio
+import contextlib
+import dataclasses
+
+import pytest
+
+from console.errors import ConsoleError
+from console.sip.addresses import parse_address
+from console.training.classroom.server import Classroom
+from console.training.classroom.trainee import Seat
+from console.training.exercises.course import Course
+from console.training.exercises.local import local_network
+from console.training.world import load_world
+from tests.support.rig import until
+
+
+@pytest.fixture
+async def classroom(monkeypatch):
+    """Two seats, with a password."""
+    monkeypatch.setenv("MCPTT_PASSWORD", "chalk")
+    world = load_world()
+    users = [
+        dataclasses.replace(user, password="chalk")
+        for user in world.users
+        if user.name in ("Desk 1", "Desk 2")
+    ]
+    async with local_network(dataclasses.replace(world, users=tuple(users))) as network:
+        told = []
+        classroom = Classroom(Course(network), parse_address(network.address, 0)[1], told.append)
+        classroom.told = told
+        await classroom.open("127.0.0.1")
+        yield classroom
+        await classroom.close()
+
+
+async def test_seats_are_handed_out_until_the_class_is_full_and_come_free_again(classroom):
+    second = await Seat.take("127.0.0.1", classroom.port, "desk 2")
+    first = await Seat.take("127.0.0.1", classroom.port)
+    assert (first.settings.user.name, second.settings.user.name) == ("Desk 1", "Desk 2")
+    assert first.settings.server.training
+    with pytest.raises(ConsoleError, match="All 2 seats are taken"):
+        await Seat.take("127.0.0.1", classroom.port)
+    with pytest.raises(ConsoleError, match="Desk 2 is not a free seat"):
+        await Seat.take("127.0.0.1", classroom.port, "Desk 2")
+    second.leave()
+    await until(lambda: "Desk 2 has left the class." in classroom.told)
+    again = await Seat.take("127.0.0.1", classroom.port)
+    assert again.settings.user.name == "Desk 2"
+    first.leave()
+    again.leave()
+
+
+async def test_a_wrong_password_gets_no_seat(classroom, monkeypatch):
+    monkeypatch.setenv("MCPTT_PASSWORD", "cheese")
+    with pytest.raises(ConsoleError, match="password is different"):
+        await Seat.take("127.0.0.1", classroom.port)
+
+
+@pytest.mark.parametrize(
+    "sent", [b"GET / HTTP/1.1\r\n", b'{"type": "Joining"}\n', b"\xff\n", b"x" * 3_000_000], ids=len
+)
+async def test_something_that_is_not_a_console_is_dropped_and_the_class_goes_on(classroom, sent):
+    reader, writer = await asyncio.open_connection("127.0.0.1", classroom.port)
+    writer.write(sent)
+    with contextlib.suppress(ConnectionError):
+        assert b"Seated" not in await asyncio.wait_for(reader.read(), 20)
+    writer.close()
+    (await Seat.take("127.0.0.1", classroom.port)).leave()
+    assert classroom.told == ["Desk 1 has joined the class."]

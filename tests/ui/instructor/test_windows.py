@@ -1,0 +1,156 @@
+"""The trainee's bar, the instructor's window and the debrief, against a real training network."""
+
+import subprocess
+
+import pytest
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
+
+from console.training.exercises.course import Stage
+from console.training.exercises.script.exercise import InjectKind
+from tests.support.exercises import course_on, network_and_desk
+from tests.support.rig import ENGINE7, until
+from tests.support.window import menu_item, window_on
+from ui.debrief.view import DebriefSheet
+from ui.instructor.bar import BriefingSheet
+from ui.instructor.consoles import CourseBar
+
+
+@pytest.fixture
+async def trainee(qt, tmp_path):
+    async with (
+        network_and_desk(tmp_path) as (network, desk),
+        window_on(desk, tmp_path, network=network) as at,
+    ):
+        yield at
+        at.window.close()  # which stops the exercise
+        await until(lambda: not at.window.findChild(CourseBar).instructor.course.busy)
+
+
+async def open_instructor(trainee):
+    """The trainee's bar, once the instructor's window has the keyboard."""
+    menu_item(menu_item(trainee.window.menuBar(), "Training").menu(), "Exercises and instructor").trigger()
+    bar = trainee.window.findChild(CourseBar)
+    await until(bar.instructor.isActiveWindow)
+    await until(lambda: "Ready" in cells(bar.instructor.trainees))
+    return bar
+
+
+def cells(listing):
+    return [cell for row in listing.rows for cell in row.cells]
+
+
+async def test_the_first_tour_is_played_with_the_real_buttons_up_to_its_debrief(qt, tmp_path):
+    async with (
+        course_on("first-tour", tmp_path, speed=20, patience=60) as (course, desk),
+        window_on(desk, tmp_path, network=course.network) as trainee,
+    ):
+        bar = CourseBar(trainee.window, course)
+
+        async def hinted(words):
+            await until(lambda: words in bar.words.accessibleName())
+
+        assert "dispatch desk in Aldermoor" in trainee.sheet.text.toPlainText()
+        await trainee.click(trainee.sheet.start_button)
+        await hinted("Press Ack")
+        assert trainee.sheet is None
+        row = await until(lambda: trainee.row(ENGINE7))
+        await trainee.click(row.ack_button)
+        await hinted("hold Talk")
+        await trainee.press(row.talk_button)
+        await until(lambda: "hold Talk" not in course.progress().hint)
+        trainee.release(row.talk_button)
+        await hinted("Radio test only")
+        await trainee.click(row.cancel_button)
+        await trainee.confirm()
+
+        await until(lambda: isinstance(trainee.sheet, DebriefSheet))
+        view = trainee.sheet.view
+        assert "Passed, with a score of 100" in view.page.toPlainText()
+        assert "Alert · Engine 7 · Fire North" in view.page.toPlainText()
+        await trainee.click(view.pdf_button)
+        trainee.choose_file(tmp_path / "debrief.pdf")
+    printed = subprocess.check_output(["pdftotext", tmp_path / "debrief.pdf", "-"], text=True)
+    assert "Cancel Engine 7's alert" in " ".join(printed.split())
+
+
+async def test_an_instructor_picks_starts_pauses_injects_and_stops(trainee):
+    instructor, desk, click = (await open_instructor(trainee)).instructor, trainee.desk, trainee.click
+    course, form = instructor.course, instructor.form
+    QTest.keyClicks(instructor.choice, "Two")
+    assert "Old Mill" in instructor.briefing.toPlainText()
+
+    instructor.speed.setCurrentIndex(instructor.speed.findData(20.0))
+    await click(instructor.start_button)
+    await until(lambda: "▲ Alert: Ladder 4" in cells(instructor.truth))
+    await click(instructor.pause_button)
+    paused_at = course.progress().seconds
+    await until(lambda: "Acknowledge Ladder 4's alarm" in cells(instructor.trainees))
+
+    form.kind.setCurrentIndex(form.kind.findData(InjectKind.EMERGENCY.value))
+    form.who.setCurrentText("Medic 3")
+    form.place.setCurrentText("Old Quary")
+    await click(form.button)
+    assert 'did you mean "Old Quarry"' in instructor.message.text()
+    form.place.setCurrentText("Old Quarry")
+    await click(form.button)
+    await until(lambda: "▲ Emergency: Medic 3" in cells(instructor.truth))
+    await until(lambda: "MEG in-progress" in form.radio_state.text())
+    await until(lambda: any(desk.name(alarm.user) == "Medic 3" for alarm in desk.alarms()))
+    assert (course.progress().stage, course.progress().seconds) == (Stage.PAUSED, paused_at)
+
+    await click(instructor.stop_button)
+    await click(instructor.debrief_button)
+    page = instructor.debrief.view.page.toPlainText()
+    assert "stopped before its end" in page
+    assert "Medic 3 declares an emergency on EMS Central" in page
+    trainee.window.close()
+    assert not instructor.isVisible()
+
+
+@pytest.mark.parametrize("minimised", [False, True], ids=["behind", "minimised"])
+async def test_the_keyboard_goes_to_the_console_when_an_exercise_starts(trainee, minimised):
+    instructor = (await open_instructor(trainee)).instructor
+    if minimised:
+        trainee.window.showMinimized()
+        await until(trainee.window.isMinimized)
+    instructor.course.pace.speed = 0.001  # no alarm yet, which would bring the console forward by itself
+    await trainee.click(instructor.start_button)
+    await until(lambda: QApplication.focusWindow() is trainee.window.windowHandle())
+    assert not trainee.window.isMinimized()
+    assert not trainee.desk.alarms()
+    assert QApplication.focusWidget() is trainee.window  # and not a button that Enter would press
+    await until(lambda: trainee.workspace.bar.talk_button.face.text == "Talk · F12")
+
+
+async def test_closing_the_bar_frees_its_room_until_the_next_exercise(trainee):
+    top = trainee.spot(trainee.queue, trainee.queue.rect().topLeft())
+    bar = await open_instructor(trainee)
+    instructor = bar.instructor
+    await trainee.click(instructor.start_button)
+    await until(lambda: trainee.window.isActiveWindow() and bar.clock.text())
+    assert not bar.close_button.isVisible()
+    await trainee.click(instructor.stop_button)
+    await until(lambda: isinstance(trainee.sheet, DebriefSheet))
+    await trainee.click(bar.close_button)
+    bar.refresh()
+    assert not bar.isVisible()
+    await until(lambda: trainee.spot(trainee.queue, trainee.queue.rect().topLeft()) == top)
+    await until(instructor.choice.isEnabled)
+    QTest.keyClicks(instructor.choice, "Two")
+    await until(bar.isVisible)
+    assert isinstance(trainee.sheet, BriefingSheet)
+
+
+async def test_closing_the_bar_by_keyboard_leaves_the_keyboard_on_no_other_button(trainee):
+    bar = await open_instructor(trainee)
+    await trainee.click(bar.instructor.start_button)
+    await until(lambda: trainee.window.isActiveWindow() and bar.clock.text())
+    await trainee.click(bar.instructor.stop_button)
+    await until(lambda: isinstance(trainee.sheet, DebriefSheet))
+    await trainee.activate()
+    trainee.key("Escape")
+    bar.close_button.setFocus()
+    trainee.key("Return")
+    assert not bar.isVisible()
+    assert QApplication.focusWidget() is trainee.window

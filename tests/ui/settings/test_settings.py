@@ -1,0 +1,102 @@
+"""The settings form."""
+
+import asyncio
+import socket
+
+import keyring
+
+from console.settings import secrets
+from console.settings.load import load_settings
+from tests.support.media.pulse import SPEAKER, running_pulse
+from tests.support.positions import position_file
+from tests.support.rig import DESK2, until
+from ui.settings.sheet import SettingsSheet
+
+
+async def fill_in(operator, address):
+    operator.key("Ctrl+,")
+    sheet = operator.sheet
+    operator.type(DESK2)
+    sheet.editors["server.address"].show(address)
+    sheet.editors["server.participating_function"].show("sip:mcptt@example.org")
+    return sheet
+
+
+async def test_a_new_position_is_tested_and_saved_with_its_password_in_the_keyring(
+    operator, tmp_path, monkeypatch
+):
+    kept = {}
+    monkeypatch.setattr(
+        keyring,
+        "set_password",
+        lambda *place_and_secret: kept.update({place_and_secret[:2]: place_and_secret[2]}),
+    )
+    monkeypatch.setattr(keyring, "get_password", lambda *place: kept.get(place))
+    sheet = await fill_in(operator, operator.rig.network.address)
+    sheet.password.setText("hunter2")
+    sheet.editors["media.ptt_key"].show("F9")
+    sheet.tabs.setCurrentWidget(sheet.groups)
+    await operator.click(sheet.groups.add_button)
+    operator.type("sip:fire-north@example.org")
+    (roster := tmp_path / "roster.csv").write_text("id;name\nsip:e9@example.org;Engine 9\n", "utf-16")
+    await operator.click(sheet.groups.import_button)
+    operator.choose_file(roster)
+    assert sheet.problem.text() == "Imported: A roster of 1 unit."
+    await operator.click(sheet.test_button)
+    await until(lambda: sheet.findings.toPlainText().endswith("No step failed."))
+    await operator.click(sheet.save_button)
+    await until(lambda: operator.sheet is None)
+    saved = load_settings(tmp_path / "position.toml")
+    assert (saved.user.mcptt_id, saved.units[0].name) == (DESK2, "Engine 9")
+    assert [group.id for group in saved.groups] == ["sip:fire-north@example.org"]
+    assert secrets.password(saved) == "hunter2"
+    assert "hunter2" not in (tmp_path / "position.toml").read_text()
+    assert operator.workspace.bar.talk_button.face.text.endswith("F9")
+
+
+async def test_a_mistake_names_its_field_and_a_failed_test_its_step(operator, tmp_path):
+    sheet = await fill_in(operator, "127.0.0.1:99999")
+    await operator.click(sheet.save_button)
+    assert (await until(sheet.problem.text)).startswith("Server should be a host and port")
+    assert sheet.editors["server.address"].widget.hasFocus()
+    assert not (tmp_path / "position.toml").exists()
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        sheet.editors["server.address"].show(f"127.0.0.1:{closed.getsockname()[1]}")
+        sheet.editors["server.transport"].show("tcp")
+        await operator.click(sheet.test_button)
+        await until(lambda: sheet.problem.text().startswith("The test failed at: "))
+    assert "✗" in sheet.findings.toPlainText()
+
+
+async def test_a_trainee_with_no_live_position_can_change_the_talk_key(operator, tmp_path):
+    operator.key("Ctrl+,")
+    operator.sheet.editors["media.ptt_key"].show("F9")
+    await operator.click(operator.sheet.save_button)
+    await until(lambda: operator.window.ptt_key.name == "F9")
+    assert not (tmp_path / "position.toml").exists()
+
+
+async def test_saving_unchanged_settings_changes_nothing_in_the_file(qt, tmp_path):
+    path = position_file(
+        tmp_path, '[media]\n# ours\ncodecs = ["G722"]\nspeaker = "Unplugged"\nrecall_hours = 1234.5678\n'
+    )
+    before, saved = path.read_text(), []
+    sheet = SettingsSheet(path, None)
+    sheet.saved.connect(saved.append)
+    sheet.save_button.click()
+    await until(lambda: saved)
+    assert path.read_text() == before
+
+
+async def test_the_sound_check_lists_devices_and_moves_the_meter(qt, tmp_path, monkeypatch):
+    with running_pulse(monkeypatch) as pulse, pulse.listening() as heard:
+        sheet = SettingsSheet(position_file(tmp_path), None)
+        await until(lambda: sheet.editors["media.speaker"].widget.findText(SPEAKER) > 0)
+        sheet.editors["media.speaker"].show(SPEAKER)
+        sheet.sound_button.click()
+        await until(lambda: sheet.speaker.lit)
+        await until(lambda: any(heard))
+        sheet.close()
+        await asyncio.sleep(0)
+        await asyncio.get_running_loop().shutdown_default_executor()

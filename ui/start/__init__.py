@@ -1,0 +1,1 @@
+"""Starting the console with its window."""

@@ -1,0 +1,85 @@
+"""The console with its window: the Qt side of `ui.cli.commands.console`."""
+
+import argparse
+import asyncio
+import gc
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import NoReturn
+
+from PySide6.QtCore import QMessageLogContext, Qt, QtMsgType, qInstallMessageHandler
+from PySide6.QtWidgets import QMessageBox
+
+from console.errors import ConsoleError
+from console.position import Position
+from console.runtime.folders import default_config_file
+from console.training.network.child import NetworkProcess
+from ui.application import PRODUCT, application, run_with_qt
+from ui.cli.position_run import PositionRun
+from ui.cli.restart_state import RestartState
+from ui.layout_path import layout_path
+
+log = logging.getLogger(__name__)
+
+
+def start_qt(give_up: Callable[[str], NoReturn]) -> None:
+    """Qt aborts the process if it cannot reach the display, so `give_up` has to end it first."""
+    complaints: list[str] = []
+
+    def while_starting(kind: QtMsgType, context: QMessageLogContext, text: str) -> None:
+        _log_qt_message(kind, context, text)
+        complaints.append(text.partition("\n")[0].strip(" ."))
+        if kind == QtMsgType.QtFatalMsg:
+            give_up(f"Qt cannot open one ({complaints[0]})")
+
+    qInstallMessageHandler(while_starting)
+    application()
+    qInstallMessageHandler(_log_qt_message)
+
+
+def work_in_window(
+    args: argparse.Namespace, restart: RestartState, source: Path | NetworkProcess, ask_first: bool
+) -> int:
+    try:
+        return run_with_qt(_work(args, restart, source, ask_first))
+    except ConsoleError as problem:
+        if args.from_menu:
+            box = QMessageBox(QMessageBox.Icon.Critical, PRODUCT, str(problem))
+            box.setTextFormat(Qt.TextFormat.PlainText)
+            box.exec()
+        raise
+
+
+async def _work(
+    args: argparse.Namespace, restart: RestartState, source: Path | NetworkProcess, ask_first: bool
+) -> int:
+    shift, layout_file = PositionRun(args, restart), layout_path(args.data_dir)
+    if ask_first:
+        from ui.start.dialog import ask_how_to_start
+
+        gc.enable()  # the question may stand for hours
+        asking = asyncio.create_task(ask_how_to_start(default_config_file(), layout_file))
+        stopping = asyncio.create_task(shift.stop.wait())
+        await asyncio.wait((asking, stopping), return_when=asyncio.FIRST_COMPLETED)
+        stopping.cancel()
+        if asking.cancel() or (start := asking.result()) is None:
+            return 0
+        shift.operator = start.operator
+        source = source if start.live else NetworkProcess()
+
+    def show_window(position: Position) -> Callable[[], None]:
+        from ui.window.main_window import MainWindow  # not before the position has registered
+
+        training = source if isinstance(source, NetworkProcess) else None
+        config = args.config or default_config_file()
+        window = MainWindow(position, layout_file, training, config)
+        window.closed.connect(shift.stop.set)
+        window.show()
+        return window.close_now
+
+    return await shift.work(source, show_window)
+
+
+def _log_qt_message(_kind: QtMsgType, _context: QMessageLogContext, text: str) -> None:
+    log.info("Qt: %s", text)

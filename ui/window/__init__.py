@@ -1,0 +1,1 @@
+"""The dispatcher's window: its layout, menus and status strip."""
