@@ -105,6 +105,7 @@ class Imports(Section, frozen=True):
     groups: tuple[str, ...] = ()
     roster: str = ""
     roster_encoding: str = ""  # the code page of a roster that is not Unicode
+    roster_domain: str = ""  # completes a roster's IDs that are bare numbers or names
 
 
 class Settings(Section, frozen=True):
