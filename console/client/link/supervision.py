@@ -10,7 +10,10 @@ from console.client.link.affiliation import Affiliation
 from console.client.requests.reports import shortfall_of
 from console.client.states import LinkState
 from console.mcptt.headers import header_number
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Channel
 from console.mcptt.warnings import USER_UNKNOWN, warning_codes
+from console.sip import interface as sip
 from console.sip.interface import Register, ResponseReceived, SendRequest, UseServer
 from console.sip.message import SipMessage, header_parameter
 
@@ -213,3 +216,54 @@ class Link:
         self._affiliation.reset()
         for timer in ("silence", "second opinion", "keep-alive", "register", "reconnect"):
             self._context.timers.stop(timer)
+
+
+class LinkSupervisor:
+    """The link as the rest of the client sees it."""
+
+    def __init__(
+        self,
+        context: Context,
+        on_change: Callable[[], None],
+        *,
+        access_token: str,
+        subscribe: bool,
+        keep_alive: bool,
+    ) -> None:
+        self._affiliation = Affiliation(context, access_token, subscribe=subscribe)
+        self._link = Link(context, self._affiliation, on_change, keep_alive=keep_alive)
+
+    @property
+    def state(self) -> LinkState:
+        return self._link.state
+
+    @property
+    def detail(self) -> str:
+        return self._link.detail
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._affiliation.warnings.values())
+
+    def start(self) -> None:
+        self._link.start()
+
+    def stop(self, on_done: Callable[[], None]) -> None:
+        self._link.stop(on_done)
+
+    def on_sip(self, event: sip.SipEvent) -> None:
+        match event:
+            case sip.ResponseReceived():
+                self._link.on_response(event.message)
+            case sip.RequestReceived(message=message) if message.method == "NOTIFY":
+                if presence := message.read_bodies().presence:
+                    self._affiliation.on_presence(presence, message.raw)
+            case sip.ConnectionLost() | sip.AddressChanged():
+                self._link.on_connection_lost()
+
+    def on_clock(self, elapsed_monotonic: float, elapsed_wall: float) -> None:
+        if elapsed_wall - elapsed_monotonic > PATIENCE_SECONDS:
+            self._link.on_connection_lost()
+
+    def claim_replay(self, channel: Channel | None, user: Identity | None) -> bool:
+        return self._affiliation.takes_for_replay(channel, user)
