@@ -7,7 +7,7 @@ import msgspec
 from console.mcptt.identity import Identity
 
 
-class Deed(StrEnum):
+class RecordKind(StrEnum):
     REGISTERED = "registered"
     LEFT_NETWORK = "left_network"
     ALERT_RAISED = "alert_raised"
@@ -22,11 +22,18 @@ class Deed(StrEnum):
     TALKED = "talked"
 
 
+Deed = RecordKind
+
+
 class Record(msgspec.Struct, frozen=True):
-    deed: Deed
+    kind: RecordKind
     text: str
     by: Identity | None  # who asked; None for a timer
     user: Identity | None = None  # whose alert, emergency or peril it is
     group: Identity | None = None
     parties: tuple[Identity, ...] = ()  # of a private line
     granted: bool = True
+
+    @property
+    def deed(self) -> RecordKind:
+        return self.kind

@@ -1,6 +1,7 @@
 """The users, groups, rights and policy of one training network."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
 from typing import Literal
 
@@ -13,6 +14,57 @@ Edition = Literal["published", "draft"]
 EmergencyEnds = Literal["last-user", "first-cancel"]
 # Who controls a group: this server, an LMR interworking function, a partner reached by 302, or nobody.
 Home = Literal["local", "interworking", "moved", "unknown"]
+
+
+class Quirk(StrEnum):
+    """An awkward behaviour of a real server or proxy. docs/training-network.md describes each."""
+
+    # Faults, which come and go on a schedule.
+    SERVER_OUTAGE = "server-outage"
+    SERVER_TIMEOUT = "server-timeout"
+    SERVER_SILENCE = "server-silence"
+    DROPPED_USER = "dropped-user"
+    REGISTRAR_RESTART = "registrar-restart"
+    DEREGISTRATION = "deregistration"
+    DROPPED_AFFILIATIONS = "dropped-affiliations"
+    FORGOTTEN_AFFILIATIONS = "forgotten-affiliations"
+    DEACTIVATED_SUBSCRIPTIONS = "deactivated-subscriptions"
+    LOCATION_REQUESTS = "location-requests"
+    HOLD_AND_RESUME = "hold-and-resume"
+    # Logging on.
+    HOUR_SUBSCRIPTIONS = "hour-subscriptions"
+    OPTIONS_REFUSED = "options-refused"
+    PUBLISH_REFUSED = "publish-refused"
+    SUBSCRIBE_REFUSED = "subscribe-refused"
+    MIXED_XML = "mixed-xml"
+    UNPREFIXED_AFFILIATION = "unprefixed-affiliation"
+    TOKEN_IN_REGISTER = "token-in-register"
+    FIXED_CLIENT_ID = "fixed-client-id"
+    # The path.
+    SERVICE_ROUTE = "service-route"
+    PROXY_CHALLENGE = "proxy-challenge"
+    ANOTHER_PORT = "another-port"
+    LARGE_REQUESTS_BY_TCP = "large-requests-by-tcp"
+    # Alerts and calls.
+    ADHOC_ALERTS = "adhoc-alerts"
+    ADHOC_CALLS = "adhoc-calls"
+    MCDATA_ALERTS = "mcdata-alerts"
+    FIRST_TO_ANSWER = "first-to-answer"
+    BROADCAST_CALLS = "broadcast-calls"
+    EMERGENCY_LOCATION_REPORTS = "emergency-location-reports"
+    BUSY_ON_ALERT = "busy-on-alert"
+    NO_CANCEL_RECEIPTS = "no-cancel-receipts"
+    MANUAL_ANSWER_ONLY = "manual-answer-only"
+    FORGOTTEN_CALLS = "forgotten-calls"
+    # Speech and the floor.
+    EARLY_ANSWER = "early-answer"
+    RENUMBERED_PAYLOADS = "renumbered-payloads"
+    ONE_SSRC = "one-ssrc"
+    SEPARATE_FLOOR_ADDRESS = "separate-floor-address"
+    MEDIA_FIREWALL = "media-firewall"
+    SILENT_TALKERS = "silent-talkers"
+    FLOOR_SSRC_REQUIRED = "floor-ssrc-required"
+    FLOOR_PRIORITY_REQUIRED = "floor-priority-required"
 
 
 @dataclass(frozen=True)
@@ -54,6 +106,9 @@ class World:
     emergency_seconds: float = 1800  # TNG2
     talk_seconds: float = 30  # T2
     idle_call_seconds: float = 30  # T4
+    quirks: frozenset[Quirk] = frozenset()  # shown to real desks, never to simulated radios
+    quirk_seed: int = 1
+    quirk_seconds: float = 120  # the mean time between two scheduled faults
 
     @property
     def participating_function(self) -> Identity:

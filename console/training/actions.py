@@ -57,7 +57,7 @@ class ExpireEmergency(_Action, frozen=True):
 NetworkAction = Act | Say | Move | SetRight | SetLink | SetCongestion | ExpireEmergency
 
 
-class Standing(msgspec.Struct, frozen=True):
+class ChannelStatus(msgspec.Struct, frozen=True):
     """What the server holds for one group, or for one pair of users."""
 
     group: Identity | None = None
@@ -69,10 +69,17 @@ class Standing(msgspec.Struct, frozen=True):
     talker: Identity | None = None
 
 
-class Truth(msgspec.Struct, frozen=True):
+class NetworkStatus(msgspec.Struct, frozen=True):
     """The network's real state, which a trainee's console knows only by SIP."""
 
-    standing: tuple[Standing, ...]
+    channels: tuple[ChannelStatus, ...]
     registered: tuple[Identity, ...]
     # Each simulated radio's own view: radio, then group or private party, then "mea", "meg" and so on.
     radios: dict[Identity, dict[Identity, dict[str, str]]]
+
+    @property
+    def standing(self) -> tuple[ChannelStatus, ...]:
+        return self.channels
+
+
+Standing, Truth = ChannelStatus, NetworkStatus

@@ -11,7 +11,7 @@ from msgspec import Meta
 from console.errors import ConsoleError, MalformedInput
 from console.mcptt.identity import Identity
 from console.mcptt.terms import CallType, Coordinate, Right
-from console.server.world import Edition, EmergencyEnds, Home, World, WorldGroup, WorldUser
+from console.server.world import Edition, EmergencyEnds, Home, Quirk, World, WorldGroup, WorldUser
 from console.settings import model
 from console.settings.files.toml_file import TomlFile
 from console.settings.files.toml_shape import suggestion
@@ -63,6 +63,9 @@ class _WorldFile(model.Section, frozen=True):
     talk_seconds: _Seconds = World.talk_seconds
     idle_call_seconds: _Seconds = World.idle_call_seconds
     priorities: model.Priorities = model.Priorities()
+    quirks: tuple[Quirk, ...] = ()
+    quirk_seed: int = World.quirk_seed
+    quirk_seconds: Annotated[float, Meta(ge=1, le=86400)] = World.quirk_seconds
 
 
 def load_world(path: Path | None = None) -> World:
@@ -144,6 +147,9 @@ class _Builder:
             file.emergency_seconds,
             file.talk_seconds,
             file.idle_call_seconds,
+            frozenset(file.quirks),
+            file.quirk_seed,
+            file.quirk_seconds,
         )
 
     def _user(self, user: _User, index: int) -> WorldUser:

@@ -50,6 +50,8 @@ def test_addresses_are_made_from_names_and_desks_join_every_group(tmp_path):
         ("cancel_alert", "cancel_alerts", 8, 'did you mean "cancel_alert"'),
         ('groups = ["harbour watch"]', "latitude = 52.0", 5, "both a latitude and a longitude"),
         ("desks = 2", "format = 2", 1, "format cannot be"),
+        ("desks = 2", 'quirks = ["dropped_user"]', 1, 'did you mean "dropped-user"'),
+        ("desks = 2", "quirk_seconds = 0", 1, "at least 1"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(tmp_path, old, new, line, cause):
