@@ -1,4 +1,4 @@
-"""Writes docs/state-annex_g.md from the transition tables: `python -m scripts.diagrams`."""
+"""Writes docs/state-machines.md from the transition tables: `python -m scripts.diagrams`."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any
 from console.client.alarms import annex_g, board
 from console.client.floor import states
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "state-annex_g.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "state-machines.md"
 
 _INTRODUCTION = """\
 # State machines

@@ -6,7 +6,7 @@ from functools import cache
 import msgspec
 
 from console.mcptt.identity import Identity
-from console.mcptt.terms import Channel, Coordinate
+from console.mcptt.terms import AlertForm, Channel, Coordinate
 
 
 class Condition(StrEnum):
@@ -42,6 +42,9 @@ class Verdict(StrEnum):
     TEST = "test"
 
 
+_MCPTT_ALONE = frozenset({AlertForm.MCPTT})
+
+
 class Alarm(msgspec.Struct, frozen=True, omit_defaults=True):
     """All that stands for one user on one channel, or one fault of the console itself."""
 
@@ -65,6 +68,19 @@ class Alarm(msgspec.Struct, frozen=True, omit_defaults=True):
     progress_text: str = ""
     notes: tuple[str, ...] = ()
     verdict: Verdict | None = None
+    # The services in which each condition stands. A condition that is not listed stands in MCPTT alone.
+    services: frozenset[tuple[Condition, AlertForm]] = frozenset()
+
+    @property
+    def forms(self) -> frozenset[AlertForm]:
+        """The forms of all that stands."""
+        return frozenset(form for condition in self.conditions for form in self.forms_of(condition))
+
+    def forms_of(self, condition: Condition) -> frozenset[AlertForm]:
+        """Empty if the condition does not stand."""
+        if condition not in self.conditions:
+            return frozenset()
+        return frozenset(form for listed, form in self.services if listed is condition) or _MCPTT_ALONE
 
     @property
     def gravest(self) -> Condition:

@@ -59,6 +59,12 @@ class Context(Expectations):
         self.board.changed.add(line.channel)
         return line
 
+    def ensure_line(self, channel: Channel) -> Line:
+        return self.line(channel)
+
+    def mark_changed(self, channel: Channel) -> None:
+        self.board.changed.add(channel)
+
     def show(self, channel: Channel, notice: str) -> None:
         """Put a sentence on the channel's panel for a while; an empty one removes it."""
         self.line(channel).notice = notice
@@ -77,7 +83,8 @@ class Context(Expectations):
         )
 
     def info_part(self, info: McpttInfo) -> Part:
-        return info.to_part(wrapped=self.settings.server.xml_values != "plain")
+        values = self.settings.server.xml_values
+        return info.to_part(wrapped=values != "plain", wrapped_booleans=values == "wrapped")
 
     def emit(
         self,

@@ -77,6 +77,11 @@ class Client:
     def warnings(self) -> tuple[str, ...]:
         return tuple(text for text in (*self._affiliation.warnings.values(), self._session.warning) if text)
 
+    @property
+    def busy(self) -> bool:
+        """A request of ours still awaits its outcome."""
+        return any(line.messages or line.invites for line in self.context.lines.values())
+
     def advance(self, now: float, wall: float) -> None:
         """Call before every input, and at the deadline. `now` is monotonic, `wall` is Unix time."""
         self.context.wall = wall

@@ -13,6 +13,11 @@ ACCEPT_CONTACT = (
 )
 PREFERRED_SERVICE = ("P-Preferred-Service", ICSI)
 ASSERTED_SERVICE = ("P-Asserted-Service", ICSI)
+DATA_ICSI = "urn:urn-7:3gpp-service.ims.icsi.mcdata"
+DATA_SERVICE = (  # TS 24.282 16.2.1
+    ("P-Preferred-Service", DATA_ICSI),
+    ("Accept-Contact", '*;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcdata";require;explicit'),
+)
 INFO_PACKAGE = "g.3gpp.mcptt-info"
 FOREVER = 4294967295  # the Expires of a publication or subscription that is not meant to lapse
 

@@ -1,4 +1,4 @@
-"""The mcptt-info body (TS 24.379 F.1), in its published and its draft form."""
+"""The mcptt-info body (TS 24.379 F.1), in its published and its draft form, and its kin in other services."""
 
 import html
 import re
@@ -6,14 +6,18 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
 from console.errors import MalformedInput
 from console.mcptt.identity import Identity
 from console.mcptt.multipart import Part
+from console.mcptt.terms import AlertForm
 from console.mcptt.xml import DECLARATION, Element, escape, local_name, parse_xml
 
 INFO_TYPE = "application/vnd.3gpp.mcptt-info+xml"
 NAMESPACE = "urn:3gpp:ns:mcpttInfo:1.0"
+DATA_INFO_TYPE = "application/vnd.3gpp.mcdata-info+xml"
+DATA_NAMESPACE = "urn:3gpp:ns:mcdataInfo:1.0"
 
 
 class McpttInfo(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -40,25 +44,88 @@ class McpttInfo(msgspec.Struct, frozen=True, omit_defaults=True):
     emergency_received: bool | None = None
     outstanding_emergency: bool | None = None
     unreadable: frozenset[str] = frozenset()  # fields that were present but encrypted or senseless
+    # Which elements `emergency`, `alert` and their receipts stand for on the wire.
+    form: AlertForm = AlertForm.MCPTT
+    # Release 18's ad hoc elements, as they were read. `by_form` turns them into the usual fields.
+    adhoc_emergency: bool | None = None
+    adhoc_alert: bool | None = None
+    adhoc_alert_received: bool | None = None
+    adhoc_emergency_received: bool | None = None
+    adhoc_alert_group: bool | None = None  # the call is to the group that an ad hoc alert made
+    additional_information: str | None = None  # free text with an ad hoc alert
+    # Elements that we do not know, named "...alert-ind" or "...emergency-ind", and not false.
+    unknown_indicators: tuple[str, ...] | None = None
 
     @property
     def is_receipt(self) -> bool:
         return bool(self.alert_received or self.emergency_received)
 
-    def to_part(self, *, wrapped: bool = True) -> Part:
+    def by_form(self) -> list["McpttInfo"]:
+        """What the body says in each form that it uses, with that form's indicators in the usual fields."""
+        forms = []
+        if self._has(*_AD_HOC_NAMES):
+            forms.append(self._as_ad_hoc())
+        if self.unknown_indicators:
+            forms.append(self._as_unknown_service())
+        return [self, *forms] if not forms or self._has("emergency", "alert", "imminent_peril") else forms
+
+    def to_part(self, *, wrapped: bool = True, wrapped_booleans: bool | None = None) -> Part:
+        """Booleans are wrapped like the other values, unless `wrapped_booleans` says otherwise."""
+        is_data = self.form is AlertForm.MCDATA
         parameters, extensions = "", ""
-        for element in _ELEMENTS:
+        for element in _WRITTEN[self.form]:
             value = getattr(self, element.field)
             if value is None:
                 continue
+            wrap = wrapped if wrapped_booleans is None or element.kind is not bool else wrapped_booleans
+            written = _written(element, value, wrap, "mcdata" if is_data else "mcptt")
             if element.in_any_ext:
-                extensions += _written(element, value, wrapped)
+                extensions += written
             else:
-                parameters += _written(element, value, wrapped)
+                parameters += written
         if extensions:
             parameters += f"<anyExt>{extensions}</anyExt>"
-        document = f'<mcpttinfo xmlns="{NAMESPACE}"><mcptt-Params>{parameters}</mcptt-Params></mcpttinfo>'
-        return Part(INFO_TYPE, f"{DECLARATION}{document}".encode())
+        service, namespace, kind = (
+            ("mcdata", DATA_NAMESPACE, DATA_INFO_TYPE) if is_data else ("mcptt", NAMESPACE, INFO_TYPE)
+        )
+        parameters = f"<{service}-Params>{parameters}</{service}-Params>"
+        return Part(
+            kind, f'{DECLARATION}<{service}info xmlns="{namespace}">{parameters}</{service}info>'.encode()
+        )
+
+    def _has(self, *fields: str) -> bool:
+        return any(getattr(self, field) is not None or field in self.unreadable for field in fields)
+
+    def _as_ad_hoc(self) -> "McpttInfo":
+        """A receipt that has no plain indicator is the ad hoc one's, whichever "-rcvd" element it uses."""
+        shares_receipt = not self._has("emergency", "alert")
+        unreadable = self.unreadable - {"emergency", "alert", "imminent_peril"}
+        return replace(
+            self,
+            form=AlertForm.ADHOC,
+            emergency=self.adhoc_emergency,
+            alert=self.adhoc_alert,
+            imminent_peril=None,
+            alert_received=self.adhoc_alert_received or (self.alert_received if shares_receipt else None),
+            emergency_received=self.adhoc_emergency_received
+            or (self.emergency_received if shares_receipt else None),
+            unreadable=frozenset(field.removeprefix("adhoc_") for field in unreadable),
+        )
+
+    def _as_unknown_service(self) -> "McpttInfo":
+        alert = any(name.lower().endswith("alert-ind") for name in self.unknown_indicators or ())
+        emergency = any(name.lower().endswith("emergency-ind") for name in self.unknown_indicators or ())
+        return replace(
+            self,
+            form=AlertForm.UNKNOWN,
+            emergency=emergency or None,
+            alert=alert or None,
+            imminent_peril=None,
+            alert_received=None,
+            emergency_received=None,
+            outstanding_emergency=None,
+            unreadable=self.unreadable - {"emergency", "alert", "imminent_peril"},
+        )
 
 
 class _Element(NamedTuple):
@@ -67,6 +134,10 @@ class _Element(NamedTuple):
     kind: type
     wrapped: bool = True
     in_any_ext: bool = False
+
+
+def _extension(name: str, field: str, kind: type = bool) -> _Element:
+    return _Element(name, field, kind, wrapped=False, in_any_ext=True)
 
 
 # In the order of the schema.
@@ -91,14 +162,50 @@ _ELEMENTS = (
     _Element("functional-alias-URI", "alias", Identity, in_any_ext=True),
     _Element("emergency-ind-rcvd", "emergency_received", bool, in_any_ext=True),
     _Element("outstanding-emergency-ind", "outstanding_emergency", bool, in_any_ext=True),
+    _extension("adhoc-emergency-ind", "adhoc_emergency"),
+    _extension("adhoc-alert-ind", "adhoc_alert"),
+    _extension("adhoc-emergency-ind-rcvd", "adhoc_emergency_received"),
+    _extension("adhoc-alert-ind-rcvd", "adhoc_alert_received"),
+    _extension("adhoc-grp-emg-alert-grp-ind", "adhoc_alert_group"),
+    _extension("adhoc-additional-information", "additional_information", str),
 )
+_AD_HOC_FIELDS = ("emergency", "alert", "alert_received", "emergency_received")
+_AD_HOC_NAMES = tuple(f"adhoc_{field}" for field in _AD_HOC_FIELDS)
+_WRITTEN = {
+    AlertForm.MCPTT: _ELEMENTS,
+    AlertForm.ADHOC: tuple(
+        element._replace(field=element.field.removeprefix("adhoc_"))
+        if element.field.removeprefix("adhoc_") in _AD_HOC_FIELDS
+        else element
+        for element in _ELEMENTS
+        if element.field not in _AD_HOC_FIELDS
+    ),
+    # TS 24.282 D.1
+    AlertForm.MCDATA: (
+        _Element("mcdata-access-token", "access_token", str),
+        _Element("mcdata-request-uri", "request_uri", Identity),
+        _Element("mcdata-calling-user-id", "calling_user", Identity),
+        _Element("mcdata-called-party-id", "called_party", Identity),
+        _Element("mcdata-calling-group-id", "calling_group", Identity),
+        _Element("alert-ind", "alert", bool),
+        _Element("originated-by", "originated_by", Identity),
+        _Element("mcdata-client-id", "client_id", str),
+        _extension("emergency-ind", "emergency"),
+        _extension("alert-ind-rcvd", "alert_received"),
+        _extension("emergency-ind-rcvd", "emergency_received"),
+        _extension("mc-org", "org", str),
+    ),
+}
 _BY_NAME = {element.name: element for element in _ELEMENTS}
 _BY_NAME["mcptt-group-id"] = _BY_NAME["mcptt-calling-group-id"]
-_WRAPPERS = {Identity: "mcpttURI", str: "mcpttString", bool: "mcpttBoolean"}
+_WRAPPERS = {Identity: "URI", str: "String", bool: "Boolean"}
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
-_SALVAGE = re.compile(
-    rf"<(?:[\w.-]{{1,40}}:)?({'|'.join(_BY_NAME)})(?=[\s>]|\Z)([^<>]*+)"
-    r"(?:>\s*+(?:<(?:[\w.-]{1,40}:)?mcptt(?:URI|String|Boolean)>)?+([^<]*+)(?=<))?"
+_INDICATOR = re.compile(r"(?:alert|emergency)-ind\Z", re.IGNORECASE)
+_OTHER_SERVICE = re.compile(r"^mc(?!ptt-)[a-z]+-(?=.*(?:-id|-uri|Params)\Z)")
+# An opening tag, its attributes, and its text if that is whole.
+_ELEMENT_WITH_TEXT = re.compile(
+    r"<(?:[\w.-]{1,40}:)?([\w.-]{1,80}+)(?=[\s>]|\Z)([^<>]*+)"
+    r"(?:>\s*+(?:<(?:[\w.-]{1,40}:)?mc[a-z]{1,10}(?:URI|String|Boolean)>)?+([^<]*+)(?=<))?"
 )
 
 
@@ -109,36 +216,80 @@ def parse_info(data: bytes) -> McpttInfo:
     return _collect(_texts(root, str(root.tag).removesuffix(local_name(root))))
 
 
-def salvage_info(data: bytes) -> McpttInfo:
-    """Whatever whole values can be picked out of a body that `parse_info` refused."""
-    found = _SALVAGE.findall(data.decode("utf-8", "replace"))
-    return _collect(
-        (_BY_NAME[name], "" if "Encrypted" in attributes else html.unescape(text))
+def parse_service_info(data: bytes, form: AlertForm) -> McpttInfo:
+    """The info body of MCData or of a service that we do not know. Each names its elements as MCPTT does."""
+    root = parse_xml(data)
+    namespace = str(root.tag).removesuffix(local_name(root))
+    return _in_form(_collect(_texts(root, namespace, other_service=True)), form)
+
+
+def salvage_info(data: bytes, form: AlertForm = AlertForm.MCPTT) -> McpttInfo:
+    """Whatever whole values can be picked out of a body that is not well-formed."""
+    found = _ELEMENT_WITH_TEXT.findall(data.decode("utf-8", "replace"))
+    texts = (
+        (_OTHER_SERVICE.sub("mcptt-", name), "" if "Encrypted" in attributes else html.unescape(text))
         for name, attributes, text in found
+    )
+    return _in_form(_collect(texts), form)
+
+
+def _in_form(info: McpttInfo, form: AlertForm) -> McpttInfo:
+    if form is not AlertForm.UNKNOWN:
+        return replace(info, form=form)
+    # Nothing that we do not understand may clear an alarm, so only what raises one is kept.
+    raised = {
+        element.name
+        for element in _ELEMENTS
+        if _INDICATOR.search(element.name)
+        and (getattr(info, element.field) or element.field in info.unreadable)
+    }
+    return McpttInfo(
+        request_uri=info.request_uri,
+        calling_user=info.calling_user,
+        calling_group=info.calling_group,
+        org=info.org,
+        alias=info.alias,
+        form=form,
+        unknown_indicators=(*(info.unknown_indicators or ()), *sorted(raised)) or None,
     )
 
 
-def _texts(parent: Element, namespace: str) -> Iterator[tuple[_Element, str]]:
+def _texts(parent: Element, namespace: str, *, other_service: bool = False) -> Iterator[tuple[str, str]]:
+    """Each element's name and text. An encrypted value has an empty text."""
     for child in parent:
-        # A foreign element keeps its braces, and so matches nothing.
+        # A foreign element keeps its braces, and so is never taken for one of ours.
         name = str(child.tag).removeprefix(namespace)
+        name = _OTHER_SERVICE.sub("mcptt-", name) if other_service else name
         if name in ("mcptt-Params", "anyExt"):
-            yield from _texts(child, namespace)
-        elif element := _BY_NAME.get(name):
-            holder = child[0] if len(child) else child
-            encrypted = child.get("type") == "Encrypted" or len(holder) > 0
-            yield element, "" if encrypted else holder.text or ""
+            yield from _texts(child, namespace, other_service=other_service)
+        elif name in _BY_NAME:
+            yield name, _text(child)
+        else:
+            for element in child.iter("*"):
+                if _INDICATOR.search(local_name(element)):
+                    yield f"{{}}{local_name(element)}", _text(element)
 
 
-def _collect(texts: Iterator[tuple[_Element, str]]) -> McpttInfo:
+def _text(element: Element) -> str:
+    holder = element[0] if len(element) else element
+    return "" if element.get("type") == "Encrypted" or len(holder) > 0 else holder.text or ""
+
+
+def _collect(texts: Iterator[tuple[str, str]]) -> McpttInfo:
     values: dict[str, Any] = {}
     unreadable: set[str] = set()
-    for element, text in texts:
-        value = _value(element.kind, text.strip())
-        if value is None or values.setdefault(element.field, value) != value:
-            unreadable.add(element.field)
+    unknown: set[str] = set()
+    for name, text in texts:
+        if element := _BY_NAME.get(name):
+            value = _value(element.kind, text.strip())
+            if value is None or values.setdefault(element.field, value) != value:
+                unreadable.add(element.field)
+        elif _INDICATOR.search(name) and _value(bool, text.strip()) is not False:
+            unknown.add(name.removeprefix("{}")[-80:])
     readable = {field: value for field, value in values.items() if field not in unreadable}
-    return McpttInfo(**readable, unreadable=frozenset(unreadable))
+    return McpttInfo(
+        **readable, unreadable=frozenset(unreadable), unknown_indicators=tuple(sorted(unknown)) or None
+    )
 
 
 def _value(kind: type, text: str) -> object:
@@ -149,9 +300,9 @@ def _value(kind: type, text: str) -> object:
     return text or None
 
 
-def _written(element: _Element, value: object, wrapped: bool) -> str:
+def _written(element: _Element, value: object, wrapped: bool, service: str) -> str:
     text = str(value).lower() if isinstance(value, bool) else escape(str(value))
     if not (wrapped and element.wrapped):
         return f"<{element.name}>{text}</{element.name}>"
-    wrapper = _WRAPPERS[element.kind]
+    wrapper = f"{service}{_WRAPPERS[element.kind]}"
     return f'<{element.name} type="Normal"><{wrapper}>{text}</{wrapper}></{element.name}>'

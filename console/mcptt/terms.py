@@ -14,6 +14,15 @@ class CallType(StrEnum):
     PRIVATE = "private"
 
 
+class AlertForm(StrEnum):
+    """The services that can carry an alert or an emergency. Each has its own indicators and cancel."""
+
+    MCPTT = "mcptt"
+    ADHOC = "adhoc"  # TS 24.379 12.1A and 17
+    MCDATA = "mcdata"  # TS 24.282 16.2
+    UNKNOWN = "unknown"
+
+
 class Priority(StrEnum):
     NORMAL = "normal"
     IMMINENT_PERIL = "imminent_peril"

@@ -54,6 +54,7 @@ class AlarmBoard:
         self._holders: dict[tuple[Channel | None, Condition], dict[str, None]] = {}
         self._places: dict[str, tuple[int, int, float]] = {}
         self._sounding: Counter[Condition] = Counter()
+        self._escalated: set[str] = set()  # of those that sound
         self._stamps: dict[str, dict[Condition, int]] = {}
         self._beginnings: dict[str, dict[Condition, int]] = {}
         self._serials = itertools.count(1)
@@ -69,6 +70,10 @@ class AlarmBoard:
     def any_sounding(self) -> Condition | None:
         """The gravest condition that calls for a tone."""
         return next((condition for condition in _GRAVITY if self._sounding[condition]), None)
+
+    def any_escalated(self) -> bool:
+        """Whether an alarm that has waited too long is sounding."""
+        return bool(self._escalated)
 
     def by_id(self, alarm_id: str) -> Alarm | None:
         return self._open.get(alarm_id) or self._closed.get(alarm_id)
@@ -175,6 +180,7 @@ class AlarmBoard:
             self._sounding[before.gravest] -= 1
         if after.sounding:
             self._sounding[after.gravest] += 1
+        (self._escalated.add if after.sounding and after.escalated else self._escalated.discard)(after.id)
 
     def _retire(self, alarm: Alarm, owner: _Owner) -> None:
         if self._open.pop(alarm.id, None) and self._ids.get(alarm.channel, {}).get(owner) == alarm.id:

@@ -11,7 +11,7 @@ from tests.support.program import environment
 FRAME = """
 import asyncio, sys, threading
 from pathlib import Path
-from console import failures
+from console.runtime import failures
 from console.errors import ConsoleError
 
 def fail(*_):
