@@ -28,6 +28,7 @@ RANGES = {
 FILE_KEYS = ("server.ca_file", "server.certificate_file", "server.key_file", "map.tiles")
 
 _PRIORITY = re.compile(r"([\w\-!%*+`'~]+)\.([\w\-!%*+`'~]+)", re.ASCII)  # RFC 4412 3.1
+_UUID_URN = re.compile(r"urn:uuid:[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 _MCPTT_NAMESPACES = ("mcpttp", "mcpttq")  # RFC 8101
 
 
@@ -59,6 +60,8 @@ def doubts_about(settings: Settings) -> Iterator[str]:
         yield "Emergency and normal calls have the same priority, so it does not tell them apart."
     if (limit := settings.limits.max_affiliations) and len(settings.groups) > limit:
         yield f"There are {len(settings.groups)} groups, but the server affiliates at most {limit} (N2)."
+    if settings.user.client_id and not _UUID_URN.fullmatch(settings.user.client_id):
+        yield 'user.client_id is not "urn:uuid:" and a UUID, as TS 24.379 4.10 has it; it is used as given.'
     if settings.server.transport == "tls" and not settings.server.verify_certificate:
         yield "The server's certificate is not checked, so anyone on the path could pose as the server."
     if settings.server.transport != "tls" and (settings.server.ca_file or settings.server.certificate_file):
@@ -92,6 +95,8 @@ def _wrong_values(settings: Settings) -> Iterator[tuple[str, str]]:
         yield "user.mcptt_id", "is a tel URI, which cannot register; give user.sip_uri as well"
     if re.search(r'["\\\x00-\x1f]', user.auth_name):
         yield "user.auth_name", "cannot hold quotes, backslashes or control characters"
+    if re.search(r"[\s<>\"\x00-\x1f]", user.client_id):
+        yield "user.client_id", 'should be one word such as "urn:uuid:…", with no spaces, quotes or brackets'
     yield "server.address", _address_mistake(server.address)
     if server.standby:
         yield "server.standby", _address_mistake(server.standby)
@@ -114,6 +119,7 @@ def _wrong_values(settings: Settings) -> Iterator[tuple[str, str]]:
     ):
         yield "map.tile_url", "should be an http or https address with {z}, {x} and {y} in it"
     yield "imports.roster_encoding", _encoding_mistake(settings.imports.roster_encoding)
+    yield "imports.roster_domain", _domain_mistake(settings.imports.roster_domain)
 
 
 def file_mistake(path: str) -> str:
@@ -137,6 +143,12 @@ def _address_mistake(address: str, listening: bool = False) -> str:
         return "should have a port from 1 to 65535, not 0"
     if not listening and host in ("0.0.0.0", "::"):
         return f"should be the server's own address, not {host}"
+    return ""
+
+
+def _domain_mistake(domain: str) -> str:
+    if domain and not re.fullmatch(r"[\w\-]+(\.[\w\-]+)*|\[[0-9A-Fa-f:.]+\]", domain):
+        return f'should be only what follows the @ of an ID, such as "example.org", not "{domain}"'
     return ""
 
 

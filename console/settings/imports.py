@@ -32,7 +32,7 @@ def import_file(settings: Settings, path: Path, encoding: str = "") -> Imported:
     data = read_bytes(path)
     start = data[:400].decode(marked_encoding(data) or "ascii", "ignore").lstrip("\ufeff \t\r\n")
     if not start.startswith("<") or start.startswith(("<sip", "<tel")):
-        units, notes = read_roster(path, encoding)
+        units, notes = read_roster(path, encoding, settings.imports.roster_domain)
         return Imported(_with_units(settings, units), f"A roster of {counted(len(units), 'unit')}.", notes)
     root, note = read_xml(path)
     try:

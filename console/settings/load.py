@@ -77,7 +77,7 @@ def _absolute(written: str, folder: Path) -> str:
 
 
 def _with_imports(written: Settings, file: TomlFile, notes: list[str]) -> Settings:
-    from console.settings.imports import import_file
+    from console.settings.imports import import_file  # slow to load, and most positions import nothing
 
     settings = written
     for keys, name in _import_keys(written.imports):
@@ -87,11 +87,11 @@ def _with_imports(written: Settings, file: TomlFile, notes: list[str]) -> Settin
         settings, _, more_notes = import_file(settings, Path(path), written.imports.roster_encoding)
         notes += more_notes
     # The position file has the last word. Its own groups and units come first, in its order.
-    values = plain_values(settings)
+    values, in_file = plain_values(settings), file.value_for(Settings)
     for table in ("priorities", "limits", "rights"):
-        values[table] = values.get(table, {}) | file.values.get(table, {})
+        values[table] = values.get(table, {}) | in_file.get(table, {})
     for table in ("groups", "units"):
-        own = {Identity(entry["id"]): entry for entry in file.values.get(table, ())}
+        own = {Identity(entry["id"]): entry for entry in in_file.get(table, ())}
         values[table] = [entry | own.get(Identity(entry["id"]), {}) for entry in values.get(table, ())]
     return msgspec.convert(values, Settings, dec_hook=decode_identity)
 

@@ -42,6 +42,12 @@ class Server(Section, frozen=True):
     training: bool = False  # a classroom server: the training strip and the training journal
 
 
+class Data(Section, frozen=True):
+    """MCData."""
+
+    participating_function: Identity | None = None  # by default the MCPTT one
+
+
 class Sip(Section, frozen=True):
     stack: Literal["auto", "pjsua2", "asyncio"] = "auto"
     listen: str = "0.0.0.0:0"
@@ -112,6 +118,7 @@ class Settings(Section, frozen=True):
     user: User
     server: Server
     sip: Sip = Sip()
+    data: Data = Data()
     media: Media = Media()
     alarms: Alarms = Alarms()
     priorities: Priorities = Priorities()

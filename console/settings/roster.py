@@ -15,7 +15,10 @@ from console.settings.model import Unit
 
 # Headings without case, spaces or punctuation. Where a file has several, the first listed counts.
 _HEADINGS = {
-    "id": ("mcpttid", "mcptturi", "sipuri", "uri", "sipaddress", "identity", "id", "userid", "unitid", "sip"),
+    "id": (
+        *("mcpttid", "mcptturi", "sipuri", "uri", "sipaddress", "identity", "id", "userid", "unitid", "sip"),
+        *("radioid", "issi", "mcid"),
+    ),
     "name": ("name", "displayname", "unitname", "callsign", "unit", "alias", "fullname"),
     "org": ("org", "organisation", "organization", "agency", "service", "department"),
 }
@@ -25,6 +28,10 @@ _ENCODING_ADVICE = 'save it as "CSV UTF-8", or name its code page, as in roster_
 _END = "\x1e"  # a last line that is blank to `str.split`
 _URI = re.compile(r"\b(sips?|tel):[\w+]")
 _SWALLOWED_ROWS = re.compile(rf"\n.*({_URI.pattern}|{_END})")  # in a cell whose quote is left open
+_NUMBER = re.compile(r"\+?[0-9]+")
+# Not 4.93E+11 or 1234.0, which are what a spreadsheet makes of a number.
+_BARE_ID = re.compile(r"\+?[0-9][\w\-]*|[A-Za-z][\w.\-]*", re.ASCII)
+_DOMAIN_ADVICE = 'give the domain that completes it, as in roster_domain = "example.org" under [imports]'
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
 
 
@@ -38,7 +45,8 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def read_roster(path: Path, encoding: str = "") -> Roster:
+def read_roster(path: Path, encoding: str = "", domain: str = "") -> Roster:
+    """`domain` makes a SIP URI of each ID that is a bare number or name."""
     text, note = read_text(path, encoding, _ENCODING_ADVICE)
     rows = _rows(path, text, _delimiter(text))
     if not any(cell.strip(_DELIMITERS) for row in rows for cell in row.cells):
@@ -54,7 +62,7 @@ def read_roster(path: Path, encoding: str = "") -> Roster:
                 row.line,
                 "this row has more cells than the heading; put quotes round a name with a separator in it",
             )
-        unit = _unit(path, row, columns)
+        unit = _unit(path, row, columns, domain)
         first_line, first = units.setdefault(unit.id, (row.line, unit))
         if first != unit:
             raise FileProblem(path, row.line, f"{unit.id} is also on line {first_line}, with other details")
@@ -75,7 +83,7 @@ def _delimiter(text: str) -> str:
     def score(delimiter: str) -> int:
         rows = [[_clean(cell).strip('"') for cell in line.split(delimiter)] for line in lines]
         headings = sum(len(_columns(cells)) for cells in rows if len(cells) > 1)
-        return 100 * headings + sum(len(cells) > 1 and any(map(_identity, cells)) for cells in rows)
+        return 100 * headings + sum(len(cells) > 1 and bool(_id_columns(cells)) for cells in rows)
 
     best = max(_DELIMITERS, key=score)
     # A single column is not split at the semicolons of its URIs.
@@ -104,9 +112,11 @@ def _find_columns(path: Path, rows: list[_Row]) -> tuple[_Row | None, dict[str, 
     headings = [row for row in top if _columns(row.cells) and not any(map(_identity, row.cells))]
     heading = max(headings, key=lambda row: len(_columns(row.cells)), default=None)
     columns = _columns(heading.cells) if heading else {}
-    below = rows[rows.index(heading) :] if heading else rows[:1]
-    if first_unit := next((row for row in below if any(map(_identity, row.cells))), None):
-        with_ids = [index for index, cell in enumerate(first_unit.cells) if _identity(cell)]
+    below = _without_email(rows[rows.index(heading) + 1 :], heading) if heading else rows[:1]
+    if first_unit := _first_unit(below, has_id_column="id" in columns):
+        with_ids = _id_columns(first_unit.cells)
+        if len(with_ids) > 1 and not _identity(first_unit.cells[with_ids[0]]):
+            raise FileProblem(path, first_unit.line, 'several columns hold numbers; head the right one "id"')
         if columns.get("id") not in with_ids:
             columns = {field: index for field, index in columns.items() if index != with_ids[0]}
             columns["id"] = with_ids[0]
@@ -114,10 +124,34 @@ def _find_columns(path: Path, rows: list[_Row]) -> tuple[_Row | None, dict[str, 
             others = (index for index, cell in enumerate(first_unit.cells) if index != with_ids[0])
             columns |= zip(("name", "org"), others, strict=False)
     if "id" not in columns:
-        raise FileProblem(
-            path, rows[0].line, 'no heading row was found; head the columns "id", "name" and "org"'
-        )
+        cause = "no column of IDs was found" if heading else "no heading row was found"
+        advice = 'head the columns "id", "name" and "org"'
+        if not any(any(map(_identity, row.cells)) for row in rows) and _first_unit(rows, has_id_column=False):
+            advice += f", and since each ID is a bare number, {_DOMAIN_ADVICE}"
+        raise FileProblem(path, (heading or rows[0]).line, f"{cause}; {advice}")
     return heading, columns
+
+
+def _without_email(rows: list[_Row], heading: _Row) -> list[_Row]:
+    """An e-mail address looks like an ID without its scheme."""
+    email = {index for index, cell in enumerate(heading.cells) if "mail" in cell.lower()}
+    return [
+        _Row(row.line, ["" if index in email else cell for index, cell in enumerate(row.cells)])
+        for row in rows
+    ]
+
+
+def _first_unit(rows: list[_Row], *, has_id_column: bool) -> _Row | None:
+    """The row that shows where the IDs are. URIs outrank a heading, and a heading outranks bare numbers."""
+    with_uris = (row for row in rows if any(map(_identity, row.cells)))
+    with_numbers = (row for row in rows if not has_id_column and _id_columns(row.cells))
+    return next(itertools.chain(with_uris, with_numbers), None)
+
+
+def _id_columns(cells: list[str]) -> list[int]:
+    """Those that hold a URI or, if none does, a bare number."""
+    with_uris = [index for index, cell in enumerate(cells) if _identity(cell)]
+    return with_uris or [index for index, cell in enumerate(cells) if _NUMBER.fullmatch(cell)]
 
 
 def _columns(cells: list[str]) -> dict[str, int]:
@@ -128,11 +162,16 @@ def _columns(cells: list[str]) -> dict[str, int]:
     return {field: found[0] for field, found in places.items() if found}
 
 
-def _unit(path: Path, row: _Row, columns: dict[str, int]) -> Unit:
+def _unit(path: Path, row: _Row, columns: dict[str, int], domain: str) -> Unit:
     cells = {field: row.cells[index] for field, index in columns.items() if index < len(row.cells)}
     written = cells.pop("id", "")
-    if identity := _identity(written):
+    is_bare = _BARE_ID.fullmatch(written)
+    if identity := _identity(f"sip:{written}@{domain}" if is_bare and domain else written):
         return Unit(identity, **cells)
+    if is_bare:
+        kind = "number" if _NUMBER.fullmatch(written) else "name"
+        cause = f'the ID "{written[:80]}" is a bare {kind}, not a SIP or tel URI; {_DOMAIN_ADVICE}'
+        raise FileProblem(path, row.line, cause)
     cause = f'"{written[:80]}" is not a SIP or tel URI such as sip:engine7@example.org'
     raise FileProblem(path, row.line, cause if written else "this row has no MCPTT ID")
 

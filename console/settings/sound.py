@@ -10,7 +10,7 @@ from console.settings.files.toml_file import TomlFile
 from console.settings.model import Media, Settings
 from console.settings.save import write_atomically
 
-SOUND_KEYS = ("speaker", "microphone", "ptt_key", "ptt_mode")
+SOUND_KEYS = ("speaker", "microphone", "ptt_key", "ptt_mode", "ptt_global")
 
 log = logging.getLogger(__name__)
 

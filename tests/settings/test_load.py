@@ -106,6 +106,47 @@ def test_what_is_allowed_but_unlikely_is_warned_of(tmp_path, caplog, more, doubt
     assert doubt in caplog.text
 
 
+def test_enumerated_values_are_read_in_any_letter_case(tmp_path):
+    (tmp_path / "units.csv").write_text("id,name\n7,Engine 7\n")
+    more = """transport = "{udp}"
+xml_values = "{mixed}"
+[sip]
+stack = "{asyncio}"
+[media]
+codecs = ["{G722}"]
+[rights]
+{alert} = false
+[[groups]]
+id = "sip:Fire@example.org"
+name = "UDP"
+type = "{chat}"
+denied = ["{alert}"]
+[imports]
+roster = "units.csv"
+roster_domain = "example.org"
+"""
+    words = ("udp", "mixed", "asyncio", "G722", "alert", "chat")
+    plain = load_settings(position_file(tmp_path, more.format(**{word: word for word in words})))
+    other = load_settings(position_file(tmp_path, more.format(**{word: word.swapcase() for word in words})))
+    assert other == plain
+    assert (other.groups[0].name, other.units[0].id) == ("UDP", "sip:7@example.org")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("[server]", 'client_id = "desk one"\n[server]', "line 4: user.client_id should be one word"),
+        ("[server]", '[imports]\nroster_domain = "@example.org"\n[server]', "line 5: .* follows the @"),
+        ("[server]", "[alarms]\nescalate_seconds = -1\n[server]", "line 5: .* from 0 to 3600"),
+        ("[server]", '[media]\nptt_global = "yes"\n[server]', "line 5: .* true or false"),
+        ("[server]", "[rights]\nalert = true\nALERT = false\n[server]", "line 6: rights.ALERT"),
+    ],
+)
+def test_a_wrong_optional_key_is_told_with_its_line(tmp_path, old, new, cause):
+    with pytest.raises(FileProblem, match=cause):
+        load_settings(position_file(tmp_path, text=SMALLEST.replace(old, new)))
+
+
 def test_the_manual_lists_every_key():
     manual = (Path(__file__).parents[2] / "docs" / "connecting.md").read_text(encoding="utf-8")
     sections = [one for one in Section.__subclasses__() if one.__module__ == Settings.__module__]

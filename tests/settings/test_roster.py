@@ -20,11 +20,11 @@ UNITS = (
 SEMICOLONS = "id;name;org\r\nsip:e7@example.org;Engine 7;City Fire\r\ntel:+4930123;Müller, José;Café\r\n"
 
 
-def roster(saved, encoding=""):
+def roster(saved, encoding="", domain=""):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "units.csv")
         path.write_bytes(saved if isinstance(saved, bytes) else saved.encode())
-        return read_roster(path, encoding)
+        return read_roster(path, encoding, domain)
 
 
 @pytest.mark.parametrize(
@@ -63,6 +63,40 @@ def test_another_code_page_is_not_guessed_but_can_be_named(name, code_page):
     with pytest.raises(FileProblem, match=r"line 2: .*roster_encoding"):
         roster(saved)
     assert roster(saved, code_page).units[0].name == name
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        "id,name,org\n007,Engine 7,Fire\n1234,Medic 3,EMS\n",
+        "007;Engine 7;Fire\n1234;Medic 3;EMS\n",
+        "Fleet,2026\nAgency,Call sign,ISSI,Seats\nFire,Engine 7,007,4\nEMS,Medic 3,1234,2\n",
+        "Nummer,Name,Org\n007,Engine 7,Fire\n1234,Medic 3,EMS\n",
+        "ID,Name,Org,E-mail\n007,Engine 7,Fire,e7@mail.example\n1234,Medic 3,EMS,m3@mail.example\n",
+        "id,name,org\n'007,Engine 7,Fire\nsip:1234@example.org,Medic 3,EMS\n",
+    ],
+)
+def test_bare_numbers_need_a_domain_and_are_told_so(saved):
+    with pytest.raises(FileProblem, match=r'"007" is a bare number.*roster_domain'):
+        roster(saved)
+    assert [(unit.id, unit.name, unit.org) for unit in roster(saved, domain="example.org").units] == [
+        ("sip:007@example.org", "Engine 7", "Fire"),
+        ("sip:1234@example.org", "Medic 3", "EMS"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("saved", "cause"),
+    [
+        ("id,name\n4.93012E+11,Medic 3", "is not a SIP or tel URI"),
+        ("id,name\n1234.0,Medic 3", "is not a SIP or tel URI"),
+        ("Nr,Funk,Name\n1,1234,Medic 3", "several columns hold numbers"),
+        ("Kennung,Rufname\n1234,Eins", "no heading row.*bare number"),
+    ],
+)
+def test_a_domain_does_not_turn_a_doubtful_number_into_an_id(saved, cause):
+    with pytest.raises(FileProblem, match=cause):
+        roster(saved, domain="example.org")
 
 
 def test_assumptions_are_noted():

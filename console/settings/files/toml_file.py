@@ -13,6 +13,7 @@ import msgspec.inspect
 from console.errors import FileProblem
 from console.json_values import decode_identity
 from console.settings.files.text_file import read_text
+from console.settings.files.toml_case import respelled
 from console.settings.files.toml_lines import KeyLines, Keys
 from console.settings.files.toml_shape import key_name, mistakes
 
@@ -60,7 +61,7 @@ class TomlFile:
         if problems := self.problems(struct_type, keys):
             raise problems[0]
         try:
-            return msgspec.convert(self._value(keys), struct_type, dec_hook=decode_identity)
+            return msgspec.convert(self.value_for(struct_type, keys), struct_type, dec_hook=decode_identity)
         except msgspec.ValidationError as error:
             cause, _, place = str(error).partition(" - at `")
             keys += tuple(name or int(index) for name, index in re.findall(r"\.([\w\-]+)|\[(\d+)]", place))
@@ -68,7 +69,7 @@ class TomlFile:
 
     def problems(self, struct_type: object, keys: Keys = ()) -> list[FileProblem]:
         """Every wrong key, type and value in the whole file, or in the value at `keys`."""
-        found = mistakes(self._value(keys), msgspec.inspect.type_info(struct_type), keys)
+        found = mistakes(self.value_for(struct_type, keys), msgspec.inspect.type_info(struct_type), keys)
         return [self.problem(*mistake) for mistake in found]
 
     def line(self, keys: Keys) -> int | None:
@@ -78,11 +79,12 @@ class TomlFile:
     def problem(self, keys: Keys, cause: str) -> FileProblem:
         return FileProblem(self.path, self.line(keys), cause)
 
-    def _value(self, keys: Keys) -> Any:
+    def value_for(self, struct_type: object, keys: Keys = ()) -> Any:
+        """The plain value at `keys`, with its enumerated words spelt as the type has them."""
         value: Any = self.values
         for key in keys:
             value = value[key]
-        return value
+        return respelled(value, msgspec.inspect.type_info(struct_type))
 
     @cached_property
     def _key_lines(self) -> KeyLines:

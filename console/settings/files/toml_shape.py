@@ -12,7 +12,7 @@ from console.errors import MalformedInput
 from console.mcptt.identity import Identity
 from console.settings.files.toml_lines import Keys
 
-_LISTS = (shape.ListType, shape.VarTupleType, shape.SetType, shape.FrozenSetType)
+LIST_TYPES = (shape.ListType, shape.VarTupleType, shape.SetType, shape.FrozenSetType)
 _FORMS: dict[type[shape.Type], tuple[tuple[type, ...], str]] = {
     shape.BoolType: ((bool,), "true or false"),
     shape.IntType: ((int,), "a whole number"),
@@ -21,7 +21,7 @@ _FORMS: dict[type[shape.Type], tuple[tuple[type, ...], str]] = {
     shape.CustomType: ((str,), 'a URI in quotes, such as "sip:engine7@example.org"'),
     shape.StructType: ((dict,), "a table of keys"),
     shape.DictType: ((dict,), "a table of keys"),
-    **dict.fromkeys((*_LISTS, shape.TupleType, shape.NamedTupleType), ((list,), "a list in [brackets]")),
+    **dict.fromkeys((*LIST_TYPES, shape.TupleType, shape.NamedTupleType), ((list,), "a list in [brackets]")),
 }
 
 
@@ -54,11 +54,11 @@ def mistakes(value: Any, kind: shape.Type, keys: Keys = ()) -> Iterator[Mistake]
         yield from _in_table(value, kind, keys)
     elif isinstance(kind, shape.DictType):
         for key, item in value.items():
-            if (names := _choices(kind.key_type)) and key not in names:
+            if (names := choices_of(kind.key_type)) and key not in names:
                 yield _unknown_key((*keys, key), names)
             yield from mistakes(key, kind.key_type, (*keys, key))
             yield from mistakes(item, kind.value_type, (*keys, key))
-    elif isinstance(kind, _LISTS):
+    elif isinstance(kind, LIST_TYPES):
         if kind.min_length and not value:
             yield Mistake(keys, f"{key_name(keys)} cannot be empty")
         for index, item in enumerate(value):
@@ -73,7 +73,7 @@ def mistakes(value: Any, kind: shape.Type, keys: Keys = ()) -> Iterator[Mistake]
 
 
 def _in_value(value: Any, kind: shape.Type) -> str:
-    if (choices := _choices(kind)) and value not in choices:
+    if (choices := choices_of(kind)) and value not in choices:
         return f' cannot be "{value}"; {suggestion(str(value), map(str, choices))}'
     if isinstance(value, float) and not math.isfinite(value):
         return f" should be a number, not {value}"
@@ -130,7 +130,7 @@ def _unknown_key(keys: Keys, known: Iterable[str]) -> Mistake:
     return Mistake(keys, f"{key_name(keys)} is not a known key; {suggestion(str(keys[-1]), known)}")
 
 
-def _choices(kind: shape.Type) -> list[Any]:
+def choices_of(kind: shape.Type) -> list[Any]:
     if isinstance(kind, shape.EnumType):
         return [member.value for member in kind.cls]
     return list(kind.values) if isinstance(kind, shape.LiteralType) else []
@@ -138,7 +138,7 @@ def _choices(kind: shape.Type) -> list[Any]:
 
 def _form(kind: shape.Type) -> tuple[tuple[type, ...], str]:
     """The Python types that a value may have (none: any), and what to call them."""
-    if choices := _choices(kind):
+    if choices := choices_of(kind):
         return tuple(map(type, choices)), "one of " + ", ".join(f'"{choice}"' for choice in choices)
     return _FORMS.get(type(kind), ((), ""))
 
@@ -151,7 +151,7 @@ def _has_form(value: Any, kind: shape.Type) -> bool:
 def _wrong_form(value: Any, kinds: list[shape.Type], keys: Keys) -> Mistake:
     name = key_name(keys)
     first = kinds[0]
-    if isinstance(value, dict) and isinstance(first, _LISTS):
+    if isinstance(value, dict) and isinstance(first, LIST_TYPES):
         return Mistake(keys, f"{name} is a list: write [[{name}]], with double brackets, above each entry")
     if isinstance(value, list) and isinstance(first, shape.StructType) and isinstance(keys[-1], str):
         return Mistake(keys, f"{name} is one table: write [{name}], with single brackets")
