@@ -1,4 +1,4 @@
-"""The keyboard, mouse and screen that an `on_x11` test is given. Keys have xdotool's names, or are keycodes."""
+"""The keyboard, mouse and screen of an `on_x11` test. Keys have xdotool's names, or are keycodes."""
 
 import asyncio
 import contextlib
@@ -140,7 +140,7 @@ class Screen:
         await until(window.isActiveWindow)
 
     async def other_program(self):
-        """Opens a window of another process, which takes the keyboard. Returns the file of what it is sent."""
+        """Another process opens a window, which takes the keyboard. Returns the file of its key events."""
         log = self.folder / "other-program.txt"
         command = ("stdbuf", "-oL", "xev", "-name", "CAD", "-geometry", "200x100-0-0", "-event", "keyboard")
         with log.open("wb") as output:
