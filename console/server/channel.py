@@ -20,17 +20,19 @@ class Leg(Negotiation):
     up: bool = False
     we_called: bool = False
     pre_established_call_id: str = ""
-    room: "Room | None" = None
+    channel: "ChannelState | None" = None
     unanswered_ref: str = ""  # the client's INVITE or re-INVITE, while its answer waits on someone else
     info_after_ack: McpttInfo | None = None
     waiting: dict[str, Callable[[SipMessage], None]] = field(default_factory=dict)  # our requests, by ref
 
 
 @dataclass(eq=False)
-class Room:
+class ChannelState:
+    """The alarms, members and call of one group, or of the private line between two users."""
+
     group: WorldGroup | None = None
     parties: tuple[Identity, ...] = ()
-    # Dictionaries keep the order in which users came.
+    # Sets of users, kept as dictionaries for their order.
     alerts: dict[Identity, None] = field(default_factory=dict)
     in_emergency: dict[Identity, None] = field(default_factory=dict)
     in_peril: dict[Identity, None] = field(default_factory=dict)
@@ -58,5 +60,5 @@ class Room:
         return list(self.in_emergency | self.alerts | self.in_peril)
 
     def others(self, user: Identity | None) -> list[Identity]:
-        """Who is told of a change: the other party, or the other affiliated members."""
+        """Who is told of a change that `user` makes: the other party, or the group's other members."""
         return [other for other in self.parties or {**self.affiliated, **self.legs} if other != user]

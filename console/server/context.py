@@ -9,9 +9,9 @@ from console.mcptt.multipart import Part
 from console.mcptt.terms import Coordinate, Priority, Right
 from console.mcptt.warnings import warning_header
 from console.runtime.timers import Timers
-from console.server.channel import Room
+from console.server.channel import ChannelState
 from console.server.media_plane import MediaDirective
-from console.server.record import Deed, Record
+from console.server.record import Record, RecordKind
 from console.server.world import World, WorldUser
 from console.sip.expectations import Expectations
 from console.sip.interface import Destination, Respond, SipAction
@@ -52,8 +52,8 @@ class Context(Expectations):
         self.outputs: list[Output] = []
         self.congested = False
         self.bindings: dict[Identity, Binding] = {}
-        self.groups = {group.id: Room(group) for group in world.groups}
-        self.pairs: dict[frozenset[Identity], Room] = {}
+        self.groups = {group.id: ChannelState(group) for group in world.groups}
+        self.pairs: dict[frozenset[Identity], ChannelState] = {}
         self.denied = {user.id: set(user.denied) for user in world.users}
         self.locations: dict[Identity, Coordinate] = {}
 
@@ -61,14 +61,17 @@ class Context(Expectations):
     def published(self) -> bool:
         return self.world.edition == "published"
 
-    def may(self, user: WorldUser, right: Right, room: Room | None = None) -> bool:
-        """6.3.3.1.13: both the user's profile and the group's document must allow it."""
-        return right not in self.denied[user.id] and not (room and room.group and right in room.group.denied)
+    def may(self, user: WorldUser, right: Right, channel: ChannelState | None = None) -> bool:
+        """6.3.3.1.13: whether both the user's profile and the group's document give this right."""
+        return right not in self.denied[user.id] and not (
+            channel and channel.group and right in channel.group.denied
+        )
 
-    def pair(self, one: Identity, other: Identity) -> Room:
-        return self.pairs.setdefault(frozenset((one, other)), Room(parties=(one, other)))
+    def open_pair(self, one: Identity, other: Identity) -> ChannelState:
+        """The private line between two users, made on first use."""
+        return self.pairs.setdefault(frozenset((one, other)), ChannelState(parties=(one, other)))
 
-    def affiliations(self, user: WorldUser) -> list[Room]:
+    def affiliations(self, user: WorldUser) -> list[ChannelState]:
         return [self.groups[group] for group in user.groups if user.id in self.groups[group].affiliated]
 
     def info_part(self, info: McpttInfo) -> Part:
@@ -99,32 +102,32 @@ class Context(Expectations):
 
     def record(
         self,
-        deed: Deed,
+        kind: RecordKind,
         action: str,
         by: Identity | None,
-        room: Room | None = None,
+        channel: ChannelState | None = None,
         user: Identity | None = None,
         *,
         granted: bool = True,
     ) -> None:
-        """`action` completes a sentence that begins with who did it."""
+        """Adds a sentence to the server's record. `action` completes one that begins with who did it."""
         name = self.world.name_of
         place = (
             ""
-            if room is None
-            else f" on {room.group.name}"
-            if room.group
-            else f" between {' and '.join(map(name, room.parties))}"
+            if channel is None
+            else f" on {channel.group.name}"
+            if channel.group
+            else f" between {' and '.join(map(name, channel.parties))}"
         )
         text = f"{name(by) if by else 'The network'} {action}{place}."
         self.outputs.append(
             Record(
-                deed,
+                kind,
                 text,
                 by,
                 user or by,
-                room.group_id if room else None,
-                room.parties if room else (),
+                channel.group_id if channel else None,
+                channel.parties if channel else (),
                 granted,
             )
         )

@@ -1,4 +1,4 @@
-"""The controlling function: checks a request, has it ruled on, and tells the room."""
+"""The controlling function: checks a request, decides it, answers it and notifies the others."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,13 +8,13 @@ from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
 from console.mcptt.terms import CallType, Priority
 from console.mcptt.warnings import INFO_PENDING, warning_header
-from console.server.calls.participating import Forwarded
+from console.server.calls.participating import ForwardedRequest
 from console.server.calls.sessions import Sessions
-from console.server.channel import Leg, Room
+from console.server.channel import ChannelState, Leg
 from console.server.context import Context, Header, Refusal
-from console.server.emergency_rules import Hearing, Ruling
-from console.server.notifier import Courier, Notice
-from console.server.record import Deed
+from console.server.emergency_rules import Decision, EmergencyRules
+from console.server.notifier import Notification, Notifier
+from console.server.record import RecordKind
 
 # 6.3.3.1.17, as (emergency, alert, imminent peril).
 _VALID_MIXES = {
@@ -29,25 +29,26 @@ _VALID_MIXES = {
 }
 
 
-class Controlling:
-    def __init__(self, context: Context, sessions: Sessions, courier: Courier) -> None:
+class ControllingFunction:
+    def __init__(self, context: Context, sessions: Sessions, notifier: Notifier) -> None:
         self._context = context
         self._sessions = sessions
-        self._courier = courier
+        self._notifier = notifier
 
     def check_indicators(self, info: McpttInfo) -> None:
+        """6.3.3.1.17: refuses a mix of indicators that an INVITE may not have."""
         if self._context.published and (info.emergency, info.alert, info.imminent_peril) not in _VALID_MIXES:
             raise Refusal(403, 150)
 
-    def check_priority_header(self, room: Room, request: Forwarded) -> None:
-        """A raised Resource-Priority needs its indicator, or a room already in that state."""
+    def check_priority_header(self, channel: ChannelState, request: ForwardedRequest) -> None:
+        """10.1.1.4.7 step 5: refuses a raised Resource-Priority with no indicator or state to justify it."""
         context, info = self._context, request.info
         claimed = request.priorities - {context.priority_value(Priority.NORMAL)}
         justified = {
             context.priority_value(priority)
             for priority, asked, stands in (
-                (Priority.EMERGENCY, info.emergency, room.in_emergency),
-                (Priority.IMMINENT_PERIL, info.imminent_peril, room.in_peril),
+                (Priority.EMERGENCY, info.emergency, channel.in_emergency),
+                (Priority.IMMINENT_PERIL, info.imminent_peril, channel.in_peril),
             )
             if asked or stands
         }
@@ -55,79 +56,98 @@ class Controlling:
         if (claimed & known) - justified:
             raise Refusal(403)
 
-    def rule_on_invite(self, room: Room, request: Forwarded) -> Ruling:
-        """Raises the refusal, once the room has heard of any part that was granted all the same."""
-        ruling = Hearing(self._context, room, request.user, request.info).of_invite()
-        if not ruling.granted:
-            self.announce(room, request, ruling)
-            if room.group and ruling.notice and ruling.notice.alert:
+    def decide_invite(self, channel: ChannelState, request: ForwardedRequest) -> Decision:
+        """Applies the emergency rules to an INVITE or re-INVITE.
+
+        A refusal is raised (6.3.3.1.14), after the others are told of any part that was granted all the same.
+        """
+        decision = EmergencyRules(self._context, channel, request.user, request.info).decide_invite()
+        if not decision.granted:
+            self.announce(channel, request, decision)
+            if channel.group and decision.notification and decision.notification.alert:
                 # A client that has hung up meanwhile does not read the refusal, and its alert stands.
-                self._courier.restate(room, request.user.id, [request.user.id])
-            raise Refusal(403, info=ruling.outcome)
-        return ruling
+                self._notifier.send_current_state(channel, request.user.id, [request.user.id])
+            raise Refusal(403, info=decision.outcome)
+        return decision
 
     def announce(
         self,
-        room: Room,
-        request: Forwarded,
-        ruling: Ruling,
+        channel: ChannelState,
+        request: ForwardedRequest,
+        decision: Decision,
         *,
         new_call: bool = False,
         on_told: Callable[[], None] = lambda: None,
     ) -> None:
-        self.after_change(room)
-        if ruling.notice is None:
+        """6.3.3.1.6, .7 and .11: queues the decision's notification for everyone else on the channel."""
+        self.after_change(channel)
+        if decision.notification is None:
             return
         raising = (
-            ruling.granted
+            decision.granted
             and request.asks_priority
-            and ruling.notice.calling_user in room.in_emergency | room.in_peril
+            and decision.notification.calling_user in channel.in_emergency | channel.in_peril
         )
-        invite = raising and (new_call or (room.call_type is CallType.CHAT and ruling.priority_changed))
-        in_call = ruling.priority_changed or (room.group is None and ruling.granted)
-        # A notice that crosses a cancel looks to its sender like a new alarm, so the sender is told as well.
+        invite = raising and (new_call or (channel.call_type is CallType.CHAT and decision.priority_changed))
+        in_call = decision.priority_changed or (channel.group is None and decision.granted)
+        # The sender is told too, if a notification may have crossed its cancel and raised the alarm anew.
         cancels = not (request.asks_priority or request.info.alert)
-        crossed = cancels and room.group is not None and self._courier.is_telling(room, request.user.id)
+        crossed = (
+            cancels and channel.group is not None and self._notifier.has_pending(channel, request.user.id)
+        )
         parts = location_parts(request)
-        for user in room.others(None if crossed else request.user.id):
-            self._courier.post(room, user, Notice(ruling.notice, parts, in_call, invite, on_done=on_told))
+        for user in channel.others(None if crossed else request.user.id):
+            self._notifier.enqueue(
+                channel, user, Notification(decision.notification, parts, in_call, invite, on_done=on_told)
+            )
 
-    def accept(self, leg: Leg, ref: str, ruling: Ruling, headers: tuple[Header, ...] = ()) -> None:
-        """The 200. An outcome that differs follows in an INFO, or in the draft rides in the body."""
+    def accept(self, leg: Leg, ref: str, decision: Decision, headers: tuple[Header, ...] = ()) -> None:
+        """Sends the 200.
+
+        An outcome that differs from the request follows in an INFO (6.3.3.1.18); the draft puts it in the
+        200.
+        """
         context, parts = self._context, [leg.next_sdp()]
         headers = (("Supported", "norefersub, tdialog"), *headers)
-        if ruling.differs and ruling.outcome and context.published:
+        if decision.differs and decision.outcome and context.published:
             headers += (warning_header(INFO_PENDING, context.world.domain),)
-            leg.info_after_ack = ruling.outcome
-        elif ruling.differs and ruling.outcome:
-            parts.append(context.info_part(ruling.outcome))
+            leg.info_after_ack = decision.outcome
+        elif decision.differs and decision.outcome:
+            parts.append(context.info_part(decision.outcome))
         leg.unanswered_ref = ""
         context.respond(
-            ref, 200, headers, parts, leg.room.session if leg.room and not leg.pre_established_call_id else ""
+            ref,
+            200,
+            headers,
+            parts,
+            leg.channel.session if leg.channel and not leg.pre_established_call_id else "",
         )
 
-    def expire_emergency(self, room: Room) -> None:
+    def expire_emergency(self, channel: ChannelState) -> None:
         """6.3.3.1.16: TNG2 ends the emergency; the call and any alerts remain."""
-        if not room.in_emergency:
+        if not channel.in_emergency:
             raise ConsoleError("That group is not in emergency.")
-        for holder in room.in_emergency:
+        for holder in channel.in_emergency:
             action = f"ended the emergency of {self._context.world.name_of(holder)} at its time limit"
-            self._context.record(Deed.EMERGENCY_CANCELLED, action, None, room, holder)
-        room.in_emergency.clear()
-        self.after_change(room)
-        for user in room.others(None):
-            self._courier.post(room, user, Notice(McpttInfo(emergency=False), in_call=True))
+            self._context.record(RecordKind.EMERGENCY_CANCELLED, action, None, channel, holder)
+        channel.in_emergency.clear()
+        self.after_change(channel)
+        for user in channel.others(None):
+            self._notifier.enqueue(channel, user, Notification(McpttInfo(emergency=False), in_call=True))
 
-    def after_change(self, room: Room) -> None:
+    def after_change(self, channel: ChannelState) -> None:
+        """6.3.3.1.16: runs TNG2 while a group is in emergency, and gives the floor the call's priority."""
         timers = self._context.timers
-        if not room.in_emergency:
-            timers.stop(("TNG2", room))
-        elif room.group and not timers.is_running(("TNG2", room)):
+        if not channel.in_emergency:
+            timers.stop(("TNG2", channel))
+        elif channel.group and not timers.is_running(("TNG2", channel)):
             timers.start(
-                ("TNG2", room), self._context.world.emergency_seconds, partial(self.expire_emergency, room)
+                ("TNG2", channel),
+                self._context.world.emergency_seconds,
+                partial(self.expire_emergency, channel),
             )
-        self._sessions.update_priority(room)
+        self._sessions.update_priority(channel)
 
 
-def location_parts(request: Forwarded) -> tuple[Part, ...]:
+def location_parts(request: ForwardedRequest) -> tuple[Part, ...]:
     return (request.location.to_part(),) if request.location else ()

@@ -10,28 +10,30 @@ from console.server.calls import participating
 from console.server.calls.group import GroupCalls
 from console.server.calls.private import PrivateCalls
 from console.server.calls.sessions import PortsFor, Sessions
-from console.server.channel import Leg, Room
+from console.server.channel import ChannelState, Leg
 from console.server.context import Context, Output, Refusal
-from console.server.controlling import Controlling
-from console.server.emergency_rules import Ruling
+from console.server.controlling import ControllingFunction
+from console.server.emergency_rules import Decision
 from console.server.media_plane import ConnectFailed, MediaEvent
 from console.server.messages import Messages
-from console.server.notifier import Courier
-from console.server.record import Deed
+from console.server.notifier import Notifier
+from console.server.record import RecordKind
 from console.server.registrar import Registrar
 from console.server.world import World, WorldUser
 from console.sip import interface as sip
 
 
 class Server:
+    """The participating and controlling functions together. Each request goes to its procedure."""
+
     def __init__(self, world: World, ports_for: PortsFor, codecs: Sequence[str]) -> None:
         context = self.context = Context(world)
         sessions = self._sessions = Sessions(context, ports_for, codecs)
-        courier = self._courier = Courier(context, sessions, self._on_unreachable)
-        registrar = self._registrar = Registrar(context, sessions, courier)
-        controlling = self.controlling = Controlling(context, sessions, courier)
-        self.messages = Messages(context, courier, registrar, controlling)
-        self._group_calls = GroupCalls(context, sessions, courier, registrar, controlling)
+        notifier = self._notifier = Notifier(context, sessions, self._on_unreachable)
+        registrar = self._registrar = Registrar(context, sessions, notifier)
+        controlling = self.controlling = ControllingFunction(context, sessions, notifier)
+        self.messages = Messages(context, notifier, registrar, controlling)
+        self._group_calls = GroupCalls(context, sessions, notifier, registrar, controlling)
         self._private_calls = PrivateCalls(context, sessions, controlling)
         sessions.on_left = self._on_left
 
@@ -44,17 +46,18 @@ class Server:
         self.context.timers.advance(now)
 
     def take(self) -> Iterator[Output]:
-        """What is ready comes before work that was put off is done."""
+        """Yields the outputs that are ready, then runs the timers that are due and yields theirs."""
         context = self.context
         while context.outputs or (self.deadline or math.inf) <= context.timers.now:
             outputs, context.outputs = context.outputs, []
             yield from outputs
             self.advance(context.timers.now)
 
-    def rooms(self) -> list[Room]:
+    def channels(self) -> list[ChannelState]:
+        """Every group, and each pair of users that has a call or an alarm."""
         return [
             *self.context.groups.values(),
-            *(room for room in self.context.pairs.values() if room.legs or room.in_alarm),
+            *(channel for channel in self.context.pairs.values() if channel.legs or channel.in_alarm),
         ]
 
     def on_sip(self, event: sip.SipEvent) -> None:
@@ -75,11 +78,11 @@ class Server:
         if isinstance(event, ConnectFailed):
             if leg := self._sessions.legs.get(event.leg):
                 self._sessions.release(leg)
-        elif room := self._sessions.rooms.get(event.session):
-            room.talker = event.user
-            self._sessions.keep_alive(room)
+        elif channel := self._sessions.channels.get(event.session):
+            channel.talker = event.user
+            self._sessions.restart_inactivity_timer(channel)
             if event.user:
-                self.context.record(Deed.TALKED, "talked", event.user, room)
+                self.context.record(RecordKind.TALKED, "talked", event.user, channel)
 
     def _on_request(self, request: sip.RequestReceived) -> None:
         message, registrar = request.message, self._registrar
@@ -107,6 +110,7 @@ class Server:
                 raise Refusal(405)
 
     def _on_invite(self, request: sip.RequestReceived, user: WorldUser, bodies: Bodies) -> None:
+        """Starts a private call (11.1.1.3), a group call (10.1) or a pre-established session (8.2.2)."""
         if bodies.info.session_type == CallType.PRIVATE:
             self._private_calls.on_invite(request, user, bodies)
         elif bodies.info.session_type or bodies.info.request_uri or bodies.damage:
@@ -120,6 +124,7 @@ class Server:
             self._sessions.connect(leg)
 
     def _on_refer(self, request: sip.RequestReceived, user: WorldUser, bodies: Bodies) -> None:
+        """10.1.1.3.1.2: starts or leaves a call in the pre-established session that the REFER names."""
         message = request.message
         call_id = message.header("target-dialog").partition(";")[0].strip() or message.header("call-id")
         leg = next(
@@ -139,6 +144,7 @@ class Server:
             self._group_calls.on_refer(request, leg, bodies)
 
     def _on_request_in_call(self, request: sip.RequestReceived, bodies: Bodies) -> None:
+        """Takes any new SDP offer in a re-INVITE, UPDATE or INFO, and answers the request."""
         leg = self._sessions.legs.get(request.dialog or "")
         if leg is None:
             raise Refusal(481)
@@ -151,22 +157,26 @@ class Server:
             self.context.respond(request.ref, 200, parts=[leg.next_sdp()] if bodies.sdp else [])
 
     def _on_reinvite(self, received: sip.RequestReceived, leg: Leg, bodies: Bodies) -> None:
-        request, room = participating.forward(self.context, leg.user, received.message, bodies), leg.room
+        """Passes on a re-INVITE that changes a call's priority; one that only changes media is accepted."""
+        request, channel = (
+            participating.forward(self.context, leg.user, received.message, bodies),
+            leg.channel,
+        )
         asks = (request.info.emergency, request.info.alert, request.info.imminent_peril) != (None, None, None)
-        if room is None and asks:
+        if channel is None and asks:
             raise Refusal(403)  # the pre-established session carries no call any more
-        if room is None or not (asks or request.priorities):
-            self.controlling.accept(leg, received.ref, Ruling())
+        if channel is None or not (asks or request.priorities):
+            self.controlling.accept(leg, received.ref, Decision())
             return
-        participating.check_congestion(self.context, request, room)
+        participating.check_congestion(self.context, request, channel)
         self.controlling.check_indicators(request.info)
-        calls = self._group_calls if room.group else self._private_calls
-        calls.on_reinvite(leg, room, received.ref, request)
+        calls = self._group_calls if channel.group else self._private_calls
+        calls.on_reinvite(leg, channel, received.ref, request)
 
-    def _on_left(self, room: Room, user: WorldUser) -> None:
-        """Someone who hung up before our answer came may not know that their request was granted."""
-        if room.group and user.id in room.in_alarm:
-            self._courier.restate(room, user.id, [user.id])
+    def _on_left(self, channel: ChannelState, user: WorldUser) -> None:
+        """Reminds a user in alarm who leaves a call: they may have hung up before our 200 arrived."""
+        if channel.group and user.id in channel.in_alarm:
+            self._notifier.send_current_state(channel, user.id, [user.id])
 
     def _on_unreachable(self, user: Identity) -> None:
         self._registrar.unbind(user)

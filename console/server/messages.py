@@ -7,12 +7,12 @@ from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
 from console.server.calls import participating
-from console.server.calls.participating import Forwarded
-from console.server.channel import Room
+from console.server.calls.participating import ForwardedRequest
+from console.server.channel import ChannelState
 from console.server.context import Context, Refusal
-from console.server.controlling import Controlling, location_parts
-from console.server.emergency_rules import Hearing
-from console.server.notifier import Courier, Notice
+from console.server.controlling import ControllingFunction, location_parts
+from console.server.emergency_rules import EmergencyRules
+from console.server.notifier import Notification, Notifier
 from console.server.registrar import Registrar
 from console.server.world import WorldUser
 from console.sip.interface import RequestReceived
@@ -20,14 +20,15 @@ from console.sip.interface import RequestReceived
 
 class Messages:
     def __init__(
-        self, context: Context, courier: Courier, registrar: Registrar, controlling: Controlling
+        self, context: Context, notifier: Notifier, registrar: Registrar, controlling: ControllingFunction
     ) -> None:
         self._context = context
-        self._courier = courier
+        self._notifier = notifier
         self._registrar = registrar
         self._controlling = controlling
 
     def on_message(self, received: RequestReceived, user: WorldUser, bodies: Bodies) -> None:
+        """12.1.2.1 and 12.1.3: decides an alert or a cancel, answers it and notifies the group."""
         context = self._context
         request = participating.forward(context, user, received.message, bodies)
         if request.info.alert is None and request.info.emergency is not False:
@@ -36,64 +37,66 @@ class Messages:
             context.respond(received.ref, 200)
             self._pass_on_location(request)
             return
-        room = participating.find_group(context, request.info.request_uri)
-        if room is None:
+        channel = participating.find_group(context, request.info.request_uri)
+        if channel is None:
             raise Refusal(404, 142)
-        if room.group_id not in user.groups:
+        if channel.group_id not in user.groups:
             raise Refusal(403, 120)
-        implicit = bool(request.info.alert) and self._registrar.affiliate_implicitly(user, room)
-        ruling = Hearing(context, room, user, request.info).of_message()
-        if not ruling.granted or ruling.outcome is None:
+        implicit = bool(request.info.alert) and self._registrar.affiliate_implicitly(user, channel)
+        decision = EmergencyRules(context, channel, user, request.info).decide_message()
+        if not decision.granted or decision.outcome is None:
             if implicit:
-                del room.affiliated[user.id]
-            raise Refusal(403, info=ruling.outcome)
+                del channel.affiliated[user.id]
+            raise Refusal(403, info=decision.outcome)
         context.respond(
-            received.ref, 200, parts=[] if context.published else [context.info_part(ruling.outcome)]
+            received.ref, 200, parts=[] if context.published else [context.info_part(decision.outcome)]
         )
         if context.published:
-            self._send_receipt(room, request, ruling.outcome)
-        self._controlling.announce(room, request, ruling)
+            self._send_receipt(channel, request, decision.outcome)
+        self._controlling.announce(channel, request, decision)
         if implicit:
-            self._registrar.complete_affiliation(user, room)
+            self._registrar.complete_affiliation(user, channel)
 
     def caption(
         self, speaker: Identity, words: str, group: Identity | None, listener: Identity | None
     ) -> None:
         """In training, what a simulated radio says also reaches the desks in writing."""
         context = self._context
-        hearers = context.groups[group].others(speaker) if group else [listener]
+        recipients = context.groups[group].others(speaker) if group else [listener]
         info = McpttInfo(calling_user=speaker, calling_group=group, session_type=None if group else "private")
-        for hearer in hearers:
-            if hearer and hearer in context.bindings and context.world.user_by_id[hearer].desk:
-                self._courier.message(hearer, info, (Part("text/plain;charset=UTF-8", words.encode()),))
+        for recipient in recipients:
+            if recipient and recipient in context.bindings and context.world.user_by_id[recipient].desk:
+                self._notifier.send_message(
+                    recipient, info, (Part("text/plain;charset=UTF-8", words.encode()),)
+                )
 
-    def _send_receipt(self, room: Room, request: Forwarded, outcome: McpttInfo) -> None:
-        """6.3.3.1.20."""
+    def _send_receipt(self, channel: ChannelState, request: ForwardedRequest, outcome: McpttInfo) -> None:
+        """6.3.3.1.20: tells the requester, in a MESSAGE of its own, how the indicators now stand."""
         about_alert = request.info.alert is not None
         receipt = replace(
             outcome,
-            calling_group=room.group_id,
+            calling_group=channel.group_id,
             client_id=request.info.client_id,
             alert_received=about_alert or None,
             emergency_received=not about_alert or None,
         )
-        self._courier.message(request.user.id, receipt)
+        self._notifier.send_message(request.user.id, receipt)
 
-    def _pass_on_location(self, request: Forwarded) -> None:
+    def _pass_on_location(self, request: ForwardedRequest) -> None:
         """In training, the desks follow a unit that moves while in alarm."""
         context, mover = self._context, request.user.id
-        for room in (*context.affiliations(request.user), *context.pairs.values()):
+        for channel in (*context.affiliations(request.user), *context.pairs.values()):
             desks = [
                 user
-                for user in room.others(mover)
+                for user in channel.others(mover)
                 if context.world.user_by_id[user].desk and user in context.bindings
             ]
-            for desk in desks if mover in room.in_alarm else ():
-                if room.group:
-                    self._courier.post(
-                        room, desk, Notice(McpttInfo(calling_user=mover), location_parts(request))
+            for desk in desks if mover in channel.in_alarm else ():
+                if channel.group:
+                    self._notifier.enqueue(
+                        channel, desk, Notification(McpttInfo(calling_user=mover), location_parts(request))
                     )
                 else:
-                    self._courier.message(
+                    self._notifier.send_message(
                         desk, McpttInfo(calling_user=mover, session_type="private"), location_parts(request)
                     )

@@ -1,4 +1,8 @@
-"""Tells each user of a room's changes, in order, by whichever request fits when the turn comes."""
+"""Notifies users of a channel's changes (TS 24.379 6.3.3.1.6, .7 and .11).
+
+Each user has a queue for each channel, so that a cancel cannot overtake the alarm that it ends. Whether a
+notification goes as a re-INVITE, an INVITE or a MESSAGE is chosen when it reaches the head of its queue.
+"""
 
 import random
 from collections import deque
@@ -14,17 +18,17 @@ from console.mcptt.info import McpttInfo
 from console.mcptt.location import LocationReport
 from console.mcptt.multipart import Part
 from console.server.calls.sessions import Sessions
-from console.server.channel import Leg, Room
+from console.server.channel import ChannelState, Leg
 from console.server.context import Context
 from console.sip.glare import glare_pause
 from console.sip.interface import ResponseReceived, SendRequest
 from console.sip.message import Content, SipMessage
 
-HOLD_UP_SECONDS = 4.5  # the longest that an unanswered notice keeps the next one waiting
+LONGEST_WAIT_SECONDS = 4.5  # the longest that an unanswered notification keeps the next one waiting
 
 
 @dataclass(eq=False)
-class Notice:
+class Notification:
     info: McpttInfo
     parts: tuple[Part, ...] = ()
     in_call: bool = False  # a participant gets it by re-INVITE (6.3.3.1.6, .10, .15)
@@ -33,62 +37,67 @@ class Notice:
     on_done: Callable[[], None] = lambda: None
 
 
-class Courier:
+class Notifier:
     def __init__(
         self, context: Context, sessions: Sessions, on_unreachable: Callable[[Identity], None]
     ) -> None:
         self._context = context
         self._sessions = sessions
         self._on_unreachable = on_unreachable
-        self._queues: dict[tuple[Room, Identity], deque[Notice]] = {}
+        self._queues: dict[tuple[ChannelState, Identity], deque[Notification]] = {}
         self._chance = random.Random(context.world.name)
 
-    def post(self, room: Room, user: Identity, notice: Notice) -> None:
-        queue = self._queues.setdefault((room, user), deque())
-        queue.append(notice)
+    def enqueue(self, channel: ChannelState, user: Identity, notification: Notification) -> None:
+        queue = self._queues.setdefault((channel, user), deque())
+        queue.append(notification)
         if len(queue) == 1 and self._context.world.user_by_id[user].desk:
-            self._dispatch(room, user, notice)
-        elif len(queue) == 1:  # real desks do not wait while a thousand simulated radios are told
-            self._context.timers.start(notice, 0, partial(self._dispatch, room, user, notice))
+            self._dispatch(channel, user, notification)
+        elif len(queue) == 1:  # later, so that real desks do not wait for a thousand simulated radios
+            self._context.timers.start(notification, 0, partial(self._dispatch, channel, user, notification))
 
-    def is_telling(self, room: Room, user: Identity) -> bool:
-        return (room, user) in self._queues
+    def has_pending(self, channel: ChannelState, user: Identity) -> bool:
+        return (channel, user) in self._queues
 
-    def restate(self, room: Room, user: Identity, about: list[Identity], *, late_entry: bool = False) -> None:
-        """Tell `user` what stands for each of `about` (12.1.3.4, widened beyond alerts)."""
+    def send_current_state(
+        self, channel: ChannelState, user: Identity, about: list[Identity], *, late_entry: bool = False
+    ) -> None:
+        """12.1.3.4: tells `user` of the alert, emergency and imminent peril of each of `about`.
+
+        With `late_entry`, an emergency call in progress comes as an INVITE.
+        """
         for holder in about:
             known = self._context.world.user_by_id[holder]
             info = McpttInfo(
                 calling_user=holder,
-                emergency=holder in room.in_emergency or None,
-                alert=holder in room.alerts or None,
-                imminent_peril=holder in room.in_peril or None,
+                emergency=holder in channel.in_emergency or None,
+                alert=holder in channel.alerts or None,
+                imminent_peril=holder in channel.in_peril or None,
                 org=known.org or None,
             )
             place = self._context.locations.get(holder)
             parts = (LocationReport(place).to_part(),) if place else ()
-            invite = late_entry and holder != user and holder in room.in_emergency
+            invite = late_entry and holder != user and holder in channel.in_emergency
             # An INVITE always says whether its emergency brings an alert (6.3.3.1.7).
-            self.post(
-                room,
+            self.enqueue(
+                channel,
                 user,
-                Notice(replace(info, alert=bool(info.alert)) if invite else info, parts, invite=invite),
+                Notification(replace(info, alert=bool(info.alert)) if invite else info, parts, invite=invite),
             )
 
-    def message(
+    def send_message(
         self,
         user: Identity,
         info: McpttInfo,
         parts: tuple[Part, ...] = (),
         on_final: Callable[[SipMessage], None] = lambda _: None,
     ) -> None:
-        """6.3.3.1.11. The user must be registered."""
+        """6.3.3.1.11: sends a MESSAGE to a registered user at once, outside any queue."""
         context, binding = self._context, self._context.bindings[user]
         logons = binding.logons
 
         def on_response(received: ResponseReceived) -> None:
             response = received.message
-            # A user who has missed a notice must log on again, and is then told what stands.
+            # A user who has missed a notification must log on again, and is then told what stands.
             if not response.raw and context.bindings.get(user) is binding and binding.logons == logons:
                 self._on_unreachable(user)
             on_final(response)
@@ -103,111 +112,129 @@ class Courier:
             SendRequest(context.expect(on_response), "MESSAGE", binding.contact, content, binding.destination)
         )
 
-    def _dispatch(self, room: Room, user: Identity, notice: Notice) -> None:
-        context, leg = self._context, room.legs.get(user)
-        done = partial(self._done, room, user, notice)
-        context.timers.start(notice, HOLD_UP_SECONDS, partial(self._advance, room, user, notice))
-        if user not in context.bindings or (room.group is None and user in _undone_by(notice.info, room)):
-            self._advance(room, user, notice)
-        elif notice.in_call and leg is not None and leg.up:
-            self._reinvite(room, leg, notice)
-        elif notice.only_in_call or room.group is None:
-            self._advance(room, user, notice)
-        elif notice.invite and leg is None and room.session:
-            on_final = partial(self._on_invite_answered, room, user, notice)
+    def _dispatch(self, channel: ChannelState, user: Identity, notification: Notification) -> None:
+        """Sends the notification at the head of a queue, by the request that fits the user's state now."""
+        context, leg = self._context, channel.legs.get(user)
+        done = partial(self._done, channel, user, notification)
+        context.timers.start(
+            notification, LONGEST_WAIT_SECONDS, partial(self._send_next, channel, user, notification)
+        )
+        if user not in context.bindings or (
+            channel.group is None and user in _cleared_by(notification.info, channel)
+        ):
+            self._send_next(channel, user, notification)
+        elif notification.in_call and leg is not None and leg.up:
+            self._reinvite(channel, leg, notification)
+        elif notification.only_in_call or channel.group is None:
+            self._send_next(channel, user, notification)
+        elif notification.invite and leg is None and channel.session:
+            on_final = partial(self._on_invite_answered, channel, user, notification)
             self._sessions.invite(
-                room,
+                channel,
                 context.world.user_by_id[user],
-                notice.info,
+                notification.info,
                 on_final,
                 [("Answer-Mode", "Auto")],
-                notice.parts,
+                notification.parts,
             )
         else:
-            self.message(
-                user, replace(notice.info, calling_group=room.group_id), notice.parts, lambda _: done()
+            self.send_message(
+                user,
+                replace(notification.info, calling_group=channel.group_id),
+                notification.parts,
+                lambda _: done(),
             )
 
-    def _reinvite(self, room: Room, leg: Leg, notice: Notice) -> None:
+    def _reinvite(self, channel: ChannelState, leg: Leg, notification: Notification) -> None:
+        """6.3.3.1.6: tells a participant by re-INVITE, and tries again after a 491 (RFC 3261 14.1)."""
         user = leg.user.id
 
         def on_final(response: SipMessage) -> None:
             if response.status == 491 or response.header("retry-after"):
                 pause = glare_pause(self._chance, we_called=leg.we_called)
-                self._context.timers.stop(notice)
+                self._context.timers.stop(notification)
                 self._context.timers.start(
-                    ("retry", notice), pause, partial(self._dispatch, room, user, notice)
+                    ("retry", notification), pause, partial(self._dispatch, channel, user, notification)
                 )
             elif response.status >= 300:
-                self._fall_back(room, user, notice)
+                self._fall_back(channel, user, notification)
             else:
-                self._done(room, user, notice)
+                self._done(channel, user, notification)
 
         # An interworking function may leave Resource-Priority out (106.3.3.1.6), and ours does.
         headers = (
-            () if room.group and room.group.home == "interworking" else self._sessions.priority_header(room)
+            ()
+            if channel.group and channel.group.home == "interworking"
+            else self._sessions.priority_header(channel)
         )
         info = replace(
-            notice.info, session_type=room.call_type.value, request_uri=user, calling_group=room.group_id
+            notification.info,
+            session_type=channel.call_type.value,
+            request_uri=user,
+            calling_group=channel.group_id,
         )
-        parts = (leg.next_sdp(), self._context.info_part(info), *notice.parts)
+        parts = (leg.next_sdp(), self._context.info_part(info), *notification.parts)
         self._sessions.request(leg, "INVITE", Content(headers, parts), on_final)
 
-    def _on_invite_answered(self, room: Room, user: Identity, notice: Notice, response: SipMessage) -> None:
+    def _on_invite_answered(
+        self, channel: ChannelState, user: Identity, notification: Notification, response: SipMessage
+    ) -> None:
         if response.raw:
-            self._done(room, user, notice)
+            self._done(channel, user, notification)
         else:
-            self._fall_back(room, user, notice)
+            self._fall_back(channel, user, notification)
 
-    def _fall_back(self, room: Room, user: Identity, notice: Notice) -> None:
-        notice.in_call = notice.invite = False
-        self._dispatch(room, user, notice)
+    def _fall_back(self, channel: ChannelState, user: Identity, notification: Notification) -> None:
+        """A user who did not take the INVITE or re-INVITE is told by MESSAGE."""
+        notification.in_call = notification.invite = False
+        self._dispatch(channel, user, notification)
 
-    def _done(self, room: Room, user: Identity, notice: Notice) -> None:
-        """A cancel that arrives late may have cleared, at the client, something raised since."""
-        waiting = [later.info for later in self._queues.get((room, user), ())]
-        undone = [
+    def _done(self, channel: ChannelState, user: Identity, notification: Notification) -> None:
+        """After a delivery, repeats any alarm raised since, which a late cancel has cleared at the client."""
+        waiting = [later.info for later in self._queues.get((channel, user), ())]
+        cleared = [
             holder
-            for holder in _undone_by(notice.info, room)
-            if not any(_tells_all_of(holder, info, room) for info in waiting)
+            for holder in _cleared_by(notification.info, channel)
+            if not any(_states_all_alarms_of(holder, info, channel) for info in waiting)
         ]
-        self._advance(room, user, notice)
-        if room.group is not None:
-            self.restate(room, user, undone)
+        self._send_next(channel, user, notification)
+        if channel.group is not None:
+            self.send_current_state(channel, user, cleared)
 
-    def _advance(self, room: Room, user: Identity, notice: Notice) -> None:
-        self._context.timers.stop(notice)
-        queue = self._queues.get((room, user))
-        if not queue or queue[0] is not notice:
+    def _send_next(self, channel: ChannelState, user: Identity, notification: Notification) -> None:
+        self._context.timers.stop(notification)
+        queue = self._queues.get((channel, user))
+        if not queue or queue[0] is not notification:
             return
         queue.popleft()
         if queue:
-            # Not from here: a long queue of undeliverable notices would nest as deep.
-            self._context.timers.start(queue[0], 0, partial(self._dispatch, room, user, queue[0]))
+            # By a timer, because a long queue for an absent user would otherwise recurse as deep.
+            self._context.timers.start(queue[0], 0, partial(self._dispatch, channel, user, queue[0]))
         else:
-            del self._queues[room, user]
-        notice.on_done()
+            del self._queues[channel, user]
+        notification.on_done()
 
 
-def _tells_all_of(holder: Identity, info: McpttInfo, room: Room) -> bool:
+def _states_all_alarms_of(holder: Identity, info: McpttInfo, channel: ChannelState) -> bool:
+    """Whether `info` raises again everything that `holder` has on the channel."""
     told = (
-        (info.emergency, room.in_emergency),
-        (info.alert, room.alerts),
-        (info.imminent_peril, room.in_peril),
+        (info.emergency, channel.in_emergency),
+        (info.alert, channel.alerts),
+        (info.imminent_peril, channel.in_peril),
     )
     return info.calling_user == holder and all(raised or holder not in holders for raised, holders in told)
 
 
-def _undone_by(info: McpttInfo, room: Room) -> list[Identity]:
+def _cleared_by(info: McpttInfo, channel: ChannelState) -> list[Identity]:
     """The users in alarm whom a client would clear on reading `info`."""
     owner = info.originated_by or info.calling_user
     return [
         holder
-        for holder in room.in_alarm
+        for holder in channel.in_alarm
         if (
-            holder in room.in_emergency
+            holder in channel.in_emergency
             and (info.emergency is False or (info.outstanding_emergency and holder == owner))
         )
-        or (holder in room.in_peril and info.imminent_peril is False)
-        or (holder in room.alerts and info.alert is False and not info.emergency and holder == owner)
+        or (holder in channel.in_peril and info.imminent_peril is False)
+        or (holder in channel.alerts and info.alert is False and not info.emergency and holder == owner)
     ]

@@ -8,10 +8,10 @@ from console.mcptt.identity import Identity
 from console.mcptt.presence import presence_part
 from console.mcptt.warnings import USER_UNKNOWN
 from console.server.calls.sessions import Sessions
-from console.server.channel import Room
+from console.server.channel import ChannelState
 from console.server.context import Binding, Context, Refusal
-from console.server.notifier import Courier
-from console.server.record import Deed
+from console.server.notifier import Notifier
+from console.server.record import RecordKind
 from console.server.world import WorldUser
 from console.sip.interface import Destination, RequestReceived, SendInDialog
 from console.sip.message import Content, SipMessage, address_uri, header_parameter
@@ -20,10 +20,10 @@ LONGEST_REGISTRATION = 3600
 
 
 class Registrar:
-    def __init__(self, context: Context, sessions: Sessions, courier: Courier) -> None:
+    def __init__(self, context: Context, sessions: Sessions, notifier: Notifier) -> None:
         self._context = context
         self._sessions = sessions
-        self._courier = courier
+        self._notifier = notifier
 
     def claimed_user(self, request: RequestReceived) -> WorldUser | None:
         """Where we authenticate, a client may only be who its digest says."""
@@ -106,27 +106,29 @@ class Registrar:
         binding.subscription = request.dialog or ""
         self.notify(user, ending=ending)
 
-    def affiliate_implicitly(self, user: WorldUser, room: Room) -> bool:
+    def affiliate_implicitly(self, user: WorldUser, channel: ChannelState) -> bool:
         """9.2.2.2.12. True if it was needed, and so must be completed or undone."""
-        if user.id in room.affiliated:
+        if user.id in channel.affiliated:
             return False
         if (
             user.max_affiliations is not None
             and len(self._context.affiliations(user)) >= user.max_affiliations
         ):
             raise Refusal(486, 102)
-        room.affiliated[user.id] = None
+        channel.affiliated[user.id] = None
         return True
 
-    def complete_affiliation(self, user: WorldUser, room: Room) -> None:
+    def complete_affiliation(self, user: WorldUser, channel: ChannelState) -> None:
         """9.2.2.2.13."""
         self.notify(user)
-        self._courier.restate(room, user.id, [holder for holder in room.in_alarm if holder != user.id])
+        self._notifier.send_current_state(
+            channel, user.id, [holder for holder in channel.in_alarm if holder != user.id]
+        )
 
     def notify(self, user: WorldUser, *, ending: bool = False) -> None:
         context, binding = self._context, self._context.bindings[user.id]
         if binding.subscription:
-            groups = [room.group.id for room in context.affiliations(user) if room.group]
+            groups = [channel.group.id for channel in context.affiliations(user) if channel.group]
             part = presence_part(
                 user.id, binding.client_id or user.id, groups, binding.publication, "affiliated"
             )
@@ -140,17 +142,17 @@ class Registrar:
         context = self._context
         if context.bindings.pop(user_id, None) is not None:
             context.timers.stop(("registration", user_id))
-            for room in context.affiliations(context.world.user_by_id[user_id]):
-                del room.affiliated[user_id]
+            for channel in context.affiliations(context.world.user_by_id[user_id]):
+                del channel.affiliated[user_id]
             self._sessions.end_all_of(user_id)
-            context.record(Deed.LEFT_NETWORK, "left the network", user_id)
+            context.record(RecordKind.LEFT_NETWORK, "left the network", user_id)
 
     def _bind(self, user: WorldUser, contact: str, destination: Destination, seconds: int) -> None:
         context = self._context
         binding = context.bindings.get(user.id)
         if binding is None:
             context.bindings[user.id] = Binding(contact, destination)
-            context.record(Deed.REGISTERED, "registered", user.id)
+            context.record(RecordKind.REGISTERED, "registered", user.id)
         else:
             binding.contact, binding.destination = contact, destination
         context.timers.start(("registration", user.id), seconds, partial(self.unbind, user.id))
@@ -158,13 +160,13 @@ class Registrar:
     def _affiliate_to(self, user: WorldUser, wanted: list[Identity], *, afresh: bool) -> None:
         member_of = set(user.groups)
         allowed = [group for group in dict.fromkeys(wanted) if group in member_of][: user.max_affiliations]
-        rooms = [self._context.groups[group] for group in allowed]
-        for room in set(self._context.affiliations(user)) - set(rooms):
-            del room.affiliated[user.id]
-        for room in rooms:
-            if afresh or user.id not in room.affiliated:
-                room.affiliated[user.id] = None
-                self._courier.restate(room, user.id, room.in_alarm, late_entry=True)
+        channels = [self._context.groups[group] for group in allowed]
+        for channel in set(self._context.affiliations(user)) - set(channels):
+            del channel.affiliated[user.id]
+        for channel in channels:
+            if afresh or user.id not in channel.affiliated:
+                channel.affiliated[user.id] = None
+                self._notifier.send_current_state(channel, user.id, channel.in_alarm, late_entry=True)
         self.notify(user)
 
 

@@ -131,7 +131,7 @@ async def test_a_private_emergency_is_cancelled_for_its_caller(rig, desk):
     calm = {"mpea": "no-alert", "mepp": "no-emergency", "mepc": "emergency-pc-capable"}
     assert rig.radio_states(MEDIC3, Channel(DESK1, private=True)) == calm
     desk.submit(HangUp(user=MEDIC3))
-    await until(lambda: not any(room.in_call for room in rig.network.truth().standing))
+    await until(lambda: not any(channel.in_call for channel in rig.network.truth().channels))
 
 
 async def test_an_emergency_gets_through_with_every_slot_in_use(rig, desk):

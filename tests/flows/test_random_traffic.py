@@ -86,7 +86,7 @@ class Traffic(RuleBasedStateMachine):
         self.network.wait(100)
         for client in self.network.clients.values():
             self.assert_nothing_pending(client)
-            for room in self.network.server.core.rooms():
+            for room in self.network.server.core.channels():
                 self.assert_not_falsely_calm(client, room)
 
     def assert_nothing_pending(self, client):

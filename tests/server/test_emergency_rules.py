@@ -15,7 +15,7 @@ from console.client.events import EventKind
 from console.client.states import CallState
 from console.mcptt.terms import Priority, Right
 from console.mcptt.warnings import warning_codes
-from console.server.record import Deed
+from console.server.record import RecordKind
 from tests.support.rig import CHAT, DESK1, DESK2, FIRE, INTERWORKING, uri
 from tests.support.simulation import Simulation, bodies_of, changed_world
 
@@ -49,7 +49,7 @@ def test_an_alert_reaches_the_other_members_with_organisation_and_is_confirmed(e
         DESK1,
         DESK2,
         FIRE,
-        "Control Room",
+        "Control ChannelState",
     )
     assert indicators(notice) == (None, True, None)
     assert (b"mcpttBoolean" in notice.body) == (edition == "published")
@@ -70,7 +70,7 @@ def test_a_third_party_cancel_removes_only_the_named_alert(edition):
     desk.do(CancelAlert(FIRE, DESK2))
     info = bodies_of(one.got("MESSAGE")[-1]).info
     assert (info.alert, info.originated_by, info.calling_user) == (False, DESK2, DESK1)
-    assert list(network.room(FIRE).alerts) == [DESK3]
+    assert list(network.channel(FIRE).alerts) == [DESK3]
     assert desk.alerts(FIRE) == one.alerts(FIRE) == two.alerts(FIRE) == {DESK3}
     assert (one.states(FIRE, "mea"), two.states(FIRE, "mea")) == (
         ("no-alert",),
@@ -95,8 +95,8 @@ def test_each_branch_of_an_alert_cancel_that_also_ends_the_emergency(edition, de
     response = desk.got("MESSAGE", status)[-1]
     told = desk.got("MESSAGE")[-1] if status == 200 and edition == "published" else response
     assert indicators(told) == outcome
-    room = network.room(FIRE)
-    assert (bool(room.in_emergency), bool(room.alerts)) == outcome[:2]
+    channel = network.channel(FIRE)
+    assert (bool(channel.in_emergency), bool(channel.alerts)) == outcome[:2]
     for client in (desk, one, two):
         assert (bool(client.holders(FIRE)), bool(client.alerts(FIRE))) == outcome[:2]
 
@@ -106,7 +106,7 @@ def test_a_cancel_that_crosses_a_repeat_of_its_alert_still_ends_in_calm():
     one.do(DeclareAlert(FIRE))
     one.submit(DeclareAlert(FIRE))
     desk.do(CancelAlert(FIRE, DESK2))
-    assert not network.room(FIRE).alerts
+    assert not network.channel(FIRE).alerts
     assert not desk.alerts(FIRE)
 
 
@@ -183,7 +183,7 @@ def test_with_several_users_in_emergency_a_cancel_clears_only_the_one_named(edit
     assert warning_codes(response.values("warning")) == ([149] if edition == "published" else [])
     outcome = bodies_of(desk.got("INFO")[-1] if edition == "published" else response).info
     assert (outcome.emergency, outcome.outstanding_emergency) == (True, True)
-    assert list(network.room(FIRE).in_emergency) == [DESK3]
+    assert list(network.channel(FIRE).in_emergency) == [DESK3]
     for client in (desk, one, two):
         assert (client.holders(FIRE), client.alerts(FIRE), client.states(FIRE, "meg")) == (
             {DESK3},
@@ -201,7 +201,7 @@ def test_a_cancel_that_names_nobody_ends_one_holder_but_not_several():
     assert "Still in emergency: Desk 2, Desk 3" in desk.view(FIRE).notice
     two.do(CancelEmergency(FIRE))
     desk.do(CancelEmergency(FIRE))
-    assert not network.room(FIRE).in_emergency
+    assert not network.channel(FIRE).in_emergency
     assert one.states(FIRE, "meg") == ("no-emergency",)
 
 
@@ -215,7 +215,7 @@ def test_ending_it_for_everyone_leaves_no_holder_and_keeps_the_alerts(ends, in_c
     if not in_call:
         desk.do(HangUp(FIRE))
     desk.do(CancelEmergency(FIRE, everyone=True))
-    assert not network.room(FIRE).in_emergency
+    assert not network.channel(FIRE).in_emergency
     for client in (desk, one, two):
         assert (client.holders(FIRE), client.alerts(FIRE)) == (set(), {DESK2})
 
@@ -330,7 +330,7 @@ def test_peril_is_cancelled_from_outside_the_call_by_joining_and_leaving():
     one.do(Call(FIRE, priority=Priority.IMMINENT_PERIL))
     desk.do(HangUp(FIRE))
     desk.do(CancelImminentPeril(FIRE))
-    assert not network.room(FIRE).in_peril
+    assert not network.channel(FIRE).in_peril
     assert desk.view(FIRE).call is CallState.IDLE
 
 
@@ -356,7 +356,7 @@ def test_the_emergency_outlives_its_call_and_a_silent_normal_call_is_released():
     assert (desk.view(FIRE).call, desk.view(uri("police-1")).call) == (CallState.ACTIVE, CallState.IDLE)
     for client in (desk, one, two):
         client.do(HangUp(FIRE))
-    assert (network.room(FIRE).session, desk.holders(FIRE)) == ("", {DESK2})
+    assert (network.channel(FIRE).session, desk.holders(FIRE)) == ("", {DESK2})
     desk.do(CancelEmergency(FIRE))
     assert bodies_of(desk.got("MESSAGE")[-1]).info.emergency_received
     assert one.states(FIRE, "meg") == ("no-emergency",)
@@ -381,8 +381,8 @@ def test_congestion_refuses_all_but_priority_calls():
     assert desk.states(FIRE, "megc") == ("emergency-call-granted",)
     desk.do(CancelEmergency(FIRE))
     assert len(desk.got("INVITE", 500)) == 2
-    refusals = [(each.deed, each.by, each.user) for each in network.server.records if not each.granted]
-    assert refusals == [(Deed.EMERGENCY_CANCELLED, DESK1, DESK1)]
+    refusals = [(each.kind, each.by, each.user) for each in network.server.records if not each.granted]
+    assert refusals == [(RecordKind.EMERGENCY_CANCELLED, DESK1, DESK1)]
 
 
 def test_crossing_reinvites_get_491_and_both_emergencies_stand():
@@ -443,11 +443,11 @@ def test_a_late_cancel_is_followed_by_all_that_stands_though_part_of_it_is_alrea
     one.submit(emergency(FIRE))
     network.deliver_all(hold=is_cancel_to_one)
     network.deliver_all()
-    assert one.holders(FIRE) == set(network.room(FIRE).in_emergency) == {DESK2}
+    assert one.holders(FIRE) == set(network.channel(FIRE).in_emergency) == {DESK2}
 
 
 def test_a_user_who_hangs_up_before_a_refusal_is_told_that_the_alert_went_out():
     network, desk, _, _ = start([Right.EMERGENCY_CALL], edition="draft")
     desk.submit(emergency(FIRE, alert=True))
     desk.do(HangUp(FIRE))
-    assert desk.alerts(FIRE) == set(network.room(FIRE).alerts) == {DESK1}
+    assert desk.alerts(FIRE) == set(network.channel(FIRE).alerts) == {DESK1}

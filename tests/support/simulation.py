@@ -178,11 +178,11 @@ class Simulation:
         self.deliver_all()
         return node
 
-    def room(self, group):
+    def channel(self, group):
         return self.server.core.context.groups[group]
 
     def set_talker(self, group, user):
-        self.server.step(lambda: self.server.core.on_media(TalkerChanged(self.room(group).session, user)))
+        self.server.step(lambda: self.server.core.on_media(TalkerChanged(self.channel(group).session, user)))
 
     def deliver(self, index=0):
         source, destination, data = self.flying.pop(index)

@@ -10,14 +10,14 @@ from console.mcptt.info import McpttInfo
 from console.mcptt.terms import CallType, Priority, Right
 from console.mcptt.warnings import warning_text
 from console.server.calls import participating
-from console.server.calls.participating import Forwarded, is_authorised_priority_call
+from console.server.calls.participating import ForwardedRequest, is_authorised_priority_call
 from console.server.calls.sessions import Sessions
-from console.server.channel import Leg, Room
+from console.server.channel import ChannelState, Leg
 from console.server.context import Context, Refusal
-from console.server.controlling import Controlling, location_parts
-from console.server.emergency_rules import Ruling, may_cancel_emergency
+from console.server.controlling import ControllingFunction, location_parts
+from console.server.emergency_rules import Decision, may_cancel_emergency
 from console.server.media_plane import LeaveSession
-from console.server.notifier import Courier, Notice
+from console.server.notifier import Notification, Notifier
 from console.server.registrar import Registrar
 from console.server.world import WorldUser
 from console.sip.interface import RequestReceived
@@ -29,49 +29,49 @@ class GroupCalls:
         self,
         context: Context,
         sessions: Sessions,
-        courier: Courier,
+        notifier: Notifier,
         registrar: Registrar,
-        controlling: Controlling,
+        controlling: ControllingFunction,
     ) -> None:
         self._context = context
         self._sessions = sessions
-        self._courier = courier
+        self._notifier = notifier
         self._registrar = registrar
         self._controlling = controlling
 
     def on_invite(self, invite: RequestReceived, user: WorldUser, bodies: Bodies) -> None:
-        """10.1.1.3.1.1, in the order of its steps."""
+        """10.1.1.3.1.1 and 10.1.2.4.1.1: starts or joins a group call, checking in the order of the steps."""
         context, sessions = self._context, self._sessions
         request = participating.forward(context, user, invite.message, bodies)
-        room = participating.find_group(context, request.info.request_uri)
-        participating.check_congestion(context, request, room)
+        channel = participating.find_group(context, request.info.request_uri)
+        participating.check_congestion(context, request, channel)
         participating.check_caller(context, request)
         sessions.answer_to(bodies.sdp, user)
-        participating.check_call_count(context, sessions, request, room)
-        if room is None:
+        participating.check_call_count(context, sessions, request, channel)
+        if channel is None:
             raise Refusal(404, 142)
-        implicit = self._affiliate(request, room)
-        function = participating.controlling_function(context, request, room)
-        ruling, new_call = self._admit(request, room, implicit), not room.session
+        implicit = self._affiliate(request, channel)
+        function = participating.controlling_function(context, request, channel)
+        decision, new_call = self._admit(request, channel, implicit), not channel.session
         leg = sessions.accept(invite.dialog or "", user, bodies.sdp)
-        sessions.seat(leg, room)
-        self._controlling.accept(leg, invite.ref, ruling, (("P-Asserted-Identity", f"<{function}>"),))
+        sessions.join(leg, channel)
+        self._controlling.accept(leg, invite.ref, decision, (("P-Asserted-Identity", f"<{function}>"),))
         sessions.connect(leg)
-        self._tell_group(request, room, ruling, new_call, implicit)
+        self._tell_group(request, channel, decision, new_call, implicit)
 
-    def on_reinvite(self, leg: Leg, room: Room, ref: str, request: Forwarded) -> None:
-        """10.1.1.4.7 and 10.1.2.4.1.2."""
-        right_priority = self._priority_to_correct(room, request)
+    def on_reinvite(self, leg: Leg, channel: ChannelState, ref: str, request: ForwardedRequest) -> None:
+        """10.1.1.4.7 and 10.1.2.4.1.2: raises or lowers the priority of a call in progress."""
+        right_priority = self._priority_to_correct(channel, request)
         if right_priority is None:
-            self._change(leg, room, ref, request)
+            self._change(leg, channel, ref, request)
             return
         leg.unanswered_ref = ref
         corrected = replace(request, priorities=frozenset({right_priority}))
         update = Content((("Resource-Priority", right_priority),))  # 6.3.3.1.8
-        self._sessions.request(leg, "UPDATE", update, partial(self._on_updated, leg, room, ref, corrected))
+        self._sessions.request(leg, "UPDATE", update, partial(self._on_updated, leg, channel, ref, corrected))
 
     def on_refer(self, refer: RequestReceived, leg: Leg, outer: Bodies) -> None:
-        """10.1.1.3.1.2, in the order of its steps."""
+        """10.1.1.3.1.2: starts or joins a group call in a pre-established session."""
         context, sessions, user = self._context, self._sessions, leg.user
         if outer.entry is None or outer.problems.get("list"):
             raise Refusal(400)
@@ -79,95 +79,107 @@ class GroupCalls:
         bodies.location = bodies.location or outer.location
         bodies.info = replace_info(bodies.info, request_uri=outer.entry.target)
         request = participating.forward(context, user, refer.message, bodies)
-        room = participating.find_group(context, outer.entry.target)
-        participating.check_congestion(context, request, room)
+        channel = participating.find_group(context, outer.entry.target)
+        participating.check_congestion(context, request, channel)
         participating.check_caller(context, request)
-        participating.check_call_count(context, sessions, request, room)
+        participating.check_call_count(context, sessions, request, channel)
         self._controlling.check_indicators(request.info)
-        if room is None:
+        if channel is None:
             raise Refusal(404, 142)
-        unauthorised_alert = request.info.alert and not context.may(user, Right.ALERT, room)
+        unauthorised_alert = request.info.alert and not context.may(user, Right.ALERT, channel)
         if unauthorised_alert or (
-            request.asks_priority and not is_authorised_priority_call(context, request, room)
+            request.asks_priority and not is_authorised_priority_call(context, request, channel)
         ):
             raise Refusal(403)
-        implicit = self._affiliate(request, room)
+        implicit = self._affiliate(request, channel)
         sessions.release(leg)
         context.respond(refer.ref, 200, [("Refer-Sub", "false")])
-        participating.controlling_function(context, request, room)
+        participating.controlling_function(context, request, channel)
         try:
-            ruling, new_call = self._admit(request, room, implicit), not room.session
+            decision, new_call = self._admit(request, channel, implicit), not channel.session
         except Refusal as refusal:
             warning = warning_text(refusal.warning) if refusal.warning else ""
             context.outputs.append(LeaveSession(leg.dialog, refer.message.uri, warning))
             return
-        sessions.seat(leg, room)
+        sessions.join(leg, channel)
         sessions.connect(leg, user.id)
-        if request.asks_priority or room.priority is not Priority.NORMAL:  # 6.3.2.1.8.5
-            outcome = ruling.outcome if ruling.differs and ruling.outcome else McpttInfo()
-            self._courier.post(room, user.id, Notice(outcome, in_call=True, only_in_call=True))
-        self._tell_group(request, room, ruling, new_call, implicit)
+        if request.asks_priority or channel.priority is not Priority.NORMAL:  # 6.3.2.1.8.5
+            outcome = decision.outcome if decision.differs and decision.outcome else McpttInfo()
+            self._notifier.enqueue(channel, user.id, Notification(outcome, in_call=True, only_in_call=True))
+        self._tell_group(request, channel, decision, new_call, implicit)
 
-    def _affiliate(self, request: Forwarded, room: Room) -> bool:
-        entitled = room.call_type is CallType.CHAT or is_authorised_priority_call(
-            self._context, request, room
+    def _affiliate(self, request: ForwardedRequest, channel: ChannelState) -> bool:
+        """9.2.2.2.12: a chat call or an authorised priority call affiliates its caller. True if it did."""
+        entitled = channel.call_type is CallType.CHAT or is_authorised_priority_call(
+            self._context, request, channel
         )
-        return entitled and self._registrar.affiliate_implicitly(request.user, room)
+        return entitled and self._registrar.affiliate_implicitly(request.user, channel)
 
-    def _admit(self, request: Forwarded, room: Room, implicitly_affiliated: bool) -> Ruling:
+    def _admit(
+        self, request: ForwardedRequest, channel: ChannelState, implicitly_affiliated: bool
+    ) -> Decision:
+        """10.1.1.4.2: the controlling function's checks and decision. A refusal undoes the affiliation."""
         user, info = request.user, request.info
         try:
-            if room.group_id not in user.groups:
+            if channel.group_id not in user.groups:
                 raise Refusal(403, 116)
-            if info.session_type != room.call_type:
-                raise Refusal(404, 118 if room.call_type is CallType.CHAT else 117)
+            if info.session_type != channel.call_type:
+                raise Refusal(404, 118 if channel.call_type is CallType.CHAT else 117)
             self._controlling.check_indicators(info)
-            if user.id not in room.affiliated and not request.asks_priority:
+            if user.id not in channel.affiliated and not request.asks_priority:
                 raise Refusal(403, 120)
-            self._controlling.check_priority_header(room, request)
-            return self._controlling.rule_on_invite(room, request) if request.asks_priority else Ruling()
+            self._controlling.check_priority_header(channel, request)
+            return self._controlling.decide_invite(channel, request) if request.asks_priority else Decision()
         except Refusal:
             if implicitly_affiliated:
-                del room.affiliated[user.id]  # 9.2.2.2.14
+                del channel.affiliated[user.id]  # 9.2.2.2.14
             raise
 
     def _tell_group(
-        self, request: Forwarded, room: Room, ruling: Ruling, new_call: bool, implicitly_affiliated: bool
+        self,
+        request: ForwardedRequest,
+        channel: ChannelState,
+        decision: Decision,
+        new_call: bool,
+        implicitly_affiliated: bool,
     ) -> None:
-        self._controlling.announce(room, request, ruling, new_call=new_call)
+        """Notifies the group of a priority call, or invites it to a new prearranged call (10.1.1.4.1.1)."""
+        self._controlling.announce(channel, request, decision, new_call=new_call)
         if implicitly_affiliated:
-            self._registrar.complete_affiliation(request.user, room)
-        if new_call and ruling.notice is None and room.call_type is CallType.PREARRANGED:
+            self._registrar.complete_affiliation(request.user, channel)
+        if new_call and decision.notification is None and channel.call_type is CallType.PREARRANGED:
             info = McpttInfo(calling_user=request.user.id, alias=request.info.alias)
-            for member in room.others(request.user.id):
+            for member in channel.others(request.user.id):
                 user = self._context.world.user_by_id[member]
                 self._sessions.invite(
-                    room, user, info, lambda _: None, [("Answer-Mode", "Auto")], location_parts(request)
+                    channel, user, info, lambda _: None, [("Answer-Mode", "Auto")], location_parts(request)
                 )
 
-    def _priority_to_correct(self, room: Room, request: Forwarded) -> str | None:
+    def _priority_to_correct(self, channel: ChannelState, request: ForwardedRequest) -> str | None:
         """10.1.2.4.1.2 steps 3a and 5a."""
         context, emergency = self._context, request.info.emergency
-        if room.call_type is not CallType.CHAT or emergency is None:
+        if channel.call_type is not CallType.CHAT or emergency is None:
             return None
         if emergency:
-            authorised = is_authorised_priority_call(context, request, room)
+            authorised = is_authorised_priority_call(context, request, channel)
         else:
-            authorised = bool(room.in_emergency) and may_cancel_emergency(context, room, request.user)
+            authorised = bool(channel.in_emergency) and may_cancel_emergency(context, channel, request.user)
         value = context.priority_value(Priority.EMERGENCY if emergency else Priority.NORMAL)
         return value if authorised and value not in request.priorities else None
 
-    def _on_updated(self, leg: Leg, room: Room, ref: str, request: Forwarded, response: SipMessage) -> None:
+    def _on_updated(
+        self, leg: Leg, channel: ChannelState, ref: str, request: ForwardedRequest, response: SipMessage
+    ) -> None:
         leg.unanswered_ref = ""
         try:
-            if response.status >= 300 or leg.room is not room:
+            if response.status >= 300 or leg.channel is not channel:
                 raise Refusal(500)
-            self._change(leg, room, ref, request)
+            self._change(leg, channel, ref, request)
         except Refusal as refusal:
             self._context.refuse(ref, refusal)
 
-    def _change(self, leg: Leg, room: Room, ref: str, request: Forwarded) -> None:
-        self._controlling.check_priority_header(room, request)
-        ruling = self._controlling.rule_on_invite(room, request)
-        self._controlling.accept(leg, ref, ruling)
-        self._controlling.announce(room, request, ruling)
+    def _change(self, leg: Leg, channel: ChannelState, ref: str, request: ForwardedRequest) -> None:
+        self._controlling.check_priority_header(channel, request)
+        decision = self._controlling.decide_invite(channel, request)
+        self._controlling.accept(leg, ref, decision)
+        self._controlling.announce(channel, request, decision)

@@ -11,10 +11,10 @@ from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
 from console.mcptt.sdp import MediaPorts, Sdp
 from console.mcptt.terms import CallType, Priority
-from console.server.channel import Leg, Room
+from console.server.channel import ChannelState, Leg
 from console.server.context import Context, Header, Refusal
 from console.server.media_plane import CloseLeg, Connect, JoinSession, LeaveSession, OpenLeg, SetPriority
-from console.server.record import Deed
+from console.server.record import RecordKind
 from console.server.world import WorldUser
 from console.sip.interface import HangUp, Invite, ResponseReceived, SendInDialog
 from console.sip.message import Content, Peer, SipMessage
@@ -27,13 +27,14 @@ _GONE = SipMessage("INVITE", status=481, reason="The call has ended")
 class Sessions:
     def __init__(self, context: Context, ports_for: PortsFor, codecs: Sequence[str]) -> None:
         self.legs: dict[str, Leg] = {}
-        self.rooms: dict[str, Room] = {}  # by session
-        self.on_left: Callable[[Room, WorldUser], None] = lambda *_: None
+        self.channels: dict[str, ChannelState] = {}  # by session
+        self.on_left: Callable[[ChannelState, WorldUser], None] = lambda *_: None
         self._context = context
         self._ports_for = ports_for
         self._codecs = codecs
 
     def answer_to(self, offer: Sdp | None, user: WorldUser) -> Sdp:
+        """6.3.3.2.1: our SDP answer, with no more floor priority than the user has; 488 if there is none."""
         answer = offer.answer(self._ports(user), self._codecs) if offer else None
         if answer is None:
             raise Refusal(488)
@@ -41,30 +42,31 @@ class Sessions:
         return replace(answer, floor_priority=None if asked is None else min(asked, user.floor_priority))
 
     def accept(self, dialog: str, user: WorldUser, offer: Sdp | None) -> Leg:
+        """Makes the leg for a client's INVITE."""
         leg = Leg(self.answer_to(offer, user), self._context.serial(), offer, dialog=dialog, user=user)
         self.legs[dialog] = leg
         return leg
 
     def invite(
         self,
-        room: Room,
+        channel: ChannelState,
         user: WorldUser,
         info: McpttInfo,
         on_final: Callable[[SipMessage], None],
         headers: Sequence[Header] = (),
         parts: Sequence[Part] = (),
     ) -> None:
-        """6.3.3.1.2, and 6.3.3.1.7 where `info` has an indicator."""
+        """6.3.3.1.2: invites a user to the channel's call; 6.3.3.1.7 where `info` has an indicator."""
         context, binding, serial = self._context, self._context.bindings[user.id], self._context.serial()
         offer = Sdp.offer(self._ports(user), self._codecs)
         leg = Leg(offer, serial, dialog=f"leg-{serial}", user=user, we_called=True)
         self.legs[leg.dialog] = leg
-        self.seat(leg, room)
+        self.join(leg, channel)
         info = replace_info(
-            info, session_type=room.call_type.value, request_uri=user.id, calling_group=room.group_id
+            info, session_type=channel.call_type.value, request_uri=user.id, calling_group=channel.group_id
         )
         inviter = info.calling_user or context.world.participating_function
-        priority = self.priority_header(room) if room.priority is not Priority.NORMAL else ()
+        priority = self.priority_header(channel) if channel.priority is not Priority.NORMAL else ()
         content = Content(
             (*ACCEPT_CONTACT, ASSERTED_SERVICE, ("P-Asserted-Identity", f"<{inviter}>"), *priority, *headers),
             (leg.next_sdp(), context.info_part(info), *parts),
@@ -79,7 +81,7 @@ class Sessions:
 
         ref = self._expect(leg, on_response)
         context.outputs.append(
-            Invite(ref, leg.dialog, binding.contact, content, binding.destination, room.session)
+            Invite(ref, leg.dialog, binding.contact, content, binding.destination, channel.session)
         )
 
     def request(
@@ -88,82 +90,83 @@ class Sessions:
         self._context.outputs.append(SendInDialog(self._expect(leg, on_final), leg.dialog, method, content))
 
     def send_info(self, leg: Leg) -> None:
-        """6.3.3.1.18: only after the ACK of the 200 that carried warning 149."""
+        """6.3.3.1.18: sends the outcome that warning 149 promised, once the 200 is acknowledged."""
         if leg.info_after_ack is not None:
             headers = (("Info-Package", INFO_PACKAGE), ("Content-Disposition", "Info-Package"))
             self.request(leg, "INFO", Content(headers, (self._context.info_part(leg.info_after_ack),)))
             leg.info_after_ack = None
 
-    def priority_header(self, room: Room) -> tuple[Header, ...]:
-        return (("Resource-Priority", self._context.priority_value(room.priority)),)
+    def priority_header(self, channel: ChannelState) -> tuple[Header, ...]:
+        return (("Resource-Priority", self._context.priority_value(channel.priority)),)
 
-    def session_uri(self, room: Room) -> str:
-        return f"sip:{room.session}@{self._context.world.domain}"
+    def session_uri(self, channel: ChannelState) -> str:
+        return f"sip:{channel.session}@{self._context.world.domain}"
 
-    def seat(self, leg: Leg, room: Room) -> None:
-        """A user has one leg in a room; a newer one replaces it."""
-        if not room.session:
-            room.session = f"session-{self._context.serial()}"
-            self.rooms[room.session] = room
-            self.keep_alive(room)
-        earlier, leg.room = room.legs.get(leg.user.id), room
-        room.legs[leg.user.id] = leg
+    def join(self, leg: Leg, channel: ChannelState) -> None:
+        """Puts a leg in the channel's call, starting one if need be. It replaces the user's earlier leg."""
+        if not channel.session:
+            channel.session = f"session-{self._context.serial()}"
+            self.channels[channel.session] = channel
+            self.restart_inactivity_timer(channel)
+        earlier, leg.channel = channel.legs.get(leg.user.id), channel
+        channel.legs[leg.user.id] = leg
         if earlier is not None and earlier is not leg:
             self.release(earlier)
 
     def connect(self, leg: Leg, inviter: Identity | None = None) -> None:
-        """The leg's media starts, and joins its room's if it is in one."""
-        context, room = self._context, leg.room
+        """Starts the leg's media, and joins it to its call's floor if it is in a call."""
+        context, channel = self._context, leg.channel
         leg.up = True
         self.update_media(leg)
-        if room is not None:
+        if channel is not None:
             connect = (
-                Connect(self.session_uri(room), room.call_type, room.group_id, inviter)
+                Connect(self.session_uri(channel), channel.call_type, channel.group_id, inviter)
                 if leg.pre_established_call_id
                 else None
             )
             implicit = bool(leg.remote and leg.remote.implicit_request and not leg.we_called and not connect)
             context.outputs.append(
-                JoinSession(leg.dialog, room.session, leg.user.floor_priority, implicit, connect)
+                JoinSession(leg.dialog, channel.session, leg.user.floor_priority, implicit, connect)
             )
-            context.record(Deed.CALL_JOINED, "joined the call", leg.user.id, room)
-            self.update_priority(room)
+            context.record(RecordKind.CALL_JOINED, "joined the call", leg.user.id, channel)
+            self.update_priority(channel)
 
     def update_media(self, leg: Leg) -> None:
         codec = leg.remote.first_codec(self._codecs) if leg.remote else None
         if leg.up and leg.remote and codec:
             self._context.outputs.append(OpenLeg(leg.dialog, leg.user.id, leg.remote, codec))
 
-    def update_priority(self, room: Room) -> None:
-        if room.session:
+    def update_priority(self, channel: ChannelState) -> None:
+        if channel.session:
             self._context.outputs.append(
-                SetPriority(room.session, room.priority, frozenset(room.in_emergency))
+                SetPriority(channel.session, channel.priority, frozenset(channel.in_emergency))
             )
-            self.keep_alive(room)
+            self.restart_inactivity_timer(channel)
 
-    def keep_alive(self, room: Room) -> None:
+    def restart_inactivity_timer(self, channel: ChannelState) -> None:
         """T4 (TS 24.380): a silent call is released, unless it is a chat or has priority."""
 
         def expire() -> None:
-            ringing = room.group is None and not all(leg.up for leg in room.legs.values())
-            if room.talker or room.priority is not Priority.NORMAL or ringing:
-                self.keep_alive(room)
+            ringing = channel.group is None and not all(leg.up for leg in channel.legs.values())
+            if channel.talker or channel.priority is not Priority.NORMAL or ringing:
+                self.restart_inactivity_timer(channel)
             else:
-                for leg in list(room.legs.values()):
+                for leg in list(channel.legs.values()):
                     self.release(leg)
 
-        if room.call_type is not CallType.CHAT:
-            self._context.timers.start(("T4", room), self._context.world.idle_call_seconds, expire)
+        if channel.call_type is not CallType.CHAT:
+            self._context.timers.start(("T4", channel), self._context.world.idle_call_seconds, expire)
 
     def release(self, leg: Leg) -> None:
         """Take the leg out of its call; a pre-established session itself stays."""
         if not leg.pre_established_call_id:
             self.end(leg)
-        elif leg.room is not None:
-            self._context.outputs.append(LeaveSession(leg.dialog, self.session_uri(leg.room)))
-            self._unseat(leg, tell_other_party=True)
+        elif leg.channel is not None:
+            self._context.outputs.append(LeaveSession(leg.dialog, self.session_uri(leg.channel)))
+            self._leave(leg, tell_other_party=True)
 
     def end(self, leg: Leg, *, hang_up: bool = True, tell_other_party: bool = True) -> None:
+        """Ends the leg's dialog and media. Our requests that wait in it get a made-up 481."""
         context = self._context
         if self.legs.pop(leg.dialog, None) is None:
             return
@@ -171,7 +174,7 @@ class Sessions:
             context.outputs.append(HangUp(leg.dialog))
         if leg.up:
             context.outputs.append(CloseLeg(leg.dialog))
-        self._unseat(leg, tell_other_party)
+        self._leave(leg, tell_other_party)
         while leg.waiting:
             ref, on_final = leg.waiting.popitem()
             context.forget(ref)
@@ -184,22 +187,22 @@ class Sessions:
     def _ports(self, user: WorldUser) -> MediaPorts:
         return self._ports_for(self._context.bindings[user.id].destination.peer)
 
-    def _unseat(self, leg: Leg, tell_other_party: bool) -> None:
-        room, leg.room = leg.room, None
-        if room is None or room.legs.get(leg.user.id) is not leg:
+    def _leave(self, leg: Leg, tell_other_party: bool) -> None:
+        channel, leg.channel = leg.channel, None
+        if channel is None or channel.legs.get(leg.user.id) is not leg:
             return
-        del room.legs[leg.user.id]
-        if room.talker == leg.user.id:
-            room.talker = None
+        del channel.legs[leg.user.id]
+        if channel.talker == leg.user.id:
+            channel.talker = None
         if leg.up:
-            self._context.record(Deed.CALL_LEFT, "left the call", leg.user.id, room)
-            self.on_left(room, leg.user)
-        if not room.legs:
-            self._context.timers.stop(("T4", room))
-            del self.rooms[room.session]
-            room.session = ""
-        elif room.group is None and tell_other_party:
-            self.release(next(iter(room.legs.values())))
+            self._context.record(RecordKind.CALL_LEFT, "left the call", leg.user.id, channel)
+            self.on_left(channel, leg.user)
+        if not channel.legs:
+            self._context.timers.stop(("T4", channel))
+            del self.channels[channel.session]
+            channel.session = ""
+        elif channel.group is None and tell_other_party:
+            self.release(next(iter(channel.legs.values())))
 
     def _expect(self, leg: Leg, on_final: Callable[[SipMessage], None]) -> str:
         def on_response(received: ResponseReceived) -> None:

@@ -32,6 +32,7 @@ class Arbiter:
         self._sequence = 0
 
     def join(self, leg: Leg, implicit_request: bool) -> None:
+        """6.3.5.2.2: adds a participant, takes its implicit request, and tells it who has the floor."""
         self.legs[leg] = None
         if implicit_request and leg.has_floor_control:
             self._request(leg, None)
@@ -45,6 +46,7 @@ class Arbiter:
             self._stop_timers()
 
     def set_priority(self, priority: Priority, in_emergency: frozenset[Identity]) -> None:
+        """A change of emergency state reorders the queue, and may pre-empt the talker."""
         self._priority = priority
         self._in_emergency = in_emergency
         waiting = self._waiting()
@@ -54,6 +56,7 @@ class Arbiter:
             self._tell_positions(waiting)
 
     def receive(self, leg: Leg, message: FloorMessage) -> None:
+        """6.3.5: handles a participant's Floor Request, Release or Queue Position Request."""
         if message.wants_ack:
             source = floor.Source.CONTROLLING_FUNCTION
             leg.send(FloorMessage(Floor.ACK, source=source, acknowledged=message.kind))
@@ -80,6 +83,7 @@ class Arbiter:
         return True
 
     def _request(self, leg: Leg, asked: int | None) -> None:
+        """6.3.4.3.3 and 6.3.5.4.4: grants, pre-empts, queues or denies."""
         priority = min(leg.floor_priority, 255 if asked is None else asked)
         if leg is self.talker:
             leg.send(self._revoke(RevokeCause.TOO_LONG) if self._revoked else self._granted())
@@ -113,6 +117,7 @@ class Arbiter:
         self._grant(leg, priority)
 
     def _grant(self, leg: Leg, priority: int) -> None:
+        """6.3.4.4.2: sends Floor Granted to the talker and Floor Taken to the rest, and starts T1 and T2."""
         self._queue.pop(leg, None)
         self._granted_priority = priority
         self._change_talker(leg)
@@ -127,6 +132,7 @@ class Arbiter:
         self._tell_positions(self._waiting())
 
     def _talked_too_long(self, leg: Leg) -> None:
+        """6.3.4.4.4: T2 has expired, so the floor is revoked, with T3 as grace."""
         self._revoked = True
         self._repeat([leg], self._revoke(RevokeCause.TOO_LONG))
         self._timers.start((self, "T3"), GRACE_SECONDS, self._pass_on)
@@ -138,6 +144,7 @@ class Arbiter:
             self._tell_positions(self._waiting())
 
     def _pass_on(self) -> None:
+        """6.3.4.3.2: grants the floor to the head of the queue, or announces that it is idle."""
         if waiting := self._waiting():
             self._grant(waiting[0], self._queue[waiting[0]])
         else:

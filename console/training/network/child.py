@@ -22,7 +22,7 @@ from console.runtime.children import start_child, take_standard_output
 if TYPE_CHECKING:  # the child is started before the parent pays for these
     from console.server.record import Record
     from console.server.world import World
-    from console.training.actions import NetworkAction, Truth
+    from console.training.actions import NetworkAction, NetworkStatus
 
 _SECONDS_TO_ANSWER = 60.0
 _SECONDS_TO_END = 5.0
@@ -64,8 +64,8 @@ class NetworkProcess:
     async def perform(self, action: "NetworkAction") -> None:
         await self._ask(action)
 
-    async def truth(self) -> "Truth":
-        truth: Truth = await self._ask(None)
+    async def truth(self) -> "NetworkStatus":
+        truth: NetworkStatus = await self._ask(None)
         return truth
 
     def subscribe(self, listener: Callable[["Record"], None]) -> Callable[[], None]:

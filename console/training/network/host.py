@@ -103,21 +103,21 @@ class TrainingNetwork:
             case actions.SetCongestion():
                 context.congested = action.congested
             case actions.ExpireEmergency():
-                room = context.groups[self.world.group_named(action.group).id]
-                self._step(lambda: self._server.controlling.expire_emergency(room))
+                channel = context.groups[self.world.group_named(action.group).id]
+                self._step(lambda: self._server.controlling.expire_emergency(channel))
 
-    def truth(self) -> actions.Truth:
+    def truth(self) -> actions.NetworkStatus:
         standing = tuple(
-            actions.Standing(
-                room.group_id,
-                room.parties,
-                tuple(room.alerts),
-                tuple(room.in_emergency),
-                tuple(room.in_peril),
-                tuple(user for user, leg in room.legs.items() if leg.up),
-                room.talker,
+            actions.ChannelStatus(
+                channel.group_id,
+                channel.parties,
+                tuple(channel.alerts),
+                tuple(channel.in_emergency),
+                tuple(channel.in_peril),
+                tuple(user for user, leg in channel.legs.items() if leg.up),
+                channel.talker,
             )
-            for room in self._server.rooms()
+            for channel in self._server.channels()
         )
         radios = {
             identity: {
@@ -125,7 +125,7 @@ class TrainingNetwork:
             }
             for identity, radio in self.radios.items()
         }
-        return actions.Truth(standing, tuple(self._server.context.bindings), radios)
+        return actions.NetworkStatus(standing, tuple(self._server.context.bindings), radios)
 
     async def close(self) -> None:
         for radio in self.radios.values():

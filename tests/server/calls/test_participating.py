@@ -8,7 +8,7 @@ from console.client.states import CallState, LinkState
 from console.mcptt.identity import Identity
 from console.mcptt.terms import CallType, Priority, Right
 from console.mcptt.warnings import warning_codes
-from console.server.record import Deed
+from console.server.record import RecordKind
 from console.settings.model import Priorities
 from tests.support.rig import CHAT, DESK1, DESK2, EMS, ENGINE7, FIRE, uri
 from tests.support.simulation import Simulation, bodies_of, changed_world
@@ -103,9 +103,9 @@ def test_only_a_priority_call_affiliates_implicitly(method):
     network, desk, _ = start(method, groups=[EMS])
     desk.do(Call(FIRE))
     assert "not affiliated" in desk.view(FIRE).notice
-    assert DESK1 not in network.room(FIRE).affiliated
+    assert DESK1 not in network.channel(FIRE).affiliated
     desk.do(EMERGENCY)
-    assert DESK1 in network.room(FIRE).affiliated
+    assert DESK1 in network.channel(FIRE).affiliated
     assert FIRE in [line.group for line in bodies_of(desk.got("NOTIFY")[-1]).presence.affiliations]
 
 
@@ -114,7 +114,7 @@ def test_an_implicit_affiliation_is_undone_when_the_controlling_function_refuses
     network, desk, _ = start(method, {"groups": (EMS,)})
     desk.do(EMERGENCY)
     assert "not a member" in desk.view(FIRE).notice
-    assert DESK1 not in network.room(FIRE).affiliated
+    assert DESK1 not in network.channel(FIRE).affiliated
     assert desk.states(FIRE, "meg", "megc") == ("no-emergency", "emergency-gc-capable")
 
 
@@ -122,7 +122,7 @@ def test_an_implicit_affiliation_is_undone_when_the_controlling_function_refuses
 def test_a_302_from_the_controlling_function_is_followed_without_the_client(method):
     network, desk, other = start(method, group={"home": "moved"})
     desk.do(Call(FIRE))
-    assert Deed.CALL_REDIRECTED in [record.deed for record in network.server.records]
+    assert RecordKind.CALL_REDIRECTED in [record.kind for record in network.server.records]
     assert desk.view(FIRE).call is other.view(FIRE).call is CallState.ACTIVE
     if method == "INVITE":
         assert "partner.example.org" in desk.got("INVITE", 200)[0].header("p-asserted-identity")
@@ -172,7 +172,7 @@ def test_an_emergency_priority_without_its_indicator_is_refused():
     network.flying.append((source, destination, unmarked))
     network.deliver_all()
     assert refusal(desk, "INVITE") == (403, [])
-    assert not network.room(FIRE).session
+    assert not network.channel(FIRE).session
 
 
 def test_an_emergency_without_an_alert_indicator_is_a_bad_mix():
@@ -232,7 +232,7 @@ def test_a_call_by_refer_is_confirmed_by_reinvite_cancelled_and_left():
     assert not other.view(FIRE).alarms
     desk.do(HangUp(FIRE))
     assert "method=BYE" in network.server.got("REFER")[-1].header("refer-to")
-    assert DESK1 not in network.room(FIRE).legs
+    assert DESK1 not in network.channel(FIRE).legs
     desk.do(Call(EMS))
     assert len(network.server.got("REFER")) == 3
     assert desk.view(EMS).call is CallState.ACTIVE

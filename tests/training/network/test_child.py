@@ -5,7 +5,7 @@ import pytest
 
 from console.client.commands import DeclareAlert
 from console.errors import ConsoleError
-from console.server.record import Deed
+from console.server.record import RecordKind
 from console.training.actions import Act
 from console.training.network.child import NetworkProcess
 from tests.support.rig import ENGINE7, FIRE, uri
@@ -23,7 +23,7 @@ async def test_actions_records_and_the_truth_cross_the_pipe():
     records = asyncio.Queue()
     network.subscribe(records.put_nowait)
     await network.perform(Act(ENGINE7, DeclareAlert(FIRE)))
-    while (record := await records.get()).deed is not Deed.ALERT_RAISED:
+    while (record := await records.get()).kind is not RecordKind.ALERT_RAISED:
         pass
     assert (record.user, record.group) == (ENGINE7, FIRE)
     truth = await network.truth()
