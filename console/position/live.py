@@ -186,9 +186,7 @@ class Position:
     def _begin(self) -> None:
         context = self._client.context
         mode = "in training" if self.settings.server.training else "live"
-        context.emit(
-            EventKind.STARTED, f"{self.name(context.me)} started, {mode}, on the {self._stack.name} stack."
-        )
+        context.emit(EventKind.STARTED, f"{self.name(context.me)} started, {mode}.")
         self._client.start(self._journal.standing_alarms())
         self._journaling.report_opening()
 

@@ -6,7 +6,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from console.sip.interface import AckReceived, BurstHandler, DialogEnded, EventHandler, SipEvent
+from console.sip.interface import (
+    AckReceived,
+    BurstHandler,
+    DialogEnded,
+    EventHandler,
+    PrackReceived,
+    SipEvent,
+)
 
 
 class EventQueue:
@@ -22,7 +29,7 @@ class EventQueue:
 
     def drop_dialog(self, dialog: str) -> None:
         for event in list(self._events):
-            if isinstance(event, AckReceived | DialogEnded) and event.dialog == dialog:
+            if isinstance(event, PrackReceived | AckReceived | DialogEnded) and event.dialog == dialog:
                 self._events.remove(event)
 
     def deliver_soon(self) -> None:

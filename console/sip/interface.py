@@ -4,8 +4,8 @@ A `ref` pairs a request with its response. A `dialog` names a call or a subscrip
 chooses its name; the stack's own names begin with "in-". Actions on a name that is gone are harmless: a
 request gets a made-up 481, anything else is ignored.
 
-The stack does retransmission, duplicates, 100 Trying, ACK, CANCEL, BYE, route sets, digest, session timers
-(RFC 4028) and the 491 to a crossing re-INVITE. Trying again after a 491 is the caller's decision.
+The stack does retransmission, duplicates, 100 Trying, PRACK, ACK, CANCEL, BYE, route sets, digest, session
+timers (RFC 4028) and the 491 to a crossing re-INVITE. Trying again after a 491 is the caller's decision.
 """
 
 from collections.abc import Callable, Mapping
@@ -70,11 +70,16 @@ class SendInDialog:
     dialog: str
     method: str
     content: Content
+    ack: Content = NO_CONTENT  # a server's answer to the offer that its re-INVITE without SDP draws
 
 
 @dataclass(frozen=True)
 class Respond:
-    """Ignored where the stack has already answered by itself, as pjsua2 does for MESSAGE and INFO."""
+    """Ignored where the stack answers by itself, as pjsua2 does for MESSAGE and INFO.
+
+    A provisional response to an INVITE is sent reliably (RFC 3262) if either it or the INVITE has
+    `Require: 100rel`. A 2xx then waits for the PRACK.
+    """
 
     ref: str
     status: int
@@ -98,7 +103,7 @@ SipAction = UseServer | Register | SendRequest | Invite | SendInDialog | Respond
 
 @dataclass(frozen=True)
 class RequestReceived:
-    """Any request but ACK, BYE and CANCEL, once however often it was retransmitted."""
+    """Any request but ACK, BYE, CANCEL and PRACK, once however often it was retransmitted."""
 
     ref: str
     message: SipMessage
@@ -118,6 +123,14 @@ class ResponseReceived:
     ref: str
     message: SipMessage
     request: bytes = b""  # the request as it was sent
+    early_answer: SipMessage | None = None  # the provisional response that answered our INVITE's offer
+
+
+@dataclass(frozen=True)
+class PrackReceived:
+    """The peer has acknowledged a provisional response that we gave `Require: 100rel`."""
+
+    dialog: str
 
 
 @dataclass(frozen=True)
@@ -150,6 +163,7 @@ class TrafficIgnored:
 
     reason: str
     raw: bytes = b""
+    stranger: Peer | None = None  # the sender, if the reason is that it is not one of our servers
 
 
 @dataclass(frozen=True)
@@ -169,6 +183,7 @@ class AddressChanged:
 SipEvent = (
     RequestReceived
     | ResponseReceived
+    | PrackReceived
     | AckReceived
     | DialogEnded
     | RequestRefused

@@ -10,6 +10,7 @@ from console.mcptt.multipart import Part
 
 # Both a display name and a feature tag may hold quotes and angle brackets.
 _NAME_ADDRESS = re.compile(r'(?:"(?:[^"\\]|\\.)*+"|[^"<;])*+<([^>]*)>?')
+_SDP_START = re.compile(rb"(?m)^v=0\s*$")
 
 
 class Peer(NamedTuple):
@@ -42,6 +43,11 @@ class SipMessage:
     def has_to_tag(self) -> bool:
         """A request with one belongs to a dialog (RFC 3261 12.2)."""
         return bool(header_parameter(self.header("to"), "tag"))
+
+    @property
+    def has_sdp(self) -> bool:
+        """Whether the body, or a part of it, is a session description."""
+        return _SDP_START.search(self.body) is not None
 
     def header(self, name: str) -> str:
         """The first value of the header with this lower-case name, or an empty string."""

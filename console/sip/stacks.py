@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from console.errors import ConsoleError
 from console.sip.interface import AgentSettings, BurstHandler, EventHandler, UserAgent
-
-PJSUA2_MAX_CALLS = 4
+from console.sip.limits import PJSUA2_MAX_CALLS
 
 
 class StackChoice(NamedTuple):

@@ -1,12 +1,11 @@
 """Whose traffic counts, and how often the rest is reported."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from console.sip.addresses import canonical_host, format_address, ip_address, parse_address
 from console.sip.interface import AgentSettings, TrafficIgnored
 from console.sip.message import Peer
-
-STRANGER = "it is not a configured server"
 
 _ANY_PORT = 0
 _REPORTS_PER_MINUTE = 5
@@ -14,11 +13,11 @@ _REPORTED_BYTES = 8192
 
 
 class Trust:
-    """A client hears its servers and `also_trust`; a server hears everyone."""
+    """A client hears its servers' hosts, from any port, and `also_trust`. A server hears everyone."""
 
     def __init__(self, settings: AgentSettings) -> None:
         self._everyone = not settings.servers
-        self._configured = [(canonical_host(server.host), server.port) for server in settings.servers]
+        self._configured = [(canonical_host(server.host), _ANY_PORT) for server in settings.servers]
         self._configured += [parse_address(text, _ANY_PORT) for text in settings.also_trust]
         self._resolved: dict[str, tuple[str, ...]] = {}
         self._ports: dict[str, set[int]] = {}
@@ -57,7 +56,8 @@ class Complaints:
         self._counts: dict[str, tuple[float, int]] = {}
 
     def stranger(self, peer: Peer, raw: bytes, now: float) -> list[TrafficIgnored]:
-        return self.report("stranger", peer, STRANGER, raw, now)
+        cause = f'it is not a configured server. If it should be heard, add "{peer.host}" to accept_from'
+        return [replace(report, stranger=peer) for report in self.report("stranger", peer, cause, raw, now)]
 
     def report(self, kind: str, peer: Peer, cause: str, raw: bytes, now: float) -> list[TrafficIgnored]:
         until, count = self._counts.get(kind, (now, 0))

@@ -7,7 +7,7 @@ from console.mcptt.multipart import join_parts
 from console.sip.addresses import ip_address
 from console.sip.message import Content, SipMessage, header_parameter
 
-ALLOW = "Allow: INVITE, ACK, CANCEL, BYE, UPDATE, INFO, MESSAGE, OPTIONS, SUBSCRIBE, NOTIFY, REFER"
+ALLOW = "Allow: INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, INFO, MESSAGE, OPTIONS, SUBSCRIBE, NOTIFY, REFER"
 
 REASONS = {
     100: "Trying",
@@ -21,6 +21,7 @@ REASONS = {
     403: "Forbidden",
     404: "Not Found",
     405: "Method Not Allowed",
+    407: "Proxy Authentication Required",
     408: "Request Timeout",
     412: "Conditional Request Failed",
     415: "Unsupported Media Type",
@@ -39,6 +40,7 @@ REASONS = {
     500: "Server Internal Error",
     501: "Not Implemented",
     503: "Service Unavailable",
+    504: "Server Time-out",
     513: "Message Too Large",
     603: "Decline",
 }

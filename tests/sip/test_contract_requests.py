@@ -24,6 +24,7 @@ from tests.support.sip.peer import INFO_TYPE, multipart
 
 ALERT = Content((("P-Preferred-Service", "urn:urn-7:3gpp-service.ims.icsi.mcptt"),), (INFO,))
 NOTIFICATION = (INFO_TYPE, EMERGENCY)
+OTHER_HOST = "127.0.0.2"
 CHALLENGES = {401: ("WWW-Authenticate", "authorization"), 407: ("Proxy-Authenticate", "proxy-authorization")}
 
 
@@ -191,7 +192,7 @@ async def test_noise_is_reported_sparingly_and_stops_nothing(bench):
 
 
 async def test_strangers_raise_nothing_and_take_no_call_slot(bench):
-    stranger = await bench.new_peer()
+    stranger = await bench.new_peer(host=OTHER_HOST)
     stranger.send(stranger.script().request("MESSAGE", body=NOTIFICATION))
     for _ in range(10):
         stranger.send(stranger.script().request("INVITE", body=their_emergency()))
@@ -199,12 +200,28 @@ async def test_strangers_raise_nothing_and_take_no_call_slot(bench):
     for _ in range(4):
         await bench.call_in()
     assert list(bench.events.items) == bench.events.of(TrafficIgnored)
-    assert f"127.0.0.1:{stranger.port}" in bench.events.items[0].reason
+    report = bench.events.items[0]
+    assert report.stranger == ("udp", OTHER_HOST, stranger.port)
+    assert f'add "{OTHER_HOST}" to accept_from' in report.reason
 
 
-@pytest.mark.parametrize("form", ["127.0.0.1", "127.0.0.1:{port}"])
+async def test_the_servers_host_is_heard_from_any_port(bench):
+    other = await bench.new_peer()
+    bench.answer_at_once(Content())
+    assert (await other.exchange(other.script(), "MESSAGE", body=NOTIFICATION)).status == 200
+    assert (await bench.events.next(RequestReceived)).message.body == EMERGENCY
+
+
+async def test_an_also_trust_entry_with_a_port_admits_no_other_port(unopened):
+    named, other = await unopened.new_peer(host=OTHER_HOST), await unopened.new_peer(host=OTHER_HOST)
+    await unopened.open(also_trust=(f"{OTHER_HOST}:{named.port}",))
+    other.send(other.script().request("MESSAGE", body=NOTIFICATION))
+    assert (await unopened.events.take()).stranger.port == other.port
+
+
+@pytest.mark.parametrize("form", [OTHER_HOST, OTHER_HOST + ":{port}"])
 async def test_also_trust_widens_who_is_heard(unopened, form):
-    other = await unopened.new_peer()
+    other = await unopened.new_peer(host=OTHER_HOST)
     await unopened.open(also_trust=(form.format(port=other.port),))
     other.send(other.script().request("MESSAGE", body=NOTIFICATION))
     assert (await unopened.events.next(RequestReceived)).message.body == EMERGENCY

@@ -28,7 +28,7 @@ from console.sip.network import (
     host_towards,
     is_wildcard,
 )
-from console.sip.trust import STRANGER, Trust
+from console.sip.trust import Trust
 
 _PORT_ATTEMPTS = 20
 
@@ -164,12 +164,10 @@ class Sockets:
 
     def adopt(self, connection: Connection) -> bool:
         peer = connection.peer
-        if not self._trust.admits(peer):
-            self.ignored(b"", peer, STRANGER)
-        elif len(self._connections) >= MAX_CONNECTIONS:
-            self.ignored(b"", peer, f"{MAX_CONNECTIONS} connections are already open")
-        else:
+        if self._trust.admits(peer) and len(self._connections) < MAX_CONNECTIONS:
             self._connections[peer] = connection
+        else:  # a stranger is reported as one, whatever the cause given
+            self.ignored(b"", peer, f"{MAX_CONNECTIONS} connections are already open")
         return self._connections.get(peer) is connection
 
     def disconnected(self, connection: Connection, error: Exception | None) -> None:

@@ -1,1 +1,1 @@
-"""A SIP user agent without I/O (RFC 3261): transactions, dialogs and session timers."""
+"""The rest of a SIP user agent without I/O (RFC 3261): server transactions, calls and subscriptions."""

@@ -4,12 +4,14 @@ from typing import assert_never
 
 from console.errors import MalformedInput
 from console.sip.addresses import canonical_host
+from console.sip.common.client_transactions import ClientTransactions
+from console.sip.common.context import Context, LocalAddress, Transmit
+from console.sip.common.leg import Leg
+from console.sip.common.outgoing import DIALOG_GONE, SERVER_CHANGED, Outgoing
+from console.sip.common.request import Request
 from console.sip.engine.call import Call
-from console.sip.engine.client_transactions import ClientTransactions
-from console.sip.engine.context import Context, LocalAddress, Transmit
-from console.sip.engine.dialog import DIALOG_GONE, SERVER_CHANGED, Dialogs, Outgoing
+from console.sip.engine.dialog import Dialogs
 from console.sip.engine.intake import Intake
-from console.sip.engine.request import Leg, Request
 from console.sip.engine.server_transactions import ServerTransactions
 from console.sip.engine.subscription import Subscription, starts_subscription
 from console.sip.interface import (
@@ -80,8 +82,9 @@ class SipEngine:
 
     def ignore(self, data: bytes, peer: Peer, cause: str, now: float) -> Output:
         """Reports, sparingly, traffic that could not be used."""
-        kind = "unreadable" if self.trust.admits(peer) else "stranger"
-        return [*self._complaints.report(kind, peer, cause, data, now)]
+        if not self.trust.admits(peer):
+            return [*self._complaints.stranger(peer, data, now)]
+        return [*self._complaints.report("unreadable", peer, cause, data, now)]
 
     def transport_failed(self, peer: Peer, sentence: str, now: float, data: bytes | None = None) -> Output:
         """Fails every request that awaits an answer from `peer`, or just the one whose bytes are given."""
@@ -165,7 +168,7 @@ class SipEngine:
 
     def _send_in_dialog(self, action: SendInDialog) -> None:
         if dialog := self._dialogs.by_name.get(action.dialog):
-            dialog.send(Outgoing(action.ref, action.method, action.content))
+            dialog.send(Outgoing(action.ref, action.method, action.content, action.ack))
         else:
             self._context.emit(ResponseReceived(action.ref, made_up(action.method, 481, DIALOG_GONE)))
 

@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from console.sip.engine.client_transactions import ClientTransactions
-from console.sip.engine.request import Leg, Request
+from console.sip.common.client_transactions import ClientTransactions
+from console.sip.common.leg import Leg
+from console.sip.common.outgoing import DIALOG_GONE, Outgoing
+from console.sip.common.request import Request
 from console.sip.engine.server_transactions import ServerTransaction
 from console.sip.interface import DialogEnded, RequestReceived, Respond, ResponseReceived
 from console.sip.limits import MAX_WAITING_IN_DIALOG
@@ -15,14 +16,6 @@ from console.sip.parser import whole_number
 from console.sip.writer import content_header, made_up
 
 TARGET_REFRESHING = ("INVITE", "UPDATE", "SUBSCRIBE", "NOTIFY", "REFER")
-DIALOG_GONE = "The call has ended."
-SERVER_CHANGED = "The connection to the server was started afresh before an answer came."
-
-
-class Outgoing(NamedTuple):
-    ref: str | None  # None: the stack's own, whose response is not reported
-    method: str
-    content: Content
 
 
 class Dialogs:
@@ -62,7 +55,7 @@ class Dialog(ABC):
     def _request_lines(self, outgoing: Outgoing) -> list[str]: ...
 
     @abstractmethod
-    def _on_response(self, outgoing: Outgoing, response: SipMessage, request: bytes) -> None: ...
+    def _on_response(self, outgoing: Outgoing, outcome: ResponseReceived) -> None: ...
 
     @abstractmethod
     def _on_request(self, transaction: ServerTransaction, user: str | None) -> None: ...
@@ -80,11 +73,14 @@ class Dialog(ABC):
             lines += self._contact(outgoing.content)
 
         def on_final(response: SipMessage, data: bytes) -> None:
+            early_answer = request.provisional.early_answer(response)
             if self._sent.pop(request, None):
-                self._on_response(outgoing, response, data)
+                self._on_response(
+                    outgoing, ResponseReceived(outgoing.ref or "", response, data, early_answer)
+                )
                 self._send_waiting()
             else:  # a 2xx that crossed the end of the call
-                self._report(outgoing, response, data)
+                self._report(outgoing, response, data, early_answer)
 
         request = Request(
             self._dialogs.transactions,
@@ -94,6 +90,7 @@ class Dialog(ABC):
             outgoing.content,
             on_final,
             self._send_waiting,
+            ack=outgoing.ack,
         )
         self._sent[request] = outgoing
 
@@ -171,9 +168,15 @@ class Dialog(ABC):
             self.forget(481, DIALOG_GONE)
         self._send_waiting()
 
-    def _report(self, outgoing: Outgoing, response: SipMessage, request: bytes = b"") -> None:
+    def _report(
+        self,
+        outgoing: Outgoing,
+        response: SipMessage,
+        request: bytes = b"",
+        early_answer: SipMessage | None = None,
+    ) -> None:
         if outgoing.ref is not None:
-            self._context.emit(ResponseReceived(outgoing.ref, response, request))
+            self._context.emit(ResponseReceived(outgoing.ref, response, request, early_answer))
 
     def _contact(self, content: Content) -> list[str]:
         return (

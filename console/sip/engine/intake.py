@@ -2,11 +2,11 @@
 
 from collections import Counter
 
+from console.sip.common.answer_memory import SILENCE, Answer, transaction_key
+from console.sip.common.leg import Leg
 from console.sip.digest import Challenger
-from console.sip.engine.answer_memory import SILENCE, Answer, transaction_key
 from console.sip.engine.call import Call
 from console.sip.engine.dialog import Dialog, Dialogs
-from console.sip.engine.request import Leg
 from console.sip.engine.server_transactions import Input, ServerTransaction, ServerTransactions
 from console.sip.engine.subscription import Subscription, starts_subscription
 from console.sip.interface import RequestReceived, RequestRefused
@@ -15,7 +15,16 @@ from console.sip.message import Peer, SipMessage, header_parameter
 from console.sip.parser import whole_number
 from console.sip.trust import Complaints
 
-_EXTENSIONS = {"timer", "path", "norefersub", "tdialog", "resource-priority", "recipient-list-invite"}
+_EXTENSIONS = {
+    "100rel",
+    "timer",
+    "path",
+    "norefersub",
+    "tdialog",
+    "resource-priority",
+    "recipient-list-invite",
+}
+_ONLY_IN_DIALOG = ("BYE", "PRACK")
 _TRY_LATER = "Retry-After: 1"
 
 
@@ -75,7 +84,7 @@ class Intake:
             transaction.refuse(*refusal)
         elif request.method == "CANCEL":
             self._cancel(transaction)
-        elif header_parameter(request.header("to"), "tag") is not None or request.method == "BYE":
+        elif header_parameter(request.header("to"), "tag") is not None or request.method in _ONLY_IN_DIALOG:
             self._route_in_dialog(transaction, user)
         elif transaction.is_invite or starts_subscription(request.method, request.header("refer-sub")):
             self._start_dialog(transaction, user, Leg.answering(request, transaction.tag, reply_through))
@@ -95,7 +104,7 @@ class Intake:
         request = transaction.request
         if dialog := self._dialogs.of(request):
             dialog.receive(transaction, user)
-        elif request.method == "BYE":
+        elif request.method in _ONLY_IN_DIALOG:
             transaction.respond(481)
         elif request.method == "MESSAGE":
             # It needs no dialog to be understood, and may be an alert (12.2.2 lets us accept it).

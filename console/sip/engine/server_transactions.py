@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import Protocol
 
-from console.sip.engine.answer_memory import SILENCE, Answer, AnswerMemory
-from console.sip.engine.context import Context
+from console.sip.common.answer_memory import SILENCE, Answer, AnswerMemory
+from console.sip.common.context import Context
 from console.sip.interface import NO_CONTENT, RequestRefused, Respond
 from console.sip.limits import (
     RINGING_SECONDS,
@@ -153,7 +153,7 @@ class ServerTransaction:
         if not self._step(_INPUTS.get(status // 100, Input.FAILURE)):
             return
         self.answer = Answer(status, tuple(lines), content, self.borrowed_tag)
-        self._send()
+        self.send_answer()
         if self.state is State.REMEMBERED:
             self._retire(self.answer)
         elif status >= 200:
@@ -182,7 +182,7 @@ class ServerTransaction:
             if accepted and self.owner:
                 self.owner.on_settled(self, given is Input.ACK)
 
-    def _send(self) -> None:
+    def send_answer(self) -> None:
         self._table.send(self.request, self._key, self.answer)
 
     def _step(self, given: Input) -> bool:
@@ -192,7 +192,7 @@ class ServerTransaction:
 
     def _repeat_in(self, interval: float) -> None:
         def repeat() -> None:
-            self._send()
+            self.send_answer()
             self._repeat_in(min(2 * interval, T2))
 
         self._timers.start((self, "repeat"), interval, repeat)

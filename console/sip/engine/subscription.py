@@ -1,9 +1,11 @@
 """The dialog of a SUBSCRIBE or REFER, at either end (RFC 6665, RFC 3515)."""
 
-from console.sip.engine.dialog import DIALOG_GONE, Dialog, Dialogs, Outgoing
-from console.sip.engine.request import Leg, Request
+from console.sip.common.leg import Leg
+from console.sip.common.outgoing import DIALOG_GONE, Outgoing
+from console.sip.common.request import Request
+from console.sip.engine.dialog import Dialog, Dialogs
 from console.sip.engine.server_transactions import ServerTransaction
-from console.sip.interface import Respond
+from console.sip.interface import Respond, ResponseReceived
 from console.sip.limits import TRANSACTION_SECONDS
 from console.sip.message import Content, SipMessage, header_parameter
 from console.sip.parser import whole_number
@@ -54,7 +56,7 @@ class Subscription(Dialog):
 
     def _on_request(self, transaction: ServerTransaction, user: str | None) -> None:
         request = transaction.request
-        if request.method in ("INVITE", "BYE"):
+        if request.method in ("INVITE", "BYE", "PRACK"):
             transaction.refuse(481)
             return
         if request.method == "NOTIFY":
@@ -74,12 +76,13 @@ class Subscription(Dialog):
             lines.append(f"Subscription-State: {state}")
         return lines
 
-    def _on_response(self, outgoing: Outgoing, response: SipMessage, request: bytes) -> None:
+    def _on_response(self, outgoing: Outgoing, outcome: ResponseReceived) -> None:
+        response = outcome.message
         if response.status < 300 and outgoing.method != "NOTIFY":
             self._open(response)
             asked = content_header(outgoing.content, "expires") or ""
             self._expire_in(whole_number(response.header("expires") or asked))
-        self._report(outgoing, response, request)
+        self._report(outgoing, response, outcome.request)
         if not self._is_open:
             self.forget(481, DIALOG_GONE)
         elif response.status in (408, 481) or _terminates(_state(outgoing.content)):

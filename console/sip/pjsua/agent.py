@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from console.errors import ConsoleError
 from console.sip import network
 from console.sip.addresses import canonical_host
-from console.sip.engine.dialog import SERVER_CHANGED
+from console.sip.common.outgoing import SERVER_CHANGED
 from console.sip.event_queue import EventQueue
 from console.sip.interface import (
     Abilities,

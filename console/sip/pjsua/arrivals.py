@@ -6,13 +6,13 @@ from typing import Any
 
 from console.errors import MalformedInput
 from console.runtime.timers import Timers
-from console.sip.engine.answer_memory import SILENCE, AnswerMemory, transaction_key
+from console.sip.common.answer_memory import SILENCE, AnswerMemory, transaction_key
 from console.sip.event_queue import EventQueue
 from console.sip.interface import RequestReceived, RequestRefused
 from console.sip.message import Peer, SipMessage
 from console.sip.parser import parse_message
 from console.sip.pjsua.bindings import to_bytes
-from console.sip.trust import STRANGER, Complaints, Trust
+from console.sip.trust import Complaints, Trust
 
 
 class Arrivals:
@@ -43,17 +43,14 @@ class Arrivals:
             return None
 
     def ignore(self, raw: bytes, peer: Peer, cause: str) -> None:
-        kind = "unreadable" if self._trust.admits(peer) else "stranger"
-        for report in self._complaints.report(kind, peer, cause, raw, self._timers.now):
-            self.events.add(report)
+        if self._admit(raw, peer):
+            for report in self._complaints.report("unreadable", peer, cause, raw, self._timers.now):
+                self.events.add(report)
 
     def is_news(self, request: SipMessage) -> bool:
         """From a server, and not a copy: pjsua2 takes one that comes late for a new request."""
         assert request.peer is not None
-        if not self._trust.admits(request.peer):
-            self.ignore(request.raw, request.peer, STRANGER)
-            return False
-        return self._seen.get(transaction_key(request)) is None
+        return self._admit(request.raw, request.peer) and self._seen.get(transaction_key(request)) is None
 
     def announce(self, request: SipMessage, dialog: str | None = None, in_dialog: bool = False) -> str | None:
         """The request's ref, if the handler is to hear of it."""
@@ -74,6 +71,14 @@ class Arrivals:
     def end_packet(self) -> None:
         while self._after_packet:
             self._after_packet.pop(0)()
+
+    def _admit(self, raw: bytes, peer: Peer) -> bool:
+        """Reports the sender if it is a stranger."""
+        if self._trust.admits(peer):
+            return True
+        for report in self._complaints.stranger(peer, raw, self._timers.now):
+            self.events.add(report)
+        return False
 
     def _note(self, request: SipMessage) -> bool:
         is_news = self.is_news(request)

@@ -21,10 +21,16 @@ if _HAS_NATIVE:
     _native.pjsip_rdata_get_tsx.restype = _native.pjsip_rdata_get_dlg.restype = ctypes.c_void_p
     _native.pjsua_get_pjsip_endpt.restype = _native.pjsip_endpt_get_timer_heap.restype = ctypes.c_void_p
     _native.pjsip_tsx_layer_find_tsx2.restype = ctypes.c_void_p
+    _native.pjsua_pool_create.restype = _native.pjsip_msg_body_create.restype = ctypes.c_void_p
 
 
 class _Text(ctypes.Structure):
     _fields_ = (("ptr", ctypes.c_char_p), ("slen", ctypes.c_ssize_t))
+
+
+def _text(text: str) -> _Text:
+    encoded = to_bytes(text)
+    return _Text(encoded, len(encoded))
 
 
 def keep_from_collector(instance: Any) -> None:
@@ -80,13 +86,19 @@ def drop_transaction(rdata: Any) -> None:
 def drop_request(method: str, branch: str) -> None:
     """Ends a client transaction of ours, if it is still running."""
     key = f"c${branch}" if method == "INVITE" else f"c${method}${branch}"
-    text = _Text(key.encode(), len(key))
+    text = _text(key)
     if _HAS_NATIVE and (transaction := _native.pjsip_tsx_layer_find_tsx2(ctypes.byref(text), False)):
         _native.pjsip_tsx_terminate(ctypes.c_void_p(transaction), 487)
 
 
-def accept_in_dialog(rdata: Any) -> None:
-    """Answers 200 to a request that pjsua2 has no use for, and would answer 500."""
+def accept_in_dialog(rdata: Any, sdp: str = "") -> None:
+    """Answers 200 to a request that pjsua2 would wrongly refuse, and that may tell of an emergency."""
     request = ctypes.c_void_p(int(rdata.pjRxData))
     if _HAS_NATIVE and (dialog := _native.pjsip_rdata_get_dlg(request)):
-        _native.pjsip_dlg_respond(ctypes.c_void_p(dialog), request, 200, None, None, None)
+        pool = ctypes.c_void_p(
+            _native.pjsua_pool_create(b"answer", ctypes.c_size_t(512), ctypes.c_size_t(512))
+        )
+        texts = [ctypes.byref(_text(each)) for each in ("application", "sdp", sdp)]
+        body = ctypes.c_void_p(_native.pjsip_msg_body_create(pool, *texts)) if sdp else None
+        _native.pjsip_dlg_respond(ctypes.c_void_p(dialog), request, 200, None, None, body)
+        _native.pj_pool_release(pool)

@@ -3,14 +3,15 @@
 import contextlib
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from console.sip.engine.dialog import DIALOG_GONE, Outgoing
-from console.sip.engine.session_timer import is_bare_refresh, makes_us_refresher
+from console.sip.common.outgoing import DIALOG_GONE, Outgoing
+from console.sip.common.provisional import ProvisionalResponses
+from console.sip.common.session_timer import is_bare_refresh, makes_us_refresher
 from console.sip.interface import AckReceived, DialogEnded, Invite, Respond, ResponseReceived
-from console.sip.message import Peer, SipMessage
+from console.sip.message import Content, Peer, SipMessage
 from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import (
     accept_in_dialog,
@@ -21,7 +22,15 @@ from console.sip.pjsua.bindings import (
     to_bytes,
 )
 from console.sip.pjsua.endings import TRY_AGAIN, Endings
-from console.sip.pjsua.options import call_parameter, fill_request, fitted, media_count, sdp_of
+from console.sip.pjsua.options import (
+    call_parameter,
+    fill_request,
+    fitted,
+    media_count,
+    off_hold,
+    sdp_in,
+    sdp_of,
+)
 from console.sip.pjsua.outcomes import final_response, not_sent
 from console.sip.writer import made_up
 
@@ -31,6 +40,7 @@ class _InFlight:
     outgoing: Outgoing
     transaction: int = 0  # the latest: pjsua2 starts another after a challenge or a 422
     data: bytes = b""
+    provisional: ProvisionalResponses = field(default_factory=ProvisionalResponses)
 
 
 class PjCall(pj.Call):  # type: ignore[misc]
@@ -57,10 +67,14 @@ class PjCall(pj.Call):  # type: ignore[misc]
         self._has_offer = self._we_refresh = False
         self._farewell: SipMessage | None = None
         self._agreed_sdp = self._offered_sdp = self._standing_answer = ""
+        self._negotiated_lines = 0  # the media lines that pjsua2 itself knows to be agreed
+        self._prompt_ref: str | None = None  # of the request in hand, which pjsua2 is about to answer
+        self._prompt_sdp = ""  # what the handler would have it answer
         self._waiting: deque[Outgoing] = deque()
         self._in_flight: _InFlight | None = None
         self._their_invites: set[int] = set()
         self._own_refresh = 0  # the transaction of a session refresh that pjsua2 has started
+        self._refresh_provisional = ProvisionalResponses()
 
     def place(self, action: Invite) -> None:
         """Raises pj.Error."""
@@ -71,11 +85,16 @@ class PjCall(pj.Call):  # type: ignore[misc]
 
     def offer_to_handler(self, request: SipMessage) -> None:
         """Runs after the packet, as pjsua2 may yet refuse an INVITE that it has shown us."""
-        ref = None if self._is_gone else self._arrivals.announce(request, self.name, self._is_known)
-        if ref:
+        ref = None if self._is_gone else self._arrivals.announce(request, self.name, request.has_to_tag)
+        if ref and request.method == "INVITE":
             self._is_known = True
-            if request.method == "INVITE" and (self._has_offer or not self._is_confirmed):
+            if self._has_offer or not self._is_confirmed:
                 self.awaited_ref, self._we_refresh = ref, makes_us_refresher(request)
+
+    def take_prompt_answer(self, action: Respond) -> bool:
+        if action.ref == self._prompt_ref and 200 <= action.status < 300:
+            self._prompt_sdp = sdp_of(action.content)
+        return action.ref == self._prompt_ref
 
     def respond(self, action: Respond) -> None:
         content = action.content
@@ -86,7 +105,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
         parameter = call_parameter(content, media_count(sdp) if accepted and not self._has_offer else 0)
         parameter.statusCode = 180 if 180 < action.status < 200 else action.status  # a 183 would carry SDP
         if accepted and sdp:
-            self._agreed_sdp = sdp
+            self._agreed_sdp, self._negotiated_lines = sdp, media_count(sdp)
             parameter.sdp.wholeSdp = sdp if self._has_offer else ""
         if action.status >= 200:
             self.awaited_ref = None
@@ -143,10 +162,12 @@ class PjCall(pj.Call):  # type: ignore[misc]
     def onCallSdpCreated(self, prm: Any) -> None:
         offer = prm.remSdp.wholeSdp
         self._has_offer = bool(offer)
-        if offer and self._agreed_sdp:
+        if offer and (ours := self._prompt_sdp or self._agreed_sdp or self._offered_sdp):
             # pjsua2 answers an UPDATE with this, without asking.
-            prm.sdp.wholeSdp = self._standing_answer = fitted(self._agreed_sdp, offer)
-        elif not offer and (ours := self._offered_sdp or self._agreed_sdp):
+            prm.sdp.wholeSdp = self._standing_answer = fitted(ours, offer)
+        elif not offer and self._prompt_sdp:
+            prm.sdp.wholeSdp = fitted(self._prompt_sdp, self._agreed_sdp)
+        elif not offer and (ours := self._offered_sdp or off_hold(self._agreed_sdp)):
             prm.sdp.wholeSdp = ours
 
     @guarded
@@ -191,20 +212,23 @@ class PjCall(pj.Call):  # type: ignore[misc]
     def _start(self, outgoing: Outgoing) -> None:
         sdp = sdp_of(outgoing.content)
         if outgoing.method not in ("INVITE", "UPDATE"):
-            request = pj.CallSendRequestParam()
-            request.method = outgoing.method
-            fill_request(request.txOption, outgoing.content)
-            self.sendRequest(request)
+            self._send_request(outgoing.method, outgoing.content)
             return
         self._offered_sdp = sdp
         # The agreed lines keep their places; each further one needs a place made for it.
         lines = media_count(sdp)
-        parameter = call_parameter(outgoing.content, lines if lines > media_count(self._agreed_sdp) else 1)
+        parameter = call_parameter(outgoing.content, lines if lines > self._negotiated_lines else 1)
         if outgoing.method == "INVITE":
             self.reinvite(parameter)
         else:
             parameter.opt.flag |= pj.PJSUA_CALL_NO_SDP_OFFER
             self.update(parameter)
+
+    def _send_request(self, method: str, content: Content) -> None:
+        request = pj.CallSendRequestParam()
+        request.method = method
+        fill_request(request.txOption, content)
+        self.sendRequest(request)
 
     def _on_our_transaction(self, change: Any) -> None:
         transaction, in_flight = change.tsx, self._in_flight
@@ -213,18 +237,41 @@ class PjCall(pj.Call):  # type: ignore[misc]
         if change.prevState == pj.PJSIP_TSX_STATE_NULL:
             if in_flight and is_ours and not self._own_refresh:
                 in_flight.transaction, in_flight.data = identity, to_bytes(transaction.lastTx.wholeMsg)
+                in_flight.provisional = ProvisionalResponses()
             elif transaction.method in ("INVITE", "UPDATE"):
-                self._own_refresh = identity
+                self._own_refresh, self._refresh_provisional = identity, ProvisionalResponses()
             elif transaction.method == "BYE":
                 self._arrivals.after_packet(self._on_given_up)
             elif transaction.method == "CANCEL":
                 self._arrivals.after_packet(self._on_cancelled)
         if transaction.statusCode < 200:
+            if transaction.method == "INVITE" and change.type == pj.PJSIP_EVENT_RX_MSG:
+                self._on_provisional(change.src.rdata)
             return
         if identity == self._own_refresh:
             self._own_refresh = 0
         elif in_flight and identity == in_flight.transaction:
             self._finish(final_response(change, self._arrivals, self._server))
+
+    @property
+    def _provisional(self) -> ProvisionalResponses | None:
+        """The provisional responses to the INVITE that we have open, if we have one."""
+        if self._own_refresh:
+            return self._refresh_provisional
+        sent = self._in_flight
+        return sent.provisional if sent and sent.outgoing.method == "INVITE" else None
+
+    def _on_provisional(self, rdata: Any) -> None:
+        """RFC 3262 4. pjsua2 sends the PRACK for a call's first INVITE, but not for a re-INVITE."""
+        response = self._arrivals.read(rdata)
+        rack = self._provisional.receive(response) if response and self._provisional else None
+        if rack and self._is_confirmed:
+            self._arrivals.after_packet(partial(self._send_prack, rack))
+
+    def _send_prack(self, rack: str) -> None:
+        if not self._is_gone:
+            with contextlib.suppress(pj.Error):  # the re-INVITE then fails, and that is reported
+                self._send_request("PRACK", Content((("RAck", rack),)))
 
     def _on_their_transaction(self, change: Any) -> None:
         transaction = change.tsx
@@ -251,13 +298,45 @@ class PjCall(pj.Call):  # type: ignore[misc]
         if request.method in ("BYE", "CANCEL"):
             self._farewell = request
         elif request.method in ("INFO", "MESSAGE"):
-            if self._is_known and self._arrivals.announce(request, self.name, in_dialog=True):
-                self._arrivals.events.deliver()
-                if request.method == "INFO":
-                    accept_in_dialog(rdata)
+            if self._deliver_promptly(request) and request.method == "INFO":
+                accept_in_dialog(rdata)
         elif request.method in ("INVITE", "UPDATE") and not is_bare_refresh(request):
             self._has_offer = self._has_offer and self.awaited_ref is not None
-            self._arrivals.after_packet(partial(self.offer_to_handler, request))
+            if not self._is_accepted_unasked(request):
+                self._arrivals.after_packet(partial(self.offer_to_handler, request))
+            elif self._deliver_promptly(request) and request.method == "UPDATE":
+                self._accept_update(request, rdata)
+
+    def _is_accepted_unasked(self, request: SipMessage) -> bool:
+        """pjsua2 answers an UPDATE, or a re-INVITE with no body, at once. It refuses one that crosses."""
+        ours = self._provisional
+        if request.method == "INVITE":
+            return self._is_confirmed and not (request.body or ours or self._their_invites)
+        return not request.has_sdp or not (self.awaited_ref or (ours and not ours.has_reliable_answer))
+
+    def _deliver_promptly(self, request: SipMessage) -> bool:
+        """The handler hears of the request before pjsua2 answers it, and can give the SDP for the answer."""
+        if not (self._is_known or self._in_flight):
+            return False
+        self._prompt_ref = self._arrivals.announce(request, self.name, in_dialog=True)
+        self._arrivals.after_packet(self._end_prompt)
+        self._arrivals.events.deliver()
+        return self._prompt_ref is not None
+
+    def _end_prompt(self) -> None:
+        self._prompt_ref, self._prompt_sdp = None, ""
+
+    def _accept_update(self, request: SipMessage, rdata: Any) -> None:
+        """TS 24.379 6.3.3.1.8 tells of an emergency in an UPDATE that pjsua2 may take for a faulty one.
+
+        It refuses a body without SDP. It also refuses an offer during our re-INVITE, as it has not read the
+        answer in the reliable provisional response.
+        """
+        if request.body and not request.has_sdp:
+            accept_in_dialog(rdata)
+        elif request.has_sdp and self._is_confirmed and self._provisional:
+            ours = self._prompt_sdp or self._offered_sdp or self._agreed_sdp
+            accept_in_dialog(rdata, fitted(ours, sdp_in(request)))
 
     def _finish(self, response: SipMessage) -> None:
         in_flight, self._in_flight = self._in_flight, None
@@ -266,8 +345,12 @@ class PjCall(pj.Call):  # type: ignore[misc]
         if response.status < 300:
             self._is_known = True
             self._agreed_sdp = self._offered_sdp or self._agreed_sdp
+            if response.has_sdp or not self._negotiated_lines:
+                self._negotiated_lines = media_count(self._agreed_sdp)
         self._offered_sdp = ""
-        self._report(in_flight.outgoing, response, in_flight.data)
+        self._report(
+            in_flight.outgoing, response, in_flight.data, in_flight.provisional.early_answer(response)
+        )
         if response.method == "INVITE" and response.status in TRY_AGAIN and self._is_confirmed:
             self._is_confirmed = False  # pjsua2 has given up with the offer still open, and can make no other
             self._arrivals.after_packet(partial(self._abandon, 480))
@@ -307,6 +390,12 @@ class PjCall(pj.Call):  # type: ignore[misc]
             self._on_gone(self)
             self._arrivals.after_packet(partial(destroy, self))
 
-    def _report(self, outgoing: Outgoing, response: SipMessage, request: bytes = b"") -> None:
+    def _report(
+        self,
+        outgoing: Outgoing,
+        response: SipMessage,
+        request: bytes = b"",
+        early_answer: SipMessage | None = None,
+    ) -> None:
         if outgoing.ref is not None:
-            self._arrivals.events.add(ResponseReceived(outgoing.ref, response, request))
+            self._arrivals.events.add(ResponseReceived(outgoing.ref, response, request, early_answer))

@@ -3,15 +3,15 @@
 from functools import partial
 from typing import Any
 
-from console.sip.engine.dialog import DIALOG_GONE, Outgoing
+from console.sip.common.outgoing import DIALOG_GONE, Outgoing
 from console.sip.interface import Invite, Respond, ResponseReceived, SendInDialog
+from console.sip.limits import PJSUA2_MAX_CALLS
 from console.sip.message import Peer, SipMessage
 from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import destroy, pj
 from console.sip.pjsua.call import PjCall
 from console.sip.pjsua.endings import Endings
 from console.sip.pjsua.outcomes import not_sent
-from console.sip.stacks import PJSUA2_MAX_CALLS
 from console.sip.writer import made_up
 
 _NO_FREE_SLOT = 70010  # PJ_ETOOMANY
@@ -45,6 +45,10 @@ class Calls:
 
     def awaiting(self, ref: str) -> PjCall | None:
         return next((call for call in self._calls if call.awaited_ref == ref), None)
+
+    def take_prompt_answer(self, action: Respond) -> bool:
+        """Whether a call is waiting for this inside one of pjsua2's callbacks."""
+        return any(call.take_prompt_answer(action) for call in self._calls)
 
     def respond(self, action: Respond) -> None:
         if call := self.awaiting(action.ref):

@@ -7,14 +7,13 @@ from collections import deque
 from functools import partial
 
 from console.runtime.timers import Timers
-from console.sip.engine.answer_memory import SILENCE, AnswerMemory
+from console.sip.common.answer_memory import SILENCE, AnswerMemory
 from console.sip.event_queue import EventQueue
 from console.sip.interface import ResponseReceived
-from console.sip.limits import RINGING_SECONDS
+from console.sip.limits import PJSUA2_MAX_CALLS, RINGING_SECONDS
 from console.sip.message import SipMessage, header_parameter
 from console.sip.parser import parse_message
 from console.sip.pjsua.bindings import drop_request
-from console.sip.stacks import PJSUA2_MAX_CALLS
 
 TRY_AGAIN = (401, 407, 422)
 _BYE_PATIENCE_SECONDS = 2  # three transmissions

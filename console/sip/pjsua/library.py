@@ -4,10 +4,11 @@ import contextlib
 from typing import Any, Protocol
 
 from console.sip.addresses import format_address, user_and_domain
-from console.sip.engine.context import contact_uri
-from console.sip.engine.request import registrar_uri
-from console.sip.engine.session_timer import DEFAULT_INTERVAL, MIN_INTERVAL
+from console.sip.common.context import contact_uri
+from console.sip.common.leg import registrar_uri
+from console.sip.common.session_timer import DEFAULT_INTERVAL, MIN_INTERVAL
 from console.sip.interface import AgentSettings
+from console.sip.limits import PJSUA2_MAX_CALLS
 from console.sip.message import Peer
 from console.sip.pjsua.bindings import (
     destroy,
@@ -18,7 +19,6 @@ from console.sip.pjsua.bindings import (
     pj,
 )
 from console.sip.pjsua.tap import LOG_LEVEL, Tap
-from console.sip.stacks import PJSUA2_MAX_CALLS
 
 _TRANSPORT_TYPES = {
     ("udp", False): pj.PJSIP_TRANSPORT_UDP,

@@ -5,15 +5,22 @@ from collections.abc import Iterable
 from typing import Any
 
 from console.mcptt.sdp import SDP_TYPE
-from console.sip.message import Content
+from console.sip.message import Content, SipMessage
 from console.sip.pjsua.bindings import pj
 from console.sip.writer import content_fields, one_line
 
 _MEDIA_SECTION = re.compile(r"(?m)^(?=m=)")
+_SDP = re.compile(r"(?m)^v=0\s*\n(?:[a-z]=.*\n?)*")
 
 
 def sdp_of(content: Content) -> str:
     return next((_text(part.content) for part in content.parts if part.content_type == SDP_TYPE), "")
+
+
+def sdp_in(message: SipMessage) -> str:
+    """The session description in a body. The boundary of a multipart body ends it."""
+    found = _SDP.search(_text(message.body))
+    return found[0] if found else ""
 
 
 def media_count(sdp: str) -> int:
@@ -24,12 +31,17 @@ def fitted(ours: str, offer: str) -> str:
     """Our SDP with exactly the offer's media lines (RFC 3264 6). Any other count aborts the process."""
     session, *unused = _MEDIA_SECTION.split(ours)
     for offered in _MEDIA_SECTION.split(offer)[1:]:
-        media, _, *formats = offered.splitlines()[0].split()
+        media, *port_and_formats = offered.splitlines()[0].split()
         section = next((section for section in unused if section.startswith(f"{media} ")), None)
         if section:
             unused.remove(section)
-        session += section or f"{media} 0 {' '.join(formats)}\r\n"
+        session += section or f"{media} 0 {' '.join(port_and_formats[1:])}\r\n"
     return session
+
+
+def off_hold(sdp: str) -> str:
+    """RFC 6337 5.3: an offer that the peer has asked for does not repeat the hold that the peer began."""
+    return re.sub(r"(?m)^a=(?:recvonly|inactive)\b", "a=sendrecv", sdp)
 
 
 def fill_request(option: Any, content: Content) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from console.sip.engine.client_transactions import no_answer
+from console.sip.common.client_transactions import no_answer
 from console.sip.message import Peer, SipMessage
 from console.sip.network import cannot_reach
 from console.sip.pjsua.arrivals import Arrivals

@@ -4,13 +4,15 @@ pjsua2 can neither write more than 4000 bytes nor answer a challenge to such a r
 through our own client transactions, on pjsua2's socket.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from console.sip.common.client_transactions import ClientTransactions
+from console.sip.common.leg import Leg
+from console.sip.common.request import Request
 from console.sip.digest import Realm
-from console.sip.engine.client_transactions import ClientTransactions
-from console.sip.engine.request import Leg, Request
 from console.sip.interface import Register, ResponseReceived, SendRequest
 from console.sip.message import Content, Peer, SipMessage
 from console.sip.parser import parse_message, whole_number
@@ -115,7 +117,7 @@ class Requests:
         """RFC 3261 22.2: the answer to a challenge keeps the Call-ID, and counts the CSeq on."""
         call_id, local, remote = (request.header(name) for name in ("call-id", "from", "to"))
         sequence = whole_number(request.header("cseq")) or 0
-        return Leg(self._server, call_id, local, remote, request.uri, sequence=sequence)
+        return Leg(self._server, call_id, local, remote, request.uri, sequences=itertools.count(sequence + 1))
 
     def _report(self, ref: str, response: SipMessage, request: bytes = b"") -> None:
         self._arrivals.events.add(ResponseReceived(ref, response, request))

@@ -6,8 +6,8 @@ import time
 from collections import deque
 from typing import Any, assert_never
 
-from console.sip.engine.client_transactions import ClientTransactions
-from console.sip.engine.context import Context, Transmit
+from console.sip.common.client_transactions import ClientTransactions
+from console.sip.common.context import Context, Transmit
 from console.sip.event_queue import EventQueue
 from console.sip.interface import (
     NO_CONTENT,
@@ -78,7 +78,9 @@ class Session:
         self._set_tick()
 
     def perform(self, action: Action) -> None:
-        if isinstance(action, Respond) and not self._calls.awaiting(action.ref):
+        if isinstance(action, Respond) and (
+            self._calls.take_prompt_answer(action) or not self._calls.awaiting(action.ref)
+        ):
             return
         self._actions.append(action)
         if not self._is_busy:

@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from console.runtime.timers import Timers
+from console.sip.common.answer_memory import Answer, AnswerMemory
 from console.sip.engine import intake
-from console.sip.engine.answer_memory import Answer, AnswerMemory
 from console.sip.interface import (
     AckReceived,
     DialogEnded,

@@ -50,8 +50,19 @@ class Bench:
     def __init__(self, stack):
         self.stack = stack
         self.events = Events()
+        self.on_event = lambda event: None
         self.agent = None
         self._peers = []
+
+    def answer_at_once(self, content):
+        """From now on the handler accepts each request as it hears of it, as the client does."""
+        self.on_event = lambda event: (
+            isinstance(event, RequestReceived) and self.perform(Respond(event.ref, 200, content))
+        )
+
+    def _handle(self, event):
+        self.events(event)
+        self.on_event(event)
 
     async def new_peer(self, *arguments, **options):
         self._peers.append(await ScriptedPeer.start(*arguments, **options))
@@ -64,7 +75,7 @@ class Bench:
         servers += [Peer(transport, standby.host, standby.port)] if standby else []
         usual = {"listen": ("0.0.0.0", 0), "contact_parameters": FEATURE_TAGS, "password": PASSWORD}
         settings = AgentSettings(DESK, servers=tuple(servers), **usual | settings)
-        self.agent = await open_agent(self.stack, settings, lambda event: self.events(event))
+        self.agent = await open_agent(self.stack, settings, self._handle)
         self.perform = self.agent.perform
         for each in self._peers:
             each.remote = self.agent.address

@@ -1,75 +1,17 @@
-"""One request of ours, to its final response: digest, ACK and CANCEL (RFC 3261 8.1, 9.1, 13.2)."""
+"""One request of ours, to its final response: digest, PRACK, ACK and CANCEL (RFC 3261 8.1, 9.1, 13.2)."""
 
-import re
 import secrets
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from console.sip.addresses import bracketed, user_and_domain
+from console.sip.common.client_transactions import ClientTransaction, ClientTransactions, State
+from console.sip.common.leg import Leg
+from console.sip.common.provisional import MAX_FORKS, ProvisionalResponses
 from console.sip.digest import Realm
-from console.sip.engine.client_transactions import ClientTransaction, ClientTransactions, State
 from console.sip.interface import NO_CONTENT
 from console.sip.limits import RINGING_SECONDS, TRANSACTION_SECONDS
-from console.sip.message import Content, Peer, SipMessage, address_uri, header_parameter
+from console.sip.message import Content, SipMessage, header_parameter
 from console.sip.writer import made_up, write_message
-
-_MAX_FORKS = 8
-_LOOSE_ROUTE = re.compile(r";\s*lr(?:[;=]|$)", re.IGNORECASE)
-
-
-def registrar_uri(identity: str, server: Peer) -> str:
-    return f"sip:{user_and_domain(identity)[1] or bracketed(server.host)}"
-
-
-@dataclass
-class Leg:
-    """How the requests of a dialog, or a request outside one, are addressed (RFC 3261 12.1)."""
-
-    peer: Peer
-    call_id: str
-    local: str  # the From header, with its tag
-    remote: str  # the To header
-    target: str
-    routes: Sequence[str] = ()
-    sequence: int = 0
-
-    @classmethod
-    def towards(cls, peer: Peer, identity: str, uri: str, to: str, routes: Sequence[str]) -> "Leg":
-        return cls(
-            peer, secrets.token_hex(12), f"<{identity}>;tag={secrets.token_hex(6)}", f"<{to}>", uri, routes
-        )
-
-    @classmethod
-    def to_registrar(cls, server: Peer, identity: str) -> "Leg":
-        return cls.towards(server, identity, registrar_uri(identity, server), identity, ())
-
-    @classmethod
-    def answering(cls, request: SipMessage, tag: str, peer: Peer) -> "Leg":
-        remote = request.header("from")
-        target = address_uri(request.header("contact") or remote)
-        local = f"{request.header('to')};tag={tag}"
-        return cls(peer, request.header("call-id"), local, remote, target, request.values("record-route"))
-
-    @property
-    def remote_tag(self) -> str | None:
-        return header_parameter(self.remote, "tag")
-
-    def establish(self, message: SipMessage) -> None:
-        """From the 2xx to our first request, or from a NOTIFY that overtook it."""
-        recorded = message.values("record-route")
-        self.remote = message.header("to" if message.status else "from")
-        self.routes = recorded[::-1] if message.status else recorded
-        self.retarget(message)
-
-    def retarget(self, message: SipMessage) -> None:
-        self.target = address_uri(message.header("contact")) or self.target
-
-    def routing(self) -> tuple[str, list[str]]:
-        """The Request-URI and the Route headers (12.2.1.1)."""
-        uri, routes = self.target, self.routes
-        if routes and not _LOOSE_ROUTE.search(address_uri(routes[0])):
-            uri, routes = address_uri(routes[0]), [*routes[1:], f"<{self.target}>"]
-        return uri.partition("?")[0].replace(" ", "%20"), [f"Route: {route}" for route in routes]
 
 
 def _ignore(*_: object) -> None:
@@ -87,11 +29,12 @@ class Request:
         on_final: Callable[[SipMessage, bytes], None] = _ignore,
         on_progress: Callable[[], None] = _ignore,
         challenges: Sequence[Realm] = (),  # those that an earlier sender of this request has had
+        ack: Content = NO_CONTENT,
     ) -> None:
         self.method = method
         self._transactions = transactions
         self._context = transactions.context
-        self._leg, self._lines, self._content = leg, lines, content
+        self._leg, self._lines, self._content, self._ack = leg, lines, content, ack
         self._on_final, self._on_progress = on_final, on_progress
         self._starts_dialog = leg.remote_tag is None
         self._challenges = list(challenges)
@@ -105,6 +48,10 @@ class Request:
     @property
     def has_arrived(self) -> bool:
         return self._attempt.transaction.state not in (State.CALLING, State.TRYING)
+
+    @property
+    def provisional(self) -> ProvisionalResponses:
+        return self._attempt.provisional
 
     def abandon(self) -> None:
         """Only a 2xx to INVITE is still reported. A new call is cancelled, or ended if it is answered."""
@@ -124,6 +71,7 @@ class Request:
 
     def _receive(self, attempt: "_Attempt", response: SipMessage) -> None:
         if response.status < 200:
+            self._acknowledge_provisional(attempt, response)
             self._progress(attempt)
             return
         if self.method == "INVITE" and response.raw:
@@ -142,6 +90,15 @@ class Request:
         else:
             self._is_finished = True
             self._on_final(response, self.data)
+
+    def _acknowledge_provisional(self, attempt: "_Attempt", response: SipMessage) -> None:
+        """RFC 3262 4: a reliable provisional response gets a PRACK, in the early dialog that it makes."""
+        if self.method == "INVITE" and (rack := attempt.provisional.receive(response)):
+            leg = replace(self._leg)
+            if self._starts_dialog:
+                leg.establish(response)
+            leg.retarget(response)
+            Request(self._transactions, leg, "PRACK", [f"RAck: {rack}"])
 
     def _progress(self, attempt: "_Attempt") -> None:
         if self._is_cancelled:
@@ -162,13 +119,13 @@ class Request:
         tag = header_parameter(response.header("to"), "tag")
         if tag in attempt.acks:
             self._context.transmit(attempt.acks[tag], self._leg.peer)
-        elif len(attempt.acks) < _MAX_FORKS:
+        elif len(attempt.acks) < MAX_FORKS:
             unwanted = self._starts_dialog and self._is_finished  # cancelled, or a second fork (13.2.2.4)
             leg = replace(self._leg) if unwanted else self._leg
             if self._starts_dialog:
                 leg.establish(response)
             leg.retarget(response)
-            attempt.acknowledge_success(leg, tag)
+            attempt.acknowledge_success(leg, tag, self._ack)
             if unwanted:
                 Request(self._transactions, leg, "BYE")
 
@@ -185,7 +142,8 @@ class _Attempt:
         content: Content,
         on_response: Callable[["_Attempt", SipMessage], None],
     ) -> None:
-        leg.sequence += 1
+        self._sequence = next(leg.sequences)
+        self.provisional = ProvisionalResponses()
         self.acks: dict[str | None, bytes] = {}
         self.is_ringing = False
         self._transactions = transactions
@@ -214,9 +172,9 @@ class _Attempt:
         head = self._head("ACK", replace(self._leg, remote=response.header("to")), self._branch)
         self._context.transmit(write_message(head, NO_CONTENT), self._leg.peer)
 
-    def acknowledge_success(self, leg: Leg, tag: str | None) -> None:
+    def acknowledge_success(self, leg: Leg, tag: str | None, content: Content) -> None:
         head = self._head("ACK", leg, _new_branch())
-        self.acks[tag] = write_message([*head, *self._credentials], NO_CONTENT)
+        self.acks[tag] = write_message([*head, *self._credentials], content)
         self._context.transmit(self.acks[tag], leg.peer)
 
     def _receive(self, response: SipMessage) -> None:
@@ -234,7 +192,7 @@ class _Attempt:
             f"From: {leg.local}",
             f"To: {leg.remote}",
             f"Call-ID: {leg.call_id}",
-            f"CSeq: {self._leg.sequence} {method}",
+            f"CSeq: {self._sequence} {method}",
         ]
 
 

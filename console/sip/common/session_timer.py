@@ -43,7 +43,7 @@ class SessionTimer:
     def request_lines(self) -> list[str]:
         refresher = {None: "", True: ";refresher=uac", False: ";refresher=uas"}[self._we_refresh]
         minimum = [f"Min-SE: {self._minimum}"] if self._minimum else []
-        return ["Supported: timer", f"Session-Expires: {self.interval}{refresher}", *minimum]
+        return [f"Session-Expires: {self.interval}{refresher}", *minimum]
 
     def raise_interval(self, response: SipMessage) -> bool:
         """Whether this is a 422 that another attempt can satisfy (7.3)."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 
 from console.sip.addresses import format_address
-from console.sip.engine.context import Context
+from console.sip.common.context import Context
 from console.sip.limits import T1, T2, TRANSACTION_SECONDS
 from console.sip.message import Peer, SipMessage, header_parameter
 from console.sip.writer import made_up
