@@ -49,7 +49,7 @@ def test_an_alert_reaches_the_other_members_with_organisation_and_is_confirmed(e
         DESK1,
         DESK2,
         FIRE,
-        "Control ChannelState",
+        "Control Room",
     )
     assert indicators(notice) == (None, True, None)
     assert (b"mcpttBoolean" in notice.body) == (edition == "published")
