@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from console.mcptt.identity import Identity
-from console.mcptt.sdp import Codec, MediaPorts, Sdp
+from console.mcptt.sdp import Agreement, Codec, MediaPorts, Sdp
 from console.mcptt.terms import CallType, Channel, Priority
 
 
@@ -14,9 +14,31 @@ class OpenStream:
     ports: MediaPorts
     channel: Channel | None  # None: a pre-established session that is not in use
     remote: Sdp
-    codec: Codec
+    codec: Codec  # to send
     priority: Priority = Priority.NORMAL
     pre_established: bool = False
+    receivable: tuple[Codec, ...] = ()  # what may arrive besides `codec`
+    signalling_host: str = ""  # media may come from here as well as from the hosts in `remote`
+
+    @classmethod
+    def agreed(
+        cls,
+        ports: MediaPorts,
+        channel: Channel | None,
+        agreement: Agreement,
+        priority: Priority = Priority.NORMAL,
+        pre_established: bool = False,
+    ) -> "OpenStream":
+        return cls(
+            ports,
+            channel,
+            agreement.remote,
+            agreement.codec,
+            priority,
+            pre_established,
+            agreement.receivable,
+            agreement.signalling_host,
+        )
 
 
 @dataclass(frozen=True)

@@ -62,17 +62,19 @@ class EngineClient:
         slots: int,
         recordings: Path,
         on_event: Callable[[VoiceEvent], None],
+        listen_host: str = "",
+        server_hosts: Sequence[str] = (),
     ) -> "EngineClient":
         """Returns before the engine is up; what is asked or arrives meanwhile waits for it."""
         ports, sockets = [], []
         with ExitStack() as opened:
             for _ in range(slots):
-                pair, *bound = bind_ports(host)
-                ports.append(pair)
+                pair, *bound = bind_ports(listen_host or host)
+                ports.append(pair._replace(host=host))
                 sockets += [opened.enter_context(each) for each in bound]
             opened.pop_all()
         return cls(
-            engine_messages.Setup(media, user, tuple(ports), recordings.absolute(), ()), sockets, on_event
+            engine_messages.Setup(media, user, tuple(ports), recordings.absolute(), (), tuple(server_hosts)), sockets, on_event
         )
 
     @property

@@ -25,6 +25,7 @@ class Setup:
     recordings: Path
     # The control socket, then each slot's speech and floor sockets: a descriptor, or Windows' share of one.
     sockets: tuple[int | bytes, ...]
+    server_hosts: tuple[str, ...] = ()  # media may come from these, whatever host a call's SDP names
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,12 @@
 """A position's side of the voice engine: what is keyed, heard and sounded, and what the log is told of it."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 from console.client import commands
 from console.client.alarm import Condition
-from console.client.core import Client
+from console.client.core import SPARE_PORTS, Client
 from console.client.events import EventKind
 from console.client.states import CallState
 from console.errors import CommandRefused
@@ -20,6 +22,9 @@ from console.media.interface import (
     Transmit,
     VoiceEvent,
 )
+from console.settings.model import Settings
+from console.sip.addresses import parse_address
+from console.sip.network import is_loopback, is_wildcard
 
 _TONES = {
     Condition.EMERGENCY: Tone.EMERGENCY,
@@ -29,6 +34,27 @@ _TONES = {
     Condition.LINK_LOST: Tone.FAULT,
     Condition.JOURNAL_FAILED: Tone.FAULT,
 }
+
+
+async def start_sound_engine(
+    settings: Settings, own_host: str, data_dir: Path, on_event: Callable[[VoiceEvent], None]
+) -> EngineClient:
+    """`own_host` is for the SDP. The sockets are not tied to it, as the computer's address may change."""
+    server = settings.server
+    servers = [parse_address(text, 0)[0] for text in (server.address, server.standby) if text]
+    listen = parse_address(settings.sip.listen, 0)[0]
+    if all(map(is_loopback, servers)) and (is_wildcard(listen) or is_loopback(listen)):
+        listen = own_host
+    return await EngineClient.start(
+        settings.media,
+        settings.user.mcptt_id,
+        own_host,
+        settings.sip.max_calls + SPARE_PORTS,
+        data_dir / ("training-recordings" if server.training else "recordings"),
+        on_event,
+        listen_host=listen,
+        server_hosts=(*servers, *(parse_address(text, 0)[0] for text in server.accept_from)),
+    )
 
 
 class AudioControl:
