@@ -74,7 +74,9 @@ class EngineClient:
                 sockets += [opened.enter_context(each) for each in bound]
             opened.pop_all()
         return cls(
-            engine_messages.Setup(media, user, tuple(ports), recordings.absolute(), (), tuple(server_hosts)), sockets, on_event
+            engine_messages.Setup(media, user, tuple(ports), recordings.absolute(), (), tuple(server_hosts)),
+            sockets,
+            on_event,
         )
 
     @property

@@ -91,7 +91,7 @@ class AudioControl:
             if (value := getattr(command, name)) is not None
         }
         self._listening[channel] = replace(self.listening(channel), **changes)
-        self._client.context.line(channel)
+        self._client.context.mark_changed(channel)
 
     def recall(self, command: commands.Recall) -> None:
         if self._voice.recording_file(command.recording) is None:
@@ -154,7 +154,7 @@ class AudioControl:
         before = self._floors.pop(channel, FloorView())
         if floor != FloorView():
             self._floors[channel] = floor
-        context.line(channel)
+        context.mark_changed(channel)
         self._client.note_speech(channel)
         if floor.talker:
             names.heard(floor.talker, context.wall)

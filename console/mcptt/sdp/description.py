@@ -43,6 +43,7 @@ class Sdp:
     wants_rtcp: bool = True  # false if its bandwidth is set to nothing (RFC 3556)
     # Payload types of `codecs` that have an option which we cannot decode, each with that option.
     unsupported: tuple[tuple[int, str], ...] = ()
+    unmapped: tuple[int, ...] = ()  # dynamic payload types that have neither an rtpmap nor an fmtp
     # The same description with each of its other audio lines taken as the speech.
     alternatives: tuple["Sdp", ...] = field(default=(), compare=False, repr=False)
 
@@ -83,7 +84,9 @@ class Sdp:
     def usable_codecs(self, codec_names: Sequence[str]) -> tuple[Codec, ...]:
         unsupported = dict(self.unsupported)
         return tuple(
-            codec for codec in self.codecs if codec.name in codec_names and codec.payload_type not in unsupported
+            codec
+            for codec in self.codecs
+            if codec.name in codec_names and codec.payload_type not in unsupported
         )
 
     def first_codec(self, codec_names: Sequence[str]) -> Codec | None:

@@ -81,10 +81,12 @@ class MediaSession:
     def receive_answer(self, answer: Sdp | None, signalling_host: str = "") -> bool:
         """RFC 3264 7. False if there is no sound, and `problem` then says why. None changes nothing."""
         if answer is not None:
-            answer = answer.choose_speech_line(self._codec_names)
+            answer = self._with_our_meanings(answer.choose_speech_line(self._codec_names))
             if codec := self._codec_for(answer):
                 self._agree(answer, codec, signalling_host)
-                self.problem = "" if answer.ports.speech else "The server refused the speech line of the call."
+                self.problem = (
+                    "" if answer.ports.speech else "The server refused the speech line of the call."
+                )
             else:
                 self.problem = self._why_no_codec(answer)
         return not self.problem
@@ -109,6 +111,13 @@ class MediaSession:
         self._local = replace(self._local, ports=self._local.ports._replace(host=self._ports.host))
         return self._write()
 
+    def _with_our_meanings(self, answer: Sdp) -> Sdp:
+        """A payload type that an answer repeats without an rtpmap means what it meant in our offer."""
+        offered = {
+            each.payload_type: each for each in self._local.codecs if each.payload_type in answer.unmapped
+        }
+        return replace(answer, codecs=tuple(offered.get(each.payload_type, each) for each in answer.codecs))
+
     def _codec_for(self, remote: Sdp) -> Codec | None:
         """The other end's first choice among ours. On a line with port 0 the formats mean nothing."""
         codec = remote.first_codec(self._codec_names)
@@ -117,10 +126,12 @@ class MediaSession:
         return codec
 
     def _compose_answer(self, offer: Sdp, codec: Codec) -> Sdp:
-        """TS 24.380 14.3: only options that were offered. The server lowers the priority to the user's own."""
+        """TS 24.380 14.3: only options that were offered. The server lowers the priority to the user's."""
         if self._renumbers and codec.payload_type in DYNAMIC_TYPES:
             self._their_types |= {each.payload_type: each for each in offer.codecs}
-            codec = codec._replace(payload_type=self._number_for(codec, self._our_types) or codec.payload_type)
+            codec = codec._replace(
+                payload_type=self._number_for(codec, self._our_types) or codec.payload_type
+            )
         priority = offer.floor_priority
         if self._is_server and priority is not None and self._floor_priority is not None:
             priority = min(priority, self._floor_priority)
@@ -157,7 +168,9 @@ class MediaSession:
         self._their_types |= {each.payload_type: each for each in remote.codecs}
         theirs = {each.payload_type: each for each in remote.usable_codecs((*self._codec_names, *NOT_SPEECH))}
         self._their_usable |= theirs
-        self._their_usable = {n: each for n, each in self._their_usable.items() if n not in dict(remote.unsupported)}
+        self._their_usable = {
+            n: each for n, each in self._their_usable.items() if n not in dict(remote.unsupported)
+        }
         # RFC 3264 5.1: a packet bears the receiver's number for its codec. Many peers use their own, so those
         # count too, wherever they do not clash with ours for a codec that both ends have.
         receivable = self._our_types | self._their_usable
@@ -182,7 +195,9 @@ class MediaSession:
         options = dict(remote.unsupported)
         speech = [codec for codec in remote.codecs if codec.name not in NOT_SPEECH]
         names = dict.fromkeys(
-            f"{codec.name} with {options[codec.payload_type]}" if codec.payload_type in options else codec.name
+            f"{codec.name} with {options[codec.payload_type]}"
+            if codec.payload_type in options
+            else codec.name
             for codec in speech
         )
         cure = next((codec.name for codec in remote.usable_codecs(tuple(CODECS))), None)

@@ -61,7 +61,9 @@ def _media_line(section: str) -> _MediaLine:
 
 
 def _describe(session: str, lines: list[_MediaLine], speech: _MediaLine) -> Sdp:
-    floor = min((line for line in lines if line.is_floor_control), key=lambda line: not line.port, default=None)
+    floor = min(
+        (line for line in lines if line.is_floor_control), key=lambda line: not line.port, default=None
+    )
     host = _host(speech, session) or NO_HOST[0]
     floor_host = _host(floor, session) if floor else ""
     options = _format_options(floor.text if floor else "", "MCPTT")
@@ -78,7 +80,9 @@ def _describe(session: str, lines: list[_MediaLine], speech: _MediaLine) -> Sdp:
         granted="mc_granted" in options,
         floor_ssrc=_number(options.get("mc_floor_ssrc", "")),
         direction=_find(r"a=(sendrecv|sendonly|recvonly|inactive)\s*$", in_force).lower() or "sendrecv",
-        layout=tuple("speech" if line is speech else "floor" if line is floor else line.refused for line in lines),
+        layout=tuple(
+            "speech" if line is speech else "floor" if line is floor else line.refused for line in lines
+        ),
         floor_host="" if floor_host == host else floor_host,
         profile=speech.profile.upper(),
         ptime=_number(_find(r"a=ptime: *([0-9]+)", in_force)) or 20,
@@ -87,8 +91,15 @@ def _describe(session: str, lines: list[_MediaLine], speech: _MediaLine) -> Sdp:
         rtcp_port=rtcp_port if rtcp_port and rtcp_port < 2**16 else None,
         rtcp_mux=bool(_find(r"a=(rtcp-mux)\s*$", speech.text)),
         wants_rtcp=not _find(r"b=RS:([0-9]+)", in_force) == _find(r"b=RR:([0-9]+)", in_force) == "0",
+        unmapped=tuple(
+            number
+            for number in DYNAMIC_TYPES
+            if number in numbers and not _find(rf"a=(rtpmap|fmtp): *{number} ", speech.text)
+        ),
         unsupported=tuple(
-            (codec.payload_type, option) for codec in codecs if (option := _unsupported_option(speech.text, codec))
+            (codec.payload_type, option)
+            for codec in codecs
+            if (option := _unsupported_option(speech.text, codec))
         ),
     )
 

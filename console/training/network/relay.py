@@ -17,6 +17,7 @@ from console.media.stream.rtp import parse_rtp
 from console.server.floor.core import FloorServer
 from console.server.floor.leg import Leg
 from console.server.media_plane import CloseLeg, JoinSession, MediaDirective, MediaEvent, OpenLeg
+from console.server.world import Quirk
 from console.training.network.relay_timers import LoopTimers
 from console.training.network.transcoder import Transcoder
 
@@ -42,7 +43,10 @@ class LocalPeer(Protocol):
 class MediaRelay:
     """Events come from the event loop, never from within `apply`."""
 
-    def __init__(self, host: str, on_event: Callable[[MediaEvent], None], talk_limit: float) -> None:
+    def __init__(
+        self, host: str, on_event: Callable[[MediaEvent], None], talk_limit: float, quirks: frozenset[Quirk]
+    ) -> None:
+        self.floor_host = ""  # where floor control has an address of its own
         self.ports, *self._sockets = bind_ports(host)
         self.timers = LoopTimers()
         self._loop = asyncio.get_running_loop()
@@ -63,9 +67,13 @@ class MediaRelay:
 
     @classmethod
     async def start(
-        cls, host: str, on_event: Callable[[MediaEvent], None], talk_limit: float
+        cls,
+        host: str,
+        on_event: Callable[[MediaEvent], None],
+        talk_limit: float,
+        quirks: frozenset[Quirk] = frozenset(),
     ) -> "MediaRelay":
-        relay = cls(host, on_event, talk_limit)
+        relay = cls(host, on_event, talk_limit, quirks)
         with suppress(OSError):  # more than the system allows
             relay._sockets[0].setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SPEECH_BUFFER)
         for is_floor, sock in zip((False, True), relay._sockets, strict=True):
