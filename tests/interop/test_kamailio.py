@@ -24,7 +24,7 @@ TOKEN = "eyJhbGciOiJub25lIn0.c2VjcmV0LWNsYWltcw.c2lnbmF0dXJl"
 
 
 def account(number=1):
-    return {"mcptt_id": f"sip:desk{number}@example.org", "sip_uri": f"sip:desk{number}@example.org"}
+    return {"mcptt_id": f"sip:desk{number}@example.org", "sip_uri": f"sip:seat{number}@example.org"}
 
 
 @pytest.fixture(autouse=True)
@@ -149,8 +149,8 @@ async def test_the_standby_takes_over_in_mid_emergency(tmp_path, rig, authority,
         rig.act(Identity(ENGINE2), DeclareAlert(Identity(CHAT)))  # which no desk can hear yet
         await until(lambda: all(desk.told("link_lost") for desk in desks), seconds=15)
         for number, desk in enumerate(desks, 1):
-            await until(lambda number=number: f"authenticated INVITE of desk{number}" in standby.log())
-            assert f"desk{number} published presence" in standby.log()
+            await until(lambda number=number: f"authenticated INVITE of seat{number}" in standby.log())
+            assert f"seat{number} published presence" in standby.log()
             await desk.reaches(link="registered")
             await desk.reaches(FIRE, in_call=True, meg="in-progress", alerts=[ENGINE7])
             await desk.reaches(CHAT, alerts=[ENGINE2])
