@@ -19,6 +19,7 @@ RANGES = {
     "server.register_seconds": (1, 7 * 86400),
     "sip.max_calls": (1, 256),
     "media.unselected_volume": (0, 1),
+    "media.floor_priority": (0, 255),
     "media.recall_hours": (0, 24 * 366),
     "media.recall_megabytes": (0, 1_000_000),
     "alarms.escalate_seconds": (0, 3600),

@@ -64,6 +64,7 @@ class Media(Section, frozen=True):
     ptt_key: str = "F12"
     ptt_mode: Literal["hold", "toggle"] = "hold"
     ptt_global: bool = False  # the talk key works while another program has the keyboard
+    floor_priority: int = 15  # the highest that the desk asks for (mc_priority); 0 asks for none
     recall_hours: float = 24
     recall_megabytes: float = 500
 
