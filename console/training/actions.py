@@ -82,4 +82,5 @@ class NetworkStatus(msgspec.Struct, frozen=True):
         return self.channels
 
 
-Standing, Truth = ChannelStatus, NetworkStatus
+Standing = ChannelStatus
+Truth = NetworkStatus

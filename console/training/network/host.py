@@ -103,8 +103,8 @@ class TrainingNetwork:
             case actions.SetCongestion():
                 context.congested = action.congested
             case actions.ExpireEmergency():
-                channel = context.groups[self.world.group_named(action.group).id]
-                self._step(lambda: self._server.controlling.expire_emergency(channel))
+                group = context.groups[self.world.group_named(action.group).id]
+                self._step(lambda: self._server.controlling.expire_emergency(group))
 
     def truth(self) -> actions.NetworkStatus:
         standing = tuple(
