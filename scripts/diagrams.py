@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from console.client.alarms import annex_g, board
+from console.client.alarms import board
 from console.client.floor import states
+from console.client.state import annex_g, call_life, request_life
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "state-machines.md"
 
@@ -17,9 +18,11 @@ Transitions that change no state are left out.
 """
 _MACHINES: list[tuple[str, str, Mapping[Any, Mapping[Any, Any]]]] = [
     ("An alarm", "console/client/alarms/board.py", board.LIFE_CYCLE),
-    ("Our own alert: MEA and MPEA", "console/client/alarms/annex_g.py", annex_g.ALERT),
-    ("A group or private line: MEG, MIG and MEPP", "console/client/alarms/annex_g.py", annex_g.CHANNEL),
-    ("Our own priority call: MEGC, MIGC and MEPC", "console/client/alarms/annex_g.py", annex_g.REQUEST),
+    ("A request of ours", "console/client/state/request_life.py", request_life.REQUEST_LIFE),
+    ("A call", "console/client/state/call_life.py", call_life.CALL_LIFE),
+    ("Our own alert: MEA and MPEA", "console/client/state/annex_g.py", annex_g.ALERT),
+    ("A group or private line: MEG, MIG and MEPP", "console/client/state/annex_g.py", annex_g.CHANNEL),
+    ("Our own priority call: MEGC, MIGC and MEPC", "console/client/state/annex_g.py", annex_g.REQUEST),
     ("The floor participant", "console/client/floor/states.py", states.TRANSITIONS),
 ]
 

@@ -6,12 +6,15 @@ from console.client.alarm import Alarm, Condition
 from console.client.alarms.board import AlarmBoard
 from console.client.directory import Directory
 from console.client.events import Event, EventKind
-from console.client.line import Line
 from console.client.media_plane import StreamDirective
+from console.client.state.call_life import CALL_LIFE, CallEvent
+from console.client.state.line import Line
+from console.client.state.request import Request
+from console.client.state.request_life import REQUEST_LIFE, RequestEvent, RequestPhase
 from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
-from console.mcptt.terms import CallType, Channel, Coordinate, Priority
+from console.mcptt.terms import AlertForm, CallType, Channel, Coordinate, Priority
 from console.runtime.timers import Timers
 from console.settings.model import Settings
 from console.sip.expectations import Expectations
@@ -34,6 +37,7 @@ class Context(Expectations):
         self.location = None if latitude is None or longitude is None else Coordinate(latitude, longitude)
         self.timers = Timers()
         self.wall = 0.0
+        self.registered = False  # whether the link is up
         self.board = AlarmBoard()
         self.directory = Directory(settings)
         self.lines = {
@@ -49,29 +53,61 @@ class Context(Expectations):
     def times(self) -> tuple[float, float]:
         return self.wall, self.timers.now
 
-    def line(self, channel: Channel) -> Line:
-        """The line of `channel`, marked as changed."""
-        line = self.lines.get(channel)
-        if line is None:
-            line = self.lines[channel] = Line(
-                channel, CallType.PRIVATE if channel.private else CallType.PREARRANGED
-            )
-        self.board.changed.add(line.channel)
-        return line
+    def line_or_blank(self, channel: Channel) -> Line:
+        """The line of `channel`, or one as it would be made. Nothing is kept."""
+        if line := self.lines.get(channel):
+            return line
+        ad_hoc = any(AlertForm.ADHOC in alarm.forms for alarm in self.board.standing(channel))
+        return Line(channel, CallType.PRIVATE if channel.private else CallType.PREARRANGED, ad_hoc=ad_hoc)
 
     def ensure_line(self, channel: Channel) -> Line:
-        return self.line(channel)
+        """Makes the line if there is none. `Client.take` drops it again once nothing happens on it."""
+        if channel not in self.lines:
+            self.lines[channel] = self.line_or_blank(channel)
+            self.mark_changed(channel)
+        return self.lines[channel]
+
+    def line(self, channel: Channel) -> Line:
+        self.mark_changed(channel)
+        return self.ensure_line(channel)
 
     def mark_changed(self, channel: Channel) -> None:
+        """`Client.take` will send the channel's next request, and have its panel redrawn."""
         self.board.changed.add(channel)
+
+    def add_request(self, request: Request, *, first: bool = False) -> None:
+        requests = self.ensure_line(request.channel).requests
+        requests.insert(0 if first else len(requests), request)
+        self.mark_changed(request.channel)
+
+    def move_request(self, request: Request, event: RequestEvent) -> None:
+        """The one place where a request changes phase. The timer named by it ends with the phase."""
+        request.phase = REQUEST_LIFE[request.phase][event]
+        self.timers.stop(request)
+        self.mark_changed(request.channel)
+        if request.phase is RequestPhase.DONE:
+            self.lines[request.channel].requests.remove(request)
+
+    def move_call(self, line: Line, event: CallEvent) -> None:
+        """The one place where a call changes phase. The timer named by the line ends with the phase."""
+        before, line.phase = line.phase, CALL_LIFE[line.phase].get(event, line.phase)
+        if line.phase is not before:
+            self.timers.stop(line)
+            self.mark_changed(line.channel)
 
     def show(self, channel: Channel, notice: str) -> None:
         """Put a sentence on the channel's panel for a while; an empty one removes it."""
-        self.line(channel).notice = notice
+        self.ensure_line(channel).notice = notice
+        self.mark_changed(channel)
         if notice:
             self.timers.start(("notice", channel), NOTICE_SECONDS, lambda: self.show(channel, ""))
         else:
             self.timers.stop(("notice", channel))
+
+    def warn(self, channel: Channel, text: str) -> None:
+        """Say it on the channel's panel and in the log."""
+        self.show(channel, text)
+        self.emit(EventKind.WARNING, text, channel)
 
     def priority(self, channel: Channel) -> Priority:
         if self.board.stands(channel, Condition.EMERGENCY):
@@ -81,6 +117,10 @@ class Context(Expectations):
             if self.board.stands(channel, Condition.IMMINENT_PERIL)
             else Priority.NORMAL
         )
+
+    def has_priority(self, channel: Channel) -> bool:
+        """Whether an emergency or imminent peril stands there."""
+        return self.priority(channel) is not Priority.NORMAL
 
     def info_part(self, info: McpttInfo) -> Part:
         values = self.settings.server.xml_values

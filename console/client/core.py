@@ -4,31 +4,38 @@ import random
 from collections.abc import Iterable, Sequence
 
 from console.client import commands
-from console.client.alarm import Alarm, Condition
-from console.client.alarms import operator_actions
+from console.client.alarm import Alarm
+from console.client.alarms import escalation, operator_actions
 from console.client.alarms.board import FAULTS, AlarmBoard
-from console.client.alarms.notifications import Notification, channel_of
+from console.client.alarms.notifications import Notification
+from console.client.alarms.reading import channel_of, says_nothing
+from console.client.calls.control import CallControl
+from console.client.calls.in_dialog import InDialogRequests
 from console.client.calls.incoming import IncomingCalls
 from console.client.calls.legs import Legs
-from console.client.calls.outgoing import Calls
+from console.client.calls.outgoing import OutgoingCalls
 from console.client.calls.pre_established import PreEstablishedSession
 from console.client.context import Context, Output
 from console.client.directory import Directory
 from console.client.events import EventKind
-from console.client.line import Line
-from console.client.link.affiliation import Affiliation
-from console.client.link.supervision import Link
+from console.client.intake import CommandIntake, withdrawal
+from console.client.link.supervision import LinkSupervisor
 from console.client.media_plane import SessionConnected, SessionEvent
-from console.client.requests.intake import Requests
-from console.client.requests.messages import Alerts
+from console.client.requests import repeats
+from console.client.requests.messages import MessageRequests
 from console.client.requests.rights import denials
+from console.client.requests.sending import settle_states
+from console.client.services.location import send_report, take_location_message
+from console.client.state.call_life import CallPhase
+from console.client.state.line import Line
+from console.client.state.request import Carrier
 from console.client.states import CallState, LinkState
 from console.client.view import ChannelView
 from console.errors import CommandRefused
 from console.mcptt.bodies import Bodies
 from console.mcptt.info import McpttInfo
 from console.mcptt.sdp import MediaPorts
-from console.mcptt.terms import CallType, Channel, Coordinate, Priority
+from console.mcptt.terms import Channel, Coordinate, Priority
 from console.settings.model import Settings
 from console.sip import interface as sip
 from console.sip.message import Content, SipMessage
@@ -49,16 +56,23 @@ class Client:
         keep_alive: bool = True,
     ) -> None:
         context = self.context = Context(settings, client_id)
-        self._affiliation = Affiliation(context, access_token, subscribe=subscribe)
-        self.link = Link(context, self._affiliation, self._on_link_change, keep_alive=keep_alive)
-        self._legs = Legs(context, ports, codecs)
-        self._session = PreEstablishedSession(context, self._legs)
-        self._alerts = Alerts(context, self._may_send)
-        self._calls = Calls(context, self._legs, self._session, self._may_send, random.Random(client_id))
-        self._incoming = IncomingCalls(context, self._legs, self._calls, self._session)
-        self._requests = Requests(context, self._legs, self._calls, self._incoming)
+        self.link = LinkSupervisor(
+            context,
+            self._on_link_change,
+            access_token=access_token,
+            subscribe=subscribe,
+            keep_alive=keep_alive,
+        )
+        legs = self._legs = Legs(context, ports, codecs)
+        session = self._session = PreEstablishedSession(context, legs)
+        control = self._control = CallControl(context, legs, session)
+        self._messages = MessageRequests(context)
+        self._outgoing = OutgoingCalls(context, legs, control, session, random.Random(client_id))
+        self._incoming = IncomingCalls(context, legs, control, session)
+        self._in_dialog = InDialogRequests(context, legs, self._incoming, self._outgoing, session)
+        self._intake = CommandIntake(context, legs, control, self._incoming)
         self._to_rejoin: list[Channel] = []
-        # 12.1.1.3 step 9
+        # 12.1.1.3 step 9: our 200 to a MESSAGE says whom it reached.
         self._message_answer = Content(parts=(context.info_part(McpttInfo(called_party=context.me)),))
 
     @property
@@ -75,33 +89,37 @@ class Client:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(text for text in (*self._affiliation.warnings.values(), self._session.warning) if text)
+        return tuple(text for text in (*self.link.warnings, self._session.warning) if text)
 
     @property
     def busy(self) -> bool:
         """A request of ours still awaits its outcome."""
-        return any(line.messages or line.invites for line in self.context.lines.values())
+        return any(line.pending for line in self.context.lines.values())
 
     def advance(self, now: float, wall: float) -> None:
         """Call before every input, and at the deadline. `now` is monotonic, `wall` is Unix time."""
-        self.context.wall = wall
-        self.context.timers.advance(now)
+        context = self.context
+        before, context.wall, context.timers.now = context.times, wall, now
+        if before[0]:
+            self.link.on_clock(now - before[1], wall - before[0])
+        context.timers.advance(now)
 
     def take(self) -> tuple[list[Output], frozenset[Channel]]:
         """What to journal, send and play, in order, and the channels whose view has changed."""
         context, changed = self.context, set[Channel]()
         while context.board.changed:
-            channel = context.board.changed.pop()
-            changed.add(channel)
-            line = context.lines.get(channel) or context.line(channel)
+            line = context.ensure_line(next(iter(context.board.changed)))
             self._settle(line)
-            context.board.changed.discard(channel)
-            if not line.configured and not self._is_active(line):
-                del context.lines[channel]
+            changed.add(line.channel)
+            context.board.changed.discard(line.channel)
+            if not (self._is_shown(line) or line.phase is CallPhase.GAVE_WAY):
+                del context.lines[line.channel]
+        escalation.schedule(context)
         outputs, context.outputs = context.outputs, []
         return outputs, frozenset(changed)
 
     def start(self, standing: Iterable[Alarm] = ()) -> None:
+        """Put back the alarms that stood before a restart, and begin to register."""
         context = self.context
         for alarm in context.board.restore(standing, context.times):
             for fault in alarm.conditions & FAULTS:  # this run finds its own faults
@@ -115,26 +133,27 @@ class Client:
 
     def leave_calls(self) -> None:
         for line in self._legs.busy_lines():
-            self._calls.leave(line, self._calls.left_text(line))
+            self._control.leave(line)
         self._session.stop()
 
     def submit(self, command: commands.Command) -> None:
+        """Take an operator's command, or raise `CommandRefused`."""
         context = self.context
         match command:
             case commands.DeclareAlert():
-                self._requests.declare_alert(command)
+                self._intake.declare_alert(command)
             case commands.CancelAlert():
-                self._requests.cancel_alert(command)
+                self._intake.cancel_alert(command)
             case commands.Call():
-                self._requests.call(command)
+                self._intake.call(command)
             case commands.CancelEmergency():
-                self._requests.cancel_emergency(command)
+                self._intake.cancel_emergency(command)
             case commands.CancelImminentPeril():
-                self._requests.cancel_imminent_peril(command)
+                self._intake.cancel_imminent_peril(command)
             case commands.HangUp():
-                self._requests.hang_up(command)
+                self._intake.hang_up(command)
             case commands.Ptt(down=True):
-                self._requests.call(commands.Call(command.group, command.user))
+                self._intake.call(commands.Call(command.group, command.user))
                 self._legs.keyed.add(command.channel)
             case commands.Ptt():
                 self._legs.keyed.discard(command.channel)
@@ -152,11 +171,11 @@ class Client:
                 raise CommandRefused("Only a position with sound can do that.")
 
     def join(self, channel: Channel) -> None:
-        self._calls.join(self.context.line(channel))
+        self._control.join(self.context.ensure_line(channel))
 
     def move(self, location: Coordinate) -> None:
         self.context.location = location
-        self._alerts.report_location()
+        send_report(self.context)
 
     def note_speech(self, channel: Channel) -> None:
         """A call in which people talk is the last of its rank to give way."""
@@ -171,46 +190,41 @@ class Client:
             self._session.on_disconnected(event)
 
     def on_sip(self, event: sip.SipEvent) -> None:
+        """Hand each event of the SIP stack to its procedure. The link sees them all, and sees them first."""
+        if isinstance(event, sip.AddressChanged):
+            self._legs.host = event.host
+        self.link.on_sip(event)
         match event:
             case sip.RequestReceived():
                 self._on_request(event)
             case sip.ResponseReceived():
                 self.context.deliver(event)
-                self.link.on_response(event.message)
             case sip.AckReceived(with_body=SipMessage() as ack):
-                self._incoming.on_ack(event.dialog, ack.read_bodies())
+                self._in_dialog.on_ack(event.dialog, ack)
             case sip.DialogEnded():
                 self._incoming.on_dialog_ended(event)
-            case sip.RequestRefused(message=message) if message.method == "MESSAGE":
-                bodies = message.read_bodies()
-                bodies.problems["message"] = f"the SIP stack refused it with {event.status}"
-                self._on_message(message, bodies)
-            case sip.RequestRefused(message=message) if message.method == "INVITE" and not message.has_to_tag:
-                self._incoming.on_refused_invite(message, message.read_bodies(), event.status)
-            case sip.RequestRefused(message=message) if message.method in ("INVITE", "UPDATE", "INFO"):
-                self._incoming.on_refused_in_call(message, message.read_bodies())
+            case sip.RequestRefused():
+                self._on_refused_request(event.message, event.status)
             case sip.TrafficIgnored():
                 self.context.emit(
                     EventKind.WARNING, event.reason, outcome="ignored", sip=(event.raw,) if event.raw else ()
                 )
-            case sip.ConnectionLost():
-                self.link.on_connection_lost()
 
     def channels(self) -> list[Channel]:
-        return list(self.context.lines)
+        return [channel for channel, line in self.context.lines.items() if self._is_shown(line)]
 
     def call_state(self, channel: Channel) -> CallState:
+        """A call that is about to be made, or made again, counts as calling."""
         line = self.context.lines.get(channel)
         if line is None:
             return CallState.IDLE
-        return CallState.CALLING if line.call is CallState.IDLE and line.invites else line.call
+        about_to_call = any(request.carrier is Carrier.CALL for request in line.pending)
+        return CallState.CALLING if line.call is CallState.IDLE and about_to_call else line.call
 
     def view(self, channel: Channel) -> ChannelView:
         context = self.context
-        line = context.lines.get(channel) or Line(
-            channel, CallType.PRIVATE if channel.private else CallType.PREARRANGED
-        )
-        waiting = any(attempt.asks for attempt in (*line.messages, *line.invites))
+        line = context.line_or_blank(channel)
+        waiting = any(request.changes for request in line.pending)
         return ChannelView(
             line.channel,
             context.directory.name(channel.id),
@@ -225,6 +239,8 @@ class Client:
             line.notice or ("Waiting for the network." if waiting else ""),
             line.affiliated,
             denials(context.settings, line),
+            withdrawal(line),
+            line.leg is not None and line.leg.broadcast,
         )
 
     def _on_request(self, request: sip.RequestReceived) -> None:
@@ -233,80 +249,83 @@ class Client:
             self._on_message(message, bodies)
             self.context.outputs.append(sip.Respond(request.ref, 200, self._message_answer))
         elif message.method in ("INVITE", "UPDATE", "INFO") and request.in_dialog:
-            self._incoming.on_request_in_call(request, bodies)
+            self._in_dialog.on_request(request, bodies)
         elif message.method == "INVITE":
             self._incoming.on_invite(request, bodies)
         else:
-            if message.method == "NOTIFY" and bodies.presence:
-                self._affiliation.on_presence(bodies.presence, message.raw)
-            self.context.outputs.append(
-                sip.Respond(request.ref, 200 if message.method in ("NOTIFY", "OPTIONS") else 405)
-            )
+            status = 200 if message.method in ("NOTIFY", "OPTIONS") else 405
+            self.context.outputs.append(sip.Respond(request.ref, status))
+
+    def _on_refused_request(self, message: SipMessage, status: int) -> None:
+        """The stack has refused it by itself, but it may still tell of an emergency."""
+        bodies = message.read_bodies()
+        if message.method == "MESSAGE":
+            bodies.problems["message"] = f"the SIP stack refused it with {status}"
+            self._on_message(message, bodies)
+        elif message.method == "INVITE" and not message.has_to_tag:
+            self._incoming.on_refused_invite(message, bodies, status)
+        elif message.method in ("INVITE", "UPDATE", "INFO"):
+            self._in_dialog.on_refused(message, bodies)
 
     def _on_message(self, message: SipMessage, bodies: Bodies) -> None:
-        channel = channel_of(self.context, message, bodies.info)
-        if bodies.info.is_receipt:
-            self._alerts.on_receipt(message, bodies, channel)
-        else:
-            before = self.context.priority(channel) if channel else Priority.EMERGENCY
-            replay = self._affiliation.takes_for_replay(channel, bodies.info.calling_user)
-            Notification(self.context, message, bodies, channel).apply_message(may_be_replay=replay)
-            if channel and self.context.priority(channel).rank > before.rank:
-                self._calls.join_if_shut_out(self.context.line(channel))
-
-    def _may_send(self) -> bool:
-        """Requests wait for the first registration. After a loss they go anyway: the link may be back."""
-        return self.link.state is not LinkState.CONNECTING
+        """A MESSAGE is a receipt for a request of ours, a matter of location, or a notification."""
+        context, forms = self.context, bodies.by_form()
+        channel = channel_of(context, message, forms[0])
+        receipts = [info for info in forms if info.is_receipt]
+        for receipt in receipts:
+            self._messages.on_receipt(message, bodies, receipt, channel)
+        if len(receipts) == len(forms):
+            return
+        location = bodies.location_info
+        if location and says_nothing(bodies) and take_location_message(context, location, message.raw):
+            return
+        before = context.priority(channel) if channel else Priority.EMERGENCY
+        replay = self.link.claim_replay(channel, forms[0].calling_user)
+        Notification(context, message, bodies, channel).apply_message(may_be_replay=replay)
+        if channel and context.priority(channel).rank > before.rank:
+            self._control.rejoin_if_gave_way(context.lines[channel])
 
     def _on_link_change(self) -> None:
+        """Calls end with the link, and are made again when it is back, as are unanswered declarations."""
         context = self.context
+        context.registered = self.link.state is LinkState.REGISTERED
         if self.link.state is LinkState.LOST:
             for line in self._legs.busy_lines():
                 if self._is_worth_rejoining(line):
                     self._to_rejoin.append(line.channel)
-                self._calls.leave(
-                    line, f"The call with {context.directory.name(line.channel.id)} was lost with the link."
-                )
+                name = context.directory.name(line.channel.id)
+                self._control.lose(line, f"The call with {name} was lost with the link.")
             self._session.stop()
         else:
             self._session.start()
+            repeats.send_all_now(context)
             while self._to_rejoin:
                 self.join(self._to_rejoin.pop(0))
-        context.board.changed.update(
-            channel for channel, line in context.lines.items() if line.messages or line.invites
-        )
+        context.board.changed.update(channel for channel, line in context.lines.items() if line.requests)
 
     def _is_worth_rejoining(self, line: Line) -> bool:
         """A call that was being made again counts: it may have been the first sign of the loss."""
         priority = self.context.priority(line.channel)
         if line.channel.private:
             return priority is Priority.EMERGENCY
-        is_joining = bool(line.invites) and not any(attempt.asks for attempt in line.invites)
+        if line.leg is not None and line.leg.broadcast and priority is Priority.NORMAL:
+            return False  # a broadcast ends with its one transmission
+        queue = line.queue(Carrier.CALL)
+        is_joining = bool(queue) and not any(request.changes for request in queue)
         return line.call is CallState.ACTIVE or is_joining or priority is not Priority.NORMAL
 
     def _settle(self, line: Line) -> None:
-        """Every machine that no request is holding follows the alarm board; then the next requests go."""
-        board, me, channel = self.board, self.context.me, line.channel
-        flying = line.in_flight
-        if not any(attempt.alert is not None and attempt.originated_by is None for attempt in flying):
-            line.alert.settle(board.holds(channel, me, Condition.ALERT))
-        for condition, state, request in (
-            (Condition.EMERGENCY, line.emergency, line.emergency_request),
-            (Condition.IMMINENT_PERIL, line.peril, line.peril_request),
-        ):
-            wishes = [attempt.asks[condition] for attempt in flying if condition in attempt.asks]
-            if not wishes:
-                state.settle(board.stands(channel, condition))
-            if True not in wishes:
-                request.settle(board.holds(channel, me, condition))
-        self._alerts.send_next(line)
-        self._calls.send_next(line)
+        """Bring a changed line up to date: its annex G states, its next requests, and its media."""
+        settle_states(self.context, line)
+        # Requests wait for the first registration. After a loss they go anyway: the link may be back.
+        if self.link.state is not LinkState.CONNECTING:
+            self._messages.send_next(line)
+            self._outgoing.send_next(line)
         if line.leg is not None:
             self._legs.update_stream(line.leg)
-        elif not line.invites:
-            self._legs.keyed.discard(channel)
+        elif not line.queue(Carrier.CALL):
+            self._legs.keyed.discard(line.channel)
 
-    def _is_active(self, line: Line) -> bool:
-        return bool(
-            line.leg or line.messages or line.invites or line.notice or self.board.stands(line.channel)
-        )
+    def _is_shown(self, line: Line) -> bool:
+        in_use = line.leg or line.requests or line.notice or self.board.stands(line.channel)
+        return line.configured or bool(in_use)

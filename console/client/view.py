@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from console.client.alarm import Alarm
+from console.client.commands import Command
 from console.client.states import AlertState, CallState, ChannelState, RequestState
 from console.mcptt.terms import CallType, Channel, Priority, Right
 
@@ -23,6 +24,8 @@ class ChannelView:
     notice: str = ""  # a sentence on our last request, if it is waiting, refused or not confirmed
     affiliated: bool | None = None  # None: the server has not said
     denied: Mapping[Right, str] = field(default_factory=dict)  # each denied right, with the sentence to show
+    withdrawal: Command | None = None  # withdraws our declaration, while it is being sent again and again
+    broadcast: bool = False  # only the caller may talk in this call
 
     @property
     def priority(self) -> Priority:

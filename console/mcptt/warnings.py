@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 INFO_PENDING = 149
+NO_AUTOMATIC_ANSWER = 125
 USER_UNKNOWN = 141
 
 _ASK = "Ask your system administrator."

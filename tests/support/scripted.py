@@ -36,16 +36,18 @@ _NAMES = {
     "client": "mcptt-client-id",
     "receipt": "alert-ind-rcvd",
     "outstanding": "outstanding-emergency-ind",
+    "broadcast": "broadcast-ind",
 }
 
 
-def info(**values):
+def info(ext="", **values):
+    """`ext` is the content of <anyExt>."""
     elements = "".join(
         f"<{_NAMES[name]}>{str(value).lower() if isinstance(value, bool) else value}</{_NAMES[name]}>"
         for name, value in values.items()
         if value is not None
     )
-    parameters = f"<mcptt-Params>{elements}</mcptt-Params>"
+    parameters = f"<mcptt-Params>{elements}{ext and f'<anyExt>{ext}</anyExt>'}</mcptt-Params>"
     return f'<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0">{parameters}</mcpttinfo>'.encode()
 
 
@@ -123,6 +125,15 @@ class Scripted:
             sip.RequestReceived(f"in-{next(self._refs)}", message("MESSAGE", body, cut_short=cut_short))
         )
 
+    def deliver(self, *parts):
+        """A MESSAGE with these (content type, body) parts."""
+        body = b"".join(
+            b"--b\r\nContent-Type: %s\r\n\r\n%s\r\n" % (kind.encode(), xml) for kind, xml in parts
+        )
+        headers = {"content-type": ["multipart/mixed;boundary=b"]}
+        request = SipMessage("MESSAGE", headers=headers, body=body + b"--b--", raw=b"SIP\r\n\r\n" + body)
+        self.hear(sip.RequestReceived(f"in-{next(self._refs)}", request))
+
     def receipt(self, **values):
         self.notify(**{"receipt": True, "client": CLIENT_ID, **values})
 
@@ -135,6 +146,9 @@ class Scripted:
     def in_call(self, dialog, method, xml=b"", **headers):
         request = message(method, xml, sdp=SDP if method == "INVITE" else b"", **headers)
         self.hear(sip.RequestReceived(f"in-{next(self._refs)}", request, dialog, in_dialog=True))
+
+    def bye(self, dialog):
+        self.hear(sip.DialogEnded(dialog, message("BYE")))
 
     def refused_in_call(self, call_id, xml=b"", method="INVITE", status=491, **headers):
         """The stack has turned down a request in a dialog. An incoming call's Call-ID is its dialog."""

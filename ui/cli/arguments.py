@@ -136,6 +136,11 @@ def _exercise(parser: argparse.ArgumentParser) -> None:
 def _doctor(parser: argparse.ArgumentParser) -> None:
     _shared(parser, "--config", "--data-dir")
     parser.add_argument(
+        "--off-duty",
+        action="store_true",
+        help="no console is using this identity: register even if the server lists it, or cannot say",
+    )
+    parser.add_argument(
         "--support-bundle", type=_path, metavar="FILE", help="also save a zip file that holds no secrets"
     )
 

@@ -31,6 +31,7 @@ from ui.cli.lines import TextWriter
 from ui.cli.restart_state import RestartState
 from ui.cli.stdio import Stdio
 from ui.cli.stopping import stop_event
+from ui.cli.supervisor import RESTART
 
 _SECONDS_BEFORE_WINDOW = 0.1
 _SECONDS_TO_FIRST_ALERT = 2.0
@@ -55,6 +56,12 @@ class PositionRun:
         self._text = TextWriter(descriptor) if args.no_window and not args.stdio else None
         self._output = self._stdio.writer if self._stdio else self._text
         self.stop = stop_event(self._output if args.no_window else None)
+        self._exit_status = 0
+
+    def restart(self) -> None:
+        """Ends the run, and has the supervisor start another, which restores the alarms from the journal."""
+        self._exit_status = RESTART
+        self.stop.set()
 
     async def work(self, source: Path | NetworkProcess, show_window: ShowWindow | None = None) -> int:
         """On the position in a file, or on the training network."""
@@ -74,16 +81,17 @@ class PositionRun:
                     undo.callback(show_window(position))
                 if self._stdio:
                     undo.callback(asyncio.create_task(self._serve(self._stdio, position)).cancel)
-                if network and not self._restart.recent_crashes:
+                if network and not (self._restart.recent_crashes or self._restart.requested):
                     undo.callback(asyncio.create_task(_raise_first_alert(position, network)).cancel)
                 gc.freeze()  # what start-up made stays, so no collection need pause an alarm to look at it
                 gc.enable()
                 await self.stop.wait()
-                self._restart.reached("stopping")
+                if self._exit_status != RESTART:
+                    self._restart.reached("stopping")
         finally:
             if self._output and not self._output.finish():
                 log.warning("The last lines of output were not read; their events are in the journal.")
-        return 0
+        return self._exit_status
 
     async def _settings(self, source: Path | NetworkProcess) -> Settings:
         if isinstance(source, NetworkProcess):
@@ -91,7 +99,7 @@ class PositionRun:
             settings = with_own_sound(desk_settings(source.world, source.address), default_config_file())
         else:
             settings = load_settings(source)
-        if self._restart.stage_before_crash():
+        if self._restart.stage_before_crash() and not self.operator:
             self.operator = _last_operator(journal_path(self._args.data_dir, settings.server.training))
         if self.operator:
             settings = replace(settings, user=replace(settings.user, operator=self.operator))
@@ -112,7 +120,7 @@ class PositionRun:
         """An operator has no terminal, so the event log tells of crashes and internal errors."""
         loop = asyncio.get_running_loop()
         failures.log_crashes()
-        if self._restart.recent_crashes:
+        if self._restart.recent_crashes and not self._restart.requested:
             position.warn("The console crashed and has started again. Its calls were cut off.")
         failures.reporter.on_fault = lambda sentence: loop.call_soon_threadsafe(position.warn, sentence)
         try:

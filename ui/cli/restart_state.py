@@ -10,15 +10,16 @@ log = logging.getLogger(__name__)
 
 
 class RestartState:
-    def __init__(self, data_dir: Path, supervisor: str, recent_crashes: int) -> None:
+    def __init__(self, data_dir: Path, supervisor: str, recent_crashes: int, requested: bool = False) -> None:
+        self.requested = requested  # by the operator, so that new settings apply
         self.recent_crashes = recent_crashes
         self._path = data_dir / "session"
         self._prefix = f"{supervisor} "
 
     def stage_before_crash(self) -> str:
-        """Empty if there was no crash, or it came before the position had opened."""
+        """Empty if there was no crash or restart, or it came before the position had opened."""
         try:
-            text = self._path.read_text("ascii") if self.recent_crashes else ""
+            text = self._path.read_text("ascii") if self.recent_crashes or self.requested else ""
         except (OSError, ValueError):
             return ""
         return text.removeprefix(self._prefix) if text.startswith(self._prefix) else ""

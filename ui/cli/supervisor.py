@@ -14,6 +14,7 @@ from console.runtime.children import start_child
 from console.runtime.terminal import say
 
 NO_WINDOW = 78  # the console's exit status when Qt cannot open a window
+RESTART = 75  # the console's exit status when its operator has asked for a restart
 
 _MOST_CRASHES = 5  # in a minute; then it stays down
 _SECONDS_TO_STOP = 15.0
@@ -30,6 +31,7 @@ class Supervisor:
         self._arguments = arguments
         self._console: subprocess.Popen[bytes] | None = None
         self._stopping = False
+        self._restart_requested = False
 
     def run(self) -> int:
         for number in stop_signals():
@@ -39,6 +41,9 @@ class Supervisor:
             status = self._run_console(len(crashes))
             if self._stopping:
                 break
+            self._restart_requested = status == RESTART
+            if self._restart_requested:
+                continue
             if status == NO_WINDOW and "--no-window" not in self._arguments:
                 self._arguments = [*self._arguments, "--no-window"]
             elif _is_crash(status):
@@ -54,7 +59,8 @@ class Supervisor:
     def _run_console(self, recent_crashes: int) -> int:
         # The child inherits this, so that Ctrl-C cannot catch it half started. It hears of it from us.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        arguments = [str(os.getpid()), str(recent_crashes), *self._arguments]
+        cause = "requested" if self._restart_requested else "-"
+        arguments = [str(os.getpid()), str(recent_crashes), cause, *self._arguments]
         self._console = start_child("ui.cli.commands.console", *arguments, foreground=True)
         signal.signal(signal.SIGINT, self._stop)
         if self._stopping:

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from console.client.alarm import Alarm, AlarmState, Condition, Progress
 from console.mcptt.identity import Identity
-from console.mcptt.terms import Channel
+from console.mcptt.terms import AlertForm, Channel
 
 CLOSED_ALARMS_KEPT = 500  # so that a note or an outcome can still be added
 
@@ -40,12 +40,15 @@ FAULTS = frozenset({Condition.LINK_LOST, Condition.JOURNAL_FAILED})
 _GRAVITY = {condition: rank for rank, condition in enumerate(Condition)}
 _URGENCY = {AlarmState.UNACKNOWLEDGED: 0, AlarmState.ACKNOWLEDGED: 1, AlarmState.RETURNED: 2}
 
+_NO_SERVICES: frozenset[tuple[Condition, AlertForm]] = frozenset()
 _Owner = Identity | Condition | None  # a fault is its own owner, so that it shares a line with nothing
 
 
 class AlarmBoard:
+    """Every open alarm. One alarm holds all that stands for one user on one channel."""
+
     def __init__(self) -> None:
-        self.stamp = 0  # counts raises
+        self.raises = 0  # counts them, so that a cancel can tell what was raised after it
         self.changed: set[Channel] = set()
         self._open: dict[str, Alarm] = {}
         self._closed: dict[str, Alarm] = {}
@@ -55,8 +58,10 @@ class AlarmBoard:
         self._places: dict[str, tuple[int, int, float]] = {}
         self._sounding: Counter[Condition] = Counter()
         self._escalated: set[str] = set()  # of those that sound
-        self._stamps: dict[str, dict[Condition, int]] = {}
-        self._beginnings: dict[str, dict[Condition, int]] = {}
+        self._waiting_since: dict[str, float] = {}  # those that may yet escalate, oldest first
+        # For each alarm and condition, the count of raises when it was last raised, and when it began.
+        self._last_raised: dict[str, dict[Condition, int]] = {}
+        self._first_raised: dict[str, dict[Condition, int]] = {}
         self._serials = itertools.count(1)
         self._queue: tuple[Alarm, ...] | None = ()
 
@@ -86,8 +91,21 @@ class AlarmBoard:
         alarms = (self._open[alarm_id] for alarm_id in self._ids.get(channel, {}).values())
         return [alarm for alarm in alarms if alarm.conditions]
 
-    def holders(self, channel: Channel | None, condition: Condition) -> list[Alarm]:
-        return [self._open[alarm_id] for alarm_id in self._holders.get((channel, condition), ())]
+    def holders(
+        self, channel: Channel | None, condition: Condition, form: AlertForm | None = None
+    ) -> list[Alarm]:
+        """The alarms in which `condition` stands: in `form`, or else in any."""
+        alarms = (self._open[alarm_id] for alarm_id in self._holders.get((channel, condition), ()))
+        return [alarm for alarm in alarms if form is None or form in alarm.forms_of(condition)]
+
+    def held_by(self, user: Identity) -> list[Alarm]:
+        """The user's standing alarms, on every channel."""
+        alarms = (self._open[owners[user]] for owners in self._ids.values() if user in owners)
+        return [alarm for alarm in alarms if alarm.conditions]
+
+    def longest_waiting(self) -> tuple[str, float] | None:
+        """The id of the oldest alarm that is neither acknowledged nor escalated, and since when."""
+        return next(iter(self._waiting_since.items()), None)
 
     def stands(self, channel: Channel | None, *conditions: Condition) -> bool:
         """Whether anyone holds one of `conditions` there; with none given, any condition."""
@@ -97,12 +115,12 @@ class AlarmBoard:
         alarm = self.find(channel, owner)
         return alarm is not None and condition in alarm.conditions
 
-    def raised_after(self, alarm: Alarm, condition: Condition, stamp: int) -> bool:
-        return self._stamps.get(alarm.id, {}).get(condition, 0) > stamp
+    def raised_after(self, alarm: Alarm, condition: Condition, raises: int) -> bool:
+        return self._last_raised.get(alarm.id, {}).get(condition, 0) > raises
 
-    def began_after(self, alarm: Alarm, condition: Condition, stamp: int) -> bool:
+    def began_after(self, alarm: Alarm, condition: Condition, raises: int) -> bool:
         """Unlike `raised_after`, a mere repeat of what stands does not count."""
-        return self._beginnings.get(alarm.id, {}).get(condition, 0) > stamp
+        return self._first_raised.get(alarm.id, {}).get(condition, 0) > raises
 
     def raise_(
         self,
@@ -110,6 +128,7 @@ class AlarmBoard:
         user: Identity | None,
         condition: Condition,
         times: tuple[float, float],
+        form: AlertForm = AlertForm.MCPTT,
         **facts: Any,
     ) -> Alarm:
         """Add a condition and sound the alarm, unless it is our own. `times` are Unix and monotonic."""
@@ -120,31 +139,40 @@ class AlarmBoard:
         elif not alarm.conditions:
             alarm = replace(alarm, raised_at=times[0], since=times[1], raised_as=frozenset())
         state = AlarmState.ACKNOWLEDGED if facts.get("own") else LIFE_CYCLE[alarm.state][Step.RAISE]
-        raised = {"conditions": alarm.conditions | {condition}, "raised_as": alarm.raised_as | {condition}}
         self.confirm(alarm, condition)
         if condition not in alarm.conditions:
-            self._beginnings.setdefault(alarm.id, {})[condition] = self.stamp
-        return self.update(alarm, state=state, silenced=False, restored=False, **raised, **facts)
+            self._first_raised.setdefault(alarm.id, {})[condition] = self.raises
+        alarm = self.update(
+            _with_forms(alarm, condition, alarm.forms_of(condition) | {form}),
+            raised_as=alarm.raised_as | {condition},
+            state=state,
+            silenced=False,
+            restored=False,
+            **facts,
+        )
+        self._start_waiting(alarm, times[1])
+        return alarm
 
     def confirm(self, alarm: Alarm, condition: Condition) -> None:
         """The network has just said that it stands."""
-        self.stamp += 1
-        self._stamps.setdefault(alarm.id, {})[condition] = self.stamp
+        self.raises += 1
+        self._last_raised.setdefault(alarm.id, {})[condition] = self.raises
 
-    def clear(self, alarm: Alarm, condition: Condition, *, seen: bool = False) -> Alarm:
+    def clear(
+        self, alarm: Alarm, condition: Condition, form: AlertForm = AlertForm.MCPTT, *, seen: bool = False
+    ) -> Alarm:
         """`seen`: this desk asked for it, so there is nothing left to acknowledge."""
-        conditions = alarm.conditions - {condition}
-        if conditions:
-            return self.update(alarm, conditions=conditions)
+        alarm = _with_forms(alarm, condition, alarm.forms_of(condition) - {form})
+        if alarm.conditions:
+            return self.update(alarm)
         state = AlarmState.CLOSED if seen else LIFE_CYCLE[alarm.state][Step.CLEAR]
-        return self.update(
-            alarm, conditions=conditions, state=state, progress=Progress.NONE, progress_text=""
-        )
+        return self.update(alarm, state=state, progress=Progress.NONE, progress_text="")
 
     def acknowledge(self, alarm: Alarm) -> Alarm:
         return self.update(alarm, state=LIFE_CYCLE[alarm.state][Step.ACKNOWLEDGE])
 
     def restore(self, alarms: Iterable[Alarm], times: tuple[float, float]) -> list[Alarm]:
+        """Put back the alarms that stood when the console last stopped."""
         restored = []
         for alarm in alarms:
             if alarm.progress is Progress.PENDING:
@@ -152,10 +180,14 @@ class AlarmBoard:
                 alarm = replace(alarm, progress=Progress.NOT_CONFIRMED, progress_text=text)
             since = times[1] - max(0.0, times[0] - alarm.raised_at)
             restored.append(self.update(alarm, since=since, restored=True, silenced=False))
+            self._start_waiting(restored[-1], times[1])
         return restored
 
     def update(self, alarm: Alarm, **changes: Any) -> Alarm:
+        """Store a changed alarm, and keep the indexes in step with it."""
         alarm = replace(alarm, **changes)
+        if alarm.escalated and alarm.state is not AlarmState.UNACKNOWLEDGED:
+            alarm = replace(alarm, escalated=False)
         self._index(self._open.get(alarm.id), alarm)
         owner = alarm.gravest if alarm.raised_as & FAULTS else alarm.user
         if alarm.state is not AlarmState.CLOSED:
@@ -169,6 +201,10 @@ class AlarmBoard:
             self.changed.add(alarm.channel)
         return alarm
 
+    def _start_waiting(self, alarm: Alarm, now: float) -> None:
+        if _may_escalate(alarm):
+            self._waiting_since.setdefault(alarm.id, now)
+
     def _index(self, before: Alarm | None, after: Alarm) -> None:
         for condition in after.conditions:
             self._holders.setdefault((after.channel, condition), {})[after.id] = None
@@ -181,6 +217,8 @@ class AlarmBoard:
         if after.sounding:
             self._sounding[after.gravest] += 1
         (self._escalated.add if after.sounding and after.escalated else self._escalated.discard)(after.id)
+        if not _may_escalate(after):
+            self._waiting_since.pop(after.id, None)
 
     def _retire(self, alarm: Alarm, owner: _Owner) -> None:
         if self._open.pop(alarm.id, None) and self._ids.get(alarm.channel, {}).get(owner) == alarm.id:
@@ -188,8 +226,8 @@ class AlarmBoard:
             if not self._ids[alarm.channel]:
                 del self._ids[alarm.channel]
         self._places.pop(alarm.id, None)
-        self._stamps.pop(alarm.id, None)
-        self._beginnings.pop(alarm.id, None)
+        self._last_raised.pop(alarm.id, None)
+        self._first_raised.pop(alarm.id, None)
         self._closed[alarm.id] = alarm
         if len(self._closed) > CLOSED_ALARMS_KEPT:
             del self._closed[next(iter(self._closed))]
@@ -197,3 +235,16 @@ class AlarmBoard:
 
 def place_in_queue(alarm: Alarm) -> tuple[int, int, float]:
     return _URGENCY[alarm.state], _GRAVITY[alarm.gravest], alarm.since
+
+
+def _may_escalate(alarm: Alarm) -> bool:
+    return alarm.state is AlarmState.UNACKNOWLEDGED and not alarm.escalated
+
+
+def _with_forms(alarm: Alarm, condition: Condition, forms: frozenset[AlertForm]) -> Alarm:
+    """The alarm with `condition` standing in just these forms, or not at all if there are none."""
+    services = {pair for pair in alarm.services if pair[0] is not condition and pair[0] in alarm.conditions}
+    if forms - {AlertForm.MCPTT}:
+        services |= {(condition, form) for form in forms}
+    conditions = alarm.conditions | {condition} if forms else alarm.conditions - {condition}
+    return replace(alarm, conditions=conditions, services=frozenset(services) if services else _NO_SERVICES)

@@ -7,7 +7,7 @@ from console.client.alarm import Alarm, Condition
 from console.client.context import Context
 from console.client.events import EventKind
 from console.mcptt.identity import Identity
-from console.mcptt.terms import Channel, Coordinate
+from console.mcptt.terms import AlertForm, Channel, Coordinate
 
 NOUNS = {
     Condition.EMERGENCY: "emergency",
@@ -15,8 +15,8 @@ NOUNS = {
     Condition.IMMINENT_PERIL: "imminent peril",
 }
 _RAISED = {
-    Condition.EMERGENCY: (EventKind.EMERGENCY_STARTED, "declared an emergency"),
-    Condition.ALERT: (EventKind.ALERT_RAISED, "raised an emergency alert"),
+    Condition.EMERGENCY: (EventKind.EMERGENCY_STARTED, "declared an {}emergency"),
+    Condition.ALERT: (EventKind.ALERT_RAISED, "raised an {}emergency alert"),
     Condition.IMMINENT_PERIL: (EventKind.IMMINENT_PERIL_STARTED, "declared imminent peril"),
     Condition.UNREADABLE: (
         EventKind.UNREADABLE,
@@ -28,11 +28,12 @@ _CLEARED = {
     Condition.ALERT: EventKind.ALERT_CANCELLED,
     Condition.IMMINENT_PERIL: EventKind.IMMINENT_PERIL_ENDED,
 }
+_ADJECTIVES = {AlertForm.ADHOC: "ad hoc ", AlertForm.MCDATA: "MCData "}
 
 
 @dataclass(frozen=True, slots=True)
-class Word:
-    """One statement of the network, and what came with it."""
+class Source:
+    """The message of the network that raises or clears a condition, and the facts that came with it."""
 
     channel: Channel | None
     by: Identity | None = None
@@ -40,83 +41,113 @@ class Word:
     org: str | None = None
     alias: Identity | None = None
     location: Coordinate | None = None
-    missing: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()  # sentences: what could not be read or taken
+    form: AlertForm = AlertForm.MCPTT
+
+    def form_of(self, condition: Condition) -> AlertForm:
+        """Only alerts and emergencies have other forms."""
+        return self.form if condition in (Condition.ALERT, Condition.EMERGENCY) else AlertForm.MCPTT
+
+
+def noun(condition: Condition, form: AlertForm) -> str:
+    return f"{_ADJECTIVES.get(form, '')}{NOUNS[condition]}"
 
 
 def raise_condition(
-    context: Context, word: Word, user: Identity | None, condition: Condition, *, sound_again: bool = False
+    context: Context,
+    source: Source,
+    user: Identity | None,
+    condition: Condition,
+    *,
+    sound_again: bool = False,
 ) -> None:
-    """`sound_again`: a repeat of what already stands may be a new call for help."""
-    board, names = context.board, context.directory
-    before = board.find(word.channel, user)
-    repeated = before is not None and condition in before.conditions
-    facts = _facts(context, word, user, before)
-    kind, deed = _RAISED[condition]
+    """Raise `user`'s alarm. `sound_again`: a repeat of what already stands may be a new call for help."""
+    board, names, form = context.board, context.directory, source.form_of(condition)
+    before = board.find(source.channel, user)
+    repeated = before is not None and form in before.forms_of(condition)
     if before is not None and repeated and (user == context.me or not sound_again):
         board.confirm(before, condition)
-        update_facts(context, word, before)
+        update_facts(context, source, before)
         return
-    alarm = board.raise_(word.channel, user, condition, context.times, own=user == context.me, **facts)
-    text = f"{names.who(user)} {deed} {names.where(word.channel, user)}{' again' if repeated else ''}."
+    facts = _facts(context, source, user, before)
+    alarm = board.raise_(
+        source.channel, user, condition, context.times, form, own=user == context.me, **facts
+    )
+    kind, action = _RAISED[condition]
+    action = action.format(_ADJECTIVES.get(form, ""))
+    text = f"{names.who(user)} {action} {names.where(source.channel, user)}{' again' if repeated else ''}."
     context.emit(
         EventKind.ALARM_UPDATED if repeated and user else kind,
-        " ".join((text, *word.missing)),
+        " ".join((text, *source.missing)),
         alarm=alarm,
         by=user,
-        outcome="incomplete" if word.missing else "",
-        sip=word.sip,
+        outcome="incomplete" if source.missing else "",
+        sip=source.sip,
     )
 
 
 def ensure_condition(
-    context: Context, word: Word, condition: Condition, likely_user: Identity | None = None
+    context: Context, source: Source, condition: Condition, likely_user: Identity | None = None
 ) -> None:
     """The channel is in this condition, but the network has not said whose it is."""
-    if not context.board.stands(word.channel, condition):
-        raise_condition(context, word, likely_user, condition)
+    if not context.board.holders(source.channel, condition, source.form_of(condition)):
+        raise_condition(context, source, likely_user, condition)
 
 
-def update_facts(context: Context, word: Word, alarm: Alarm) -> None:
-    facts = _facts(context, word, alarm.user, alarm)
+def update_facts(context: Context, source: Source, alarm: Alarm) -> None:
+    """Take a new position, organisation or alias for an alarm that stands, without sounding it."""
+    facts = _facts(context, source, alarm.user, alarm)
     if any(getattr(alarm, name) != value for name, value in facts.items()):
         news = "reported a new position" if facts["location"] != alarm.location else "is still in alarm"
         names = context.directory
         text = f"{names.who(alarm.user)} {news} {names.where(alarm.channel, alarm.user)}."
         updated = context.board.update(alarm, **facts)
-        context.emit(EventKind.ALARM_UPDATED, " ".join((text, *word.missing)), alarm=updated, sip=word.sip)
+        context.emit(
+            EventKind.ALARM_UPDATED, " ".join((text, *source.missing)), alarm=updated, sip=source.sip
+        )
 
 
 def clear_condition(
-    context: Context, word: Word, alarm: Alarm, condition: Condition, *, seen: bool = False
+    context: Context, source: Source, alarm: Alarm, condition: Condition, *, seen: bool = False
 ) -> None:
-    names = context.directory
-    noun, place = NOUNS[condition], names.where(alarm.channel, alarm.user)
-    if word.by is None:
-        text = f"The network ended the {noun} of {names.who(alarm.user)} {place}."
-    elif word.by == alarm.user:
-        text = f"{names.who(word.by)} cancelled their own {noun} {place}."
+    """Clear it in the source's form alone. `seen`: this desk asked, so nothing is left to acknowledge."""
+    names, form = context.directory, source.form_of(condition)
+    what, place = noun(condition, form), names.where(alarm.channel, alarm.user)
+    if source.by is None:
+        text = f"The network ended the {what} of {names.who(alarm.user)} {place}."
+    elif source.by == alarm.user:
+        text = f"{names.who(source.by)} cancelled their own {what} {place}."
     else:
-        text = f"{names.who(word.by)} cancelled the {noun} of {names.who(alarm.user)} {place}."
-    cleared = context.board.clear(alarm, condition, seen=seen)
-    context.emit(_CLEARED[condition], text, alarm=cleared, by=word.by, outcome="cancelled", sip=word.sip)
+        text = f"{names.who(source.by)} cancelled the {what} of {names.who(alarm.user)} {place}."
+    cleared = context.board.clear(alarm, condition, form, seen=seen)
+    if condition in cleared.conditions:
+        text += f" Their {NOUNS[condition]} in another service still stands."
+        context.emit(EventKind.ALARM_UPDATED, text, alarm=cleared, by=source.by, sip=source.sip)
+    else:
+        context.emit(
+            _CLEARED[condition], text, alarm=cleared, by=source.by, outcome="cancelled", sip=source.sip
+        )
 
 
-def supersede_peril(context: Context, word: Word) -> None:
-    for alarm in context.board.holders(word.channel, Condition.IMMINENT_PERIL):
+def supersede_peril(context: Context, source: Source) -> None:
+    """An emergency replaces the group's imminent peril (10.1.1.2.1.6). Another service's does not."""
+    if source.form not in (AlertForm.MCPTT, AlertForm.ADHOC):
+        return
+    for alarm in context.board.holders(source.channel, Condition.IMMINENT_PERIL):
         names = context.directory
         text = (
             f"The imminent peril of {names.who(alarm.user)} {names.where(alarm.channel)} became an emergency."
         )
         cleared = context.board.clear(alarm, Condition.IMMINENT_PERIL)
-        context.emit(EventKind.IMMINENT_PERIL_ENDED, text, alarm=cleared, by=word.by, outcome="upgraded")
+        context.emit(EventKind.IMMINENT_PERIL_ENDED, text, alarm=cleared, by=source.by, outcome="upgraded")
 
 
-def _facts(context: Context, word: Word, user: Identity | None, before: Alarm | None) -> dict[str, Any]:
+def _facts(context: Context, source: Source, user: Identity | None, before: Alarm | None) -> dict[str, Any]:
     """What the network says of its sender is not true of anyone else."""
-    told = word if word.by == user else Word(word.channel)
+    told = source if source.by == user else Source(source.channel)
     return {
         "org": told.org or (before.org if before else "") or context.directory.org(user),
         "alias": told.alias or (before.alias if before else None),
         "location": told.location or (before.location if before else None),
-        "missing": word.missing,
+        "missing": source.missing,
     }

@@ -12,6 +12,7 @@ _FAULT_NOUNS = {Condition.LINK_LOST: "the loss of the link", Condition.JOURNAL_F
 
 
 def acknowledge(context: Context, command: commands.Acknowledge) -> None:
+    """The operator has seen every alarm that the command matches."""
     if not (command.alarm or command.group or command.user):
         raise CommandRefused("Name the group, the user or the alarm to acknowledge.")
     matching = [
@@ -37,6 +38,7 @@ def silence(context: Context) -> None:
 
 
 def dismiss(context: Context, command: commands.Dismiss) -> None:
+    """Take an alarm off this desk, as when the cancel that would have ended it was lost."""
     alarm = _alarm(context, command.alarm)
     if alarm.state is AlarmState.CLOSED:
         raise CommandRefused("That alarm has already left the queue.")
@@ -90,11 +92,11 @@ def _alarm(context: Context, alarm_id: str) -> Alarm:
     return alarm
 
 
-def _tell(context: Context, kind: EventKind, deed: str, alarm: Alarm, detail: str = "") -> None:
+def _tell(context: Context, kind: EventKind, action: str, alarm: Alarm, detail: str = "") -> None:
     who = context.operator or context.directory.name(context.me)
     context.emit(
         kind,
-        f"{who} {deed} {describe(context, alarm)}.{detail}",
+        f"{who} {action} {describe(context, alarm)}.{detail}",
         alarm=alarm,
         by=context.me,
         outcome=kind.value,

@@ -1,5 +1,6 @@
 """The priority that a request gives its call. Some servers mark it by Resource-Priority alone."""
 
+from console.client.alarm import Condition
 from console.client.context import Context
 from console.client.events import EventKind
 from console.mcptt.headers import resource_priorities
@@ -8,10 +9,11 @@ from console.mcptt.terms import Channel, Priority
 from console.sip.message import SipMessage
 
 _MOST_UNKNOWN_VALUES = 32
+_CONDITIONS = {Priority.EMERGENCY: Condition.EMERGENCY, Priority.IMMINENT_PERIL: Condition.IMMINENT_PERIL}
 
 
 def header_priority(context: Context, message: SipMessage, info: McpttInfo) -> Priority | None:
-    """The indicator decides where both priorities are listed, or have the same value."""
+    """What Resource-Priority says, if anything. Where it could mean either, the indicator decides."""
     configured = context.settings.priorities
     values = resource_priorities(message.values("resource-priority"))
     raised = values - {configured.normal.lower()}
@@ -23,8 +25,13 @@ def header_priority(context: Context, message: SipMessage, info: McpttInfo) -> P
     return Priority.NORMAL if values != raised else None
 
 
+def marked_condition(context: Context, message: SipMessage, info: McpttInfo) -> Condition | None:
+    """What Resource-Priority says that the call is in."""
+    return _CONDITIONS.get(header_priority(context, message, info) or Priority.NORMAL)
+
+
 def call_priority(context: Context, message: SipMessage, info: McpttInfo) -> Priority | None:
-    """None if the request does not say."""
+    """The priority by the indicators, else by Resource-Priority; None if the request does not say."""
     if info.emergency or info.outstanding_emergency:
         return Priority.EMERGENCY
     if info.imminent_peril:

@@ -1,26 +1,24 @@
-"""Call slots, their media ports, and who gives way when all are in use."""
+"""Each call's dialog and media ports, from the moment it is opened until it is closed."""
 
 from collections import deque
 from collections.abc import Sequence
 from functools import partial
 
-from console.client.alarm import AlarmState
 from console.client.context import Context
 from console.client.events import EventKind
-from console.client.line import Leg, Line
 from console.client.media_plane import CloseStream, OpenStream
-from console.client.requests import reports
-from console.client.requests.reports import Shortfall
-from console.client.requests.request import Attempt
+from console.client.requests import repeats
+from console.client.state.call_life import CallEvent
+from console.client.state.line import Leg, Line
+from console.client.state.request import Carrier
+from console.client.state.request_life import IN_CALL
 from console.client.states import CallState
 from console.mcptt.identity import Identity
-from console.mcptt.sdp import MediaPorts, Sdp
+from console.mcptt.sdp import MediaPorts, MediaSession, Sdp
 from console.mcptt.terms import Channel, Priority
 
 _LATE_ANSWER_SECONDS = 32
 _ENDED_CALLS_KEPT = 64
-_ORDINARY, _ALERTED, _IN_PERIL, _IN_EMERGENCY = range(4)
-_RANKS = {Priority.NORMAL: _ORDINARY, Priority.IMMINENT_PERIL: _IN_PERIL, Priority.EMERGENCY: _IN_EMERGENCY}
 
 
 class Legs:
@@ -28,6 +26,7 @@ class Legs:
         self.codecs = codecs
         self.by_dialog: dict[str, Leg] = {}
         self.keyed: set[Channel] = set()  # where the operator is holding push to talk
+        self.host: str | None = None  # our address, once it is no longer that of the ports
         self._context = context
         self._free_ports = deque(ports)  # the longest unused goes first, so stray packets find nobody
         self._streams: dict[MediaPorts, OpenStream] = {}
@@ -37,66 +36,71 @@ class Legs:
         return [self._context.lines[leg.channel] for leg in self.by_dialog.values() if leg.channel]
 
     def call_with_id(self, call_id: str) -> tuple[Leg | None, Channel | None]:
+        """The leg with this Call-ID, and the channel whose call it carries or last carried."""
         leg = next((leg for leg in self.by_dialog.values() if call_id and leg.call_id == call_id), None)
         return leg, leg.channel if leg else self._ended.get(call_id)
 
-    def open(self, dialog: str | None = None, offer: Sdp | None = None) -> Leg:
-        """A leg for our own call, or for an incoming `offer` that has one of our codecs."""
+    def why_unanswerable(self, offer: Sdp) -> str:
+        """Empty if the offer has a codec of ours."""
+        trial = MediaSession(MediaPorts("", 0, 0), self.codecs, 0)
+        return "" if trial.receive_offer(offer) else trial.problem
+
+    def open(self, dialog: str | None = None) -> Leg:
+        """A leg for the incoming call in `dialog`, or else for a call of ours."""
         context, ports = self._context, self._free_ports.popleft()
-        local = (offer.answer(ports, self.codecs) if offer else None) or Sdp.offer(ports, self.codecs)
         serial = context.serial()
-        name = dialog or f"call-{serial}"
-        leg = Leg(
-            local, int(context.wall) + serial, offer, dialog=name, ports=ports, we_called=dialog is None
+        media = MediaSession(
+            ports._replace(host=self.host or ports.host),
+            self.codecs,
+            int(context.wall) + serial,
+            context.settings.media.floor_priority,
         )
+        leg = Leg(dialog=dialog or f"call-{serial}", ports=ports, media=media, we_called=dialog is None)
         self.by_dialog[leg.dialog] = leg
         return leg
 
-    def attach(self, leg: Leg, line: Line, state: CallState) -> None:
-        leg.channel, leg.leave_when_idle, leg.priority = line.channel, False, Priority.NORMAL
+    def attach(self, leg: Leg, line: Line, event: CallEvent) -> None:
+        """From now on the leg carries the line's call."""
+        leg.channel, leg.priority, leg.broadcast = line.channel, Priority.NORMAL, False
         leg.attached_at = leg.last_active = self._context.timers.now
-        line.leg, line.call, line.crossed = leg, state, False
+        line.leg = leg
+        self._context.move_call(line, event)
 
     def activate(
         self, line: Line, text: str, sip: tuple[bytes, ...] = (), caller: Identity | None = None
     ) -> None:
-        line.call, by = CallState.ACTIVE, caller or self._context.me
-        self._context.emit(EventKind.CALL_STARTED, text, line.channel, by=by, outcome="in call", sip=sip)
-
-    def finish_attempt(self, line: Line) -> Attempt:
-        """The request that the line's call was carrying has had its last word."""
-        self._context.timers.stop(("call", line.channel))
-        return self._context.line(line.channel).invites.popleft()
+        """The call has been answered, by either end."""
+        context = self._context
+        context.move_call(line, CallEvent.CONNECTED)
+        by = caller or context.me
+        context.emit(EventKind.CALL_STARTED, text, line.channel, by=by, outcome="in call", sip=sip)
 
     def update_stream(self, leg: Leg) -> None:
-        codec = leg.remote.first_codec(self.codecs) if leg.remote else None
+        """Tell the media plane of the leg's negotiated media, if that has changed."""
         active = leg.channel is not None and self._context.lines[leg.channel].call is CallState.ACTIVE
-        if leg.remote is None or codec is None or not (active or leg.pre_established):
+        if leg.media.agreement is None or not (active or leg.pre_established):
             return
         channel = leg.channel if active else None
         priority = self._context.priority(channel) if channel else Priority.NORMAL
-        stream = OpenStream(leg.ports, channel, leg.remote, codec, priority, leg.pre_established)
+        stream = OpenStream.agreed(leg.ports, channel, leg.media.agreement, priority, leg.pre_established)
         if self._streams.get(leg.ports) != stream:
             self._streams[leg.ports] = stream
             self._context.outputs.append(stream)
 
+    def warn_if_soundless(self, leg: Leg) -> None:
+        if leg.media.problem and leg.channel:
+            self._context.warn(leg.channel, f"This call has no sound. {leg.media.problem}")
+
     def detach(self, line: Line, text: str | None, sip: tuple[bytes, ...] = ()) -> None:
         """The line's call is over. A request that it was carrying will never be answered."""
-        context, leg, was = self._context, line.leg, line.call
-        line.leg, line.call = None, CallState.IDLE
-        context.line(line.channel)
-        context.timers.stop(("call", line.channel))
+        context, leg, missed = self._context, line.leg, line.call is CallState.RINGING
+        line.leg = None
+        context.move_call(line, CallEvent.ENDED)
         if text:
-            kind = EventKind.CALL_MISSED if was is CallState.RINGING else EventKind.CALL_ENDED
-            context.emit(
-                kind, text, line.channel, outcome="missed" if was is CallState.RINGING else "ended", sip=sip
-            )
-        if line.invites and line.invites[0].sent:
-            attempt = line.invites.popleft()
-            if attempt.asks:
-                reports.fall_short(
-                    context, attempt, Shortfall(EventKind.NOT_CONFIRMED, "The call ended first.")
-                )
+            kind, outcome = (EventKind.CALL_MISSED, "missed") if missed else (EventKind.CALL_ENDED, "ended")
+            context.emit(kind, text, line.channel, outcome=outcome, sip=sip)
+        if (request := line.first(Carrier.CALL)) and request.phase in IN_CALL:
+            repeats.repeat_or_fail(context, request, "The call ended first.")
         if leg is not None:
             leg.channel = None
             if leg.pre_established:
@@ -117,35 +121,8 @@ class Legs:
     def await_late_answer(self, ref: str) -> None:
         self._context.timers.start(ref, _LATE_ANSWER_SECONDS, partial(self._context.forget, ref))
 
-    def in_the_way(self, line: Line) -> list[Line]:
-        """The calls that use up the slots which a call on `line` needs; empty if there is room."""
-        others = [other for other in self.busy_lines() if other is not line]
-        groups = [other for other in others if not other.channel.private]
-        group_limit = self._context.settings.limits.max_group_calls
-        if not line.channel.private and group_limit and len(groups) >= group_limit:
-            return groups
-        return others if len(others) >= self._context.settings.sip.max_calls else []
-
-    def victim(self, line: Line, asked: Priority, candidates: list[Line]) -> Line | None:
-        """The least important call, if `line` outranks it. An emergency outranks even an older emergency."""
-        rank = max(self._rank(line), _RANKS[asked])
-        least = min(candidates, key=self._importance, default=None)
-        return least if least and (rank > self._rank(least) or rank == _IN_EMERGENCY) else None
-
     def _remember_ended(self, leg: Leg, line: Line) -> None:
         if leg.call_id:
             self._ended[leg.call_id] = line.channel
         if len(self._ended) > _ENDED_CALLS_KEPT:
             del self._ended[next(iter(self._ended))]
-
-    def _rank(self, line: Line) -> int:
-        rank = max(
-            _RANKS[self._context.priority(line.channel)], *(_RANKS[a.priority] for a in line.invites), 0
-        )
-        return rank or (_ALERTED if self._context.board.stands(line.channel) else _ORDINARY)
-
-    def _importance(self, line: Line) -> tuple[int, bool, bool, float]:
-        unseen = any(
-            alarm.state is AlarmState.UNACKNOWLEDGED for alarm in self._context.board.standing(line.channel)
-        )
-        return self._rank(line), line.channel in self.keyed, unseen, line.leg.last_active if line.leg else 0.0

@@ -2,18 +2,22 @@
 
 from functools import partial
 
-from console.client.alarms.notifications import Notification, channel_of, is_doubtful
+from console.client.alarms.notifications import Notification
+from console.client.alarms.reading import channel_of, is_doubtful
 from console.client.calls import offers
 from console.client.calls.legs import Legs
 from console.client.context import Context, evidence
 from console.client.events import EventKind
-from console.client.line import Leg, Line
 from console.client.media_plane import SessionConnected, SessionDisconnected
-from console.client.requests import outcomes, reports
-from console.client.requests.reports import Shortfall, shortfall_of
-from console.client.requests.request import Attempt
+from console.client.requests import outcomes, repeats
+from console.client.requests.reports import failure_of, refusal, report_failure
+from console.client.requests.sending import mark_sent
+from console.client.state.call_life import CallEvent
+from console.client.state.line import Leg, Line
+from console.client.state.request import Request
+from console.client.state.request_life import RequestEvent, RequestPhase
 from console.client.states import CallState
-from console.mcptt.bodies import NO_INFO, Bodies
+from console.mcptt.bodies import Bodies
 from console.mcptt.headers import ACCEPT_CONTACT, PREFERRED_SERVICE, header_number
 from console.mcptt.identity import Identity
 from console.mcptt.multipart import Part
@@ -39,9 +43,10 @@ class PreEstablishedSession:
         self._uri = ""
         self._target_dialog = ""
         self._leaving = False
-        self._last_reinvite: tuple[SipMessage, Bodies] | None = None
+        self._last_reinvite: tuple[float, SipMessage, Bodies] | None = None  # with the time when it came
 
     def start(self) -> None:
+        """8.2.1: set the session up, if the position asks for one."""
         context, server = self._context, self._context.settings.server
         if not context.settings.sip.pre_established or self._leg is not None:
             return
@@ -49,7 +54,7 @@ class PreEstablishedSession:
         leg.pre_established = True
         ref = context.expect(partial(self._on_established, leg))
         leg.refs.add(ref)
-        content = Content((PREFERRED_SERVICE, *ACCEPT_CONTACT), (leg.next_sdp(),))
+        content = Content((PREFERRED_SERVICE, *ACCEPT_CONTACT), (leg.offer(),))
         context.outputs.append(
             Invite(ref, leg.dialog, server.pre_established_function or server.participating_function, content)
         )
@@ -65,18 +70,24 @@ class PreEstablishedSession:
         self.stop()
         self._context.timers.start("pre-establish", pause, self.start)
 
-    def call(self, line: Line, attempt: Attempt) -> Leg | None:
-        """Send the REFER and return the leg that will carry the call, if the session is free."""
+    def can_carry(self, line: Line) -> bool:
+        is_free = (
+            self._leg is not None and bool(self._uri) and self._leg.channel is None and not self._leaving
+        )
+        return is_free and not line.channel.private and not line.ad_hoc
+
+    def refer(self, line: Line, request: Request) -> Leg:
+        """10.1.1.2.2.1: ask by REFER for a call in the session, and return the leg that will carry it."""
         context, leg = self._context, self._leg
-        if leg is None or not self._uri or leg.channel is not None or self._leaving:
-            return None
-        info, *location = offers.describing_parts(context, line, attempt)
+        assert leg is not None
+        mark_sent(context, request, RequestEvent.REFER)
+        info, *location = offers.describing_parts(context, line, request)
         content_id = f"call-{context.serial()}@console.invalid"
         entry = ListEntry(line.channel.id, ACCEPT_CONTACT, [info])
         listed = entry.to_part(("Content-Disposition", "recipient-list"), ("Content-ID", f"<{content_id}>"))
-        headers = (("Refer-To", f"<cid:{content_id}>"), *offers.priority_header(context, attempt))
-        leg.session_uri, attempt.by_refer = "", True
-        self._refer(context.expect(partial(self._on_referred, line, attempt)), headers, (listed, *location))
+        headers = (("Refer-To", f"<cid:{content_id}>"), *offers.priority_header(context, request))
+        leg.session_uri = ""
+        self._refer(context.expect(partial(self._on_referred, line, request)), headers, (listed, *location))
         return leg
 
     def leave(self, leg: Leg) -> None:
@@ -90,6 +101,7 @@ class PreEstablishedSession:
         )
 
     def on_connected(self, connected: SessionConnected) -> None:
+        """TS 24.380 9.2.2: a Connect answers our REFER, or brings someone else's call."""
         context, leg = self._context, self._leg
         if leg is None or leg.ports != connected.ports:
             return
@@ -97,68 +109,67 @@ class PreEstablishedSession:
         target = connected.inviting_user if private else connected.group
         channel = Channel(target, private) if target else None
         if leg.channel is not None and channel not in (None, leg.channel):
-            self._give_way(context.line(leg.channel))
+            self._give_way(context.lines[leg.channel])
         if leg.channel is not None:
-            line = context.line(leg.channel)
+            line = context.lines[leg.channel]
             leg.session_uri = connected.session
             self._activate(line)
-            if line.invites and line.invites[0].sent and not line.invites[0].asks:
-                self._legs.finish_attempt(line)
-        elif channel and not self._leaving and context.line(channel).leg is None:
-            self._take_call(leg, context.line(channel), connected)
+            if (request := _referred(line)) and not request.changes:
+                context.move_request(request, RequestEvent.FINISH)
+        elif channel and not self._leaving and context.ensure_line(channel).leg is None:
+            self._take_call(leg, context.lines[channel], connected)
 
     def on_disconnected(self, disconnected: SessionDisconnected) -> None:
+        """A Disconnect ends the session's call, or refuses the one that we asked for (6.2.8.1.17)."""
         context, leg = self._context, self._leg
         if leg is None or leg.ports != disconnected.ports or leg.channel is None:
             return
-        line = context.line(leg.channel)
-        if line.call is CallState.CALLING and line.invites:  # 6.2.8.1.17
+        line = context.lines[leg.channel]
+        if line.call is CallState.CALLING and (request := _referred(line)):
             code = header_number(disconnected.warning[:3])
-            reason = explain_refusal(403, [code] if code else [])
-            reports.fall_short(context, self._legs.finish_attempt(line), Shortfall(EventKind.REFUSED, reason))
+            context.move_request(request, RequestEvent.FINISH)
+            report_failure(context, request, refusal(explain_refusal(403, [code] if code else [])))
             self._legs.detach(line, None)
         else:
             self._legs.detach(line, context.directory.call_ended(line.channel))
 
     def on_reinvite(self, line: Line, message: SipMessage, bodies: Bodies) -> bool:
         """6.2.8.1.16: True if this re-INVITE confirms the priority that our REFER asked for."""
-        attempt = line.invites[0] if line.invites else None
-        if attempt is None or not attempt.by_refer or not attempt.asks or is_doubtful(bodies):
+        request = _referred(line)
+        if request is None or not request.changes or is_doubtful(bodies):
             return False
         if bodies.info.calling_user not in (None, self._context.me) or bodies.info.emergency is False:
             return False
         self._activate(line)
-        outcomes.accepted(self._context, self._legs.finish_attempt(line), bodies.info, (message.raw,))
+        self._context.move_request(request, RequestEvent.FINISH)
+        outcomes.accepted(self._context, request, bodies.info, (message.raw,))
         return True
 
     def note_reinvite(self, message: SipMessage, bodies: Bodies) -> None:
         """It may be for a call whose Connect is still on its way."""
-        self._last_reinvite = message, bodies
-        self._context.timers.start("connect lag", CONNECT_LAG_SECONDS, lambda: None)
+        self._last_reinvite = self._context.timers.now, message, bodies
 
     def _give_way(self, line: Line) -> None:
         """The server has given the session to another call. Ours, if not yet made, is made on demand."""
-        if line.call is CallState.CALLING and line.invites:
-            self._call_on_demand(line)
+        if line.call is CallState.CALLING and (request := _referred(line)):
+            self._call_on_demand(line, request)
         else:
             self._legs.detach(line, self._context.directory.call_ended(line.channel))
 
-    def _call_on_demand(self, line: Line) -> None:
-        attempt = self._legs.finish_attempt(line)
+    def _call_on_demand(self, line: Line, request: Request) -> None:
+        self._context.move_request(request, RequestEvent.SESSION_LOST)
         self._legs.detach(line, None)
-        attempt.stamp, attempt.by_refer = None, False
-        line.invites.appendleft(attempt)
 
     def _take_call(self, leg: Leg, line: Line, connected: SessionConnected) -> None:
+        """Someone else's call. A re-INVITE that overtook its Connect says whether it is an emergency."""
         context, names = self._context, self._context.directory
-        self._legs.attach(leg, line, CallState.CALLING)
+        self._legs.attach(leg, line, CallEvent.CALL)
         leg.session_uri = connected.session
-        if self._last_reinvite and context.timers.is_running("connect lag"):
-            message, bodies = self._last_reinvite
-            if (
-                channel_of(context, message, bodies.info) in (None, line.channel)
-                and bodies.info.emergency is not False
-            ):
+        if self._last_reinvite:
+            came_at, message, bodies = self._last_reinvite
+            is_this_call = channel_of(context, message, bodies.info) in (None, line.channel)
+            is_recent = context.timers.now - came_at < CONNECT_LAG_SECONDS
+            if is_this_call and is_recent and bodies.info.emergency is not False:
                 Notification(context, message, bodies, line.channel).apply_reinvite(leg, may_clear=False)
         if caller := connected.inviting_user:
             self._legs.activate(line, names.called(line.channel, caller), caller=caller)
@@ -176,15 +187,14 @@ class PreEstablishedSession:
         self._context.outputs.append(SendRequest(ref, "REFER", self._uri, Content(all_headers, parts)))
 
     def _on_established(self, leg: Leg, response: ResponseReceived) -> None:
+        """The answer to the INVITE of 8.2.1 gives the session's URI, to which REFERs go."""
         message = response.message
         leg.refs.discard(response.ref)
         if leg is not self._leg:
             return
-        leg.remote = message.read_bodies().sdp
-        if message.status >= 300 or leg.remote is None:
-            reason = (
-                shortfall_of(message).reason if message.status >= 300 else "The answer has no usable SDP."
-            )
+        leg.take_answer(message)
+        if message.status >= 300 or leg.media.problem:
+            reason = failure_of(message).reason if message.status >= 300 else leg.media.problem
             if not self.warning:
                 self.warning = f"There is no pre-established session, so calls are set up on demand. {reason}"
                 self._context.emit(EventKind.WARNING, self.warning, sip=evidence(response))
@@ -198,26 +208,26 @@ class PreEstablishedSession:
         self._legs.update_stream(leg)
         self._context.emit(EventKind.NOTICE, "The pre-established session is ready.", sip=evidence(response))
 
-    def _on_referred(self, line: Line, attempt: Attempt, response: ResponseReceived) -> None:
-        message = response.message
-        if message.status < 300 or not (line.invites and line.invites[0] is attempt and attempt.by_refer):
+    def _on_referred(self, line: Line, request: Request, response: ResponseReceived) -> None:
+        """A 2xx says nothing yet: the Connect or the re-INVITE does."""
+        context, message = self._context, response.message
+        if message.status < 300 or request.phase is not RequestPhase.REFERRED:
             return
         if message.status == 481:
-            self._call_on_demand(line)
+            self._call_on_demand(line, request)
             self.on_ended()
-        else:
-            self._legs.finish_attempt(line)
+        elif repeats.repeat_after_response(context, request, message, evidence(response)):
             self._legs.detach(line, None)
-            bodies = message.read_bodies()
-            outcomes.refused(
-                self._context,
-                attempt,
-                message,
-                evidence(response),
-                NO_INFO if is_doubtful(bodies) else bodies.info,
-            )
+        else:
+            context.move_request(request, RequestEvent.FINISH)
+            self._legs.detach(line, None)
+            outcomes.refused(context, request, message, evidence(response))
 
     def _on_left(self, response: ResponseReceived) -> None:
         self._leaving = False
         if response.message.status >= 300 and self._leg is not None and self._leg.channel is None:
             self.on_ended()
+
+
+def _referred(line: Line) -> Request | None:
+    return next(iter(line.in_phase(RequestPhase.REFERRED)), None)

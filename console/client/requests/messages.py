@@ -1,225 +1,253 @@
-"""Our requests by MESSAGE: an alert (TS 24.379 12.1.1.1), its cancel (12.1.1.2), and the end of a group
-emergency that has no call."""
+"""Our requests by MESSAGE: an alert (TS 24.379 12.1.1.1), its cancel (12.1.1.2, 12.1A, TS 24.282 16.2), and
+the end of a group emergency that has no call."""
 
-from collections.abc import Callable
 from functools import partial
 
 from console.client.alarm import Condition
-from console.client.alarms.notifications import is_doubtful
+from console.client.alarms.reading import is_doubtful
 from console.client.context import Context, evidence
 from console.client.events import EventKind
-from console.client.line import Line
-from console.client.requests import outcomes, reports
-from console.client.requests.receipts import Ledger, Sending
-from console.client.requests.reports import Shortfall
-from console.client.requests.request import Attempt
-from console.mcptt.bodies import NO_INFO, Bodies
-from console.mcptt.headers import ACCEPT_CONTACT, PREFERRED_SERVICE
+from console.client.requests import outcomes, repeats
+from console.client.requests.receipts import ReceiptCounter, SentMessage
+from console.client.requests.reports import report_failure, unconfirmed
+from console.client.requests.sending import fail, mark_sent, why_stale
+from console.client.state.line import Line
+from console.client.state.request import Carrier, Change, Request
+from console.client.state.request_life import RequestEvent, RequestPhase
+from console.mcptt.bodies import Bodies
+from console.mcptt.headers import ACCEPT_CONTACT, DATA_SERVICE, PREFERRED_SERVICE
 from console.mcptt.info import McpttInfo
 from console.mcptt.location import LocationReport
 from console.mcptt.multipart import Part
-from console.mcptt.terms import Channel
+from console.mcptt.terms import AlertForm, Channel
 from console.sip.interface import ResponseReceived, SendRequest
 from console.sip.message import Content, SipMessage
 
 CONFIRM_SECONDS = 5
 LATE_RECEIPT_SECONDS = CONFIRM_SECONDS + 32  # a server retransmits one until RFC 3261's timer F
-SECOND_WORD_SECONDS = 0.5  # a server that put the outcome in its 200 may send a receipt as well
+EXTRA_RECEIPT_SECONDS = 0.5  # a server that put the outcome in its 200 may send a receipt as well
 
-_SILENCE = Shortfall(
-    EventKind.NOT_CONFIRMED,
-    f"No word came within {CONFIRM_SECONDS} s. You can send it again.",
+_NO_WORD = f"No word came within {CONFIRM_SECONDS} s."
+_SILENCE = unconfirmed(f"{_NO_WORD} You can send it again.")
+_NO_RECEIPT = unconfirmed(
+    f"The network took it, but sent no receipt within {CONFIRM_SECONDS} s. You can send it again, or dismiss "
+    "the alarm if you know that it is over. A server that never sends receipts needs receipts = false."
 )
-_UNREADABLE = Shortfall(
-    EventKind.NOT_CONFIRMED, "The network's answer cannot be read. You can send it again."
-)
+_UNREADABLE = unconfirmed("The network's answer cannot be read. You can send it again.")
+
+_Service = tuple[Channel, AlertForm]  # each form has its own receipts
 
 
-class Alerts:
+def send_message(
+    context: Context, ref: str, parts: tuple[Part, ...], form: AlertForm = AlertForm.MCPTT
+) -> None:
+    """A MESSAGE to the participating function of the form's service."""
+    function, headers = context.settings.server.participating_function, (PREFERRED_SERVICE, *ACCEPT_CONTACT)
+    if form is AlertForm.MCDATA:
+        data_function = context.settings.data.participating_function
+        content = Content(DATA_SERVICE, parts)
+        context.outputs.append(SendRequest(ref, "MESSAGE", data_function or function, content))
+    else:
+        context.outputs.append(SendRequest(ref, "MESSAGE", function, Content(headers, parts)))
+
+
+class MessageRequests:
     """A receipt names no originator, so each group has one request in flight."""
 
-    def __init__(self, context: Context, may_send: Callable[[], bool]) -> None:
+    def __init__(self, context: Context) -> None:
         self._context = context
-        self._may_send = may_send
-        self._flying: dict[Channel, Attempt] = {}
-        self._alerts: dict[Channel, Sending] = {}  # our own alert, while its receipt may come
-        self._cancels: dict[Channel, Ledger] = {}
-        self._last_cleared: dict[Channel, Attempt] = {}
-        self._server_says_it_twice = False
+        self._alerts: dict[_Service, SentMessage] = {}  # our own alert, while its receipt may come
+        self._cancels: dict[_Service, ReceiptCounter] = {}
+        self._last_cleared: dict[_Service, Request] = {}  # a further receipt may yet contradict it
+        self._receipt_follows_outcome = False  # learnt: this server sends a receipt even after a full 200
 
     def send_next(self, line: Line) -> None:
-        while line.messages and not line.messages[0].sent and self._may_send():
-            attempt = line.messages[0]
-            if not attempt.alert and self._context.timers.is_running(("second word", line.channel)):
+        context = self._context
+        while (request := line.first(Carrier.MESSAGE)) and request.phase is RequestPhase.QUEUED:
+            if request.cancels and context.timers.is_running(("extra receipt", line.channel)):
                 return
-            if outcomes.withhold_if_stale(self._context, attempt):
-                line.messages.popleft()
+            if failure := why_stale(context, request):
+                fail(context, request, failure)
             else:
-                outcomes.mark_sent(self._context, attempt)
-                self._flying[line.channel] = attempt
-                self._send(attempt)
+                mark_sent(context, request)
+                self._send(request)
 
-    def report_location(self) -> None:
-        """13.3.4. Nothing hangs on the answer."""
-        self._message(self._context.expect(), LocationReport(self._context.location, False).to_part())
-
-    def on_receipt(self, message: SipMessage, bodies: Bodies, channel: Channel | None) -> None:
-        context, info = self._context, bodies.info
-        if channel is None and len(awaiting := {*self._alerts, *self._cancels}) == 1:
-            channel = awaiting.pop()
+    def on_receipt(
+        self, message: SipMessage, bodies: Bodies, info: McpttInfo, channel: Channel | None
+    ) -> None:
+        """12.1.1.1 and 12.1.1.2: the server's second word on a MESSAGE of ours, with its outcome."""
+        context = self._context
+        awaited = {each for each, form in (*self._alerts, *self._cancels) if form is info.form}
+        if channel is None and len(awaited) == 1:
+            channel = awaited.pop()
         ours = info.client_id is None or info.client_id.lower() == context.client_id.lower()
         if not (
-            channel and ours and not is_doubtful(bodies) and self._take_receipt(channel, info, message.raw)
+            channel
+            and ours
+            and not is_doubtful(bodies)
+            and self._take_receipt((channel, info.form), info, message.raw)
         ):
             text = (
                 "A receipt came that matches no request of this desk, or cannot be read; it changed nothing."
             )
             context.emit(EventKind.NOTICE, text, channel, outcome="ignored", sip=(message.raw,))
 
-    def _send(self, attempt: Attempt) -> None:
-        context, sending = self._context, Sending(attempt)
+    def _send(self, request: Request) -> None:
+        context, sent = self._context, SentMessage(request)
         info = McpttInfo(
-            request_uri=attempt.channel.id,
-            emergency=attempt.emergency,
-            alert=attempt.alert,
-            originated_by=attempt.originated_by,
+            request_uri=request.channel.id,
+            emergency=request.emergency.indicator,
+            alert=request.alert.indicator,
+            originated_by=request.originated_by,
             client_id=context.client_id,
             alias=context.settings.user.functional_alias,
+            form=request.form,
         )
         parts = [context.info_part(info)]
-        if attempt.alert:
+        if request.alert is Change.RAISE:
             parts.append(LocationReport(context.location).to_part())
-            self._alerts[attempt.channel] = sending
+            self._alerts[_service(request)] = sent
         else:
-            self._cancels.setdefault(attempt.channel, Ledger()).add(sending)
-        self._message(context.expect(partial(self._on_response, sending)), *parts)
-        self._await_word(sending)
-        context.timers.start(
-            sending, LATE_RECEIPT_SECONDS, partial(self._forget, sending, may_have_receipt=True)
-        )
+            self._cancels.setdefault(_service(request), ReceiptCounter()).add(sent)
+        send_message(context, context.expect(partial(self._on_response, sent)), tuple(parts), request.form)
+        context.timers.start(request, CONFIRM_SECONDS, partial(self._on_no_response, request))
+        context.timers.start(sent, LATE_RECEIPT_SECONDS, partial(self._forget, sent, may_have_receipt=True))
 
-    def _message(self, ref: str, *parts: Part) -> None:
-        content = Content((PREFERRED_SERVICE, *ACCEPT_CONTACT), parts)
-        function = self._context.settings.server.participating_function
-        self._context.outputs.append(SendRequest(ref, "MESSAGE", function, content))
+    def _on_no_response(self, request: Request) -> None:
+        # The stack is still retransmitting it, so its next try need not follow at once.
+        repeats.repeat_or_fail(self._context, request, _NO_WORD, _SILENCE, pause=CONFIRM_SECONDS)
 
-    def _on_response(self, sending: Sending, response: ResponseReceived) -> None:
-        context, attempt, message = self._context, sending.attempt, response.message
-        bodies = message.read_bodies()
-        said = NO_INFO if is_doubtful(bodies) else bodies.info
-        sending.sip, sending.accepted = evidence(response), message.status < 300
-        if not sending.accepted:
-            if not sending.concluded and (message.raw or self._is_flying(attempt)):
-                outcomes.refused(context, attempt, message, sending.sip, said)
-                self._land(attempt)
+    def _on_response(self, sent: SentMessage, response: ResponseReceived) -> None:
+        message = response.message
+        sent.sip, sent.accepted = evidence(response), message.status < 300
+        if sent.accepted and not sent.concluded:
+            self._on_accepted(sent, message.read_bodies())
+        elif not sent.accepted:
+            if not sent.concluded:
+                self._on_failed(sent, message)
             if message.raw and message.status not in (408, 504):  # after a timeout it may still have arrived
-                self._forget(sending, may_have_receipt=False)
-        elif not sending.concluded:
-            self._on_accepted(sending, said, readable=not is_doubtful(bodies))
-        self._settle(attempt.channel)
+                self._forget(sent, may_have_receipt=False)
+        self._settle(_service(sent.request))
 
-    def _on_accepted(self, sending: Sending, said: McpttInfo, *, readable: bool) -> None:
-        context, attempt = self._context, sending.attempt
-        if attempt.alert and said.alert is not False:
-            outcomes.grant(context, attempt, Condition.ALERT, sending.sip)
-        if (said.emergency if attempt.alert is None else said.alert) is not None:
-            self._conclude(sending, said)
-            self._await_second_word(sending)
+    def _on_failed(self, sent: SentMessage, response: SipMessage) -> None:
+        context, request = self._context, sent.request
+        if request.phase is RequestPhase.DONE:  # the operator knows of the silence; only a refusal is news
+            if response.raw and not (request.raises and repeats.is_no_answer(context, request, response)):
+                outcomes.refused(context, request, response, sent.sip)
+        elif not repeats.repeat_after_response(context, request, response, sent.sip):
+            self._finish(request)
+            outcomes.refused(context, request, response, sent.sip)
+
+    def _on_accepted(self, sent: SentMessage, bodies: Bodies) -> None:
+        """A 2xx decides if it holds the outcome, or if the server sends no receipts; else we wait for one."""
+        context, request = self._context, sent.request
+        said = outcomes.indicators_for(request, bodies)
+        repeats.drop_repeats_of(context, request)
+        if request.alert is Change.RAISE and said.alert is not False:
+            outcomes.grant(context, request, Condition.ALERT, sent.sip)
+        if (said.emergency if request.alert is Change.LEAVE_ALONE else said.alert) is not None:
+            self._conclude(sent, said)
+            self._allow_for_extra_receipt(sent)
         elif context.settings.server.receipts:
-            if self._is_flying(attempt):
-                self._await_word(sending)
-        elif readable:
-            self._conclude(sending, said, bare=True)
-            self._forget(sending, may_have_receipt=True)
-            if attempt.alert:
-                self._forget_cleared(attempt.channel)  # a receipt would now be this alert's
-            else:
-                self._remember_cleared(attempt)
+            if request.phase is not RequestPhase.DONE:
+                context.move_request(request, RequestEvent.RECEIPT_PROMISED)
+                failure = _NO_RECEIPT if request.cancels else _SILENCE
+                context.timers.start(
+                    request, CONFIRM_SECONDS, partial(fail, context, request, failure, sent.sip)
+                )
+        elif is_doubtful(bodies):
+            self._finish(request)
+            report_failure(context, request, _UNREADABLE, sent.sip)
         else:
-            reports.fall_short(context, attempt, _UNREADABLE, sending.sip)
-            self._land(attempt)
+            self._conclude(sent, said, absent_confirms=True)
+            self._forget(sent, may_have_receipt=True)
+            if request.alert is Change.RAISE:
+                self._forget_cleared(_service(request))  # a receipt would now be this alert's
+            else:
+                self._remember_cleared(request)
 
-    def _await_second_word(self, sending: Sending) -> None:
-        timers, channel = self._context.timers, sending.attempt.channel
-        if self._server_says_it_twice:
+    def _allow_for_extra_receipt(self, sent: SentMessage) -> None:
+        """Hold the next cancel back for a moment, or a receipt for this request would pass for its."""
+        context, channel = self._context, sent.request.channel
+        if self._receipt_follows_outcome:
             return
-        timers.start(sending, SECOND_WORD_SECONDS, partial(self._forget, sending, may_have_receipt=True))
-        if not sending.attempt.alert:
-            send_next = partial(self._context.board.changed.add, channel)
-            timers.start(("second word", channel), SECOND_WORD_SECONDS, send_next)
+        context.timers.start(sent, EXTRA_RECEIPT_SECONDS, partial(self._forget, sent, may_have_receipt=True))
+        if sent.request.cancels:
+            send_next = partial(context.mark_changed, channel)
+            context.timers.start(("extra receipt", channel), EXTRA_RECEIPT_SECONDS, send_next)
 
-    def _take_receipt(self, channel: Channel, info: McpttInfo, raw: bytes) -> bool:
-        alert, ledger = self._alerts.get(channel), self._cancels.get(channel)
-        if alert and info.alert_received and (info.alert or not (ledger and ledger.is_owed)):
-            del self._alerts[channel]
+    def _take_receipt(self, service: _Service, info: McpttInfo, raw: bytes) -> bool:
+        """False if no request of ours can account for it."""
+        alert, counter = self._alerts.get(service), self._cancels.get(service)
+        if alert and info.alert_received and (info.alert or not (counter and counter.is_owed)):
+            del self._alerts[service]
             if not alert.concluded:
                 self._conclude(alert, info, raw)
-        elif ledger and ledger.is_owed:
-            self._server_says_it_twice |= self._context.timers.is_running(("second word", channel))
-            ledger.receive(info, raw)
-            self._settle(channel)
-            self._ask_again_if_unsure(channel, info)
-        elif (info.alert or info.emergency) and channel in self._last_cleared:
-            outcomes.take_back(self._context, self._last_cleared.pop(channel), info, (raw,))
+        elif counter and counter.is_owed:
+            self._receipt_follows_outcome |= self._context.timers.is_running(("extra receipt", service[0]))
+            counter.receive(info, raw)
+            self._settle(service)
+            self._ask_again_if_unsure(service, info)
+        elif (info.alert or info.emergency) and service in self._last_cleared:
+            outcomes.undo_cancel(self._context, self._last_cleared.pop(service), info, (raw,))
         else:
             return False
         return True
 
-    def _settle(self, channel: Channel) -> None:
-        ledger = self._cancels.get(channel)
-        for sending, receipt in ledger.settle() if ledger else ():
-            self._conclude(sending, receipt.info, receipt.raw)
-            self._remember_cleared(sending.attempt)
-        if ledger and not ledger.sendings:
-            del self._cancels[channel]
+    def _settle(self, service: _Service) -> None:
+        """Conclude each cancel whose receipt is now certain."""
+        counter = self._cancels.get(service)
+        for sent, receipt in counter.settle() if counter else ():
+            self._conclude(sent, receipt.info, receipt.raw)
+            self._remember_cleared(sent.request)
+        if counter and not counter.cancels:
+            del self._cancels[service]
 
-    def _ask_again_if_unsure(self, channel: Channel, said: McpttInfo) -> None:
+    def _ask_again_if_unsure(self, service: _Service, said: McpttInfo) -> None:
         """The receipt may be an earlier cancel's. A second one like it would leave no doubt."""
-        attempt, ledger = self._flying.get(channel), self._cancels.get(channel)
-        if attempt is None or ledger is None or attempt.retries or attempt.alert or said.alert:
+        context, counter = self._context, self._cancels.get(service)
+        if counter is None or said.alert:
             return
-        if ledger.sendings[-1].accepted and self._context.board.stamp == attempt.stamp:
-            attempt.retries += 1
-            self._send(attempt)
+        request = counter.cancels[-1].request
+        nothing_raised_since = context.board.raises == request.raises_at_sending
+        if request.phase is RequestPhase.AWAITING_RECEIPT and not request.retries and nothing_raised_since:
+            request.retries += 1
+            context.move_request(request, RequestEvent.SEND)
+            self._send(request)
 
-    def _conclude(self, sending: Sending, said: McpttInfo, *receipt: bytes, bare: bool = False) -> None:
-        sending.concluded = True
-        unconfirmed = () if bare else {Condition.ALERT, Condition.EMERGENCY}
+    def _conclude(
+        self, sent: SentMessage, said: McpttInfo, *receipt: bytes, absent_confirms: bool = False
+    ) -> None:
+        sent.concluded = True
+        self._finish(sent.request)
+        absent_stands = () if absent_confirms else {Condition.ALERT, Condition.EMERGENCY}
         outcomes.accepted(
-            self._context, sending.attempt, said, (*sending.sip, *receipt), absent_stands=unconfirmed
+            self._context, sent.request, said, (*sent.sip, *receipt), absent_stands=absent_stands
         )
-        self._land(sending.attempt)
 
-    def _await_word(self, sending: Sending) -> None:
-        def give_up() -> None:
-            reports.fall_short(self._context, sending.attempt, _SILENCE, sending.sip)
-            self._land(sending.attempt)
+    def _finish(self, request: Request) -> None:
+        if request.phase is not RequestPhase.DONE:
+            self._context.move_request(request, RequestEvent.FINISH)
 
-        self._context.timers.start(sending.attempt, CONFIRM_SECONDS, give_up)
+    def _forget(self, sent: SentMessage, *, may_have_receipt: bool) -> None:
+        """No receipt for this MESSAGE is expected any more."""
+        service = _service(sent.request)
+        self._context.timers.stop(sent)
+        if self._alerts.get(service) is sent:
+            del self._alerts[service]
+        elif service in self._cancels:
+            self._cancels[service].remove(sent, may_have_receipt=may_have_receipt)
+            self._settle(service)
 
-    def _is_flying(self, attempt: Attempt) -> bool:
-        return self._flying.get(attempt.channel) is attempt
+    def _remember_cleared(self, request: Request) -> None:
+        service = _service(request)
+        self._last_cleared[service] = request
+        forget = partial(self._forget_cleared, service)
+        self._context.timers.start(("cleared", service), LATE_RECEIPT_SECONDS, forget)
 
-    def _land(self, attempt: Attempt) -> None:
-        self._context.timers.stop(attempt)
-        if self._is_flying(attempt):
-            del self._flying[attempt.channel]
-            self._context.line(attempt.channel).messages.popleft()
+    def _forget_cleared(self, service: _Service) -> None:
+        self._last_cleared.pop(service, None)
 
-    def _forget(self, sending: Sending, *, may_have_receipt: bool) -> None:
-        channel = sending.attempt.channel
-        self._context.timers.stop(sending)
-        if self._alerts.get(channel) is sending:
-            del self._alerts[channel]
-        elif channel in self._cancels:
-            self._cancels[channel].remove(sending, may_have_receipt=may_have_receipt)
-            self._settle(channel)
 
-    def _remember_cleared(self, attempt: Attempt) -> None:
-        """A receipt may yet contradict it."""
-        self._last_cleared[attempt.channel] = attempt
-        forget = partial(self._forget_cleared, attempt.channel)
-        self._context.timers.start(("cleared", attempt.channel), LATE_RECEIPT_SECONDS, forget)
-
-    def _forget_cleared(self, channel: Channel) -> None:
-        self._last_cleared.pop(channel, None)
+def _service(request: Request) -> _Service:
+    return request.channel, request.form

@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from console.client.requests.request import Attempt
+from console.client.state.request import Request
 from console.mcptt.info import McpttInfo
 
 
@@ -23,65 +23,67 @@ class Receipt(NamedTuple):
 
 
 @dataclass(eq=False)
-class Sending:
-    """One MESSAGE of ours."""
+class SentMessage:
+    """One MESSAGE of ours. Its response and receipt may come long after its request has been given up."""
 
-    attempt: Attempt
+    request: Request
     receipts_before: int = 0
-    accepted: bool = False
-    concluded: bool = False
+    accepted: bool = False  # it has had its 2xx
+    concluded: bool = False  # its outcome has been applied to the alarms
     sip: tuple[bytes, ...] = ()
 
 
 @dataclass
-class Ledger:
+class ReceiptCounter:
     """One group's cancels that may each still bring a receipt, and the receipts that they have brought."""
 
-    sendings: list[Sending] = field(default_factory=list)
+    cancels: list[SentMessage] = field(default_factory=list)
     _receipts: list[Receipt] = field(default_factory=list)
     _count: int = 0
 
     @property
     def is_owed(self) -> bool:
-        return len(self._receipts) < len(self.sendings)
+        return len(self._receipts) < len(self.cancels)
 
-    def add(self, sending: Sending) -> None:
-        sending.receipts_before = self._count
-        self.sendings.append(sending)
+    def add(self, cancel: SentMessage) -> None:
+        cancel.receipts_before = self._count
+        self.cancels.append(cancel)
 
     def receive(self, info: McpttInfo, raw: bytes) -> None:
         self._receipts.append(Receipt(self._count, info, raw))
         self._count += 1
 
-    def remove(self, sending: Sending, *, may_have_receipt: bool) -> None:
-        if sending in self.sendings:
-            self.sendings.remove(sending)
-            if self._receipts and (may_have_receipt or len(self._receipts) > len(self.sendings)):
+    def remove(self, cancel: SentMessage, *, may_have_receipt: bool) -> None:
+        """Stop expecting its receipt. If one of those counted may be its own, that goes too."""
+        if cancel in self.cancels:
+            self.cancels.remove(cancel)
+            if self._receipts and (may_have_receipt or len(self._receipts) > len(self.cancels)):
                 del self._receipts[0]
 
-    def settle(self) -> list[tuple[Sending, Receipt]]:
-        """The cancels whose outcome has become certain. Repeats of one cancel count as one, the latest."""
+    def settle(self) -> list[tuple[SentMessage, Receipt]]:
+        """The cancels whose outcome has become certain. Copies of one cancel count as one, the latest."""
         settled = []
-        for first in self.sendings:
-            repeats = [
+        for first in self.cancels:
+            copies = [
                 other
-                for other in self.sendings
-                if not other.concluded and other.attempt.repeats(first.attempt)
+                for other in self.cancels
+                if not other.concluded and other.request.asks_the_same_as(first.request)
             ]
-            if repeats[:1] == [first] and (receipt := self._answer_to(repeats)):
-                # Whichever of them it answers, it vouches only for what the first knew.
-                repeats[-1].attempt.stamp = first.attempt.stamp
-                settled.append((repeats[-1], receipt))
-                for sending in repeats:
-                    sending.concluded = True
-        if not self.is_owed and all(sending.accepted for sending in self.sendings):
-            self.sendings.clear()
+            if copies[:1] == [first] and (receipt := self._answer_to(copies)):
+                # The receipt may be the first copy's, so it ends nothing that was raised after that.
+                copies[-1].request.raises_at_sending = first.request.raises_at_sending
+                settled.append((copies[-1], receipt))
+                for cancel in copies:
+                    cancel.concluded = True
+        if not self.is_owed and all(cancel.accepted for cancel in self.cancels):
+            self.cancels.clear()
             self._receipts.clear()
         return settled
 
-    def _answer_to(self, repeats: list[Sending]) -> Receipt | None:
-        since = [receipt for receipt in self._receipts if receipt.number >= repeats[0].receipts_before]
-        rivals = len(self.sendings) - len(repeats) - (len(self._receipts) - len(since))
+    def _answer_to(self, copies: list[SentMessage]) -> Receipt | None:
+        """A receipt whose outcome came more often, since they were sent, than other cancels can explain."""
+        since = [receipt for receipt in self._receipts if receipt.number >= copies[0].receipts_before]
+        owed_to_others = len(self.cancels) - len(copies) - (len(self._receipts) - len(since))
         tally = Counter(receipt.outcome for receipt in since)
-        certain = (receipt for receipt in reversed(since) if tally[receipt.outcome] > rivals)
-        return next(certain, None) if any(sending.accepted for sending in repeats) else None
+        certain = (receipt for receipt in reversed(since) if tally[receipt.outcome] > owed_to_others)
+        return next(certain, None) if any(cancel.accepted for cancel in copies) else None

@@ -3,17 +3,18 @@
 from typing import NamedTuple
 
 from console.client.alarm import Alarm, Condition, Progress
-from console.client.alarms.conditions import NOUNS
+from console.client.alarms.conditions import noun
 from console.client.context import Context
 from console.client.events import EventKind
-from console.client.requests.request import Attempt, Purpose
+from console.client.state.request import Change, Purpose, Request
+from console.mcptt.terms import AlertForm
 from console.mcptt.warnings import explain_refusal, warning_codes
 from console.sip.message import SipMessage
 
 _PROGRESS = {EventKind.REFUSED: Progress.REFUSED, EventKind.NOT_CONFIRMED: Progress.NOT_CONFIRMED}
 
 
-class Shortfall(NamedTuple):
+class Failure(NamedTuple):
     """Why a request did not get all that it asked for."""
 
     kind: EventKind
@@ -21,45 +22,69 @@ class Shortfall(NamedTuple):
     in_part: bool = False  # the rest of it was granted
 
 
-def shortfall_of(response: SipMessage) -> Shortfall:
+def refusal(reason: str) -> Failure:
+    return Failure(EventKind.REFUSED, reason)
+
+
+def unconfirmed(reason: str) -> Failure:
+    """The network may or may not have done it."""
+    return Failure(EventKind.NOT_CONFIRMED, reason)
+
+
+def failure_of(response: SipMessage) -> Failure:
+    """A failure response in plain words. After a timeout the request may still have arrived."""
     if not response.raw:
-        return Shortfall(EventKind.NOT_CONFIRMED, f"{response.reason.rstrip('.')}. You can try again.")
+        return unconfirmed(f"{response.reason.rstrip('.')}. You can try again.")
     reason = explain_refusal(
         response.status, warning_codes(response.values("warning")), response.header("retry-after")
     )
-    return Shortfall(EventKind.NOT_CONFIRMED if response.status in (408, 504) else EventKind.REFUSED, reason)
+    return unconfirmed(reason) if response.status in (408, 504) else refusal(reason)
 
 
-def announce(context: Context, attempt: Attempt) -> None:
+shortfall_of, Shortfall = failure_of, Failure
+
+
+def report_command(context: Context, request: Request) -> None:
     """The operator's command has been taken."""
-    context.show(attempt.channel, "")
-    attempt.asked_at = context.board.stamp
-    attempt.alarms = [alarm.id for alarm in _targets(context, attempt)]
-    text = f"{context.operator or context.directory.name(context.me)} asked to {_wording(context, attempt)}."
+    context.show(request.channel, "")
+    text = f"{context.operator or context.directory.name(context.me)} asked to {_wording(context, request)}."
     _report(
-        context, attempt, EventKind.REQUESTED, text, "sent", (), Progress.PENDING, "Waiting for the network."
+        context, request, EventKind.REQUESTED, text, "sent", (), Progress.PENDING, "Waiting for the network."
     )
 
 
-def confirm(context: Context, attempt: Attempt, sip: tuple[bytes, ...]) -> None:
-    context.show(attempt.channel, "")
-    text = f"The network confirmed the request to {_wording(context, attempt)}."
-    _report(context, attempt, EventKind.CONFIRMED, text, "confirmed", sip)
+def report_success(context: Context, request: Request, sip: tuple[bytes, ...]) -> None:
+    context.show(request.channel, "")
+    text = f"The network confirmed the request to {_wording(context, request)}."
+    _report(context, request, EventKind.CONFIRMED, text, "confirmed", sip)
 
 
-def fall_short(context: Context, attempt: Attempt, shortfall: Shortfall, sip: tuple[bytes, ...] = ()) -> None:
-    outcome = "refused" if shortfall.kind is EventKind.REFUSED else "not confirmed"
-    if shortfall.in_part:
-        outcome = "partly refused" if shortfall.kind is EventKind.REFUSED else "partly confirmed"
-    brief = f"{outcome.capitalize()}: {shortfall.reason}"
-    context.show(attempt.channel, brief)
-    text = f"The request to {_wording(context, attempt)} was {outcome}. {shortfall.reason}"
-    _report(context, attempt, shortfall.kind, text, outcome, sip, _PROGRESS[shortfall.kind], brief)
+def report_failure(context: Context, request: Request, failure: Failure, sip: tuple[bytes, ...] = ()) -> None:
+    outcome = "refused" if failure.kind is EventKind.REFUSED else "not confirmed"
+    if failure.in_part:
+        outcome = "partly refused" if failure.kind is EventKind.REFUSED else "partly confirmed"
+    brief = f"{outcome.capitalize()}: {failure.reason}"
+    context.show(request.channel, brief)
+    text = f"The request to {_wording(context, request)} was {outcome}. {failure.reason}"
+    _report(context, request, failure.kind, text, outcome, sip, _PROGRESS[failure.kind], brief)
+
+
+def alarms_cancelled_by(context: Context, request: Request) -> list[Alarm]:
+    """The standing alarms that a cancel aims at."""
+    cancelled = request.cancels
+    if not cancelled:
+        return []
+    standing = context.board.standing(request.channel)
+    owner = request.originated_by or context.me
+    named = [alarm for alarm in standing if alarm.user == owner]
+    if request.originated_by or any(alarm.conditions & cancelled for alarm in named):
+        return named
+    return [alarm for alarm in standing if alarm.conditions & (cancelled - {Condition.ALERT})]
 
 
 def _report(
     context: Context,
-    attempt: Attempt,
+    request: Request,
     kind: EventKind,
     text: str,
     outcome: str,
@@ -72,46 +97,37 @@ def _report(
         context.board.update(alarm, progress=progress, progress_text=progress_text)
         if alarm.conditions
         else alarm
-        for alarm in map(context.board.by_id, attempt.alarms)
+        for alarm in map(context.board.by_id, request.alarms)
         if alarm is not None
     ]
     for alarm in subjects or [None]:
-        user = None if alarm else attempt.originated_by
+        user = None if alarm else request.originated_by
         context.emit(
             kind,
             text,
-            attempt.channel,
+            request.channel,
             alarm,
             user,
             by=context.me,
-            request=attempt.purpose.value,
+            request=request.purpose.value,
             outcome=outcome,
             sip=sip,
         )
 
 
-def _targets(context: Context, attempt: Attempt) -> list[Alarm]:
-    """The standing alarms that a cancel aims at."""
-    cancelled = {condition for condition, wish in attempt.asks.items() if not wish}
-    if not cancelled:
-        return []
-    standing = context.board.standing(attempt.channel)
-    owner = attempt.originated_by or context.me
-    named = [alarm for alarm in standing if alarm.user == owner]
-    if attempt.originated_by or any(alarm.conditions & cancelled for alarm in named):
-        return named
-    return [alarm for alarm in standing if alarm.conditions & (cancelled - {Condition.ALERT})]
-
-
-def _wording(context: Context, attempt: Attempt) -> str:
-    names, channel = context.directory, attempt.channel
-    nouns = " and ".join(NOUNS[condition] for condition in attempt.asks)
-    if attempt.purpose is Purpose.CALL:
+def _wording(context: Context, request: Request) -> str:
+    """What the request asks, to follow "asked to"."""
+    names, channel = context.directory, request.channel
+    nouns = " and ".join(
+        noun(condition, AlertForm.MCPTT if condition is Condition.IMMINENT_PERIL else request.form)
+        for condition in request.changes
+    )
+    if request.purpose is Purpose.CALL:
         return f"call {names.name(channel.id)}"
-    if any(attempt.asks.values()):
-        return f"declare {'' if attempt.peril else 'an '}{nouns} {names.where(channel)}"
-    if attempt.originated_by:
-        owner = attempt.originated_by
+    if request.raises:
+        return f"declare {'' if request.peril is Change.RAISE else 'an '}{nouns} {names.where(channel)}"
+    if request.originated_by:
+        owner = request.originated_by
         return f"cancel the {nouns} of {names.name(owner)} {names.where(channel, owner)}"
-    whose = "this desk's" if attempt.alert is False and attempt.emergency is None else "the"
+    whose = "this desk's" if request.cancels == {Condition.ALERT} else "the"
     return f"cancel {whose} {nouns} {names.where(channel)}"

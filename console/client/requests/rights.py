@@ -1,11 +1,11 @@
 """Local rights checks (TS 24.379 6.2.8.1.6 to .10, 6.2.8.3.1). The server decides the rest."""
 
-from console.client.line import Line
-from console.client.requests.request import Attempt
+from console.client.state.line import Line
+from console.client.state.request import Change, Request
 from console.mcptt.terms import CallType, Right
 from console.settings.model import Settings
 
-_DEEDS = {
+_ACTIONS = {
     Right.ALERT: "raise an emergency alert",
     Right.CANCEL_ALERT: "cancel an emergency alert",
     Right.EMERGENCY_CALL: "declare a group emergency",
@@ -20,34 +20,36 @@ _DEEDS = {
 
 
 def denials(settings: Settings, line: Line) -> dict[Right, str]:
+    """Each right that the profile or the group denies, with the sentence to show."""
     by_group = {
-        right: f"This group does not allow anyone to {_DEEDS[right]}."
+        right: f"This group does not allow anyone to {_ACTIONS[right]}."
         for right in line.denied
-        if right in _DEEDS
+        if right in _ACTIONS
     }
     return by_group | {
-        right: f"This desk's profile does not allow it to {_DEEDS[right]}."
+        right: f"This desk's profile does not allow it to {_ACTIONS[right]}."
         for right, allowed in settings.rights.items()
-        if not allowed and right in _DEEDS
+        if not allowed and right in _ACTIONS
     }
 
 
-def needed_rights(line: Line, attempt: Attempt) -> list[Right]:
+def needed_rights(line: Line, request: Request) -> list[Right]:
+    """The right for each thing that the request raises or cancels, or else for the call itself."""
     private = line.channel.private
     emergency_rights = (
-        (Right.CANCEL_PRIVATE_EMERGENCY, Right.PRIVATE_EMERGENCY_CALL)
+        (Right.PRIVATE_EMERGENCY_CALL, Right.CANCEL_PRIVATE_EMERGENCY)
         if private
-        else (Right.CANCEL_EMERGENCY, Right.EMERGENCY_CALL)
+        else (Right.EMERGENCY_CALL, Right.CANCEL_EMERGENCY)
     )
     needed = [
-        rights[wish]
-        for wish, rights in (
-            (attempt.emergency, emergency_rights),
-            (attempt.alert, (Right.CANCEL_ALERT, Right.ALERT)),
-            (attempt.peril, (Right.CANCEL_IMMINENT_PERIL, Right.IMMINENT_PERIL_CALL)),
+        to_raise if change is Change.RAISE else to_cancel
+        for change, (to_raise, to_cancel) in (
+            (request.emergency, emergency_rights),
+            (request.alert, (Right.ALERT, Right.CANCEL_ALERT)),
+            (request.peril, (Right.IMMINENT_PERIL_CALL, Right.CANCEL_IMMINENT_PERIL)),
         )
-        if wish is not None
+        if change is not Change.LEAVE_ALONE
     ]
-    if not attempt.asks and line.call_type is not CallType.CHAT:
+    if not request.changes and line.call_type is not CallType.CHAT and not line.ad_hoc:
         needed.append(Right.PRIVATE_CALL if private else Right.PREARRANGED_CALL)
     return needed

@@ -4,7 +4,6 @@ import pytest
 
 from console.client.commands import Acknowledge, Call
 from console.mcptt.terms import Channel, Priority
-from console.sip import interface as sip
 from tests.support.rig import DESK1, ENGINE2, ENGINE7, FIRE
 from tests.support.scripted import OnChannel, Scripted, info
 
@@ -17,7 +16,7 @@ def call_from(user, **indicators):
 
 def after_a_call(xml, **headers):
     desk = OnChannel(Channel(FIRE))
-    desk.hear(sip.DialogEnded(desk.invite(xml, **headers)))
+    desk.bye(desk.invite(xml, **headers))
     desk.do(Acknowledge(FIRE))
     return desk
 

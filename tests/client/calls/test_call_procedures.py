@@ -182,7 +182,7 @@ def test_a_reinvite_that_cancels_for_us_clears_all_three_states(desk):
 
 
 def test_the_end_of_a_call_does_not_end_its_emergency(desk):
-    desk.hear(sip.DialogEnded(desk.their_emergency()))
+    desk.bye(desk.their_emergency())
     assert (desk.view(desk.channel).call, desk.three()[1]) == (CallState.IDLE, "in-progress")
 
 
@@ -316,7 +316,7 @@ def test_a_200_that_comes_after_the_servers_bye_still_grants_the_emergency(fire)
     dialog = fire.invite(info(type="prearranged", user=ENGINE2, group=FIRE))
     fire.do(Call(FIRE, priority=Priority.EMERGENCY))
     fire.hear(sip.ResponseReceived(fire.requests[-1].ref, SipMessage("INVITE", status=481, reason="Ended")))
-    fire.hear(sip.DialogEnded(dialog))
+    fire.bye(dialog)
     fire.answer(200)
     assert fire.three() == (NO_ALERT, "in-progress", "granted")
 
@@ -342,12 +342,14 @@ def test_an_emergency_that_crosses_our_own_call_gets_through(desk):
     assert desk.view(desk.channel).call is CallState.ACTIVE
 
 
-def test_a_group_call_that_is_not_answered_says_so_and_is_withdrawn_after_a_minute(fire):
+def test_a_group_call_that_is_not_answered_says_so_and_is_made_afresh_after_a_minute(fire):
     fire.do(Call(FIRE, priority=Priority.EMERGENCY))
     fire.wait(10)
     assert "has not answered" in fire.view().notice
     fire.wait(50)
-    assert (len(fire.sent(sip.HangUp)), fire.states("meg")) == (1, ("no-emergency",))
+    assert (len(fire.sent(sip.HangUp)), fire.states("meg")) == (1, ("confirm-pending",))
+    fire.wait(1)
+    assert len(fire.sent(sip.Invite)) == 2
 
 
 @pytest.mark.parametrize(
@@ -378,7 +380,7 @@ def test_an_emergency_granted_without_its_alert_is_told_as_partly_refused(fire):
 
 
 def test_a_new_emergency_call_from_a_user_already_in_emergency_sounds_again(desk):
-    desk.hear(sip.DialogEnded(desk.their_emergency()))
+    desk.bye(desk.their_emergency())
     desk.do(Acknowledge(user=ENGINE7))
     desk.their_emergency()
     assert [alarm.sounding for alarm in desk.queue] == [True]

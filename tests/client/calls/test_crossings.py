@@ -131,8 +131,8 @@ def test_a_call_that_was_being_made_again_when_the_link_failed_is_rejoined(fire,
     fire.do(CancelEmergency(FIRE) if in_emergency else Call(FIRE, priority=Priority.IMMINENT_PERIL))
     fire.wait(10)
     fire.hear(sip.ConnectionLost(Peer("tcp", "127.0.0.1", 5060)))
-    assert fire.view().call is CallState.IDLE
-    fire.wait(1)
+    assert fire.view().call is (CallState.IDLE if in_emergency else CallState.CALLING)
+    fire.wait(0.5)
     fire.register()
     fire.answer(200)
     assert fire.view().call is CallState.ACTIVE

@@ -35,6 +35,13 @@ def _call_id(datagram):
     return re.search(rb"(?im)^(?:call-id|i) *: *(\S+)", datagram)[1]
 
 
+def _ok(request):
+    echoed = re.findall(
+        rb"(?im)^(?:via|from|to|call-id|cseq|contact) *:.*\n", request.partition(b"\r\n\r\n")[0] + b"\r\n"
+    )
+    return b"SIP/2.0 200 OK\r\n%bSIP-ETag: routine\r\nContent-Length: 0\r\n\r\n" % b"".join(echoed)
+
+
 class Run:
     """One scenario under way. Awaiting it raises unless SIPp exits with 0."""
 
@@ -95,6 +102,7 @@ class Run:
 class Switchboard(asyncio.DatagramProtocol):
     def __init__(self, folder, product):
         self.unclaimed = []
+        self.in_service = False  # once set, the console's periodic REGISTER and PUBLISH need no scenario
         self._folder = folder
         self._product = product
         self._runs = []
@@ -142,10 +150,18 @@ class Switchboard(asyncio.DatagramProtocol):
         live = (run for run in self._runs if run.call_id == _call_id(data) and not run.task.done())
         if run := next(live, None):
             self.transport.sendto(data, run.address)
+        elif self._is_routine(data):
+            self.transport.sendto(_ok(data), source)
         else:
             self.unclaimed.append(data)
             if data.startswith(b"OPTIONS "):
                 self.play(KEEP_ALIVE)
+
+    def _is_routine(self, data):
+        if data.startswith(b"PUBLISH "):
+            return self.in_service or b"\r\nSIP-If-Match:" in data
+        leaves = re.search(rb"(?i)(Expires: *|;expires=)0\b", data)
+        return data.startswith(b"REGISTER ") and self.in_service and not leaves
 
     async def stop(self):
         for run in self._runs:

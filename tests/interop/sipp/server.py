@@ -75,14 +75,15 @@ class Server:
             self.info_has(request_uri=DESK1),
             header_has("Content-Type", "application/pidf[+]xml"),
             message_has(f'entity="{literal(DESK1)}".*<tuple id="{self.client_id}"'),
-            message_has("urn:3gpp:ns:mcpttPresInfo:1[.]0.*:p-id>[^<]"),
-            [message_has(f':affiliation group="{literal(group)}"') for group in mcptt.GROUP_OF.values()],
+            message_has("urn:3gpp:ns:mcpttPresInfo:1[.]0.*p-id[^<]*>[^<]"),
+            [message_has(f'affiliation group="{literal(group)}"') for group in mcptt.GROUP_OF.values()],
         )
 
     async def admit(self, token=None):
         await self.register()
         await self.play(self.authorisation(token), PUBLISHED)
         await self.play(self.affiliation(), PUBLISHED)
+        self.board.in_service = True
         await self.desk.reaches(link="registered")
 
     def info(self, **values):

@@ -20,13 +20,14 @@ from ui.cli.supervisor import NO_WINDOW
 
 def main(arguments: list[str]) -> NoReturn:
     gc.disable()  # start-up makes no garbage; `PositionRun` turns it on again
-    supervisor, recent_crashes, *options = arguments
+    supervisor, recent_crashes, cause, *options = arguments
     args = parse_arguments(options)
     args.data_dir = args.data_dir or default_data_dir()
     failures.log_into(args.data_dir)
     errors = TextWriter(2)
     failures.reporter.tell = errors.say
-    status = failures.guard(lambda: _run(args, RestartState(args.data_dir, supervisor, int(recent_crashes))))
+    restart = RestartState(args.data_dir, supervisor, int(recent_crashes), cause == "requested")
+    status = failures.guard(lambda: _run(args, restart))
     errors.finish(patience=1)
     # Qt and PJSIP can crash as Python takes them apart, and the supervisor would bring us back.
     os._exit(status)
@@ -38,7 +39,9 @@ def _run(args: argparse.Namespace, restart: RestartState) -> int:
     before = restart.stage_before_crash()
     if before == "stopping":
         return 0
-    if restart.recent_crashes:
+    if restart.requested and before == "training":
+        before = ""  # a live position may just have been set up, so the choice is offered
+    if restart.recent_crashes and not restart.requested:
         failures.reporter.tell("The console crashed, and is starting again with its alarms.")
     training = args.training or args.world or before == "training"
     saved = None if args.config or training or not default_config_file().exists() else default_config_file()

@@ -94,6 +94,8 @@ REQUEST: Table[RequestState] = {
 
 
 class Machine(Generic[State]):
+    """One instance of a table above. It starts in the table's first state."""
+
     __slots__ = ("_table", "state")
 
     def __init__(self, table: Table[State]) -> None:

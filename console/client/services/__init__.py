@@ -1,0 +1,1 @@
+"""What the client does beside alarms and calls: location."""
