@@ -19,6 +19,7 @@ class OpenStream:
     pre_established: bool = False
     receivable: tuple[Codec, ...] = ()  # what may arrive besides `codec`
     signalling_host: str = ""  # media may come from here as well as from the hosts in `remote`
+    local_host: str = ""  # when it changes, the path through a NAT must be opened anew
 
     @classmethod
     def agreed(
@@ -38,6 +39,7 @@ class OpenStream:
             pre_established,
             agreement.receivable,
             agreement.signalling_host,
+            agreement.local_host,
         )
 
 

@@ -91,6 +91,7 @@ class AudioControl:
             if (value := getattr(command, name)) is not None
         }
         self._listening[channel] = replace(self.listening(channel), **changes)
+        self._client.context.ensure_line(channel)
         self._client.context.mark_changed(channel)
 
     def recall(self, command: commands.Recall) -> None:

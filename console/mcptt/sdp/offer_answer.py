@@ -19,6 +19,7 @@ class Agreement:
     codec: Codec  # to send, by the other end's number for it
     receivable: tuple[Codec, ...]  # what may arrive, by either end's numbers
     signalling_host: str = ""  # where the other end's SDP came from
+    local_host: str = ""  # the address that we gave
 
 
 class MediaSession:
@@ -64,13 +65,14 @@ class MediaSession:
         """Our address has changed. The next offer or answer says so (RFC 3264 8.3.1)."""
         self._ports = self._ports._replace(host=host)
 
-    def offer(self) -> Part:
-        """RFC 3264 5 and 8: all our codecs, on the lines that the session has. We never offer a hold."""
+    def offer(self, direction: str = "sendrecv") -> Part:
+        """RFC 3264 5 and 8: all our codecs, on the lines that the session has. "sendonly" is a hold."""
         self._local = Sdp(
             self._ports,
             self._codecs_to_offer(),
             floor_priority=self._floor_priority or None,  # the values start at 1
             floor_ssrc=self._floor_ssrc,
+            direction=direction,
             layout=self._local.layout,
             floor_host=self._floor_host,
             profile=self._local.profile,
@@ -179,7 +181,9 @@ class MediaSession:
             rival = theirs.get(ours.payload_type)
             if rival is None or (rival.name != ours.name and ours.name in shared):
                 receivable[ours.payload_type] = ours
-        self.agreement = Agreement(remote, codec, tuple(receivable.values()), signalling_host)
+        self.agreement = Agreement(
+            remote, codec, tuple(receivable.values()), signalling_host, self._ports.host
+        )
 
     def _write(self) -> Part:
         """RFC 3264 8: the o= line stays as it was, but for a version that rises by one with each change."""
