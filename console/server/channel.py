@@ -5,25 +5,32 @@ from dataclasses import dataclass, field
 
 from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
-from console.mcptt.sdp import Negotiation
+from console.mcptt.sdp import MediaSession
 from console.mcptt.terms import CallType, Priority
 from console.server.world import WorldGroup, WorldUser
 from console.sip.message import SipMessage
 
 
-@dataclass(eq=False, kw_only=True)
-class Leg(Negotiation):
+@dataclass(eq=False)
+class Leg:
     """The dialog with one user's client. A pre-established one outlives the calls that it carries."""
 
     dialog: str
     user: WorldUser
+    media: MediaSession
     up: bool = False
     we_called: bool = False
+    implicit_request: bool = False  # its INVITE asked for the floor (TS 24.379 6.4)
     pre_established_call_id: str = ""
     channel: "ChannelState | None" = None
     unanswered_ref: str = ""  # the client's INVITE or re-INVITE, while its answer waits on someone else
     info_after_ack: McpttInfo | None = None
-    waiting: dict[str, Callable[[SipMessage], None]] = field(default_factory=dict)  # our requests, by ref
+    waiting: dict[str, Callable[[SipMessage], None]] = field(default_factory=dict)  # by ref, or "PRACK"
+
+    @property
+    def focus(self) -> str:
+        """The session identity for our Contact; empty where the dialog keeps the one that it has."""
+        return self.channel.session if self.channel and not self.pre_established_call_id else ""
 
 
 @dataclass(eq=False)

@@ -22,6 +22,13 @@ Header = tuple[str, str]
 
 
 @dataclass(eq=False)
+class Subscription:
+    dialog: str
+    expires_at: float = 0
+    notified: int = 0  # how many NOTIFY requests it has had
+
+
+@dataclass(eq=False)
 class Binding:
     """Where a user's client is (TS 24.379 7.3)."""
 
@@ -30,7 +37,7 @@ class Binding:
     client_id: str = ""
     logons: int = 0
     tags: dict[str, str] = field(default_factory=dict)  # the SIP-ETag of each publication, by event
-    subscription: str = ""  # the dialog in which it hears of its affiliations
+    subscriptions: dict[str, Subscription] = field(default_factory=dict)  # by event
     publication: str = ""  # its last p-id
 
 
@@ -72,7 +79,10 @@ class Context(Expectations):
         return self.pairs.setdefault(frozenset((one, other)), ChannelState(parties=(one, other)))
 
     def affiliations(self, user: WorldUser) -> list[ChannelState]:
-        return [self.groups[group] for group in user.groups if user.id in self.groups[group].affiliated]
+        return [self.groups[group] for group in self.affiliated_groups(user)]
+
+    def affiliated_groups(self, user: WorldUser) -> list[Identity]:
+        return [group for group in user.groups if user.id in self.groups[group].affiliated]
 
     def info_part(self, info: McpttInfo) -> Part:
         return info.to_part(wrapped=self.published)

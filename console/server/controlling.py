@@ -101,13 +101,21 @@ class ControllingFunction:
                 channel, user, Notification(decision.notification, parts, in_call, invite, on_done=on_told)
             )
 
-    def accept(self, leg: Leg, ref: str, decision: Decision, headers: tuple[Header, ...] = ()) -> None:
-        """Sends the 200.
+    def accept(
+        self,
+        leg: Leg,
+        ref: str,
+        decision: Decision,
+        headers: tuple[Header, ...] = (),
+        *,
+        answered: bool = False,
+    ) -> None:
+        """Sends the 200, with our SDP unless a 183 has `answered` the offer.
 
         An outcome that differs from the request follows in an INFO (6.3.3.1.18); the draft puts it in the
         200.
         """
-        context, parts = self._context, [leg.next_sdp()]
+        context, parts = self._context, [] if answered else [leg.media.answer()]
         headers = (("Supported", "norefersub, tdialog"), *headers)
         if decision.differs and decision.outcome and context.published:
             headers += (warning_header(INFO_PENDING, context.world.domain),)
@@ -115,13 +123,7 @@ class ControllingFunction:
         elif decision.differs and decision.outcome:
             parts.append(context.info_part(decision.outcome))
         leg.unanswered_ref = ""
-        context.respond(
-            ref,
-            200,
-            headers,
-            parts,
-            leg.channel.session if leg.channel and not leg.pre_established_call_id else "",
-        )
+        context.respond(ref, 200, headers, parts, leg.focus)
 
     def expire_emergency(self, channel: ChannelState) -> None:
         """6.3.3.1.16: TNG2 ends the emergency; the call and any alerts remain."""

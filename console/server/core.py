@@ -1,7 +1,7 @@
 """The MCPTT server. Tell it the time and what happened; then take its outputs and its next deadline."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from console.mcptt.bodies import Bodies
 from console.mcptt.identity import Identity
@@ -9,16 +9,17 @@ from console.mcptt.terms import CallType
 from console.server.calls import participating
 from console.server.calls.group import GroupCalls
 from console.server.calls.private import PrivateCalls
-from console.server.calls.sessions import PortsFor, Sessions
+from console.server.calls.sessions import Sessions
 from console.server.channel import ChannelState, Leg
 from console.server.context import Context, Output, Refusal
 from console.server.controlling import ControllingFunction
 from console.server.emergency_rules import Decision
-from console.server.media_plane import ConnectFailed, MediaEvent
+from console.server.media_plane import ConnectFailed, MediaEvent, RelayDescription
 from console.server.messages import Messages
 from console.server.notifier import Notifier
 from console.server.record import RecordKind
 from console.server.registrar import Registrar
+from console.server.subscriptions import Subscriptions
 from console.server.world import World, WorldUser
 from console.sip import interface as sip
 
@@ -26,11 +27,12 @@ from console.sip import interface as sip
 class Server:
     """The participating and controlling functions together. Each request goes to its procedure."""
 
-    def __init__(self, world: World, ports_for: PortsFor, codecs: Sequence[str]) -> None:
+    def __init__(self, world: World, relay: RelayDescription) -> None:
         context = self.context = Context(world)
-        sessions = self._sessions = Sessions(context, ports_for, codecs)
-        notifier = self._notifier = Notifier(context, sessions, self._on_unreachable)
-        registrar = self._registrar = Registrar(context, sessions, notifier)
+        sessions = self.sessions = Sessions(context, relay)
+        notifier = self.notifier = Notifier(context, sessions, self._on_unreachable)
+        self.subscriptions = Subscriptions(context)
+        registrar = self.registrar = Registrar(context, sessions, notifier, self.subscriptions)
         controlling = self.controlling = ControllingFunction(context, sessions, notifier)
         self.messages = Messages(context, notifier, registrar, controlling)
         self._group_calls = GroupCalls(context, sessions, notifier, registrar, controlling)
@@ -69,23 +71,27 @@ class Server:
                     self.context.refuse(event.ref, refusal)
             case sip.ResponseReceived():
                 self.context.deliver(event)
-            case sip.AckReceived() if leg := self._sessions.legs.get(event.dialog):
-                self._sessions.send_info(leg)
-            case sip.DialogEnded() if leg := self._sessions.legs.get(event.dialog):
-                self._sessions.end(leg, hang_up=False)
+            case sip.PrackReceived() if leg := self.sessions.legs.get(event.dialog):
+                self.sessions.on_prack(leg)
+            case sip.AckReceived() if leg := self.sessions.legs.get(event.dialog):
+                self.sessions.send_info(leg)
+            case sip.DialogEnded() if leg := self.sessions.legs.get(event.dialog):
+                self.sessions.end(leg, hang_up=False)
+            case sip.DialogEnded():
+                self.subscriptions.forget(event.dialog)
 
     def on_media(self, event: MediaEvent) -> None:
         if isinstance(event, ConnectFailed):
-            if leg := self._sessions.legs.get(event.leg):
-                self._sessions.release(leg)
-        elif channel := self._sessions.channels.get(event.session):
+            if leg := self.sessions.legs.get(event.leg):
+                self.sessions.release(leg)
+        elif channel := self.sessions.channels.get(event.session):
             channel.talker = event.user
-            self._sessions.restart_inactivity_timer(channel)
+            self.sessions.restart_inactivity_timer(channel)
             if event.user:
                 self.context.record(RecordKind.TALKED, "talked", event.user, channel)
 
     def _on_request(self, request: sip.RequestReceived) -> None:
-        message, registrar = request.message, self._registrar
+        message, registrar = request.message, self.registrar
         bodies = message.read_bodies()
         match message.method:
             case "REGISTER":
@@ -93,7 +99,7 @@ class Server:
             case "PUBLISH":
                 registrar.on_publish(request, bodies)
             case "SUBSCRIBE":
-                registrar.on_subscribe(request)
+                self.subscriptions.on_subscribe(request, registrar.sender(request))
             case "OPTIONS":
                 if registrar.claimed_user(request) and not request.in_dialog:
                     registrar.sender(request)  # so a keep-alive reveals that we have forgotten the client
@@ -116,12 +122,12 @@ class Server:
         elif bodies.info.session_type or bodies.info.request_uri or bodies.damage:
             self._group_calls.on_invite(request, user, bodies)
         else:  # 8.2.2: SDP alone asks for a pre-established session
-            leg = self._sessions.accept(request.dialog or "", user, bodies.sdp)
+            leg = self.sessions.accept(request.dialog or "", user, bodies.sdp)
             leg.pre_established_call_id = request.message.header("call-id")
             self.context.respond(
-                request.ref, 200, parts=[leg.next_sdp()], focus=f"pre-established-{leg.session_id}"
+                request.ref, 200, parts=[leg.media.answer()], focus=f"pre-established-{leg.media.session_id}"
             )
-            self._sessions.connect(leg)
+            self.sessions.connect(leg)
 
     def _on_refer(self, request: sip.RequestReceived, user: WorldUser, bodies: Bodies) -> None:
         """10.1.1.3.1.2: starts or leaves a call in the pre-established session that the REFER names."""
@@ -130,7 +136,7 @@ class Server:
         leg = next(
             (
                 leg
-                for leg in self._sessions.legs.values()
+                for leg in self.sessions.legs.values()
                 if leg.pre_established_call_id == call_id and leg.user is user
             ),
             None,
@@ -139,22 +145,21 @@ class Server:
             raise Refusal(481)
         if "method=bye" in message.header("refer-to").lower():  # 6.2.4.2
             self.context.respond(request.ref, 200, [("Refer-Sub", "false")])
-            self._sessions.release(leg)
+            self.sessions.release(leg)
         else:
             self._group_calls.on_refer(request, leg, bodies)
 
     def _on_request_in_call(self, request: sip.RequestReceived, bodies: Bodies) -> None:
         """Takes any new SDP offer in a re-INVITE, UPDATE or INFO, and answers the request."""
-        leg = self._sessions.legs.get(request.dialog or "")
+        leg = self.sessions.legs.get(request.dialog or "")
         if leg is None:
             raise Refusal(481)
         if bodies.sdp is not None or "sdp" in bodies.problems:
-            leg.local, leg.remote = self._sessions.answer_to(bodies.sdp, leg.user), bodies.sdp
-            self._sessions.update_media(leg)
+            self.sessions.receive_offer(leg, bodies.sdp)
         if request.message.method == "INVITE":
             self._on_reinvite(request, leg, bodies)
         else:
-            self.context.respond(request.ref, 200, parts=[leg.next_sdp()] if bodies.sdp else [])
+            self.context.respond(request.ref, 200, parts=[leg.media.answer()] if bodies.sdp else [])
 
     def _on_reinvite(self, received: sip.RequestReceived, leg: Leg, bodies: Bodies) -> None:
         """Passes on a re-INVITE that changes a call's priority; one that only changes media is accepted."""
@@ -171,12 +176,12 @@ class Server:
         participating.check_congestion(self.context, request, channel)
         self.controlling.check_indicators(request.info)
         calls = self._group_calls if channel.group else self._private_calls
-        calls.on_reinvite(leg, channel, received.ref, request)
+        calls.on_reinvite(leg, channel, received, request)
 
     def _on_left(self, channel: ChannelState, user: WorldUser) -> None:
         """Reminds a user in alarm who leaves a call: they may have hung up before our 200 arrived."""
         if channel.group and user.id in channel.in_alarm:
-            self._notifier.send_current_state(channel, user.id, [user.id])
+            self.notifier.send_current_state(channel, user.id, [user.id])
 
     def _on_unreachable(self, user: Identity) -> None:
-        self._registrar.unbind(user)
+        self.registrar.unbind(user)

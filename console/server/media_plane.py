@@ -3,11 +3,22 @@
 The server has one speech port and one floor port for all legs, and tells legs apart by their remote address.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from console.mcptt.identity import Identity
-from console.mcptt.sdp import Codec, Sdp
+from console.mcptt.sdp import Codec, MediaPorts, Sdp
 from console.mcptt.terms import CallType, Priority
+from console.sip.message import Peer
+
+
+@dataclass(frozen=True)
+class RelayDescription:
+    """What the server's SDP says of its media plane."""
+
+    ports_for: Callable[[Peer], MediaPorts]  # as a client at that address reaches them
+    codecs: Sequence[str]
+    floor_host: str = ""  # where real desks find floor control, if not beside the speech
 
 
 @dataclass(frozen=True)
@@ -18,6 +29,7 @@ class OpenLeg:
     user: Identity
     remote: Sdp
     codec: Codec
+    receivable: tuple[Codec, ...] = ()  # what may arrive, by either end's payload types
 
 
 @dataclass(frozen=True)
@@ -46,6 +58,7 @@ class JoinSession:
     floor_priority: int
     implicit_request: bool = False
     connect: Connect | None = None
+    broadcast: bool = False  # the leg may only listen (TS 24.379 4.12)
 
 
 @dataclass(frozen=True)

@@ -90,8 +90,8 @@ class Notifier:
         info: McpttInfo,
         parts: tuple[Part, ...] = (),
         on_final: Callable[[SipMessage], None] = lambda _: None,
-    ) -> None:
-        """6.3.3.1.11: sends a MESSAGE to a registered user at once, outside any queue."""
+    ) -> str:
+        """6.3.3.1.11: sends a MESSAGE to a registered user at once, outside any queue. Returns its ref."""
         context, binding = self._context, self._context.bindings[user]
         logons = binding.logons
 
@@ -108,9 +108,9 @@ class Notifier:
             ("P-Asserted-Identity", f"<{context.world.participating_function}>"),
         )
         content = Content(headers, (context.info_part(replace(info, request_uri=user)), *parts))
-        context.outputs.append(
-            SendRequest(context.expect(on_response), "MESSAGE", binding.contact, content, binding.destination)
-        )
+        ref = context.expect(on_response)
+        context.outputs.append(SendRequest(ref, "MESSAGE", binding.contact, content, binding.destination))
+        return ref
 
     def _dispatch(self, channel: ChannelState, user: Identity, notification: Notification) -> None:
         """Sends the notification at the head of a queue, by the request that fits the user's state now."""
@@ -173,7 +173,7 @@ class Notifier:
             request_uri=user,
             calling_group=channel.group_id,
         )
-        parts = (leg.next_sdp(), self._context.info_part(info), *notification.parts)
+        parts = (leg.media.offer(), self._context.info_part(info), *notification.parts)
         self._sessions.request(leg, "INVITE", Content(headers, parts), on_final)
 
     def _on_invite_answered(

@@ -20,6 +20,7 @@ class RecordKind(StrEnum):
     CALL_LEFT = "call_left"
     CALL_REDIRECTED = "call_redirected"
     TALKED = "talked"
+    FAULT = "fault"  # one of the world's quirks has struck, or is over
 
 
 Deed = RecordKind

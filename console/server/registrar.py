@@ -1,52 +1,50 @@
 """Registration, service authorisation (TS 24.379 7.3) and affiliation (9.2.2)."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from console.mcptt.bodies import Bodies
 from console.mcptt.headers import FOREVER, header_number
 from console.mcptt.identity import Identity
-from console.mcptt.presence import presence_part
 from console.mcptt.warnings import USER_UNKNOWN
 from console.server.calls.sessions import Sessions
 from console.server.channel import ChannelState
 from console.server.context import Binding, Context, Refusal
 from console.server.notifier import Notifier
 from console.server.record import RecordKind
+from console.server.subscriptions import Subscriptions, event_name
 from console.server.world import WorldUser
-from console.sip.interface import Destination, RequestReceived, SendInDialog
-from console.sip.message import Content, SipMessage, address_uri, header_parameter
+from console.sip.interface import Destination, RequestReceived
+from console.sip.message import SipMessage, address_uri, header_parameter
 
 LONGEST_REGISTRATION = 3600
 
 
 class Registrar:
-    def __init__(self, context: Context, sessions: Sessions, notifier: Notifier) -> None:
+    def __init__(
+        self, context: Context, sessions: Sessions, notifier: Notifier, subscriptions: Subscriptions
+    ) -> None:
+        self._subscriptions = subscriptions
         self._context = context
         self._sessions = sessions
         self._notifier = notifier
 
     def claimed_user(self, request: RequestReceived) -> WorldUser | None:
-        """Where we authenticate, a client may only be who its digest says."""
-        message = request.message
-        header = (
-            message.header("to")
-            if message.method == "REGISTER"
-            else message.header("p-asserted-identity") or message.header("from")
-        )
-        user = self._context.world.user_by_id.get(Identity(address_uri(header)))
+        """The user whom the request names as its sender. Where we authenticate, its digest must agree."""
+        user = self._context.world.user_by_id.get(claimed_identity(request.message))
         if user and request.authenticated not in (None, user.id.short):
             raise Refusal(403)
         return user
 
     def sender(self, request: RequestReceived) -> WorldUser:
-        """10.1.1.3.1.1 steps 2 and 2a."""
+        """10.1.1.3.1.1 steps 2 and 2a: the registered user who sent it, or 404 with warning 141."""
         user = self.claimed_user(request)
         if user is None or user.id not in self._context.bindings:
             raise Refusal(404, USER_UNKNOWN)
         return user
 
     def on_register(self, request: RequestReceived) -> None:
-        """Like a SIP core it takes anyone; a stranger fails at service authorisation."""
+        """RFC 3261 10.3: binds or unbinds a contact. A stranger gets 200, and fails at authorisation."""
         context, message, user = self._context, request.message, self.claimed_user(request)
         contact = message.header("contact")
         asked = header_parameter(contact, "expires") or message.header("expires") or str(LONGEST_REGISTRATION)
@@ -63,8 +61,9 @@ class Registrar:
         context.respond(request.ref, 200, [*granted, *(("Path", path) for path in message.values("path"))])
 
     def on_publish(self, request: RequestReceived, bodies: Bodies) -> None:
+        """7.3.3 and 9.2.2.2.3: authorises a client for the service, or sets its affiliations."""
         context, message = self._context, request.message
-        event = _event(message)
+        event = event_name(message)
         if event not in ("poc-settings", "presence"):
             raise Refusal(489)
         user = self.claimed_user(request)
@@ -90,24 +89,15 @@ class Registrar:
                 else []
             )
             binding.publication = bodies.presence.publication if bodies.presence else ""
-            self._affiliate_to(user, wanted, afresh=not earlier)
+            self.affiliate(user, wanted, afresh=not earlier)
         elif event == "poc-settings" and withdrawn:
             self.unbind(user.id)
         elif event == "poc-settings" and not earlier:
             binding.client_id, binding.logons = bodies.info.client_id or "", binding.logons + 1
             self._sessions.end_all_of(user.id)  # a client that logs on anew has forgotten its calls
 
-    def on_subscribe(self, request: RequestReceived) -> None:
-        if _event(request.message) != "presence":
-            raise Refusal(489)
-        user = self.sender(request)
-        binding, ending = self._context.bindings[user.id], request.message.header("expires").strip() == "0"
-        self._context.respond(request.ref, 200, [("Expires", "0" if ending else str(FOREVER))])
-        binding.subscription = request.dialog or ""
-        self.notify(user, ending=ending)
-
     def affiliate_implicitly(self, user: WorldUser, channel: ChannelState) -> bool:
-        """9.2.2.2.12. True if it was needed, and so must be completed or undone."""
+        """9.2.2.2.12: affiliates a caller. True if that was needed, and so must be completed or undone."""
         if user.id in channel.affiliated:
             return False
         if (
@@ -119,26 +109,14 @@ class Registrar:
         return True
 
     def complete_affiliation(self, user: WorldUser, channel: ChannelState) -> None:
-        """9.2.2.2.13."""
-        self.notify(user)
+        """9.2.2.2.13: tells a user who was affiliated implicitly of that, and of the group's alarms."""
+        self._subscriptions.notify_affiliations(user)
         self._notifier.send_current_state(
             channel, user.id, [holder for holder in channel.in_alarm if holder != user.id]
         )
 
-    def notify(self, user: WorldUser, *, ending: bool = False) -> None:
-        context, binding = self._context, self._context.bindings[user.id]
-        if binding.subscription:
-            groups = [channel.group.id for channel in context.affiliations(user) if channel.group]
-            part = presence_part(
-                user.id, binding.client_id or user.id, groups, binding.publication, "affiliated"
-            )
-            state = "terminated" if ending else f"active;expires={FOREVER}"
-            content = Content((("Event", "presence"), ("Subscription-State", state)), (part,))
-            context.outputs.append(SendInDialog(context.expect(), binding.subscription, "NOTIFY", content))
-            binding.subscription = "" if ending else binding.subscription
-
     def unbind(self, user_id: Identity) -> None:
-        """A user's alerts and emergencies stay when the radio goes silent."""
+        """Forgets a user's client, affiliations and calls. Their alerts and emergencies stay."""
         context = self._context
         if context.bindings.pop(user_id, None) is not None:
             context.timers.stop(("registration", user_id))
@@ -157,7 +135,11 @@ class Registrar:
             binding.contact, binding.destination = contact, destination
         context.timers.start(("registration", user.id), seconds, partial(self.unbind, user.id))
 
-    def _affiliate_to(self, user: WorldUser, wanted: list[Identity], *, afresh: bool) -> None:
+    def affiliate(self, user: WorldUser, wanted: Sequence[Identity], *, afresh: bool = False) -> None:
+        """9.2.2.2.3: affiliates a user to just those of `wanted` that they may have.
+
+        They are told the alarms of each new group (12.1.3.4), or with `afresh` of every group.
+        """
         member_of = set(user.groups)
         allowed = [group for group in dict.fromkeys(wanted) if group in member_of][: user.max_affiliations]
         channels = [self._context.groups[group] for group in allowed]
@@ -167,8 +149,13 @@ class Registrar:
             if afresh or user.id not in channel.affiliated:
                 channel.affiliated[user.id] = None
                 self._notifier.send_current_state(channel, user.id, channel.in_alarm, late_entry=True)
-        self.notify(user)
+        self._subscriptions.notify_affiliations(user)
 
 
-def _event(message: SipMessage) -> str:
-    return message.header("event").partition(";")[0].strip().lower()
+def claimed_identity(message: SipMessage) -> Identity:
+    header = (
+        message.header("to")
+        if message.method == "REGISTER"
+        else message.header("p-asserted-identity") or message.header("from")
+    )
+    return Identity(address_uri(header))

@@ -1,5 +1,6 @@
 """The users, groups, rights and policy of one training network."""
 
+import uuid
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -30,7 +31,6 @@ class Quirk(StrEnum):
     FORGOTTEN_AFFILIATIONS = "forgotten-affiliations"
     DEACTIVATED_SUBSCRIPTIONS = "deactivated-subscriptions"
     LOCATION_REQUESTS = "location-requests"
-    HOLD_AND_RESUME = "hold-and-resume"
     # Logging on.
     HOUR_SUBSCRIPTIONS = "hour-subscriptions"
     OPTIONS_REFUSED = "options-refused"
@@ -43,6 +43,7 @@ class Quirk(StrEnum):
     # The path.
     SERVICE_ROUTE = "service-route"
     PROXY_CHALLENGE = "proxy-challenge"
+    STRIPPED_PRIORITY = "stripped-priority"
     ANOTHER_PORT = "another-port"
     LARGE_REQUESTS_BY_TCP = "large-requests-by-tcp"
     # Alerts and calls.
@@ -57,6 +58,7 @@ class Quirk(StrEnum):
     MANUAL_ANSWER_ONLY = "manual-answer-only"
     FORGOTTEN_CALLS = "forgotten-calls"
     # Speech and the floor.
+    HOLD_AND_RESUME = "hold-and-resume"
     EARLY_ANSWER = "early-answer"
     RENUMBERED_PAYLOADS = "renumbered-payloads"
     ONE_SSRC = "one-ssrc"
@@ -81,6 +83,12 @@ class WorldUser:
     max_group_calls: int | None = None  # N6
     max_affiliations: int | None = None  # N2
     password: str = ""
+    client_id: str = ""
+
+    @property
+    def fixed_client_id(self) -> str:
+        """The MCPTT client ID of a simulated radio, and of a desk in a world that ties it to one."""
+        return self.client_id or uuid.uuid5(uuid.NAMESPACE_URL, self.id).urn
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import msgspec
 from console.client.commands import Command
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Coordinate, Right
+from console.server.world import Quirk
 
 
 class _Action(msgspec.Struct, frozen=True, tag=True):
@@ -54,7 +55,13 @@ class ExpireEmergency(_Action, frozen=True):
     group: Identity
 
 
-NetworkAction = Act | Say | Move | SetRight | SetLink | SetCongestion | ExpireEmergency
+class StartFault(_Action, frozen=True):
+    """Starts one of the world's scheduled quirks now."""
+
+    quirk: Quirk
+
+
+NetworkAction = Act | Say | Move | SetRight | SetLink | SetCongestion | ExpireEmergency | StartFault
 
 
 class ChannelStatus(msgspec.Struct, frozen=True):

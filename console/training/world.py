@@ -46,6 +46,7 @@ class _User(model.Section, frozen=True):
     max_group_calls: _Count | None = None
     max_affiliations: _Count | None = None
     password: str = ""
+    client_id: str = ""
 
 
 class _WorldFile(model.Section, frozen=True):
@@ -74,16 +75,27 @@ def load_world(path: Path | None = None) -> World:
 
 
 def desk_settings(world: World, address: str, desk: Identity | None = None) -> model.Settings:
-    """The position of a user of `world`, by default its first desk."""
+    """The position of a user of `world`, by default its first desk, set up for the world's quirks."""
     user = world.user_named(desk) if desk else next((user for user in world.users if user.desk), None)
     if user is None:
         raise ConsoleError(f"There is no desk in {world.name}: set desks to 1 or more in its file.")
     latitude, longitude = user.location or (None, None)
+    quirks = world.quirks if user.desk else frozenset()
     return model.Settings(
         model.User(
-            user.id, name=user.name, functional_alias=user.alias, latitude=latitude, longitude=longitude
+            user.id,
+            name=user.name,
+            client_id=user.fixed_client_id if Quirk.FIXED_CLIENT_ID in quirks else "",
+            functional_alias=user.alias,
+            latitude=latitude,
+            longitude=longitude,
         ),
-        model.Server(address, world.participating_function, training=True),
+        model.Server(
+            address,
+            world.participating_function,
+            xml_values="mixed" if Quirk.MIXED_XML in quirks else "wrapped",
+            training=True,
+        ),
         media=model.Media(codecs=("G722",) if "G722" in world.codecs else None),
         priorities=world.priorities,
         groups=tuple(_position_group(world.group_by_id[group]) for group in user.groups),
@@ -174,6 +186,7 @@ class _Builder:
             user.max_group_calls,
             user.max_affiliations,
             user.password or self._file.password,
+            user.client_id.strip(),
         )
 
     def _group(self, name: str, user_index: int) -> Identity:

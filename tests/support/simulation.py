@@ -14,9 +14,18 @@ from console.mcptt.bodies import read_bodies
 from console.mcptt.headers import FEATURE_TAGS
 from console.mcptt.sdp import MediaPorts
 from console.mcptt.terms import Channel
-from console.server.core import Server
-from console.server.media_plane import JoinSession, LeaveSession, MediaDirective, OpenLeg, TalkerChanged
+from console.server.media_plane import (
+    JoinSession,
+    LeaveSession,
+    MediaDirective,
+    OpenLeg,
+    RelayDescription,
+    TalkerChanged,
+)
+from console.server.quirks.proxy import DEFAULT_PASSWORD
+from console.server.quirks.server import QuirkyServer
 from console.server.record import Record
+from console.server.world import Quirk
 from console.sip.engine.core import SipEngine, Transmit
 from console.sip.interface import AgentSettings
 from console.sip.message import Peer
@@ -24,8 +33,14 @@ from console.sip.parser import parse_message
 from console.training.world import desk_settings, load_world
 
 SERVER = Peer("udp", "127.0.0.1", 5060)
+SECOND_PORT = SERVER._replace(port=5999)
 EPOCH = 1_800_000_000
 WORLD = load_world()
+
+
+def quirky_world(*quirks, **changes):
+    """The shipped world with quirks. Its faults come only when a test starts them, unless told otherwise."""
+    return changed_world(**{"quirks": frozenset(quirks), "quirk_seconds": 10**9, **changes})
 
 
 def changed_world(users=None, groups=None, **changes):
@@ -49,10 +64,13 @@ class Node:
         self.simulation, self.peer, self.engine = simulation, peer, engine
         self.received = []
 
+    def source(self, transmit):
+        return self.peer._replace(transport=transmit.peer.transport)
+
     def on_engine(self, outputs):
         for output in outputs:
             if isinstance(output, Transmit):
-                self.simulation.flying.append((self.peer, output.peer, output.data))
+                self.simulation.flying.append((self.source(output), output.peer, output.data))
             else:
                 self.step(lambda output=output: self.core.on_sip(output))
 
@@ -73,15 +91,27 @@ class Node:
 
 
 class ClientNode(Node):
-    def __init__(self, simulation, number, settings, codecs):
+    def __init__(self, simulation, number, settings, codecs, subscribe, token, password):
         peer, self.id = Peer("udp", "127.0.0.1", 6000 + number), settings.user.mcptt_id
-        agent = AgentSettings(self.id, servers=(SERVER,), contact_parameters=FEATURE_TAGS)
+        agent = AgentSettings(
+            self.id,
+            servers=(SERVER,),
+            contact_parameters=FEATURE_TAGS,
+            username=self.id.short,
+            password=password,
+        )
         super().__init__(simulation, peer, SipEngine(agent, peer[1:]))
         first_port = 10_000 + 100 * number
         ports = [MediaPorts("127.0.0.1", port, port + 1) for port in range(first_port, first_port + 60, 2)]
-        client_id = uuid.uuid5(uuid.NAMESPACE_URL, self.id).urn
+        client_id = settings.user.client_id or uuid.uuid5(uuid.NAMESPACE_URL, self.id).urn
         self.core = Client(
-            settings, client_id, ports, codecs, subscribe=True, keep_alive=simulation.keep_alive
+            settings,
+            client_id,
+            ports,
+            codecs,
+            access_token=token,
+            subscribe=subscribe,
+            keep_alive=simulation.keep_alive,
         )
         self.events, self.streams = [], {}
 
@@ -126,8 +156,18 @@ class ServerNode(Node):
         world = simulation.world
         agent = AgentSettings(world.participating_function, contact_parameters=FEATURE_TAGS)
         super().__init__(simulation, SERVER, SipEngine(agent, SERVER[1:]))
-        self.core = Server(world, lambda _: MediaPorts("127.0.0.1", 9000, 9002), world.codecs)
+        self.core = QuirkyServer(
+            world, RelayDescription(lambda _: MediaPorts("127.0.0.1", 9000, 9002), world.codecs)
+        )
         self.records, self.directives, self._legs = [], [], {}
+
+    def source(self, transmit):
+        is_udp_request = transmit.peer.transport == "udp" and not transmit.data.startswith(b"SIP/")
+        moved = is_udp_request and Quirk.ANOTHER_PORT in self.simulation.world.quirks
+        return SECOND_PORT if moved and self._is_desk(transmit.peer) else super().source(transmit)
+
+    def _is_desk(self, peer):
+        return self.simulation.world.user_by_id[self.simulation.node_at(peer).id].desk
 
     def advance(self):
         self.core.advance(self.simulation.now)
@@ -167,12 +207,21 @@ class Simulation:
         self._nodes = {SERVER: self.server}
         self._numbers = itertools.count()
 
-    def client(self, user, groups=None, codecs=("G722",), **sip):
-        """A registered client; `groups` narrows its affiliations, `sip` are keys of its [sip] table."""
-        settings = desk_settings(self.world, "127.0.0.1:5060", user)
+    def client(
+        self, user, groups=None, codecs=("G722",), subscribe=True, adjust=lambda settings: settings, **sip
+    ):
+        """A registered client, with what the world's quirks ask of it.
+
+        `groups` narrows its affiliations, `sip` are keys of its [sip] table, and `adjust` changes the rest.
+        """
+        settings = adjust(desk_settings(self.world, "127.0.0.1:5060", user))
+        token = "token" if Quirk.TOKEN_IN_REGISTER in self.world.quirks else ""
+        password = DEFAULT_PASSWORD if Quirk.PROXY_CHALLENGE in self.world.quirks else ""
         kept = tuple(group for group in settings.groups if groups is None or group.id in groups)
         settings = replace(settings, groups=kept, sip=replace(settings.sip, **sip))
-        node = self.clients[user] = ClientNode(self, next(self._numbers), settings, codecs)
+        node = self.clients[user] = ClientNode(
+            self, next(self._numbers), settings, codecs, subscribe, token, password
+        )
         self._nodes[node.peer] = node
         node.step(node.core.start)
         self.deliver_all()
@@ -181,15 +230,28 @@ class Simulation:
     def channel(self, group):
         return self.server.core.context.groups[group]
 
+    def new_peer(self):
+        return Peer("udp", "127.0.0.1", 6000 + next(self._numbers))
+
+    def attach(self, node):
+        self._nodes[node.peer] = node
+
+    def node_at(self, peer):
+        return self.server if peer == SECOND_PORT else self._nodes[peer._replace(transport="udp")]
+
+    def start_fault(self, quirk):
+        self.server.step(lambda: self.server.core.start_fault(quirk))
+        self.deliver_all()
+
     def set_talker(self, group, user):
         self.server.step(lambda: self.server.core.on_media(TalkerChanged(self.channel(group).session, user)))
 
     def deliver(self, index=0):
         source, destination, data = self.flying.pop(index)
-        node = self._nodes[destination]
+        node = self.node_at(destination)
         if not isinstance(data, bytes):
             node.step(lambda: node.core.on_session(data))
-        elif not {source, destination} & self.cut_off:
+        elif not {self.node_at(source).peer, node.peer} & self.cut_off:
             node.received.append(parse_message(data))
             node.on_engine(node.engine.receive(data, source, self.now))
 

@@ -1,7 +1,8 @@
 """Prearranged and chat calls, on demand and in a pre-established session."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 
 from msgspec.structs import replace as replace_info
 
@@ -11,17 +12,19 @@ from console.mcptt.terms import CallType, Priority, Right
 from console.mcptt.warnings import warning_text
 from console.server.calls import participating
 from console.server.calls.participating import ForwardedRequest, is_authorised_priority_call
+from console.server.calls.priority_correction import correct_priority, missing_priority
 from console.server.calls.sessions import Sessions
 from console.server.channel import ChannelState, Leg
 from console.server.context import Context, Refusal
 from console.server.controlling import ControllingFunction, location_parts
-from console.server.emergency_rules import Decision, may_cancel_emergency
+from console.server.emergency_rules import Decision
 from console.server.media_plane import LeaveSession
 from console.server.notifier import Notification, Notifier
 from console.server.registrar import Registrar
 from console.server.world import WorldUser
+from console.sip.common.provisional import supports_100rel
 from console.sip.interface import RequestReceived
-from console.sip.message import Content, SipMessage
+from console.sip.message import SipMessage
 
 
 class GroupCalls:
@@ -46,29 +49,61 @@ class GroupCalls:
         channel = participating.find_group(context, request.info.request_uri)
         participating.check_congestion(context, request, channel)
         participating.check_caller(context, request)
-        sessions.answer_to(bodies.sdp, user)
+        sessions.check_offer(bodies.sdp, user)
         participating.check_call_count(context, sessions, request, channel)
         if channel is None:
             raise Refusal(404, 142)
         implicit = self._affiliate(request, channel)
-        function = participating.controlling_function(context, request, channel)
-        decision, new_call = self._admit(request, channel, implicit), not channel.session
-        leg = sessions.accept(invite.dialog or "", user, bodies.sdp)
+        asserted = (
+            ("P-Asserted-Identity", f"<{participating.controlling_function(context, request, channel)}>"),
+        )
+        value = missing_priority(context, channel, request, joins=True)
+        if value:
+            request = replace(request, priorities=frozenset({value}))
+        corrects = value is not None and supports_100rel(invite.message)
+        with self._undoing_affiliation(request, channel, implicit):
+            self._check_joining(request, channel)
+            decision = None if corrects else self._decide(request, channel)
+        leg, new_call = sessions.accept(invite.dialog or "", user, bodies.sdp), not channel.session
         sessions.join(leg, channel)
-        self._controlling.accept(leg, invite.ref, decision, (("P-Asserted-Identity", f"<{function}>"),))
-        sessions.connect(leg)
-        self._tell_group(request, channel, decision, new_call, implicit)
 
-    def on_reinvite(self, leg: Leg, channel: ChannelState, ref: str, request: ForwardedRequest) -> None:
+        def admit(decision: Decision) -> None:
+            self._controlling.accept(leg, invite.ref, decision, asserted, answered=corrects)
+            sessions.connect(leg)
+            self._tell_group(request, channel, decision, new_call, implicit)
+
+        def on_corrected(response: SipMessage) -> None:
+            try:
+                with self._undoing_affiliation(request, channel, implicit):
+                    _check_corrected(leg, channel, response)
+                    admit(self._decide(request, channel))
+            except Refusal as refusal:
+                context.refuse(invite.ref, refusal)
+                sessions.end(leg, hang_up=False)
+
+        if decision:
+            admit(decision)
+        else:
+            correct_priority(sessions, leg, invite, value or "", on_corrected)
+
+    def on_reinvite(
+        self, leg: Leg, channel: ChannelState, invite: RequestReceived, request: ForwardedRequest
+    ) -> None:
         """10.1.1.4.7 and 10.1.2.4.1.2: raises or lowers the priority of a call in progress."""
-        right_priority = self._priority_to_correct(channel, request)
-        if right_priority is None:
-            self._change(leg, channel, ref, request)
+        value = missing_priority(self._context, channel, request, joins=False)
+        if value is None:
+            self._change(leg, channel, invite.ref, request)
             return
-        leg.unanswered_ref = ref
-        corrected = replace(request, priorities=frozenset({right_priority}))
-        update = Content((("Resource-Priority", right_priority),))  # 6.3.3.1.8
-        self._sessions.request(leg, "UPDATE", update, partial(self._on_updated, leg, channel, ref, corrected))
+
+        def on_corrected(response: SipMessage) -> None:
+            corrected = replace(request, priorities=frozenset({value}))
+            try:
+                _check_corrected(leg, channel, response)
+                self._change(leg, channel, invite.ref, corrected, answered=supports_100rel(invite.message))
+            except Refusal as refusal:
+                self._context.refuse(invite.ref, refusal)
+
+        correct_priority(self._sessions, leg, invite, value, on_corrected)
 
     def on_refer(self, refer: RequestReceived, leg: Leg, outer: Bodies) -> None:
         """10.1.1.3.1.2: starts or joins a group call in a pre-established session."""
@@ -96,7 +131,9 @@ class GroupCalls:
         context.respond(refer.ref, 200, [("Refer-Sub", "false")])
         participating.controlling_function(context, request, channel)
         try:
-            decision, new_call = self._admit(request, channel, implicit), not channel.session
+            with self._undoing_affiliation(request, channel, implicit):
+                self._check_joining(request, channel)
+                decision, new_call = self._decide(request, channel), not channel.session
         except Refusal as refusal:
             warning = warning_text(refusal.warning) if refusal.warning else ""
             context.outputs.append(LeaveSession(leg.dialog, refer.message.uri, warning))
@@ -115,25 +152,32 @@ class GroupCalls:
         )
         return entitled and self._registrar.affiliate_implicitly(request.user, channel)
 
-    def _admit(
-        self, request: ForwardedRequest, channel: ChannelState, implicitly_affiliated: bool
-    ) -> Decision:
-        """10.1.1.4.2: the controlling function's checks and decision. A refusal undoes the affiliation."""
-        user, info = request.user, request.info
+    @contextmanager
+    def _undoing_affiliation(
+        self, request: ForwardedRequest, channel: ChannelState, implicit: bool
+    ) -> Iterator[None]:
+        """9.2.2.2.14: a refusal undoes the implicit affiliation that the request brought."""
         try:
-            if channel.group_id not in user.groups:
-                raise Refusal(403, 116)
-            if info.session_type != channel.call_type:
-                raise Refusal(404, 118 if channel.call_type is CallType.CHAT else 117)
-            self._controlling.check_indicators(info)
-            if user.id not in channel.affiliated and not request.asks_priority:
-                raise Refusal(403, 120)
-            self._controlling.check_priority_header(channel, request)
-            return self._controlling.decide_invite(channel, request) if request.asks_priority else Decision()
+            yield
         except Refusal:
-            if implicitly_affiliated:
-                del channel.affiliated[user.id]  # 9.2.2.2.14
+            if implicit:
+                channel.affiliated.pop(request.user.id, None)
             raise
+
+    def _check_joining(self, request: ForwardedRequest, channel: ChannelState) -> None:
+        """10.1.1.4.2 and 10.1.2.4.1.1: the caller must be an affiliated member, asking for the right type."""
+        user, info = request.user, request.info
+        if channel.group_id not in user.groups:
+            raise Refusal(403, 116)
+        if info.session_type != channel.call_type:
+            raise Refusal(404, 118 if channel.call_type is CallType.CHAT else 117)
+        self._controlling.check_indicators(info)
+        if user.id not in channel.affiliated and not request.asks_priority:
+            raise Refusal(403, 120)
+        self._controlling.check_priority_header(channel, request)
+
+    def _decide(self, request: ForwardedRequest, channel: ChannelState) -> Decision:
+        return self._controlling.decide_invite(channel, request) if request.asks_priority else Decision()
 
     def _tell_group(
         self,
@@ -155,31 +199,16 @@ class GroupCalls:
                     channel, user, info, lambda _: None, [("Answer-Mode", "Auto")], location_parts(request)
                 )
 
-    def _priority_to_correct(self, channel: ChannelState, request: ForwardedRequest) -> str | None:
-        """10.1.2.4.1.2 steps 3a and 5a."""
-        context, emergency = self._context, request.info.emergency
-        if channel.call_type is not CallType.CHAT or emergency is None:
-            return None
-        if emergency:
-            authorised = is_authorised_priority_call(context, request, channel)
-        else:
-            authorised = bool(channel.in_emergency) and may_cancel_emergency(context, channel, request.user)
-        value = context.priority_value(Priority.EMERGENCY if emergency else Priority.NORMAL)
-        return value if authorised and value not in request.priorities else None
-
-    def _on_updated(
-        self, leg: Leg, channel: ChannelState, ref: str, request: ForwardedRequest, response: SipMessage
+    def _change(
+        self, leg: Leg, channel: ChannelState, ref: str, request: ForwardedRequest, *, answered: bool = False
     ) -> None:
-        leg.unanswered_ref = ""
-        try:
-            if response.status >= 300 or leg.channel is not channel:
-                raise Refusal(500)
-            self._change(leg, channel, ref, request)
-        except Refusal as refusal:
-            self._context.refuse(ref, refusal)
-
-    def _change(self, leg: Leg, channel: ChannelState, ref: str, request: ForwardedRequest) -> None:
         self._controlling.check_priority_header(channel, request)
         decision = self._controlling.decide_invite(channel, request)
-        self._controlling.accept(leg, ref, decision)
+        self._controlling.accept(leg, ref, decision, answered=answered)
         self._controlling.announce(channel, request, decision)
+
+
+def _check_corrected(leg: Leg, channel: ChannelState, response: SipMessage) -> None:
+    """The procedure goes on only after a 200 to the UPDATE, from a client that is still in the call."""
+    if response.status >= 300 or leg.channel is not channel:
+        raise Refusal(500)

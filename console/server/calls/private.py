@@ -40,7 +40,7 @@ class PrivateCalls:
         participating.check_congestion(context, request, channel)
         if not context.may(user, Right.PRIVATE_CALL) and not request.info.emergency:
             raise Refusal(403, 107)
-        sessions.answer_to(bodies.sdp, user)
+        sessions.check_offer(bodies.sdp, user)
         self._controlling.check_indicators(request.info)
         self._controlling.check_priority_header(channel, request)
         if callee.id not in context.bindings:
@@ -68,8 +68,11 @@ class PrivateCalls:
             location_parts(request),
         )
 
-    def on_reinvite(self, leg: Leg, channel: ChannelState, ref: str, request: ForwardedRequest) -> None:
+    def on_reinvite(
+        self, leg: Leg, channel: ChannelState, invite: RequestReceived, request: ForwardedRequest
+    ) -> None:
         """11.1.1.4.3 to .6: starts or ends a private emergency, and answers once the other party is told."""
+        ref = invite.ref
         if any(other.unanswered_ref for other in channel.legs.values()):
             raise Refusal(491)  # each answer would wait for the other
         emergency_value = self._context.priority_value(Priority.EMERGENCY)

@@ -1,7 +1,6 @@
 """The legs of each call, and what the media plane is told of them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from msgspec.structs import replace as replace_info
 
@@ -9,43 +8,56 @@ from console.mcptt.headers import ACCEPT_CONTACT, ASSERTED_SERVICE, INFO_PACKAGE
 from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
-from console.mcptt.sdp import MediaPorts, Sdp
+from console.mcptt.sdp import MediaSession, Sdp
 from console.mcptt.terms import CallType, Priority
 from console.server.channel import ChannelState, Leg
 from console.server.context import Context, Header, Refusal
-from console.server.media_plane import CloseLeg, Connect, JoinSession, LeaveSession, OpenLeg, SetPriority
+from console.server.media_plane import (
+    CloseLeg,
+    Connect,
+    JoinSession,
+    LeaveSession,
+    OpenLeg,
+    RelayDescription,
+    SetPriority,
+)
 from console.server.record import RecordKind
-from console.server.world import WorldUser
-from console.sip.interface import HangUp, Invite, ResponseReceived, SendInDialog
-from console.sip.message import Content, Peer, SipMessage
+from console.server.world import Quirk, WorldUser
+from console.sip.interface import NO_CONTENT, HangUp, Invite, ResponseReceived, SendInDialog
+from console.sip.message import Content, SipMessage
 
-PortsFor = Callable[[Peer], MediaPorts]  # our media ports, as a client at that address reaches them
-
+_PRACK = "PRACK"
+_ACKNOWLEDGED = SipMessage(_PRACK, status=200)
 _GONE = SipMessage("INVITE", status=481, reason="The call has ended")
 
 
 class Sessions:
-    def __init__(self, context: Context, ports_for: PortsFor, codecs: Sequence[str]) -> None:
+    def __init__(self, context: Context, relay: RelayDescription) -> None:
         self.legs: dict[str, Leg] = {}
         self.channels: dict[str, ChannelState] = {}  # by session
         self.on_left: Callable[[ChannelState, WorldUser], None] = lambda *_: None
         self._context = context
-        self._ports_for = ports_for
-        self._codecs = codecs
+        self._relay = relay
 
-    def answer_to(self, offer: Sdp | None, user: WorldUser) -> Sdp:
-        """6.3.3.2.1: our SDP answer, with no more floor priority than the user has; 488 if there is none."""
-        answer = offer.answer(self._ports(user), self._codecs) if offer else None
-        if answer is None:
+    def check_offer(self, offer: Sdp | None, user: WorldUser) -> None:
+        """10.1.1.3.1.1 step 4: refuses with 488 an offer that has none of our codecs."""
+        if not self._new_media(user).can_answer(offer):
             raise Refusal(488)
-        asked = answer.floor_priority
-        return replace(answer, floor_priority=None if asked is None else min(asked, user.floor_priority))
 
     def accept(self, dialog: str, user: WorldUser, offer: Sdp | None) -> Leg:
         """Makes the leg for a client's INVITE."""
-        leg = Leg(self.answer_to(offer, user), self._context.serial(), offer, dialog=dialog, user=user)
+        leg = Leg(
+            dialog, user, self._new_media(user), implicit_request=bool(offer and offer.implicit_request)
+        )
+        self.receive_offer(leg, offer)
         self.legs[dialog] = leg
         return leg
+
+    def receive_offer(self, leg: Leg, offer: Sdp | None) -> None:
+        """6.3.3.2.1: prepares our answer, and moves the leg's media to where the offer says."""
+        if offer is None or not leg.media.receive_offer(offer):
+            raise Refusal(488)
+        self.update_media(leg)
 
     def invite(
         self,
@@ -57,9 +69,8 @@ class Sessions:
         parts: Sequence[Part] = (),
     ) -> None:
         """6.3.3.1.2: invites a user to the channel's call; 6.3.3.1.7 where `info` has an indicator."""
-        context, binding, serial = self._context, self._context.bindings[user.id], self._context.serial()
-        offer = Sdp.offer(self._ports(user), self._codecs)
-        leg = Leg(offer, serial, dialog=f"leg-{serial}", user=user, we_called=True)
+        context, binding = self._context, self._context.bindings[user.id]
+        leg = Leg(f"leg-{context.serial()}", user, self._new_media(user), we_called=True)
         self.legs[leg.dialog] = leg
         self.join(leg, channel)
         info = replace_info(
@@ -69,11 +80,11 @@ class Sessions:
         priority = self.priority_header(channel) if channel.priority is not Priority.NORMAL else ()
         content = Content(
             (*ACCEPT_CONTACT, ASSERTED_SERVICE, ("P-Asserted-Identity", f"<{inviter}>"), *priority, *headers),
-            (leg.next_sdp(), context.info_part(info), *parts),
+            (leg.media.offer(), context.info_part(info), *parts),
         )
 
         def on_response(response: SipMessage) -> None:
-            if response.status < 300 and leg.remote and leg.remote.first_codec(self._codecs):
+            if response.status < 300 and leg.media.agreement:
                 self.connect(leg)
             elif response is not _GONE:
                 self.end(leg, hang_up=response.status < 300, tell_other_party=False)
@@ -85,9 +96,24 @@ class Sessions:
         )
 
     def request(
-        self, leg: Leg, method: str, content: Content, on_final: Callable[[SipMessage], None] = lambda _: None
+        self,
+        leg: Leg,
+        method: str,
+        content: Content,
+        on_final: Callable[[SipMessage], None] = lambda _: None,
+        ack: Content = NO_CONTENT,
     ) -> None:
-        self._context.outputs.append(SendInDialog(self._expect(leg, on_final), leg.dialog, method, content))
+        ref = self._expect(leg, on_final)
+        self._context.outputs.append(SendInDialog(ref, leg.dialog, method, content, ack))
+
+    def send_early_answer(self, leg: Leg, ref: str, then: Callable[[SipMessage], None]) -> None:
+        """RFC 3262: puts our SDP answer in a reliable 183. `then` gets a 200 at its PRACK, or a 481."""
+        leg.waiting[_PRACK] = then
+        self._context.respond(ref, 183, [("Require", "100rel")], [leg.media.answer()], leg.focus)
+
+    def on_prack(self, leg: Leg) -> None:
+        if then := leg.waiting.pop(_PRACK, None):
+            then(_ACKNOWLEDGED)
 
     def send_info(self, leg: Leg) -> None:
         """6.3.3.1.18: sends the outcome that warning 149 promised, once the 200 is acknowledged."""
@@ -124,7 +150,7 @@ class Sessions:
                 if leg.pre_established_call_id
                 else None
             )
-            implicit = bool(leg.remote and leg.remote.implicit_request and not leg.we_called and not connect)
+            implicit = leg.implicit_request and not connect
             context.outputs.append(
                 JoinSession(leg.dialog, channel.session, leg.user.floor_priority, implicit, connect)
             )
@@ -132,9 +158,10 @@ class Sessions:
             self.update_priority(channel)
 
     def update_media(self, leg: Leg) -> None:
-        codec = leg.remote.first_codec(self._codecs) if leg.remote else None
-        if leg.up and leg.remote and codec:
-            self._context.outputs.append(OpenLeg(leg.dialog, leg.user.id, leg.remote, codec))
+        if leg.up and (agreed := leg.media.agreement):
+            self._context.outputs.append(
+                OpenLeg(leg.dialog, leg.user.id, agreed.remote, agreed.codec, agreed.receivable)
+            )
 
     def update_priority(self, channel: ChannelState) -> None:
         if channel.session:
@@ -184,8 +211,17 @@ class Sessions:
         for leg in [leg for leg in self.legs.values() if leg.user.id == user]:
             self.end(leg)
 
-    def _ports(self, user: WorldUser) -> MediaPorts:
-        return self._ports_for(self._context.bindings[user.id].destination.peer)
+    def _new_media(self, user: WorldUser) -> MediaSession:
+        context = self._context
+        return MediaSession(
+            self._relay.ports_for(context.bindings[user.id].destination.peer),
+            self._relay.codecs,
+            context.serial(),
+            user.floor_priority,
+            is_server=True,
+            floor_host=self._relay.floor_host if user.desk else "",
+            renumbers=user.desk and Quirk.RENUMBERED_PAYLOADS in context.world.quirks,
+        )
 
     def _leave(self, leg: Leg, tell_other_party: bool) -> None:
         channel, leg.channel = leg.channel, None
@@ -208,9 +244,10 @@ class Sessions:
         def on_response(received: ResponseReceived) -> None:
             response = received.message
             del leg.waiting[ref]
-            answer = response.read_bodies().sdp if response.status < 300 else None
-            if answer is not None and answer != leg.remote:
-                leg.remote = answer
+            before = leg.media.agreement
+            if response.status < 300:
+                leg.media.receive_answer((received.early_answer or response).read_bodies().sdp)
+            if leg.media.agreement != before:
                 self.update_media(leg)
             on_final(response)
 

@@ -85,7 +85,9 @@ class Arbiter:
     def _request(self, leg: Leg, asked: int | None) -> None:
         """6.3.4.3.3 and 6.3.5.4.4: grants, pre-empts, queues or denies."""
         priority = min(leg.floor_priority, 255 if asked is None else asked)
-        if leg is self.talker:
+        if leg.only_listens:
+            leg.send(FloorMessage(Floor.DENY, cause=DenyCause.RECEIVE_ONLY, indicator=self._indicator))
+        elif leg is self.talker:
             leg.send(self._revoke(RevokeCause.TOO_LONG) if self._revoked else self._granted())
         elif self.talker is None:
             self._grant(leg, priority)

@@ -87,7 +87,7 @@ class FloorServer:
             if early := self._priorities.pop(session, None):
                 self._set_priority(early)
         self._session_of[leg] = session
-        leg.floor_priority = join.floor_priority
+        leg.floor_priority, leg.only_listens = join.floor_priority, join.broadcast
         if join.connect:
             leg.connect(join.connect)
         self._sessions[session].join(leg, join.implicit_request)

@@ -11,6 +11,8 @@ REPEAT_SECONDS = 1.0  # T55 and T56
 ATTEMPTS = 3  # C55 and C56
 SERVER_SSRC = 0x4D435054
 
+_BROADCAST_CALL = 0x4000  # a bit of the Floor Indicator (8.2.3.15)
+
 
 class Leg:
     def __init__(
@@ -22,6 +24,7 @@ class Leg:
     ) -> None:
         self.path = path
         self.floor_priority = 0
+        self.only_listens = False  # in a broadcast call
         self.ssrc: int | None = None
         self._timers = timers
         self._send = send
@@ -33,6 +36,9 @@ class Leg:
         return bool(self.path.remote.ports.floor)
 
     def send(self, message: FloorMessage | CallMessage) -> None:
+        if self.only_listens and isinstance(message, FloorMessage) and message.indicator is not None:
+            may_request = None if message.may_request is None else 0
+            message = replace(message, indicator=message.indicator | _BROADCAST_CALL, may_request=may_request)
         assigned = self.path.remote.floor_ssrc
         if self.has_floor_control:
             self._send(self, replace(message, ssrc=SERVER_SSRC if assigned is None else assigned).to_bytes())

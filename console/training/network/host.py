@@ -13,10 +13,10 @@ from console.mcptt.identity import Identity
 from console.mcptt.sdp import MediaPorts
 from console.media.codecs.registry import available_codecs
 from console.runtime.wakeup import Wakeup
-from console.server.core import Server
-from console.server.media_plane import MediaDirective, MediaEvent
+from console.server.media_plane import MediaDirective, MediaEvent, RelayDescription
+from console.server.quirks.server import QuirkyServer
 from console.server.record import Record
-from console.server.world import World
+from console.server.world import Quirk, World
 from console.sip.aio.agent import AsyncioAgent
 from console.sip.aio.local import LocalSwitch
 from console.sip.interface import AgentSettings, SipEvent
@@ -25,6 +25,7 @@ from console.sip.network import host_towards, is_loopback, is_wildcard
 from console.training import actions
 from console.training.network.radio import Radio
 from console.training.network.relay import MediaRelay
+from console.training.network.second_port import TwoPortAgent
 
 _RADIOS_AT_ONCE = 50
 
@@ -32,7 +33,7 @@ _RADIOS_AT_ONCE = 50
 class TrainingNetwork:
     _agent: AsyncioAgent
     _relay: MediaRelay
-    _server: Server
+    _server: QuirkyServer
 
     def __init__(self, world: World) -> None:
         self.world = world
@@ -56,13 +57,19 @@ class TrainingNetwork:
             accounts=accounts if guarded else None,
         )
         switch = LocalSwitch()
-        network._agent = await AsyncioAgent.open(settings, network._on_sip, switch=switch)
+        stack = TwoPortAgent if Quirk.ANOTHER_PORT in world.quirks else AsyncioAgent
+        network._agent = await stack.open(settings, network._on_sip, switch=switch)
         network._relay = await MediaRelay.start(
             listen[0] if is_wildcard(listen[0]) else network._agent.address[0],
             network._on_media,
             world.talk_seconds,
+            world.quirks,
         )
-        network._server = Server(network.world, network._ports_for, codecs)
+        network._server = QuirkyServer(
+            network.world, RelayDescription(network._ports_for, codecs, network._relay.floor_host)
+        )
+        if isinstance(network._agent, TwoPortAgent):
+            await network._agent.open_second_port()
         await network._switch_radios_on(switch, ["G722"] if "G722" in codecs else codecs)
         return network
 
@@ -102,6 +109,8 @@ class TrainingNetwork:
                 self._agent.set_reachable(action.up)
             case actions.SetCongestion():
                 context.congested = action.congested
+            case actions.StartFault():
+                self._step(lambda: self._server.start_fault(action.quirk))
             case actions.ExpireEmergency():
                 group = context.groups[self.world.group_named(action.group).id]
                 self._step(lambda: self._server.controlling.expire_emergency(group))

@@ -1,7 +1,6 @@
 """A simulated radio: the console's own client, with no journal, window or socket."""
 
 import time
-import uuid
 from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
@@ -41,9 +40,7 @@ class Radio:
         slots = len(user.groups) + private_calls
         settings = replace(desk_settings(world, "the network", user.id), sip=Sip(max_calls=slots))
         self.voice = RadioVoice(relay, user.id, slots + SPARE_PORTS, self._on_voice)
-        self.client = Client(
-            settings, uuid.uuid5(uuid.NAMESPACE_URL, user.id).urn, self.voice.ports, codecs, keep_alive=False
-        )
+        self.client = Client(settings, user.fixed_client_id, self.voice.ports, codecs, keep_alive=False)
         self._wakeup = Wakeup(lambda: self._step(lambda: None))
         self._on_registered: Callable[[], None] | None = on_registered
 
