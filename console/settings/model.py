@@ -18,11 +18,11 @@ class User(Section, frozen=True):
     name: str = ""  # of the desk
     operator: str = ""
     auth_name: str = ""  # the digest user name; by default the user part of the SIP identity
-    client_id: str = ""  # the MCPTT client ID; by default one that the data folder keeps
     functional_alias: Identity | None = None
     latitude: float | None = None
     longitude: float | None = None
     keyring: bool = False  # look in the system keyring for secrets that the environment does not give
+    client_id: str = ""  # the MCPTT client ID; by default one that the data folder keeps
 
 
 class Server(Section, frozen=True):
@@ -63,10 +63,10 @@ class Media(Section, frozen=True):
     unselected_volume: float = 0.4
     ptt_key: str = "F12"
     ptt_mode: Literal["hold", "toggle"] = "hold"
-    ptt_global: bool = False  # the talk key works while another program has the keyboard
-    floor_priority: int = 15  # the highest that the desk asks for (mc_priority); 0 asks for none
     recall_hours: float = 24
     recall_megabytes: float = 500
+    ptt_global: bool = False  # the talk key works while another program has the keyboard
+    floor_priority: int = 15  # the highest that the desk asks for (mc_priority); 0 asks for none
 
 
 class Alarms(Section, frozen=True):
@@ -119,9 +119,7 @@ class Settings(Section, frozen=True):
     user: User
     server: Server
     sip: Sip = Sip()
-    data: Data = Data()
     media: Media = Media()
-    alarms: Alarms = Alarms()
     priorities: Priorities = Priorities()
     limits: Limits = Limits()
     map: Map = Map()
@@ -129,3 +127,5 @@ class Settings(Section, frozen=True):
     groups: tuple[Group, ...] = ()
     units: tuple[Unit, ...] = ()
     imports: Imports = Imports()
+    alarms: Alarms = Alarms()
+    data: Data = Data()
