@@ -11,6 +11,8 @@ from console.mcptt.xml import DECLARATION, descendant, escape, local_name, parse
 PRESENCE_TYPE = "application/pidf+xml"
 SETTINGS_TYPE = "application/poc-settings+xml"
 
+_EXTENSION = "urn:3gpp:ns:mcpttPresInfo:1.0"
+
 
 class Affiliation(NamedTuple):
     client: str  # the id of its tuple
@@ -28,13 +30,13 @@ class Presence(NamedTuple):
 def presence_part(
     user: Identity, client: str, groups: Iterable[Identity], publication: str, status: str = ""
 ) -> Part:
+    """9.3.1. The extension has a default namespace, not a prefix: some servers search for `<affiliation`."""
     state = f' status="{status}"' if status else ""
-    lines = "".join(f'<mcpttPI10:affiliation group="{escape(group)}"{state}/>' for group in groups)
+    lines = "".join(f'<affiliation group="{escape(group)}"{state} xmlns="{_EXTENSION}"/>' for group in groups)
     document = (
-        f'{DECLARATION}<presence xmlns="urn:ietf:params:xml:ns:pidf" '
-        f'xmlns:mcpttPI10="urn:3gpp:ns:mcpttPresInfo:1.0" entity="{escape(user)}">'
+        f'{DECLARATION}<presence xmlns="urn:ietf:params:xml:ns:pidf" entity="{escape(user)}">'
         f'<tuple id="{escape(client)}"><status>{lines}</status></tuple>'
-        f"<mcpttPI10:p-id>{escape(publication)}</mcpttPI10:p-id></presence>"
+        f'<p-id xmlns="{_EXTENSION}">{escape(publication)}</p-id></presence>'
     )
     return Part(PRESENCE_TYPE, document.encode())
 

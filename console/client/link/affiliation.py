@@ -1,181 +1,179 @@
-"""Service authorisation (TS 24.379 7.2.2) and affiliation (9.2.1), both by PUBLISH."""
+"""Affiliation to the desk's groups (TS 24.379 9.2.1), and what each panel may say of it."""
 
-from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
 
-from console.client.context import Context, evidence
-from console.client.events import EventKind
-from console.client.requests.reports import shortfall_of
-from console.mcptt.headers import FOREVER, PREFERRED_SERVICE, header_number
+from console.client.context import evidence
+from console.client.link import timing
+from console.client.link.answers import Problem, Step, is_not_implemented
+from console.client.link.context import LinkContext
+from console.client.link.publication import Publication
+from console.client.link.replay import ReplayWindow
+from console.client.link.states import LinkEvent
+from console.errors import MalformedInput
 from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
-from console.mcptt.presence import PRESENCE_TYPE, Presence, presence_part, settings_part
+from console.mcptt.presence import Presence, presence_part
 from console.mcptt.terms import Channel
-from console.sip.interface import ResponseReceived, SendRequest
-from console.sip.message import Content
+from console.sip.interface import ResponseReceived
+from console.sip.message import SipMessage
+from console.sip.parser import parse_message
 
-PATIENCE_SECONDS = 3  # a server that ignores PUBLISH does not hold up the start
-RETRY_SECONDS = 30
-REPLAY_SECONDS = 4
-
-_SERVICE = "poc-settings"
-_GROUPS = "presence"
-_STEP_NAMES = {_SERVICE: "Service authorisation", _GROUPS: "Affiliation"}
-_CONSEQUENCE = "Emergencies may not reach this desk."
-_NOT_AUTHORISED = (401, 403, 404, 407)
+_NAMES_SHOWN = 5
 
 
-class Affiliation:
-    def __init__(self, context: Context, access_token: str, *, subscribe: bool) -> None:
-        self.warnings: dict[str, str] = {}
-        self._context = context
-        self._access_token = access_token
-        self._subscribe = subscribe
-        self._tags: dict[str, str] = {}
-        self._refs: dict[str, str] = {}
-        self._waiting_for: str | None = None
-        self._on_ready: Callable[[], None] = lambda: None
-        self._on_refused: Callable[[str, tuple[bytes, ...]], None] = lambda *_: None
-        self._replay_until = 0.0
-        self._replayed: set[tuple[Channel | None, Identity | None]] = set()
-        limit = context.settings.limits.max_affiliations
-        self._wanted = [group.id for group in context.settings.groups][:limit]
+class Affiliation(Publication):
+    step = Step.AFFILIATION
+    package = "presence"
+    accepted = LinkEvent.AFFILIATED
+    declined = LinkEvent.AFFILIATION_DECLINED
 
-    def takes_for_replay(self, channel: Channel | None, user: Identity | None) -> bool:
-        """Just after affiliation a server tells us what stands (12.1.3.4), once for each user."""
-        first = (channel, user) not in self._replayed
-        if replay := first and self._context.timers.now < self._replay_until:
-            self._replayed.add((channel, user))
-        return replay
+    def __init__(self, link: LinkContext) -> None:
+        super().__init__(link)
+        settings = link.client.settings
+        self.wanted = [group.id for group in settings.groups][: settings.limits.max_affiliations]
+        self.replay = ReplayWindow(link.client)
+        self._needs_initial = True
+        self._published_at = 0.0  # the last initial publication
+        # What is known, from the weakest evidence to the strongest.
+        self._is_turned_down = False
+        self._notified: dict[Identity, bool | None] = {}
+        self._refused: set[Identity] = set()  # by warning 120
+        self._refused_at: dict[Identity, float] = {}
+        self._refused_again: set[Identity] = set()  # although we had affiliated again
 
-    def start(
-        self, on_ready: Callable[[], None], on_refused: Callable[[str, tuple[bytes, ...]], None]
-    ) -> None:
-        self._on_ready, self._on_refused = on_ready, on_refused
-        self._begin(_SERVICE)
+    @property
+    def is_contradicted(self) -> bool:
+        """The server's last notification leaves out a group that we asked for."""
+        return any(self._notified.get(group) is False for group in self.wanted)
 
-    def reset(self) -> None:
-        self._waiting_for = None
-        self._tags.clear()
-        for event, ref in self._refs.items():
-            self._context.forget(ref)
-            self._context.timers.stop(("publish", event))
-        self._context.timers.stop("publish patience")
+    def publish(self) -> None:
+        """9.2.1.2: ask for all our groups. The server then tells of their standing alerts (12.1.3.4)."""
+        self._needs_initial, self._published_at = False, self._link.now
+        self.replay.open(is_refresh=False)
+        super().publish()
+
+    def refresh(self) -> None:
+        if self._needs_initial:
+            self.publish()
+        else:
+            self.replay.open(is_refresh=True)
+            super().refresh()
+
+    def start_afresh(self) -> None:
+        """Make the next refresh an initial publication, since something may have been missed."""
+        self._needs_initial = True
+
+    def forget_notifications(self) -> None:
+        """Without a subscription they go stale. The panels change with the server's next word."""
+        self._notified.clear()
 
     def on_presence(self, presence: Presence, raw: bytes) -> None:
-        context = self._context
-        if presence.entity != context.me:
+        """9.2.1.3: the server lists the groups of each of this user's clients."""
+        client = self._link.client
+        if presence.entity != client.me:
             return
-        ours = [line for line in presence.affiliations if line.client == context.client_id]
-        if not ours and not any(line.client.startswith("urn:uuid:") for line in presence.affiliations):
+        ours = [entry for entry in presence.affiliations if entry.client.lower() == client.client_id.lower()]
+        if not ours and not any(entry.client.startswith("urn:uuid:") for entry in presence.affiliations):
             ours = list(presence.affiliations)
-        status = {line.group: line.status or "affiliated" for line in ours}
-        for group in context.settings.groups:
-            state = status.get(group.id)
-            context.line(Channel(group.id)).affiliated = (
-                None if state == "affiliating" else state == "affiliated"
-            )
-        self._warn_of_unaffiliated((raw,))
+        status = {entry.group: entry.status or "affiliated" for entry in ours}
+        before = self._notified
+        self._notified = {
+            group.id: None if status.get(group.id) == "affiliating" else status.get(group.id) == "affiliated"
+            for group in client.settings.groups
+        }
+        self._show((raw,))
+        if any(self._notified[group] is False and before.get(group) is not False for group in self.wanted):
+            self._repair()
 
-    def _begin(self, event: str) -> None:
-        self._waiting_for = event
-        if event == _GROUPS:
-            self._replay_until = self._context.timers.now + REPLAY_SECONDS
-            self._replayed.clear()
-        self._publish(event)
-        self._context.timers.start(
-            "publish patience", PATIENCE_SECONDS, partial(self._go_on_unanswered, event)
+    def on_not_affiliated(self, response: ResponseReceived) -> None:
+        """Warning 120. If the request names no group, any of them may be meant."""
+        now, named = self._link.now, _group_of_request(response)
+        groups = [group for group in self.wanted if named in (None, group)]
+        for group in groups:
+            is_recent = (
+                group in self._refused_at and now - self._refused_at[group] < timing.REFUSAL_REMEMBERED
+            )
+            if named and is_recent and group not in self._refused:
+                self._refused_again.add(group)
+            self._refused.add(group)
+            self._refused_at[group] = now
+        if groups:
+            self._show(evidence(response))
+            self._repair()
+
+    def on_traffic(self, traffic: SipMessage | ResponseReceived) -> None:
+        """A request from a group, or one of ours that it accepts, outweighs an earlier warning 120."""
+        if not self._refused_again:
+            return
+        if isinstance(traffic, SipMessage):
+            group = traffic.read_bodies().info.calling_group
+        else:
+            group = _group_of_request(traffic)
+        if group and group in self._refused_again:
+            self._refused_again.remove(group)
+            self._show(())
+
+    def _parts(self, *, is_refresh: bool) -> tuple[Part, ...]:
+        client = self._link.client
+        return (
+            client.info_part(McpttInfo(request_uri=client.me)),
+            presence_part(client.me, client.client_id, self.wanted, f"publication-{client.serial()}"),
         )
 
-    def _go_on_unanswered(self, event: str) -> None:
-        self._warn(event, f"{_STEP_NAMES[event]} has not been answered. {_CONSEQUENCE}", ())
-        self._go_on(event)
+    def _on_accepted(self, response: ResponseReceived, *, is_refresh: bool) -> None:
+        self.replay.extend()
+        self._is_turned_down = False
+        if not self._needs_initial:
+            self._refused.clear()
+        self._show(evidence(response))
 
-    def _go_on(self, event: str) -> None:
-        if self._waiting_for != event:
-            return
-        self._waiting_for = None
-        self._context.timers.stop("publish patience")
-        if event == _SERVICE and self._wanted:
-            self._begin(_GROUPS)
-            return
-        if self._subscribe and self._wanted:
-            # Only to learn which groups the server turned down; its answer is not needed.
-            part = self._context.info_part(McpttInfo(request_uri=self._context.me))
-            self._send(self._context.expect(), "SUBSCRIBE", _GROUPS, (part,), ("Accept", PRESENCE_TYPE))
-        self._on_ready()
+    def _on_refresh_refused(self, response: ResponseReceived) -> None:
+        """RFC 3903 5: after a 412, publish from the start. Any other refusal gets that one more try."""
+        self._is_turned_down = True
+        self._show(evidence(response), warn=False)
+        self.publish()
 
-    def _publish(self, event: str) -> None:
-        context = self._context
-        if event == _SERVICE:
-            token = self._access_token or None
-            info = McpttInfo(
-                access_token=token, request_uri=None if token else context.me, client_id=context.client_id
-            )
-            automatic = context.settings.sip.answer_private_calls == "auto"
-            document = settings_part(context.client_id, automatic_answer=automatic)
+    def _on_declined(self, refusal: SipMessage | None, problem: Problem) -> None:
+        self._is_turned_down = not (refusal and is_not_implemented(refusal))
+        self._refused_again |= self._refused  # there is no way to affiliate again
+        self._refused.clear()
+        self._show(problem.sip, warn=False)
+        self._go_on_without(problem)
+
+    def _repair(self) -> None:
+        link = self._link
+        self.start_afresh()
+        if (pause := self._published_at + timing.CHECK_GAP - link.now) > 0:
+            link.start_timer((self, "repair"), pause, lambda: link.supervisor.on_due(self.step))
         else:
-            info = McpttInfo(request_uri=context.me)
-            document = presence_part(
-                context.me, context.client_id, self._wanted, f"publication-{context.serial()}"
-            )
-        self._refs[event] = ref = context.expect(partial(self._on_published, event))
-        match = [("SIP-If-Match", self._tags[event])] if event in self._tags else []
-        self._send(ref, "PUBLISH", event, (context.info_part(info), document), *match)
+            link.supervisor.on_due(self.step)
 
-    def _send(
-        self, ref: str, method: str, event: str, parts: tuple[Part, ...], *headers: tuple[str, str]
-    ) -> None:
-        content = Content((PREFERRED_SERVICE, ("Event", event), ("Expires", str(FOREVER)), *headers), parts)
-        self._context.outputs.append(
-            SendRequest(ref, method, self._context.settings.server.participating_function, content)
-        )
+    def _show(self, sip: tuple[bytes, ...], *, warn: bool = True) -> None:
+        client, asked, unaffiliated = self._link.client, set(self.wanted), []
+        for group in client.settings.groups:
+            if group.id in self._refused or group.id in self._refused_again:
+                affiliated: bool | None = False
+            else:
+                is_left_out = self._is_turned_down or group.id not in asked
+                affiliated = self._notified.get(group.id, False if is_left_out else None)
+            line = client.ensure_line(Channel(group.id))
+            if line.affiliated is not affiliated:
+                line.affiliated = affiliated
+                client.mark_changed(line.channel)
+            if affiliated is False:
+                unaffiliated.append(client.directory.name(group.id))
+        if not unaffiliated:
+            self._link.withdraw_warning("groups")
+        elif warn:
+            more = len(unaffiliated) - _NAMES_SHOWN
+            names = ", ".join(unaffiliated[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+            text = f"This desk is not affiliated to {names}, and gets no emergencies from there."
+            self._link.warn("groups", text, sip)
 
-    def _on_published(self, event: str, response: ResponseReceived) -> None:
-        context, message = self._context, response.message
-        again = partial(self._publish, event)
-        if message.status == 412 and self._tags.pop(event, ""):
-            again()
-            return
-        if message.status < 300:
-            self.warnings.pop(event, None)
-            if tag := message.header("sip-etag"):
-                self._tags[event] = tag
-            context.timers.start(
-                ("publish", event), max(1, (header_number(message.header("expires")) or FOREVER) / 2), again
-            )
-            if event == _GROUPS and len(self._wanted) < len(context.settings.groups):
-                for group in context.settings.groups[len(self._wanted) :]:
-                    context.line(Channel(group.id)).affiliated = False
-                self._warn_of_unaffiliated(evidence(response))
-        else:
-            problem = f"{_STEP_NAMES[event]} failed. {shortfall_of(message).reason}"
-            if event == _SERVICE and message.status in _NOT_AUTHORISED:
-                self._on_refused(problem, evidence(response))
-                return
-            self._warn(event, f"{problem} {_CONSEQUENCE}", evidence(response))
-            context.timers.start(("publish", event), RETRY_SECONDS, again)
-        self._go_on(event)
 
-    def _warn_of_unaffiliated(self, sip: tuple[bytes, ...]) -> None:
-        context = self._context
-        names = [
-            context.directory.name(channel.id)
-            for channel, line in context.lines.items()
-            if line.affiliated is False
-        ]
-        if names:
-            shown = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-            self._warn(
-                "unaffiliated",
-                f"This desk is not affiliated to {shown}, and gets no emergencies from there.",
-                sip,
-            )
-        else:
-            self.warnings.pop("unaffiliated", None)
-
-    def _warn(self, subject: str, text: str, sip: tuple[bytes, ...]) -> None:
-        if self.warnings.get(subject) != text:
-            self.warnings[subject] = text
-            self._context.emit(EventKind.WARNING, text, sip=sip)
+def _group_of_request(response: ResponseReceived) -> Identity | None:
+    with suppress(MalformedInput):
+        bodies = parse_message(response.request).read_bodies()
+        return bodies.entry.target if bodies.entry else bodies.info.request_uri
+    return None

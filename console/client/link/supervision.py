@@ -1,225 +1,39 @@
-"""Staying on the network: registration, keep-alives and failover."""
+"""Runs the link's state table, so that "registered" means that an emergency can reach this desk now."""
 
+import math
 from collections.abc import Callable
-from functools import partial
 
-from console.client.alarm import Condition
 from console.client.context import Context, evidence
-from console.client.events import EventKind
+from console.client.link import timing
+from console.client.link.access_token import AccessToken
 from console.client.link.affiliation import Affiliation
-from console.client.requests.reports import shortfall_of
+from console.client.link.answers import NO_PROBLEM, Problem, Step, disowns_us, is_unavailable
+from console.client.link.authorisation import Authorisation
+from console.client.link.checks import Checks
+from console.client.link.context import LinkContext
+from console.client.link.keep_alive import KeepAlive
+from console.client.link.registration import Registration
+from console.client.link.states import SERVING, TRANSITIONS, LinkEvent, LinkPhase
+from console.client.link.status import LinkStatus
+from console.client.link.watchers import Watchers
 from console.client.states import LinkState
-from console.mcptt.headers import header_number
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
-from console.mcptt.warnings import USER_UNKNOWN, warning_codes
+from console.mcptt.warnings import warning_codes
 from console.sip import interface as sip
-from console.sip.interface import Register, ResponseReceived, SendRequest, UseServer
-from console.sip.message import SipMessage, header_parameter
 
-# Loss is noticed within their sum.
-KEEP_ALIVE_SECONDS = 4
-PATIENCE_SECONDS = 9
-SECOND_OPINION_SECONDS = 2  # then a REGISTER asks a server that has never answered OPTIONS
-RETRY_SECONDS = 2
-REFRESH_RETRIES = 3
-RETRY_AFTER_REFUSAL_SECONDS = 15  # gentle on a server that may lock the account
-
-
-class Link:
-    def __init__(
-        self, context: Context, affiliation: Affiliation, on_change: Callable[[], None], *, keep_alive: bool
-    ) -> None:
-        self.state = LinkState.CONNECTING
-        self._context = context
-        self._affiliation = affiliation
-        self._on_change = on_change
-        self._keep_alive = keep_alive
-        server = context.settings.server
-        self._servers = [server.address, *([server.standby] if server.standby else [])]
-        self._current = 0
-        self._failures = 0
-        self._expires = server.register_seconds
-        self._lapses_at = 0.0
-        self._refreshes_failed = 0
-        self._round = 0  # answers from an earlier round of connecting are ignored
-        self._answers_options = False
-        self._probing = False
-        self._last_problem = ""
-        self.detail = f"Connecting to {server.address}."
-
-    def start(self) -> None:
-        self._round += 1
-        self._answers_options = False
-        self._affiliation.reset()
-        self._register(first=True)
-
-    def stop(self, on_done: Callable[[], None]) -> None:
-        registered = self.state is LinkState.REGISTERED
-        self._halt()
-        if registered:
-            self._context.outputs.append(Register(self._context.expect(lambda _: on_done()), 0))
-        else:
-            on_done()
-
-    def on_response(self, message: SipMessage) -> None:
-        """Any request may reveal that the server has forgotten us, as after its restart."""
-        if (
-            message.status == 404
-            and self.state is LinkState.REGISTERED
-            and USER_UNKNOWN in warning_codes(message.values("warning"))
-        ):
-            self._fail("The server no longer knows this desk.", (message.raw,), then=self.start)
-
-    def on_connection_lost(self) -> None:
-        if self.state is LinkState.REGISTERED:
-            self._fail(f"The connection to {self._address} was closed.", then=self._reconnect)
-
-    @property
-    def _address(self) -> str:
-        return self._servers[self._current]
-
-    def _expect(self, handler: Callable[[ResponseReceived], None]) -> str:
-        started_in = self._round
-        return self._context.expect(lambda response: handler(response) if started_in == self._round else None)
-
-    def _register(self, *, first: bool = False) -> None:
-        self._context.outputs.append(
-            Register(self._expect(partial(self._on_registered, first)), self._expires)
-        )
-        if not self._context.timers.is_running("silence"):
-            self._await_answer()
-
-    def _await_answer(self) -> None:
-        self._context.timers.start(
-            "silence", PATIENCE_SECONDS, partial(self._fail, f"{self._address} does not answer.")
-        )
-
-    def _on_registered(self, first: bool, response: ResponseReceived) -> None:
-        context, message = self._context, response.message
-        minimum = header_number(message.header("min-expires"))
-        if message.status == 423 and minimum > self._expires:
-            self._expires = minimum
-            self._register(first=first)
-        elif not first and (pause := self._pause_before_refreshing_again(message)):
-            self._refreshes_failed += 1
-            context.timers.start("register", pause, self._register)
-        elif message.status >= 300:
-            reason = shortfall_of(message).reason.removesuffix(" You can try again.")
-            self._fail(
-                f"Registration with {self._address} failed. {reason}",
-                evidence(response),
-                refused=400 < message.status < 408,
-            )
-        else:
-            granted = self._granted(message)
-            self._lapses_at, self._refreshes_failed = context.timers.now + granted, 0
-            context.timers.start("register", max(1, granted / 2), self._register)
-            if first:
-                context.timers.stop("silence")
-                self._affiliation.start(
-                    partial(self._on_ready, evidence(response)), partial(self._fail, refused=True)
-                )
-            elif not self._answers_options or not self._probing:
-                self._on_alive()
-
-    def _pause_before_refreshing_again(self, message: SipMessage) -> float | None:
-        """A registrar's passing fault ends neither the binding nor the calls."""
-        if not (message.raw and 500 <= message.status < 600 and self._refreshes_failed < REFRESH_RETRIES):
-            return None
-        pause = header_number(message.header("retry-after")) or RETRY_SECONDS
-        return pause if self._context.timers.now + pause < self._lapses_at else None
-
-    def _granted(self, message: SipMessage) -> int:
-        """Other desks' bindings may be listed too; the shortest time is safe whichever is ours."""
-        listed = [
-            header_number(header_parameter(contact, "expires") or "") for contact in message.values("contact")
-        ]
-        return min(
-            (seconds for seconds in (*listed, header_number(message.header("expires"))) if seconds),
-            default=self._expires,
-        )
-
-    def _on_ready(self, sip: tuple[bytes, ...]) -> None:
-        context = self._context
-        self.state, self._failures, self._last_problem = LinkState.REGISTERED, 0, ""
-        self.detail = f"Registered with {'the standby server ' if self._current else ''}{self._address}."
-        alarm = context.board.find(None, Condition.LINK_LOST)
-        if alarm and alarm.conditions:
-            alarm = context.board.clear(context.board.update(alarm, missing=()), Condition.LINK_LOST)
-        context.emit(EventKind.REGISTERED, self.detail, alarm=alarm, outcome="registered", sip=sip)
-        self._on_alive()
-        self._on_change()
-
-    def _on_alive(self) -> None:
-        self._probing = False
-        for timer in ("silence", "second opinion"):
-            self._context.timers.stop(timer)
-        if self._keep_alive:
-            self._context.timers.start("keep-alive", KEEP_ALIVE_SECONDS, self._probe)
-
-    def _probe(self) -> None:
-        context = self._context
-        context.outputs.append(
-            SendRequest(
-                self._expect(self._on_probed), "OPTIONS", context.settings.server.participating_function
-            )
-        )
-        self._probing = True
-        self._await_answer()
-        if not self._answers_options:
-            context.timers.start("second opinion", SECOND_OPINION_SECONDS, self._register)
-
-    def _on_probed(self, response: ResponseReceived) -> None:
-        # A SIP core answers 408, 503 or 504 for an application server that is down.
-        if response.message.raw and response.message.status not in (408, 503, 504):
-            self._answers_options = True
-            self._on_alive()
-
-    def _fail(
-        self,
-        problem: str,
-        sip: tuple[bytes, ...] = (),
-        *,
-        refused: bool = False,
-        then: Callable[[], None] | None = None,
-    ) -> None:
-        """`then` tries the same server again; without it, the next server has its turn."""
-        context, was = self._context, self.state
-        self._halt()
-        self._failures += 1
-        untried_standby = was is LinkState.CONNECTING and self._failures < len(self._servers)
-        if untried_standby:
-            context.emit(EventKind.WARNING, f"{problem} Trying the standby server.", sip=sip)
-        elif was is not LinkState.LOST:
-            self.state = LinkState.LOST
-            alarm = context.board.raise_(None, None, Condition.LINK_LOST, context.times, missing=(problem,))
-            text = f"No link to the network: emergencies cannot reach this desk. {problem}"
-            context.emit(EventKind.LINK_LOST, text, alarm=alarm, outcome="lost", sip=sip)
-            self._on_change()
-        elif refused and problem != self._last_problem:
-            context.emit(EventKind.WARNING, problem, sip=sip)
-        self.detail = problem
-        self._last_problem = problem if refused else self._last_problem
-        if then is None:
-            self._current = (self._current + 1) % len(self._servers)
-        pause = RETRY_AFTER_REFUSAL_SECONDS if refused else RETRY_SECONDS
-        at_once = self._failures < len(self._servers) or (was is LinkState.REGISTERED and not refused)
-        context.timers.start("reconnect", 0.1 if at_once else pause, then or self._reconnect)
-
-    def _reconnect(self) -> None:
-        self._context.outputs.append(UseServer(self._current))
-        self.start()
-
-    def _halt(self) -> None:
-        self._round += 1
-        self._affiliation.reset()
-        for timer in ("silence", "second opinion", "keep-alive", "register", "reconnect"):
-            self._context.timers.stop(timer)
+_NOT_AFFILIATED = 120
+_OWN_METHODS = ("REGISTER", "PUBLISH", "SUBSCRIBE", "OPTIONS")
+_DUE = {
+    Step.REGISTRATION: LinkEvent.BINDING_DUE,
+    Step.AUTHORISATION: LinkEvent.AUTHORISATION_DUE,
+    Step.AFFILIATION: LinkEvent.AFFILIATION_DUE,
+}
+_CHECKED_IN = {TRANSITIONS[LinkPhase.IN_SERVICE][event]: step for step, event in _DUE.items()}
 
 
 class LinkSupervisor:
-    """The link as the rest of the client sees it."""
+    """`on_change` is called when `state` changes. Without `keep_alive` nothing is sent as a routine."""
 
     def __init__(
         self,
@@ -230,40 +44,248 @@ class LinkSupervisor:
         subscribe: bool,
         keep_alive: bool,
     ) -> None:
-        self._affiliation = Affiliation(context, access_token, subscribe=subscribe)
-        self._link = Link(context, self._affiliation, on_change, keep_alive=keep_alive)
+        self.phase = LinkPhase.STOPPED
+        link = self._link = LinkContext(context, self)
+        self._subscribes, self._keeps_alive = subscribe, keep_alive
+        self._status = LinkStatus(link, on_change)
+        self._token = AccessToken(context, access_token)
+        self._registration = Registration(link, self._token)
+        self._authorisation = Authorisation(link, self._token)
+        self._affiliation = Affiliation(link)
+        self._watchers = Watchers(link, self._registration, self._affiliation)
+        self._keep_alive = KeepAlive(link, enabled=keep_alive)
+        self._checks = Checks(link, self._keep_alive, periodic=keep_alive)
+        self._failures = 0  # servers that have failed since the last logon
+        self._lost_at = -math.inf
+        self._first_refusal = NO_PROBLEM  # while the token is tried in another request
 
     @property
     def state(self) -> LinkState:
-        return self._link.state
+        return self._status.state
 
     @property
     def detail(self) -> str:
-        return self._link.detail
+        return self._status.detail
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(self._affiliation.warnings.values())
+        return tuple(self._link.warnings.values())
 
     def start(self) -> None:
-        self._link.start()
+        self._link.client.timers.start(self, timing.PROOF_LASTS, self._on_slow_start)
+        self.handle(LinkEvent.START)
 
     def stop(self, on_done: Callable[[], None]) -> None:
-        self._link.stop(on_done)
+        was_serving = self.phase in SERVING
+        self._link.client.timers.stop(self)
+        self.handle(LinkEvent.STOP)
+        if was_serving:
+            self._registration.unregister(on_done)
+        else:
+            on_done()
+
+    def claim_replay(self, channel: Channel | None, user: Identity | None) -> bool:
+        """Whether a notification may be the server's repeat of what stands. Each can be claimed once."""
+        return self._affiliation.replay.claim(channel, user)
+
+    # Signs from outside
 
     def on_sip(self, event: sip.SipEvent) -> None:
         match event:
-            case sip.ResponseReceived():
-                self._link.on_response(event.message)
+            case sip.ResponseReceived(message=message) if message.method not in _OWN_METHODS:
+                self._on_response_to_others(event)
             case sip.RequestReceived(message=message) if message.method == "NOTIFY":
-                if presence := message.read_bodies().presence:
-                    self._affiliation.on_presence(presence, message.raw)
-            case sip.ConnectionLost() | sip.AddressChanged():
-                self._link.on_connection_lost()
+                self._watchers.on_notify(message, event.dialog)
+            case sip.RequestReceived(message=message):
+                self._affiliation.on_traffic(message)
+            case sip.DialogEnded():
+                self._watchers.on_dialog_ended(event.dialog)
+            case sip.ConnectionLost():
+                text = f"The connection to {self._link.server.address} was closed."
+                self.handle(LinkEvent.INTERRUPTED, Problem(text))
+            case sip.AddressChanged():
+                self.handle(
+                    LinkEvent.ADDRESS_CHANGED, Problem(f"This desk's address changed to {event.host}.")
+                )
 
     def on_clock(self, elapsed_monotonic: float, elapsed_wall: float) -> None:
-        if elapsed_wall - elapsed_monotonic > PATIENCE_SECONDS:
-            self._link.on_connection_lost()
+        """Our timers wake us every few seconds, so a longer gap is a time in which we heard nothing.
 
-    def claim_replay(self, channel: Channel | None, user: Identity | None) -> bool:
-        return self._affiliation.takes_for_replay(channel, user)
+        Some systems stop the monotonic clock in sleep, which then looks like setting the wall clock forward.
+        """
+        is_late = elapsed_monotonic > timing.PROOF_INTERVAL + timing.CLOCK_SLACK
+        if not (is_late or elapsed_wall - elapsed_monotonic > timing.CLOCK_SLACK):
+            return
+        if elapsed_monotonic >= timing.PROOF_LASTS:
+            self.on_wake(elapsed_monotonic)
+        elif self._keeps_alive and self.phase in SERVING:
+            self._checks.expect_proof_within(timing.PROOF_AFTER_PAUSE)
+            self.on_doubt()
+
+    def on_wake(self, seconds: float) -> None:
+        """The computer has surely slept, so its calls and connections are not to be trusted."""
+        if self._keeps_alive:
+            text = f"The computer was asleep, or the console was held up, for {seconds:.0f} s."
+            self.handle(LinkEvent.INTERRUPTED, Problem(text))
+
+    def _on_response_to_others(self, response: sip.ResponseReceived) -> None:
+        """Any of the operator's requests may reveal that the server has forgotten us, or is gone."""
+        message = response.message
+        if message.status < 300:
+            self._affiliation.on_traffic(response)
+        elif self.phase not in SERVING:
+            return
+        elif disowns_us(message):
+            text = f"{self._link.server.address} no longer knows this desk."
+            self.handle(LinkEvent.FORGOTTEN, Problem(text, evidence(response)))
+        elif _NOT_AFFILIATED in warning_codes(message.values("warning")):
+            self._affiliation.on_not_affiliated(response)
+        elif not message.values("warning") and (is_unavailable(message) or message.status in (403, 404, 481)):
+            self._checks.ask_for_proof()
+
+    # What the link's own procedures find
+
+    def on_proof(self) -> None:
+        self._checks.on_proof()
+        self._run_next_check()
+
+    def on_doubt(self) -> None:
+        if self.phase in SERVING and self._checks.admit_doubt():
+            self._affiliation.start_afresh()
+            self._run_next_check()
+
+    def on_due(self, step: Step) -> None:
+        self._checks.add(step)
+        self._run_next_check()
+
+    def handle(self, event: LinkEvent, problem: Problem = NO_PROBLEM) -> None:
+        """Move as the table says, and do what the new phase is for."""
+        before = self.phase
+        if event not in TRANSITIONS[before]:
+            return
+        self.phase = TRANSITIONS[before][event]
+        match self.phase:
+            case LinkPhase.REGISTERING:
+                self._begin_logon(before, event, problem)
+            case LinkPhase.AUTHORISING:
+                self._authorisation.publish()
+            case LinkPhase.AFFILIATING | LinkPhase.CHECKING_AFFILIATION if not self._affiliation.wanted:
+                self.handle(LinkEvent.AFFILIATION_DECLINED)
+            case LinkPhase.AFFILIATING:
+                self._affiliation.publish()
+            case LinkPhase.CONFIRMING:
+                self._keep_alive.confirm_service()
+            case LinkPhase.IN_SERVICE if before is LinkPhase.CONFIRMING:
+                self._begin_service()
+            case LinkPhase.IN_SERVICE:
+                self._end_check(_CHECKED_IN[before], event, problem)
+            case LinkPhase.CHECKING_BINDING if self._keeps_alive:
+                self._registration.check()
+            case LinkPhase.CHECKING_BINDING:
+                self._registration.register()
+            case LinkPhase.CHECKING_AUTHORISATION:
+                self._authorisation.refresh()
+            case LinkPhase.CHECKING_AFFILIATION:
+                self._affiliation.refresh()
+            case LinkPhase.WAITING:
+                self._fail(before, event, problem)
+            case LinkPhase.STOPPED:
+                self._abandon_logon()
+
+    # What happens on entering each phase
+
+    def _begin_logon(self, before: LinkPhase, event: LinkEvent, problem: Problem) -> None:
+        link = self._link
+        self._abandon_logon()
+        if event is LinkEvent.ADDRESS_CHANGED:
+            for server in link.servers:  # the new path may rewrite our contact
+                server.lists_our_contact = False
+        if before in SERVING:
+            self._status.report_lost(problem)
+        self._registration.register()
+
+    def _begin_service(self) -> None:
+        link = self._link
+        link.client.timers.stop(self)
+        self._failures, self._first_refusal = 0, NO_PROBLEM
+        link.server.has_served = True
+        self._token.on_logged_on()
+        self._checks.start()
+        if self._subscribes:
+            self._watchers.start()
+        server = f"the standby server {link.server.address}" if link.server_index else link.server.address
+        self._status.report_registered(server, self._registration.evidence)
+        self._run_next_check()
+
+    def _end_check(self, step: Step, event: LinkEvent, problem: Problem) -> None:
+        if event is LinkEvent.UNAVAILABLE:
+            self._checks.on_unavailable(step, problem, self._registration.lapses_at)
+        else:
+            if event is LinkEvent.AFFILIATED:
+                self._watchers.on_affiliated()
+            self._checks.on_passed(step)
+        self._run_next_check()
+
+    def _run_next_check(self) -> None:
+        if self.phase is LinkPhase.IN_SERVICE and (step := self._checks.take_next()):
+            self.handle(_DUE[step])
+
+    def _fail(self, before: LinkPhase, event: LinkEvent, problem: Problem) -> None:
+        """Tell the operator, and choose where and when to log on next."""
+        link = self._link
+        self._abandon_logon()
+        if before in SERVING and event in (LinkEvent.FORGOTTEN, LinkEvent.INTERRUPTED):
+            is_steady, self._lost_at = link.now - self._lost_at >= timing.STEADY, link.now
+            self._status.report_lost(problem)
+            pause = timing.RETRY_AT_ONCE if is_steady else timing.RETRY
+            self._retry_in(pause, reconnect=event is LinkEvent.INTERRUPTED)
+            return
+        is_logon_refused = event is LinkEvent.REFUSED and before not in SERVING
+        if is_logon_refused and self._token.change_carrier(register_refused=before is LinkPhase.REGISTERING):
+            self._first_refusal = self._first_refusal if self._first_refusal.text else problem
+            self._retry_in(timing.RETRY_AT_ONCE, reconnect=False)
+            return
+        if self._first_refusal.text:
+            problem, self._first_refusal = self._first_refusal, NO_PROBLEM
+        self._fail_over(before, event, problem)
+
+    def _fail_over(self, before: LinkPhase, event: LinkEvent, problem: Problem) -> None:
+        link, status = self._link, self._status
+        self._failures += 1
+        has_untried = self._failures < len(link.servers)
+        if status.state is LinkState.CONNECTING and has_untried:
+            status.report_setback(problem, "Trying the standby server.")
+        else:
+            status.report_lost(problem)
+            if problem.sip:
+                status.report_setback(problem)
+        link.server_index = (link.server_index + 1) % len(link.servers)
+        if has_untried or before in SERVING:
+            pause = timing.RETRY_AT_ONCE
+        elif event is LinkEvent.REFUSED:
+            pause = timing.RETRY_AFTER_REFUSAL
+        else:
+            pause = min(max(timing.RETRY, problem.retry_after), timing.RETRY_AFTER_REFUSAL)
+        # A new connection ends every call, and one may have come through a link that only half works.
+        keeps_calls = len(link.servers) == 1 and before is not LinkPhase.REGISTERING
+        self._retry_in(pause, reconnect=True, unless_in_call=keeps_calls)
+
+    def _retry_in(self, seconds: float, *, reconnect: bool, unless_in_call: bool = False) -> None:
+        link = self._link
+
+        def retry() -> None:
+            if reconnect and not (unless_in_call and any(line.leg for line in link.client.lines.values())):
+                link.client.outputs.append(sip.UseServer(link.server_index))
+            self.handle(LinkEvent.RETRY)
+
+        link.start_timer("retry", seconds, retry)
+
+    def _on_slow_start(self) -> None:
+        """Trying both servers may take longer than the operator should go unwarned."""
+        if self.state is LinkState.CONNECTING:
+            self._status.report_lost(Problem(f"{self._link.server.address} does not answer."))
+
+    def _abandon_logon(self) -> None:
+        self._watchers.stop()
+        self._checks.reset()
+        self._link.abandon_logon()

@@ -91,16 +91,6 @@ def test_a_wrong_password_is_an_alarm_that_says_so_and_cannot_be_dismissed():
         desk.do(Dismiss(alarm.id, "annoying"))
 
 
-def test_a_server_that_ignores_options_is_asked_by_register_instead():
-    desk = Scripted(register=False, keep_alive=True)
-    desk.register()
-    for _ in range(10):
-        desk.wait(6)
-        assert isinstance(desk.requests[-1], sip.Register)
-        desk.answer(200)
-    assert desk.core.link.state is LinkState.REGISTERED
-
-
 def test_a_core_that_answers_for_a_dead_server_does_not_hide_the_loss():
     desk = Scripted(register=False, keep_alive=True)
     desk.register()
