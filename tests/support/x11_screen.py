@@ -9,13 +9,16 @@ from msgspec.structs import replace
 from PySide6.QtCore import QPoint, QRect
 from PySide6.QtWidgets import QApplication
 
+from console.client.commands import Ptt
 from console.client.states import LinkState
 from console.position import Position
 from console.training.world import desk_settings
-from tests.support.rig import DESK1, training_rig, until
+from tests.support.rig import DESK1, FIRE, training_rig, until
 from tests.support.window import window_on
 from ui.theme import THEMES, apply_theme
 
+T = 28  # a keycode
+ON, OFF = True, False
 _SPIN = "import time\nend = time.monotonic() + 8\nwhile time.monotonic() < end: pass"
 
 
@@ -60,6 +63,10 @@ class Screen:
 
     async def xdotool(self, *words):
         return await self.run("xdotool", *words)
+
+    def xdotool_unseen(self, *words):
+        """Holds the window's thread meanwhile, so that it finds all the events waiting."""
+        subprocess.run(["xdotool", *map(str, words)], check=True, timeout=30)
 
     async def settle(self):
         QApplication.sync()
@@ -141,12 +148,15 @@ class Screen:
 
     async def other_program(self):
         """Another process opens a window, which takes the keyboard. Returns the file of its key events."""
-        log = self.folder / "other-program.txt"
-        command = ("stdbuf", "-oL", "xev", "-name", "CAD", "-geometry", "200x100-0-0", "-event", "keyboard")
+        name = f"CAD-{len(list(self.folder.glob('CAD-*')))}"
+        log = self.folder / name
+        command = ("stdbuf", "-oL", "xev", "-name", name, "-geometry", "200x100-0-0", "-event", "keyboard")
         with log.open("wb") as output:
             process = self.exits.enter_context(subprocess.Popen(command, stdout=output))
         self.exits.callback(process.terminate)
-        await self.xdotool("search", "--sync", "--onlyvisible", "--name", "^CAD$", "windowactivate", "--sync")
+        await self.xdotool(
+            "search", "--sync", "--onlyvisible", "--name", f"^{name}$", "windowactivate", "--sync"
+        )
         await until(lambda: QApplication.activeWindow() is None)
         return log
 
@@ -194,3 +204,24 @@ async def open_screen(folder):
         await screen.xdotool("mousemove", 1919, 0, "key", "Shift_L")
         await screen.run("xset", "r", "rate", 200, 50)
         yield screen
+
+
+def keyings_of(operator):
+    """A list that gains ON or OFF for each Ptt command that reaches the desk."""
+    seen, submit = [], operator.desk.submit
+
+    def watch(command):
+        if isinstance(command, Ptt):
+            seen.append(command.down)
+        submit(command)
+
+    operator.desk.submit = watch
+    return seen
+
+
+async def on_air(operator, group=FIRE):
+    await until(lambda: operator.rig.standing(group).talker == DESK1, 10)
+
+
+async def off_air(operator, group=FIRE):
+    await until(lambda: operator.rig.standing(group).talker != DESK1, 10)

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QGridLayout, QHBoxLayout
 
 from console.version import VERSION
 from ui.application import PRODUCT
-from ui.talk.keys import SHORTCUTS
+from ui.talk.shortcuts import SHORTCUTS
 from ui.theme import ICONS, font
 from ui.widgets.plain import label
 from ui.widgets.sheet import Sheet

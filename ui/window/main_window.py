@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QEvent, QSize, Qt, QTimer, Signal
+from PySide6.QtCore import QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QCloseEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QMainWindow, QVBoxLayout, QWidget
 
@@ -68,6 +68,7 @@ class MainWindow(QMainWindow):
         self.queue.raised.connect(self._call_for_attention)
         self.strip.desk_button.clicked.connect(self.ask_for_operator)
         context.ptt.changed.connect(self._show_keying)
+        self.ptt_key.changed.connect(self._show_talk_bar)
         apply_theme(self._layout_file.theme)
         self._restore_selection()
         self.refresh()
@@ -125,12 +126,6 @@ class MainWindow(QMainWindow):
             self._layout_file.restore_splitters(self)
             self.setFocus()
 
-    def changeEvent(self, event: QEvent) -> None:
-        if event.type() == QEvent.Type.ActivationChange:
-            self.ptt_key.listen(self.isActiveWindow() and not self._is_closed)
-            self._show_talk_bar()
-        super().changeEvent(event)
-
     def closeEvent(self, event: QCloseEvent) -> None:
         context = self.context
         self.ptt_key.let_go()
@@ -138,7 +133,7 @@ class MainWindow(QMainWindow):
             event.ignore()
         elif not self._is_closed:
             self._is_closed = True
-            self.ptt_key.listen(False)
+            self.ptt_key.close()
             self._unsubscribe()
             self._ticker.stop()
             for coalescer in (self._urgent, self._panels, self._leisurely):
@@ -217,7 +212,7 @@ class MainWindow(QMainWindow):
         self.strip.refresh((self.ptt_key.warning,) if self.ptt_key.warning else ())
 
     def _show_talk_bar(self) -> None:
-        key = self.ptt_key.name if self.isActiveWindow() else "keys inactive"
+        key = self.ptt_key.name if self.ptt_key.is_live else "keys inactive"
         self.workspace.bar.refresh(key, self.workspace.ringing)
 
     def _show_keying(self) -> None:

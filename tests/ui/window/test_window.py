@@ -18,7 +18,7 @@ from tests.support.rig import EMS, ENGINE7, FIRE, MEDIC3, until
 from tests.support.sip.notifier import GROUP
 from tests.support.window import menu_item, window_on
 from ui.layout_path import layout_path
-from ui.talk.keys import SHORTCUTS
+from ui.talk.shortcuts import SHORTCUTS
 from ui.theme import apply_theme, theme_name
 from ui.widgets.button import Button
 

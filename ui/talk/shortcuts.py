@@ -1,0 +1,20 @@
+"""The console's own keys, none of which can be the talk key."""
+
+SHORTCUTS = {
+    "F1": "Acknowledge the alarm that the Acknowledge button names",
+    "F2": "Silence the tone until the next alarm",
+    "F3": "Go to the alarm queue",
+    "F4": "Answer the private call that is ringing",
+    "F5": "Go to the groups",
+    "F6": "Go to the private calls",
+    "F7": "Write a note on the selected alarm",
+    "F8": "Cancel the selected alarm",
+    "F11": "Full screen",
+    "Ctrl+G": "Find a group",
+    "Ctrl+U": "Find a unit",
+    "Ctrl+M": "Show the map",
+    "Ctrl+F": "Search the event log",
+    "Ctrl+,": "Settings",
+    "Ctrl+/": "This sheet",
+    "Ctrl+Q": "Quit",
+}
