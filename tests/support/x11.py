@@ -15,6 +15,7 @@ process and its X server are started once for each pytest process. The body is g
 import ast
 import atexit
 import contextlib
+import faulthandler
 import functools
 import inspect
 import os
@@ -31,7 +32,7 @@ import pytest
 
 _TOOLS = ("Xvfb", "openbox", "xdotool", "xset", "setxkbmap", "xev")
 _ROOT = Path(__file__).parents[2]
-_SECONDS_FOR_A_TEST = 110
+_SECONDS_FOR_A_TEST = 105
 # No key or button of the window manager's own, so that every event reaches the console.
 _OPENBOX_SETTINGS = """<openbox_config xmlns="http://openbox.org/3.4/rc">
 <focus><focusNew>yes</focusNew></focus>
@@ -150,11 +151,13 @@ async def _serve(requests, answers):
     )
     while await asyncio.to_thread(requests.peek, 1):
         path, name, folder, arguments = pickle.load(requests)
+        faulthandler.dump_traceback_later(_SECONDS_FOR_A_TEST + 5, exit=True)  # if the thread is stuck
         try:
-            async with open_screen(folder) as screen, asyncio.timeout(_SECONDS_FOR_A_TEST):
+            async with asyncio.timeout(_SECONDS_FOR_A_TEST), open_screen(folder) as screen:
                 await getattr(_test_module(path), name).body(screen, **arguments)
         except (Exception, pytest.fail.Exception):  # noqa: BLE001 (pytest's process reports it)
             failures.append(traceback.format_exc())
+        faulthandler.cancel_dump_traceback_later()
         pickle.dump("\n".join(failures), answers)
         answers.flush()
         failures.clear()

@@ -7,6 +7,7 @@ import sys
 
 from msgspec.structs import replace
 from PySide6.QtCore import QPoint, QRect
+from PySide6.QtGui import QCursor
 from PySide6.QtWidgets import QApplication
 
 from console.client.commands import Ptt
@@ -69,7 +70,8 @@ class Screen:
         subprocess.run(["xdotool", *map(str, words)], check=True, timeout=30)
 
     async def settle(self):
-        QApplication.sync()
+        QCursor.pos()  # a round trip to the server. `processEvents` would run other tasks inside this one
+        await asyncio.sleep(0.01)
         await asyncio.sleep(0.05)  # past the time for which a release may yet prove to be a contact's bounce
 
     async def key(self, *keys):

@@ -134,6 +134,7 @@ PAGES = {
             "Push to talk",
             choice({"hold": "Hold to talk", "toggle": "Press to start, press to stop"}),
         ),
+        Field("media.ptt_global", "", flag("The talk key also works while another program has the keyboard")),
         Field("media.unselected_volume", "Unselected volume, 0 to 1", _decimal),
         Field("media.recall_hours", "Keep recordings for, hours", _decimal),
         Field("media.recall_megabytes", "Keep at most, megabytes", _decimal),

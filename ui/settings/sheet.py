@@ -6,7 +6,7 @@ from operator import attrgetter
 from pathlib import Path
 
 from msgspec.structs import replace
-from PySide6.QtCore import Signal
+from PySide6.QtCore import Signal, SignalInstance
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import (
     QComboBox,
@@ -47,10 +47,12 @@ _FIELDS = {field.key: field for fields in PAGES.values() for field in fields}
 _MARKS = {Outcome.PASSED: "✓", Outcome.WARNING: "!", Outcome.FAILED: "✗", Outcome.SKIPPED: "·"}
 
 
-def open_settings(context: WindowContext, ptt_key: PttKey, config_file: Path | None) -> None:
+def open_settings(
+    context: WindowContext, ptt_key: PttKey, config_file: Path | None, restart: SignalInstance | None = None
+) -> None:
     def take_effect(settings: Settings) -> None:
         ptt_key.let_go()
-        ptt_key.use(settings.media.ptt_key)
+        ptt_key.use(settings.media.ptt_key, settings.media.ptt_global)
         context.ptt.toggles = settings.media.ptt_mode == "toggle"
         context.ptt.changed.emit()
         context.tell("Saved. Push to talk has changed now; the rest applies when the console next starts.")
@@ -199,7 +201,7 @@ class SettingsSheet(Sheet):
         steps = await check_connection(
             settings,
             lambda step: self.findings.appendPlainText(
-                f"{_MARKS[step.outcome]}  {step.name}, {step.outcome}: {step.text}"
+                f"{_MARKS.get(step.outcome, '?')}  {step.name}, {step.outcome}: {step.text}"
             ),
             self.password.text() or None,
             self.token.text() or None,

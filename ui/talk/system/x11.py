@@ -55,7 +55,7 @@ class X11Keys(PhysicalKeys):
         return _keycodes(key, self._ask(Connection.keysyms, {}))
 
     def key_at(self, code: int) -> QKeyCombination | None:
-        keysyms = self._ask(Connection.keysyms, {})
+        keysyms: _Keysyms = self._ask(Connection.keysyms, {})
         return next((key for key in KNOWN_KEYS if code in _keycodes(key, keysyms)), None)
 
     def is_down(self, code: int) -> bool | None:
