@@ -5,11 +5,12 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from console.client import commands
 from console.client.alarm import Alarm
-from console.client.core import SPARE_PORTS, Client
+from console.client.core import Client
 from console.client.directory import UnitView
 from console.client.events import Event, EventKind
 from console.client.media_plane import CloseStream, OpenStream
@@ -23,7 +24,7 @@ from console.mcptt.terms import Channel
 from console.media.codecs.choice import position_codecs
 from console.media.engine_client import EngineClient
 from console.media.interface import FloorView, Listening, VoiceEvent
-from console.position.audio import AudioControl
+from console.position.audio import AudioControl, start_sound_engine
 from console.position.journaling import Journaling
 from console.runtime.wakeup import Wakeup
 from console.settings import secrets
@@ -83,6 +84,7 @@ class Position:
         with suppress(TimeoutError):  # a silent server lets the registration lapse
             await asyncio.wait_for(farewell.wait(), _FAREWELL_SECONDS)
         self._step(lambda: client.context.emit(EventKind.STOPPED, "The console stopped."))
+        await self._agent.close()  # first, or it could accept an alert that nobody is left to record
         self._closed = True
         self._wakeup.cancel()
         await self._parts.aclose()
@@ -93,8 +95,8 @@ class Position:
 
     @property
     def busy(self) -> bool:
-        """A request of ours still awaits the network's last word."""
-        return any(line.messages or line.invites for line in self._client.context.lines.values())
+        """A request of ours still awaits its outcome."""
+        return self._client.busy
 
     def submit(self, command: commands.Command) -> None:
         if self._closed:
@@ -154,19 +156,15 @@ class Position:
         return time.time()
 
     async def _start(self, codecs: Sequence[str], data_dir: Path) -> None:
-        settings, me = self.settings, self.settings.user.mcptt_id
+        settings = self.settings
         self._agent = await open_agent(
             self._stack.name,
-            agent_settings(settings, secrets.password(settings)),
+            replace(agent_settings(settings, secrets.password(settings)), waits_for_first_action=True),
             self._on_sip,
             self._end_burst,
         )
         self._parts.push_async_callback(self._agent.close)
-        recordings = data_dir / ("training-recordings" if settings.server.training else "recordings")
-        slots = settings.sip.max_calls + SPARE_PORTS
-        self._voice = await EngineClient.start(
-            settings.media, me, self._agent.address[0], slots, recordings, self._on_voice
-        )
+        self._voice = await start_sound_engine(settings, self._agent.address[0], data_dir, self._on_voice)
         self._parts.push_async_callback(self._voice.close)
         token, subscribe = secrets.access_token(settings), self._agent.abilities.subscriptions
         self._client = Client(

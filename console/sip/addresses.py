@@ -30,7 +30,12 @@ def parse_address(text: str, default_port: int) -> tuple[str, int]:
 
 
 def format_address(host: str, port: int) -> str:
-    return f"{bracketed(host)}:{port}"
+    """Port 0 stands for none."""
+    return f"{bracketed(host)}:{port}" if port else bracketed(host)
+
+
+def default_port(transport: str) -> int:
+    return 5061 if transport == "tls" else 5060
 
 
 def bracketed(host: str) -> str:

@@ -39,6 +39,7 @@ class Register:
     ref: str
     expires: int | None  # 0 removes the binding; None only asks, and changes nothing (RFC 3261 10.2.3)
     content: Content = NO_CONTENT
+    address: tuple[str, int] | None = None  # for the Contact; a stack on sockets fills it in by itself
 
 
 @dataclass(frozen=True)
@@ -168,16 +169,16 @@ class TrafficIgnored:
 
 @dataclass(frozen=True)
 class ConnectionLost:
-    """The TCP or TLS connection to `peer` has closed."""
+    """The TCP or TLS connection to `peer` has closed. A client hears only of the one that it opened."""
 
     peer: Peer
 
 
 @dataclass(frozen=True)
 class AddressChanged:
-    """The server now reaches us at another address. Contact follows it, and every dialog is forgotten."""
+    """The server now reaches us at another address. Every dialog is forgotten, and a `Register` is due."""
 
-    host: str
+    host: str  # for SDP: this computer's, or that of the NAT in front of it
 
 
 SipEvent = (
@@ -206,6 +207,7 @@ class AgentSettings:
     identity: str  # the From URI
     listen: tuple[str, int] = ("127.0.0.1", 0)
     # A client's primary and standby; only they and `also_trust` are heard. A server has none, and hears all.
+    # Port 0 asks for DNS SRV.
     servers: tuple[Peer, ...] = ()
     also_trust: tuple[str, ...] = ()  # "host" or "host:port"
     contact_parameters: str = ""  # feature tags, each with its leading semicolon
@@ -214,6 +216,8 @@ class AgentSettings:
     tls: TlsSettings = TlsSettings()
     # A server's user names and passwords. If given, requests off a socket need digest authentication.
     accounts: Mapping[str, str] | None = field(default=None, repr=False)
+    # For a handler that is not ready at once: the stack answers nothing by itself before the first action.
+    waits_for_first_action: bool = False
 
 
 @dataclass(frozen=True)
@@ -234,7 +238,7 @@ class UserAgent(Protocol):
 
     @property
     def address(self) -> tuple[str, int]:
-        """The host and port at which the server reaches us."""
+        """The host and port of this computer at which the server reaches us."""
 
     def perform(self, action: SipAction) -> None: ...
 

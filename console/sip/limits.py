@@ -9,12 +9,15 @@ MAX_MESSAGE_BYTES = 256 * 1024  # on a connection; a datagram cannot exceed 65,5
 MAX_HEAD_BYTES = 32 * 1024
 MAX_REQUESTS_PER_SECOND = 10_000  # from one peer
 MAX_OPEN_REQUESTS = 10_000  # received, and not yet answered or acknowledged
-PJSUA2_MAX_CALLS = 4  # fixed when the library was built
 MAX_DIALOGS = 20_000
 MAX_WAITING_IN_DIALOG = 256
 MAX_CONNECTIONS = 900  # below the 1,024 descriptors that many systems allow a process
 MAX_UNSENT_BYTES = 4 * 1024 * 1024  # to a connection whose peer has stopped reading
 RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024  # of a UDP socket
+
+# Fixed when pjsua2 was built.
+PJSUA2_MAX_CALLS = 4
+PJSUA2_PACKET_BYTES = 4000
 
 # Answers are kept for retransmitted requests in two generations, each of at most this size.
 REMEMBERED_ANSWERS = 20_000

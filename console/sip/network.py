@@ -1,6 +1,5 @@
-"""Names, local addresses and socket errors, as both stacks need them."""
+"""Local addresses and socket errors, as both stacks need them."""
 
-import asyncio
 import contextlib
 import errno
 import os
@@ -8,21 +7,21 @@ import socket
 from collections.abc import Iterable
 
 from console.errors import ConsoleError
-from console.sip.addresses import canonical_host, format_address, ip_address
-from console.sip.limits import RESOLVE_SECONDS
+from console.sip.addresses import format_address, ip_address
+from console.sip.interface import TrafficIgnored
 from console.sip.message import Peer
-from console.sip.trust import Trust
 
-FIRST_LOOKUP_SECONDS = 1.0  # how long opening a stack waits for its server's address
 MIXED_FAMILIES = "one address is IPv4 and the other IPv6"
 
+_PORT_ATTEMPTS = 20
 _WILDCARD = {socket.AF_INET: "0.0.0.0", socket.AF_INET6: "::"}
 _LOOPBACK = {socket.AF_INET: "127.0.0.1", socket.AF_INET6: "::1"}
 _CAUSES = {
     errno.EADDRINUSE: "another program is using that port",
     errno.EADDRNOTAVAIL: "this computer has no such address",
     errno.ECONNREFUSED: "the connection was refused, so nothing is listening there",
-    errno.EMSGSIZE: "the message is too large for UDP",
+    errno.EMSGSIZE: 'the message is too large for UDP. Set transport to "tcp"',
+    errno.ENETUNREACH: "this computer has no network that leads there",
 }
 
 
@@ -47,6 +46,14 @@ def cannot_listen(address: tuple[str, int], cause: str) -> ConsoleError:
     return ConsoleError(f"Cannot listen for SIP on {format_address(*address)}: {cause}.")
 
 
+def no_tcp_listener(address: tuple[str, int], cause: str) -> TrafficIgnored:
+    """A position on UDP works without TCP, until the server has a long request for it (RFC 3261 18.1.1)."""
+    return TrafficIgnored(
+        f"Long requests that come by TCP to {format_address(*address)} will be missed: {cause}. "
+        "Give listen another port."
+    )
+
+
 def family_of(host: str) -> socket.AddressFamily:
     return socket.AF_INET6 if ":" in host else socket.AF_INET
 
@@ -68,53 +75,56 @@ def host_to_bind(listen: str, family: socket.AddressFamily, servers: Iterable[Pe
     return _LOOPBACK[family] if is_loopback(listen) and family_of(listen) != family else listen
 
 
+def source_host(remote: str) -> str:
+    """The address that the routes give us towards `remote`. Sends nothing. Raises OSError for none."""
+    with socket.socket(family_of(remote), socket.SOCK_DGRAM) as probe:
+        probe.connect((remote, 9))
+        host = str(probe.getsockname()[0])
+    if is_wildcard(host):  # a route, on an interface that has no address yet
+        raise OSError(errno.ENETUNREACH, "")
+    return host
+
+
 def host_towards(bound: str, remote: str | None) -> str:
-    """Our own address as `remote` sees it. Connecting a UDP socket consults the routes and sends nothing."""
+    """Our own address as `remote` sees it, or loopback if there is no way there."""
     if not is_wildcard(bound):
         return bound
     if remote:
-        with contextlib.suppress(OSError), socket.socket(family_of(remote), socket.SOCK_DGRAM) as probe:
-            probe.connect((remote, 9))
-            return str(probe.getsockname()[0])
+        with contextlib.suppress(OSError):
+            return source_host(remote)
     return _LOOPBACK[family_of(bound)]
 
 
-class Resolver:
-    """Looks names up off the event loop, and tells `Trust` what it finds. The last good answer is kept."""
-
-    def __init__(self, trust: Trust, preferred: socket.AddressFamily) -> None:
-        self._trust, self._preferred = trust, preferred
-        self._known: dict[str, list[str]] = {}
-        self._lookups: dict[str, asyncio.Task[None]] = {}
-
-    def known(self, host: str) -> list[str]:
-        return [host] if ip_address(host) else self._known.get(host, [])
-
-    async def resolve(self, host: str) -> list[str]:
-        if not self.known(host):
-            await asyncio.wait([self._start(host)], timeout=RESOLVE_SECONDS)
-        if not self.known(host):
-            raise Unreachable(f"The host name {host} could not be resolved.")
-        return self.known(host)
-
-    def refresh(self) -> None:
-        for name in self._trust.names:
-            self._start(name)
-
-    def close(self) -> None:
-        for lookup in self._lookups.values():
-            lookup.cancel()
-
-    def _start(self, name: str) -> asyncio.Task[None]:
-        if name not in self._lookups or self._lookups[name].done():
-            self._lookups[name] = asyncio.create_task(self._look_up(name))
-        return self._lookups[name]
-
-    async def _look_up(self, name: str) -> None:
+def bind_one_port(host: str, port: int, transports: Iterable[str]) -> dict[str, socket.socket]:
+    """A socket for each transport. If the system is to pick the port, it is one that is free on all."""
+    attempts = 1 if port else _PORT_ATTEMPTS
+    while True:
+        attempts -= 1
+        chosen, bound = port, {}
         try:
-            found = await asyncio.get_running_loop().getaddrinfo(name, None, type=socket.SOCK_DGRAM)
-        except (OSError, UnicodeError):
-            return  # `resolve` reports it to whoever needs the name
-        addresses = dict.fromkeys(canonical_host(str(entry[4][0])) for entry in found)
-        self._known[name] = sorted(addresses, key=lambda address: family_of(address) != self._preferred)
-        self._trust.learn(name, addresses)
+            for transport in sorted(transports):
+                bound[transport] = _new_socket(family_of(host), transport)
+                bound[transport].bind((host, chosen))
+                chosen = bound[transport].getsockname()[1]
+        except OSError as error:
+            for each in bound.values():
+                each.close()
+            if error.errno != errno.EADDRINUSE or not attempts:
+                raise
+        else:
+            return bound
+
+
+def _new_socket(family: socket.AddressFamily, transport: str) -> socket.socket:
+    new = socket.socket(family, socket.SOCK_DGRAM if transport == "udp" else socket.SOCK_STREAM)
+    new.setblocking(False)
+    if family == socket.AF_INET6:
+        new.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+    if transport == "tcp":
+        new.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        new.setsockopt(
+            socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1
+        )  # frees a connection whose peer has vanished
+        if os.name == "posix":  # on Windows this option would let another program share the port
+            new.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    return new

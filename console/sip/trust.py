@@ -17,19 +17,29 @@ class Trust:
 
     def __init__(self, settings: AgentSettings) -> None:
         self._everyone = not settings.servers
-        self._configured = [(canonical_host(server.host), _ANY_PORT) for server in settings.servers]
-        self._configured += [parse_address(text, _ANY_PORT) for text in settings.also_trust]
-        self._resolved: dict[str, tuple[str, ...]] = {}
+        self._servers = {server: [canonical_host(server.host)] for server in settings.servers}
+        self._others = [parse_address(text, _ANY_PORT) for text in settings.also_trust]
+        self._resolved: dict[str, list[str]] = {}
+        self._in_use: list[str] = []
         self._ports: dict[str, set[int]] = {}
         self._index()
 
     @property
-    def names(self) -> set[str]:
-        """The host names whose addresses `learn` should be told."""
-        return {host for host, _ in self._configured if not ip_address(host)}
+    def other_names(self) -> set[str]:
+        """The host names in `also_trust`."""
+        return {host for host, _ in self._others if not ip_address(host)}
 
-    def learn(self, name: str, addresses: Iterable[str]) -> None:
-        self._resolved[name] = tuple(addresses)
+    def learn_name(self, name: str, addresses: Iterable[str]) -> None:
+        self._resolved[name] = list(addresses)
+        self._index()
+
+    def learn_server(self, server: Peer, addresses: Iterable[str]) -> None:
+        self._servers[server] = list(addresses)
+        self._index()
+
+    def use_host(self, host: str) -> None:
+        """The host that we send to is heard, even when DNS has stopped naming it."""
+        self._in_use = [host]
         self._index()
 
     def knows(self, host: str) -> bool:
@@ -43,9 +53,11 @@ class Trust:
         return peer.port in ports or _ANY_PORT in ports
 
     def _index(self) -> None:
-        self._ports = {}
-        for name, port in self._configured:
-            for host in (name, *self._resolved.get(name, ())):
+        self._ports = {
+            host: {_ANY_PORT} for hosts in (*self._servers.values(), self._in_use) for host in hosts
+        }
+        for name, port in self._others:
+            for host in self._resolved.get(name, [name]):
                 self._ports.setdefault(host, set()).add(port)
 
 

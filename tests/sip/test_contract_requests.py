@@ -106,7 +106,7 @@ async def test_a_request_too_large_for_a_datagram_fails_with_a_sentence(bench):
     bench.perform(SendRequest("p", "PUBLISH", SERVICE, Content(parts=(Part("text/plain", b"x" * 70_000),))))
     response = await bench.outcome("p")
     assert (response.status, response.raw) == (503, b"")
-    assert response.reason.endswith("the message is too large for UDP.")
+    assert response.reason.endswith('the message is too large for UDP. Set transport to "tcp".')
 
 
 async def test_a_header_value_cannot_start_another_header(bench):

@@ -1,8 +1,8 @@
 """The asyncio stack: a SipEngine joined to sockets, a local switch and the event loop's clock."""
 
 import asyncio
-from collections import deque
 from contextlib import AbstractContextManager
+from typing import Self
 
 from console.sip.addresses import format_address
 from console.sip.aio.local import LocalSwitch
@@ -16,12 +16,13 @@ from console.sip.interface import (
     ConnectionLost,
     EventHandler,
     HangUp,
-    Respond,
     SipAction,
-    UseServer,
+    TrafficIgnored,
 )
+from console.sip.location.resolver import find_listen_host
+from console.sip.location.server_path import ServerPath
 from console.sip.message import Peer
-from console.sip.network import Unreachable
+from console.sip.network import Unreachable, cannot_reach
 
 _LONGEST_SLEEP = 3600.0  # a subscription may last 2**32 seconds, which overflows a Qt timer
 
@@ -29,16 +30,24 @@ _LONGEST_SLEEP = 3600.0  # a subscription may last 2**32 seconds, which overflow
 class AsyncioAgent:
     abilities = Abilities(subscriptions=True)
 
-    def __init__(self, settings: AgentSettings, events: EventQueue, switch: LocalSwitch | None) -> None:
+    def __init__(
+        self,
+        settings: AgentSettings,
+        handler: EventHandler,
+        after_burst: BurstHandler | None,
+        switch: LocalSwitch | None,
+    ) -> None:
         self._loop = asyncio.get_running_loop()
-        self._events = events
         self._engine = SipEngine(settings, self._local_address)
         self._switch = switch
         self._on_switch = Peer("local", *settings.listen)
         only_local = settings.servers and all(server.transport == "local" for server in settings.servers)
         self._sockets = None if only_local else Sockets(settings, self._engine.trust, self)
+        self._path: ServerPath | None = None  # a server has none, and nor has a client on the switch
+        if self._sockets and settings.servers:
+            self._path = ServerPath(settings, self, self._engine.trust, handler, after_burst)
+        self._events = self._path.events if self._path else EventQueue(handler, after_burst)
         self._preparing: dict[Peer, tuple[asyncio.Task[None], list[bytes]]] = {}
-        self._held: deque[SipAction] = deque()
         self._wake_up: tuple[float, asyncio.TimerHandle] | None = None
         self._is_reachable = True
         self._is_closed = False
@@ -50,13 +59,22 @@ class AsyncioAgent:
         handler: EventHandler,
         after_burst: BurstHandler | None = None,
         switch: LocalSwitch | None = None,
-    ) -> "AsyncioAgent":
-        agent = cls(settings, EventQueue(handler, after_burst), switch)
-        if agent._sockets:
-            await agent._sockets.open()
+    ) -> Self:
+        agent = cls(settings, handler, after_burst, switch)
+        try:
+            await agent._open_sockets(settings)
+        except BaseException:
+            agent._switch = None  # whoever has its address there stays attached
+            await agent.close()
+            raise
         if switch:
             agent._on_switch = switch.attach(agent.address, agent.received)
         return agent
+
+    @property
+    def is_connected(self) -> bool:
+        server = self._engine.server
+        return self._sockets is not None and server is not None and self._sockets.is_ready(server)
 
     @property
     def address(self) -> tuple[str, int]:
@@ -73,19 +91,43 @@ class AsyncioAgent:
             return
         if isinstance(action, HangUp):
             self._events.drop_dialog(action.dialog)
-        if isinstance(action, UseServer):
-            self._change_server(action)
-        elif isinstance(action, Respond) or not self._must_wait(action):
-            self._carry_out(self._engine.perform(action, self._loop.time()))
+        if self._path:
+            self._path.perform(action)
         else:
-            self._held.append(action)
+            self.carry_out(action)
         self._events.deliver_soon()
+
+    def carry_out(self, action: SipAction) -> None:
+        self._send_and_queue(self._engine.perform(action, self._loop.time()))
+
+    async def listen(self, target: Peer, host: str) -> None:
+        assert self._sockets is not None
+        await self._sockets.listen_as(host)
+        if target != self._engine.server:
+            self._use_server(target)
+
+    async def connect(self, name: str) -> None:
+        assert self._sockets is not None
+        assert self._engine.server is not None
+        await self._sockets.connect(self._engine.server, name)
+
+    def forget_dialogs(self) -> None:
+        self._send_and_queue(self._engine.forget_dialogs(self._loop.time()))
+
+    def disconnect(self) -> None:
+        assert self._sockets is not None
+        assert self._engine.server is not None
+        self._stop_preparing()
+        self._use_server(self._engine.server)
+        self._sockets.drop_connections()
 
     async def close(self) -> None:
         if self._is_closed:
             return
         self._is_closed = True
         self._events.close()
+        if self._path:
+            self._path.close()
         self._stop_preparing()
         if self._wake_up:
             self._wake_up[1].cancel()
@@ -111,39 +153,35 @@ class AsyncioAgent:
         # A connection that the server opened to us is the server's to close.
         self._dispatch([*output, ConnectionLost(peer)] if self._engine.server in (None, peer) else output)
 
+    def report(self, warning: TrafficIgnored) -> None:
+        self._events.add(warning)
+        self._events.deliver_soon()
+
+    async def _open_sockets(self, settings: AgentSettings) -> None:
+        if self._sockets is None:
+            return
+        self._sockets.listen_host = await find_listen_host(settings.listen)
+        if self._path:
+            await self._path.open(self._sockets.listen_host)
+        await self._sockets.listen_at_least_once()
+        if self._path:
+            self._path.assume_host(self.address[0])
+
+    def _use_server(self, target: Peer) -> None:
+        output = self._engine.use_server(target, self._loop.time())
+        self._send_and_queue([item for item in output if not isinstance(item, Transmit)])
+
     def _local_address(self, peer: Peer) -> tuple[str, int]:
         if self._sockets and peer.transport != "local":
             return self._sockets.local_address(peer)
         return self._on_switch.host, self._on_switch.port
 
-    def _must_wait(self, action: SipAction) -> bool:
-        """A request names our address, which is known only once the way to the server is."""
-        server = self._engine.server
-        if self._held:
-            return True
-        if isinstance(action, HangUp) or not server or not self._sockets or server.transport == "local":
-            return False
-        if not self._sockets.is_ready(server):
-            self._prepare(self._sockets, server)
-        return server in self._preparing
-
-    def _change_server(self, action: UseServer) -> None:
-        self._stop_preparing()
-        output = [*self._release_held(), *self._engine.perform(action, self._loop.time())]
-        if self._sockets:
-            self._sockets.start_afresh()
-        self._carry_out([item for item in output if not isinstance(item, Transmit)])
-
-    def _release_held(self) -> Output:
-        held, self._held = self._held, deque()
-        return [item for action in held for item in self._engine.perform(action, self._loop.time())]
-
     def _dispatch(self, output: Output) -> None:
         if not self._is_closed:
-            self._carry_out(output)
+            self._send_and_queue(output)
             self._events.deliver()
 
-    def _carry_out(self, output: Output) -> None:
+    def _send_and_queue(self, output: Output) -> None:
         for item in output:
             if not isinstance(item, Transmit):
                 self._events.add(item)
@@ -162,27 +200,27 @@ class AsyncioAgent:
             return
         elif self._sockets.is_ready(peer) and peer not in self._preparing:
             self._sockets.send(data, peer)
+        elif self._path and not data.startswith(b"SIP/"):  # the path connects when the handler next asks
+            raise cannot_reach(peer, "there is no connection")
         elif not data.startswith(b"SIP/"):  # a response is of use only on the connection of its request
             self._prepare(self._sockets, peer).append(data)
 
     def _prepare(self, sockets: Sockets, peer: Peer) -> list[bytes]:
-        """Starts to resolve and connect. Returns the list of what is to be sent then."""
+        """Starts to connect. Returns the list of what is to be sent then."""
         if peer not in self._preparing:
-            self._preparing[peer] = (self._loop.create_task(self._connect(sockets, peer)), [])
+            self._preparing[peer] = (self._loop.create_task(self._connect_and_send(sockets, peer)), [])
         return self._preparing[peer][1]
 
-    async def _connect(self, sockets: Sockets, peer: Peer) -> None:
-        failure = None
+    async def _connect_and_send(self, sockets: Sockets, peer: Peer) -> None:
+        output: Output
         try:
-            await sockets.prepare(peer)
+            await sockets.connect(peer, peer.host)
         except Unreachable as error:
-            failure = str(error)
-        output: Output = [Transmit(data, peer) for data in self._preparing.pop(peer)[1]]
-        if peer == self._engine.server:
-            output += self._release_held()
-        if failure:
-            output += self._engine.transport_failed(peer, failure, self._loop.time())
+            output = self._engine.transport_failed(peer, str(error), self._loop.time())
             output = [item for item in output if not isinstance(item, Transmit)]
+        else:
+            output = [Transmit(data, peer) for data in self._preparing[peer][1]]
+        del self._preparing[peer]
         self._dispatch(output)
 
     def _stop_preparing(self) -> None:

@@ -1,4 +1,4 @@
-"""What the parts of one engine share: its clock, its address and its output."""
+"""What the transactions of one user agent share: its clock, its address and its output."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -24,6 +24,7 @@ class Context:
         self.output: list[SipEvent | Transmit] = []
         self.user, self.domain = user_and_domain(settings.identity)
         self.credentials = Credentials(settings.username or self.user, settings.password)
+        self.registered_address: tuple[str, int] | None = None  # behind a NAT, it is not the local one
         self._local_address = local_address
 
     def emit(self, event: SipEvent) -> None:
@@ -39,8 +40,9 @@ class Context:
         sent_by = format_address(*self._local_address(peer))
         return f"Via: SIP/2.0/{protocol} {sent_by};branch={branch};rport{alias}"
 
-    def contact(self, peer: Peer, focus: str = "") -> str:
-        uri = contact_uri(focus or self.user, self._local_address(peer), peer.transport)
+    def contact(self, peer: Peer, focus: str = "", address: tuple[str, int] | None = None) -> str:
+        address = address or self.registered_address or self._local_address(peer)
+        uri = contact_uri(focus or self.user, address, peer.transport)
         return f"Contact: <{uri}>{self.settings.contact_parameters}{';isfocus' if focus else ''}"
 
 

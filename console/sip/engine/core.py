@@ -8,6 +8,7 @@ from console.sip.common.client_transactions import ClientTransactions
 from console.sip.common.context import Context, LocalAddress, Transmit
 from console.sip.common.leg import Leg
 from console.sip.common.outgoing import DIALOG_GONE, SERVER_CHANGED, Outgoing
+from console.sip.common.registration import Registration
 from console.sip.common.request import Request
 from console.sip.engine.call import Call
 from console.sip.engine.dialog import Dialogs
@@ -29,7 +30,7 @@ from console.sip.interface import (
     UseServer,
 )
 from console.sip.message import Peer, SipMessage
-from console.sip.parser import parse_message, whole_number
+from console.sip.parser import parse_message
 from console.sip.trust import Complaints, Trust
 from console.sip.writer import ALLOW, content_header, made_up
 
@@ -52,8 +53,9 @@ class SipEngine:
         self._received = ServerTransactions(self._context)
         self._dialogs = Dialogs(self._sent)
         self._intake = Intake(self._received, self._dialogs, self._complaints)
-        self._registration: Leg | None = None
-        self._service_route: tuple[str, ...] = ()
+        self._registration = (
+            Registration(self._sent, self.server, self._context.emit) if self.server else None
+        )
 
     @property
     def deadline(self) -> float | None:
@@ -109,11 +111,29 @@ class SipEngine:
                 if dialog := self._dialogs.by_name.get(action.dialog):
                     dialog.hang_up()
             case Register():
-                self._register(action.ref, action.expires)
+                assert self._registration, "only a client registers"
+                self._registration.send(action)
             case UseServer():
-                self._use_server(action.index)
+                return self.use_server(self._servers[action.index], now)
             case _:
                 assert_never(action)
+        return self._output()
+
+    def use_server(self, server: Peer, now: float) -> Output:
+        """Forgets all that belongs to the last server, or to the last connection with this one."""
+        assert self._registration, "only a client has a server"
+        output = self.forget_dialogs(now)
+        self._sent.fail(None, SERVER_CHANGED)
+        self.server = server
+        self._registration.use_server(server)
+        self._context.credentials.forget()
+        self._context.registered_address = None
+        return output + self._output()
+
+    def forget_dialogs(self, now: float) -> Output:
+        self._context.timers.now = now
+        for dialog in list(self._dialogs.by_name.values()):
+            dialog.forget(503, SERVER_CHANGED)
         return self._output()
 
     def _output(self) -> Output:
@@ -138,8 +158,8 @@ class SipEngine:
 
     def _new_leg(self, ref: str, method: str, uri: str, destination: Destination | None) -> Leg | None:
         identity = self._context.settings.identity
-        if self.server:
-            return Leg.towards(self.server, identity, uri, uri, self._service_route)
+        if self.server and self._registration:
+            return Leg.towards(self.server, identity, uri, uri, self._registration.service_route)
         if destination:
             return Leg.towards(
                 destination.peer, identity, uri, destination.address_of_record, destination.route
@@ -171,31 +191,3 @@ class SipEngine:
             dialog.send(Outgoing(action.ref, action.method, action.content, action.ack))
         else:
             self._context.emit(ResponseReceived(action.ref, made_up(action.method, 481, DIALOG_GONE)))
-
-    def _register(self, ref: str, expires: int | None, may_lengthen: bool = True) -> None:
-        assert self.server is not None, "only a client registers"
-        if self._registration is None:
-            self._registration = Leg.to_registrar(self.server, self._context.settings.identity)
-
-        def report(response: SipMessage, request: bytes) -> None:
-            minimum = whole_number(response.header("min-expires")) or 0
-            if response.status == 423 and may_lengthen and expires and expires < minimum:  # 10.2.8
-                self._register(ref, minimum, may_lengthen=False)
-                return
-            if response.status < 300:
-                self._service_route = tuple(response.values("service-route"))  # RFC 3608 6.1
-            self._context.emit(ResponseReceived(ref, response, request))
-
-        binding = [] if expires is None else [self._context.contact(self.server), f"Expires: {expires}"]
-        lines = [*binding, "Supported: path", ALLOW]
-        Request(self._sent, self._registration, "REGISTER", lines, on_final=report)
-
-    def _use_server(self, index: int) -> None:
-        for dialog in list(self._dialogs.by_name.values()):
-            dialog.forget(503, SERVER_CHANGED)
-        self._sent.fail(None, SERVER_CHANGED)
-        self.server = self._servers[index]
-        self._service_route = ()
-        self._context.credentials.forget()
-        if self._registration:
-            self._registration.peer = self.server

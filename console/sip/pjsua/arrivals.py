@@ -9,15 +9,26 @@ from console.runtime.timers import Timers
 from console.sip.common.answer_memory import SILENCE, AnswerMemory, transaction_key
 from console.sip.event_queue import EventQueue
 from console.sip.interface import RequestReceived, RequestRefused
+from console.sip.limits import PJSUA2_MAX_CALLS, PJSUA2_PACKET_BYTES
 from console.sip.message import Peer, SipMessage
 from console.sip.parser import parse_message
 from console.sip.pjsua.bindings import to_bytes
 from console.sip.trust import Complaints, Trust
 
+_LOG_HEADING_BYTES = 200  # at most, by which the log's copy of a long packet is shorter still
+# What pjsua2 refuses by itself and the other stack would take.
+_LIMITS = {
+    415: "a call had a body but no SDP offer",
+    486: f"a call came while {PJSUA2_MAX_CALLS} were in progress",
+    488: "a call offered no codec that this SIP stack knows",
+    513: f"a message was longer than {PJSUA2_PACKET_BYTES} bytes, and its end is lost",
+}
+
 
 class Arrivals:
     def __init__(self, events: EventQueue, trust: Trust, timers: Timers, transport: str) -> None:
-        self.events, self.transport = events, transport
+        self.events = events
+        self.transport = transport  # of the packet in hand
         self.ack_with_body: SipMessage | None = None  # the packet in hand, if it is one
         self._trust, self._timers = trust, timers
         self._complaints = Complaints()
@@ -58,11 +69,15 @@ class Arrivals:
             return None
         ref = self.new_name()
         self.events.add(RequestReceived(ref, request, dialog, in_dialog))
+        if request.cut_short and len(request.raw) > PJSUA2_PACKET_BYTES - _LOG_HEADING_BYTES:
+            self._report_limit(request, _LIMITS[513])
         return ref
 
     def refused(self, request: SipMessage, status: int) -> None:
         if request.method not in ("ACK", "BYE", "CANCEL") and self._note(request):
             self.events.add(RequestRefused(request, status))
+            if status in _LIMITS and (status == 513 or request.method == "INVITE"):
+                self._report_limit(request, _LIMITS[status])
 
     def after_packet(self, step: Callable[[], None]) -> None:
         """For what must wait until pjsua2 is done with the packet in hand, and not for the next."""
@@ -71,6 +86,12 @@ class Arrivals:
     def end_packet(self) -> None:
         while self._after_packet:
             self._after_packet.pop(0)()
+
+    def _report_limit(self, request: SipMessage, limit: str) -> None:
+        assert request.peer is not None
+        cause = f'{limit}. Set stack to "asyncio", which has no such limit'
+        for report in self._complaints.report("limit", request.peer, cause, request.raw, self._timers.now):
+            self.events.add(report)
 
     def _admit(self, raw: bytes, peer: Peer) -> bool:
         """Reports the sender if it is a stranger."""

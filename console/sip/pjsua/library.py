@@ -1,6 +1,7 @@
 """One run of the pjsua2 library, from creation to destruction: its endpoint, transport and account."""
 
 import contextlib
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 from console.sip.addresses import format_address, user_and_domain
@@ -11,6 +12,7 @@ from console.sip.interface import AgentSettings
 from console.sip.limits import PJSUA2_MAX_CALLS
 from console.sip.message import Peer
 from console.sip.pjsua.bindings import (
+    cause_of,
     destroy,
     guarded,
     keep_from_collector,
@@ -86,22 +88,37 @@ class Library:
     ) -> None:
         mute_start_up()
         self.account: Any = None
+        self.tcp_failure = ""  # why a position on UDP does not listen on TCP as well
+        self._settings, self._transport = settings, server.transport
         self.endpoint = _Endpoint(callbacks)
         try:
             self.endpoint.libCreate()
             self.endpoint.libInit(_endpoint_config(tap))
             let_timers_keep_up()
             transport = self._listen(server.transport, *address)
-            self.port = int(self.endpoint.transportGetInfo(transport).localName.rpartition(":")[2])
+            if server.transport == "udp":
+                self._listen_for_long_requests(*address)
             self.endpoint.libStart()
             # The bridge frees a call's port only as its clock ticks. With no device, call 254 would fail.
             self.endpoint.audDevManager().setNullDev()
-            self._config = _account_config(settings, server, (address[0], self.port), transport)
+            self._config = _account_config(settings, server, address, transport)
             self.account = _Account(callbacks)
             self.account.create(self._config, True)
         except pj.Error:
             self.close()
             raise
+
+    @property
+    def is_registered(self) -> bool:
+        return bool(self.account and self.account.isValid() and self.account.getInfo().regIsActive)
+
+    def configure(self, address: tuple[str, int], routes: Sequence[str]) -> None:
+        """Sets our Contact, and the route that follows the server. Raises pj.Error for an unusable route."""
+        sip, contact = self._config.sipConfig, _contact(self._settings, address, self._transport)
+        proxies = [sip.proxies[0], *routes]
+        if (contact, proxies) != (sip.contactForced, list(sip.proxies)):
+            sip.contactForced, sip.proxies = contact, pj.StringVector(proxies)
+            self.account.modify(self._config)
 
     def register(self, expires: int) -> None:
         if expires and expires != self._config.regConfig.timeoutSec:
@@ -111,7 +128,7 @@ class Library:
 
     def close(self) -> None:
         """Waits for nothing."""
-        if self.account and self.account.isValid() and self.account.getInfo().regIsActive:
+        if self.is_registered:
             # Unless it is busy renewing the binding, pjsua2 removes it; and that could overtake the next one.
             with contextlib.suppress(pj.Error):
                 self.account.setRegistration(True)
@@ -120,6 +137,13 @@ class Library:
         if self.account:
             destroy(self.account)
         destroy(self.endpoint)
+
+    def _listen_for_long_requests(self, host: str, port: int) -> None:
+        """RFC 3261 18.2.1: a request that is too long for UDP comes by TCP to the same port."""
+        try:
+            self._listen("tcp", host, port)
+        except pj.Error as error:
+            self.tcp_failure = cause_of(error)
 
     def _listen(self, transport: str, host: str, port: int) -> int:
         config = pj.TransportConfig()
@@ -146,6 +170,11 @@ def _endpoint_config(tap: Tap) -> Any:
     return config
 
 
+def _contact(settings: AgentSettings, address: tuple[str, int], transport: str) -> str:
+    user, _ = user_and_domain(settings.identity)
+    return f"<{contact_uri(user, address, transport)}>{settings.contact_parameters}"
+
+
 def _account_config(settings: AgentSettings, server: Peer, address: tuple[str, int], transport: int) -> Any:
     user, _ = user_and_domain(settings.identity)
     config = pj.AccountConfig()
@@ -158,14 +187,14 @@ def _account_config(settings: AgentSettings, server: Peer, address: tuple[str, i
     # Bound to its one transport, pjsua2 cannot move a large request from UDP to TCP.
     sip.transportId = transport
     sip.proxies.append(f"sip:{format_address(server.host, server.port)};transport={server.transport};lr;hide")
-    sip.contactForced = f"<{contact_uri(user, address, server.transport)}>{settings.contact_parameters}"
+    sip.contactForced = _contact(settings, address, server.transport)
     for algorithm in (
         (pj.PJSIP_AUTH_ALGORITHM_MD5, pj.PJSIP_AUTH_ALGORITHM_SHA256) if settings.password else ()
     ):
         credentials = pj.AuthCredInfo("digest", "*", settings.username or user, 0, settings.password)
         credentials.algoType = algorithm
         sip.authCreds.append(credentials)
-    nat = config.natConfig
+    nat = config.natConfig  # `Binding` follows a NAT, for both stacks alike
     nat.contactRewriteUse = nat.viaRewriteUse = nat.sipOutboundUse = nat.udpKaIntervalSec = 0
     config.callConfig.timerMinSESec = MIN_INTERVAL
     config.callConfig.timerSessExpiresSec = DEFAULT_INTERVAL

@@ -20,24 +20,22 @@ from console.sip.interface import (
     SendInDialog,
     SendRequest,
 )
-from console.sip.limits import MAX_MESSAGE_BYTES, TURN_SECONDS
+from console.sip.limits import MAX_MESSAGE_BYTES, PJSUA2_PACKET_BYTES, TURN_SECONDS
+from console.sip.location.stack import Action
 from console.sip.message import Peer, SipMessage
-from console.sip.network import Unreachable, cannot_reach
+from console.sip.network import Unreachable, cannot_reach, no_tcp_listener
 from console.sip.parser import whole_number
 from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import drop_transaction, pj
 from console.sip.pjsua.calls import Calls
 from console.sip.pjsua.endings import TRY_AGAIN, Endings
 from console.sip.pjsua.library import Library
+from console.sip.pjsua.registration import PjRegistration
 from console.sip.pjsua.requests import Requests
 from console.sip.pjsua.tap import Tap
 from console.sip.pjsua.watch import SocketWatch
 from console.sip.trust import Trust
 from console.sip.writer import write_response
-
-Action = Register | SendRequest | Invite | SendInDialog | Respond | HangUp
-
-_BUFFER_BYTES = 4000  # PJSIP_MAX_PKT_LEN
 
 # pjsua2 does not say when its next timer is due. Its timers double, so our looks at them can thin out too.
 _SHORTEST_TICK = 0.005
@@ -57,13 +55,14 @@ class Session:
         events: EventQueue,
     ) -> None:
         self._loop = asyncio.get_running_loop()
+        self._address = address
         self._server, self._events, self._trust = server, events, trust
-        self._context = Context(settings, lambda _: self.address)
+        self._context = Context(settings, lambda _: address)
         self._own = ClientTransactions(self._context)
         self._arrivals = Arrivals(events, trust, self._context.timers, server.transport)
         self._endings = Endings(self._context.timers, events)
         self._tap = Tap(self._arrivals, self)
-        self._watch = SocketWatch(server.transport, self._poll)
+        self._watch = SocketWatch(server.transport, trust, self._poll)
         self._actions: deque[Action] = deque()
         self._is_busy = self._is_closed = self._sockets_changed = False
         self._connection_port: int | None = None
@@ -71,18 +70,33 @@ class Session:
         self._last_action = self._context.timers.now = self._loop.time()
         self._tick: tuple[float, asyncio.TimerHandle] | None = None
         self._library = Library(settings, server, address, self, self._tap)
-        self.address = (address[0], self._library.port)
-        self._requests = Requests(self._library, server, self._arrivals, self._own)
+        self._registration = PjRegistration(self._library, server, self._arrivals, self._own)
+        self._requests = Requests(self._library, server, self._arrivals, self._own, self._registration)
         self._calls = Calls(self._library.account, server, self._arrivals, self._endings)
-        self._watch.find(*self.address, None)
-        self._set_tick()
+        self._is_reading = False
+        if self._library.tcp_failure:
+            events.add(no_tcp_listener(address, self._library.tcp_failure))
+        if not settings.waits_for_first_action:
+            self.start_reading()
+
+    def start_reading(self) -> None:
+        if not self._is_reading:
+            self._is_reading = True
+            self._watch.find(*self._address, None)
+            self._set_tick()
 
     def perform(self, action: Action) -> None:
+        self.start_reading()
         if isinstance(action, Respond) and (
             self._calls.take_prompt_answer(action) or not self._calls.awaiting(action.ref)
         ):
             return
         self._actions.append(action)
+        if not self._is_busy:
+            self._run(poll=False)
+
+    def forget_calls(self, sentence: str) -> None:
+        self._arrivals.after_packet(lambda: self._calls.forget(sentence))
         if not self._is_busy:
             self._run(poll=False)
 
@@ -93,18 +107,19 @@ class Session:
         if self._tick:
             self._tick[1].cancel()
         self._calls.forget(sentence)
+        self._registration.forget(sentence)
         self._requests.forget(sentence)
         self._arrivals.end_packet()
         self._watch.release()
         self._library.close()
 
     def on_message(self, rdata: Any) -> None:
-        """Already answered, so it goes to the handler before pjsua2 answers another."""
-        if request := self._arrivals.read(rdata):
+        """pjsua2 has answered a MESSAGE. The handler has had it from the tap, unless the log cut it short."""
+        if not self._tap.has_delivered and (request := self._arrivals.read(rdata)):
             self._arrivals.announce(request)
-        if self._server.transport == "udp":
+            self._events.deliver()
+        if self._arrivals.transport == "udp":
             drop_transaction(rdata)
-        self._events.deliver()
 
     def on_incoming_call(self, slot: int, rdata: Any) -> None:
         self._calls.on_incoming(slot, rdata)
@@ -114,7 +129,7 @@ class Session:
 
     def on_registration_outcome(self, outcome: Any) -> None:
         if not self._is_closed:
-            self._requests.on_registration_outcome(outcome, self._tap.last_register)
+            self._registration.on_outcome(outcome, self._tap.last_register)
 
     def on_connected(self, local_port: int, remote: Peer) -> None:
         if remote == self._server:
@@ -139,7 +154,7 @@ class Session:
             return
         answerable = not start.status and start.method != "ACK" and start.header("via")
         refusal = write_response(start, 513, secrets.token_hex(6), (), NO_CONTENT) if answerable else b""
-        self._watch.skip(peer, len(start.raw) - len(start.body) + length - _BUFFER_BYTES, refusal)
+        self._watch.skip(peer, len(start.raw) - len(start.body) + length - PJSUA2_PACKET_BYTES, refusal)
 
     def wants_response(self, status: int, method: str) -> bool:
         return status in TRY_AGAIN or method == "BYE" or bool(self._own.running or self._endings.late_invites)
@@ -178,7 +193,8 @@ class Session:
         self._arrivals.end_packet()
         if self._sockets_changed:
             self._sockets_changed = False
-            self._watch.find(*self.address, self._connection_port)
+            for stranger in self._watch.find(*self._address, self._connection_port):
+                self._arrivals.ignore(b"", stranger, "")
         while self._send_our_own():
             self._calls.send_waiting()
             self._arrivals.end_packet()
@@ -189,7 +205,14 @@ class Session:
 
     def _send_our_own(self) -> bool:
         """Whether pjsua2 is free to use the socket."""
-        while self._context.output:
+        if self._context.output and not self._watch.can_send:
+            awaited = {transaction.data for transaction in self._own.running.values()}
+            self._context.output = [
+                x for x in self._context.output if isinstance(x, Transmit) and x.data in awaited
+            ]
+            if self._context.output:
+                self._requests.open_connection()
+        while self._context.output and self._watch.can_send:
             transmit = self._context.output.pop(0)
             assert isinstance(transmit, Transmit)
             try:
@@ -201,7 +224,7 @@ class Session:
     def _start(self, action: Action) -> None:
         match action:
             case Register():
-                self._requests.register(action)
+                self._registration.register(action)
             case SendRequest():
                 self._requests.send(action)
             case Invite():

@@ -1,9 +1,10 @@
-"""Reads PJSIP's log, the only place where it shows the packets that it refuses or drops by itself."""
+"""Reads PJSIP's log, the only place where it shows a packet before it answers, refuses or drops it."""
 
 import re
 import threading
 from typing import Any, Protocol
 
+from console.sip.limits import PJSUA2_PACKET_BYTES
 from console.sip.message import Peer, SipMessage
 from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import guarded, pj, to_bytes
@@ -11,7 +12,7 @@ from console.sip.pjsua.bindings import guarded, pj, to_bytes
 LOG_LEVEL = 4
 
 _REFUSAL = re.compile(r"TX \d+ bytes Response msg ([3-6]\d\d)/(\S+)")
-_DROPPING = re.compile(r"Dropping \d+ bytes packet from \w+ (\S+:\d+)")
+_DROPPING = re.compile(r"Dropping \d+ bytes packet from (UDP|TCP)\S* (\S+:\d+)")
 _UNUSABLE = re.compile(r"Error processing packet from (\S+:\d+):")
 _CONNECTED = re.compile(r"TCP transport \S+:(\d+) is connected to (\S+):(\d+)")
 _LAST_LINE = re.compile(r"\n--(?:end msg--| end of packet\.)\s*\Z")
@@ -35,6 +36,7 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
     def __init__(self, arrivals: Arrivals, listener: Listener) -> None:
         super().__init__()
         self.last_register = b""
+        self.has_delivered = False  # the packet in hand
         self._arrivals, self._listener = arrivals, listener
         self._thread = threading.get_ident()
         self._request = ""  # the log entry of the request in hand
@@ -50,12 +52,14 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
         elif text.startswith("TX "):
             self._on_sent(text)
         elif dropping := _DROPPING.match(text):
-            self._dropped_from = dropping[1]
+            self._arrivals.transport, self._dropped_from = dropping[1].lower(), dropping[2]
         elif text.startswith("Dropped packet:"):
             self._on_dropped(_packet(text.removeprefix("Dropped packet:")), self._dropped_from)
         elif unusable := _UNUSABLE.match(text):
+            if is_overflow := "PJSIP_ERXOVERFLOW" in text[:200]:
+                self._arrivals.transport = "tcp"
             message = self._on_dropped(_packet(text.partition("\n")[2]), unusable[1])
-            if "PJSIP_ERXOVERFLOW" in text[:200]:
+            if is_overflow:
                 self._listener.on_overflow(message, self._arrivals.peer_at(unusable[1]))
         elif connected := _CONNECTED.match(text):
             self._listener.on_connected(
@@ -64,15 +68,27 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
 
     def _on_received(self, text: str) -> None:
         self._arrivals.end_packet()
-        _, _, _, kind, _, summary, _ = text.split(" ", 6)
+        heading = text.partition("\n")[0].split(" ")
+        size, kind, summary = int(heading[1]), heading[3], heading[5]
+        self._arrivals.transport, self.has_delivered = heading[-2][:3].lower(), False
         ack = self._message(text) if summary.startswith("ACK/") else None
         self._arrivals.ack_with_body = ack if ack and ack.body else None
         if kind == "Request":
             self._request = text
+            if summary.startswith("MESSAGE/"):
+                self._deliver_before_answer(text, size)
             return
         status, method, *_ = summary.split("/")
         if self._listener.wants_response(int(status), method) and (response := self._message(text)):
             self._listener.on_response(response)
+
+    def _deliver_before_answer(self, text: str, size: int) -> None:
+        """pjsua2 answers a MESSAGE 200 before it shows it. An alert must be in the journal by then."""
+        message = self._message(text)
+        if message and not message.has_to_tag and (len(message.raw) >= size or size >= PJSUA2_PACKET_BYTES):
+            self.has_delivered = True
+            self._arrivals.announce(message)
+            self._arrivals.events.deliver()
 
     def _on_sent(self, text: str) -> None:
         if refusal := _REFUSAL.match(text):
@@ -91,7 +107,7 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
         peer = self._arrivals.peer_at(source)
         message = self._arrivals.parse(raw, peer)
         if message and message.status:
-            self._arrivals.ignore(raw, peer, "pjsua2 cannot read this response")
+            self._arrivals.ignore(raw, peer, 'this response could not be read. Set stack to "asyncio"')
         elif message:
             self._arrivals.refused(message, 513 if message.cut_short else 400)
         return message

@@ -11,6 +11,7 @@ from collections.abc import Callable, Collection, Iterator
 from console.sip.limits import RECEIVE_BUFFER_BYTES
 from console.sip.message import Peer
 from console.sip.network import cannot_reach, cause_of
+from console.sip.trust import Trust
 
 _SKIP_SECONDS = 0.5
 _SEARCH_BEYOND = 4096 if os.name == "nt" else 256  # the next free descriptor
@@ -19,21 +20,35 @@ _SEARCH_BEYOND = 4096 if os.name == "nt" else 256  # the next free descriptor
 class SocketWatch:
     """Holds a duplicate of each socket, as pjsua2 closes its own without notice."""
 
-    def __init__(self, transport: str, on_readable: Callable[[], None]) -> None:
+    def __init__(self, transport: str, trust: Trust, on_readable: Callable[[], None]) -> None:
         self.is_watching = False  # if not, pjsua2 has to be polled
         self._kind = socket.SOCK_DGRAM if transport == "udp" else socket.SOCK_STREAM
-        self._on_readable = on_readable
+        self._trust, self._on_readable = trust, on_readable
         self._loop = asyncio.get_running_loop()
         self._sockets: list[socket.socket] = []
         self._outlet: socket.socket | None = None
         self._unsent = bytearray()
 
-    def find(self, host: str, port: int, connection_port: int | None) -> None:
-        """`port` is where pjsua2 listens; `connection_port` is our end of its connection to the server."""
+    @property
+    def can_send(self) -> bool:
+        return self._outlet is not None
+
+    def find(self, host: str, port: int, connection_port: int | None) -> list[Peer]:
+        """`port` is where pjsua2 listens; `connection_port` is our end of its connection to the server.
+
+        Closes the connections of strangers, as pjsua2 has room for few, and returns who they were.
+        """
         self.release()
-        self._sockets = list(_duplicates(self._kind, host, {port, connection_port}))
+        self._sockets = list(_duplicates(host, {port, connection_port}))
         outlet_port = port if self._kind == socket.SOCK_DGRAM else connection_port
-        self._outlet = next((each for each in self._sockets if each.getsockname()[1] == outlet_port), None)
+        self._outlet = next(
+            (
+                each
+                for each in self._sockets
+                if (each.type, each.getsockname()[1]) == (self._kind, outlet_port)
+            ),
+            None,
+        )
         if self._outlet is None:
             self._unsent.clear()
         elif self._kind == socket.SOCK_DGRAM:
@@ -43,6 +58,14 @@ class SocketWatch:
             for each in self._sockets:
                 self._loop.add_reader(each.fileno(), self._on_readable)
                 self.is_watching = True
+        strangers = []
+        for each in self._sockets:
+            with contextlib.suppress(OSError):  # only a connection has a peer
+                peer = Peer("tcp", *each.getpeername()[:2])
+                if each.getsockname()[1] == port and not self._trust.admits(peer):
+                    each.shutdown(socket.SHUT_RDWR)
+                    strangers.append(peer)
+        return strangers
 
     def release(self) -> None:
         for each in self._sockets:
@@ -101,28 +124,23 @@ def _discard(connection: socket.socket, count: int) -> bool:
     return count == 0
 
 
-def _duplicates(kind: socket.SocketKind, host: str, ports: Collection[int | None]) -> Iterator[socket.socket]:
+def _duplicates(host: str, ports: Collection[int | None]) -> Iterator[socket.socket]:
     with socket.socket() as probe:
         candidates = range(probe.fileno() + _SEARCH_BEYOND)
-    for descriptor in [each for each in candidates if _is_bound(each, kind, host, ports)]:
+    for descriptor in [each for each in candidates if _is_bound(each, host, ports)]:
         duplicate = socket.socket(fileno=socket.dup(descriptor))
         duplicate.setblocking(False)
         yield duplicate
 
 
-def _is_bound(descriptor: int, kind: socket.SocketKind, host: str, ports: Collection[int | None]) -> bool:
+def _is_bound(descriptor: int, host: str, ports: Collection[int | None]) -> bool:
     try:
         borrowed = socket.socket(fileno=descriptor)
     except (OSError, ValueError):
         return False
     try:
         address = borrowed.getsockname()
-        return (
-            borrowed.type == kind
-            and isinstance(address, tuple)
-            and address[0] == host
-            and address[1] in ports
-        )
+        return isinstance(address, tuple) and address[0] == host and address[1] in ports
     except OSError:
         return False
     finally:

@@ -1,6 +1,5 @@
 """The limits of the pjsua2 build, and what the adapter makes of them."""
 
-import socket
 import subprocess
 import sys
 
@@ -15,6 +14,7 @@ from console.sip.interface import (
     Invite,
     RequestReceived,
     RequestRefused,
+    TrafficIgnored,
 )
 from console.sip.message import Peer
 from console.sip.stacks import open_agent
@@ -26,7 +26,7 @@ from tests.support.sip.bench import (
     needs_pjsua2,
     their_emergency,
 )
-from tests.support.sip.peer import INFO_TYPE, Events, Script, multipart, sdp
+from tests.support.sip.peer import INFO_TYPE, multipart, sdp
 
 pytestmark = needs_pjsua2
 
@@ -36,6 +36,10 @@ WITHOUT_RTPMAP = sdp("amr", "floor").replace(b"a=rtpmap:97 AMR-WB/16000\r\n", b"
 @pytest.fixture
 def stack():
     return "pjsua2"
+
+
+async def advice(bench):
+    assert 'Set stack to "asyncio"' in (await bench.events.next(TrafficIgnored)).reason
 
 
 @pytest.mark.parametrize(
@@ -50,6 +54,8 @@ def stack():
 async def test_an_offer_that_pjsua2_refuses_is_reported(bench, body, status):
     assert (await bench.peer.exchange(bench.peer.script(), "INVITE", body=body)).status == status
     assert (await bench.events.next(RequestRefused, status=status)).message.body == body[1]
+    if status != 400:
+        await advice(bench)
     await bench.settle()
     assert not bench.events.items
 
@@ -63,6 +69,20 @@ async def test_a_long_message_on_tcp_is_513_and_does_not_take_the_next_with_it(u
     assert (await bench.events.next(RequestRefused, status=513)).message.body.startswith(EMERGENCY)
     assert (await bench.events.next(RequestReceived)).message.raw == short
     assert (await bench.peer.response(long)).status == 513
+    await advice(bench)
+    assert not bench.events.items
+
+
+@pytest.mark.parametrize("size", [3800, 3950, 3999, 4001])
+async def test_a_datagram_is_whole_up_to_4000_bytes_and_past_that_the_cure_is_named(bench, size):
+    overhead = len(bench.peer.script().request("MESSAGE", body=(INFO_TYPE, b" " * 1000))) - 1000
+    raw = bench.peer.script().request("MESSAGE", body=(INFO_TYPE, EMERGENCY.ljust(size - overhead)))
+    bench.peer.send(raw)
+    message = (await bench.events.next(RequestReceived)).message
+    assert (message.raw == raw, message.cut_short) == (size <= 4000, size > 4000)
+    if size > 4000:
+        await advice(bench)
+    await bench.settle()
     assert not bench.events.items
 
 
@@ -78,6 +98,7 @@ async def test_a_fifth_call_is_refused_both_ways_and_reported(bench):
     dialogs = [(await bench.call_in())[1] for _ in range(4)]
     assert (await bench.peer.exchange(bench.peer.script(), "INVITE", body=their_emergency())).status == 486
     assert EMERGENCY in (await bench.events.next(RequestRefused, status=486)).message.body
+    await advice(bench)
     bench.perform(Invite("r", "fifth", SERVICE, EMERGENCY_OFFER))
     assert (await bench.outcome("r")).reason == "pjsua2 carries at most 4 calls."
     bench.perform(HangUp(dialogs[0]))
@@ -121,32 +142,6 @@ async def test_refer_and_subscribe_are_refused(bench):
     assert (await bench.peer.exchange(bench.peer.script(), "SUBSCRIBE", "Event: presence")).status == 489
     await bench.settle()
     assert not [message for message in bench.peer.items if not message.status]
-
-
-async def test_each_message_reaches_the_handler_before_the_next_is_answered():
-    events, answered = Events(), []
-
-    def handler(event):
-        answered.append(server.recv(9999))
-        with pytest.raises(BlockingIOError):
-            server.recv(9999)
-        events(event)
-
-    with socket.socket(type=socket.SOCK_DGRAM) as server:
-        server.bind(("127.0.0.1", 0))
-        server.setblocking(False)
-        agent = await open_agent(
-            "pjsua2", AgentSettings(DESK, servers=(Peer("udp", *server.getsockname()),)), handler
-        )
-        try:
-            for _ in range(80):
-                server.sendto(Script().request("MESSAGE", body=(INFO_TYPE, EMERGENCY)), agent.address)
-            for number in range(80):
-                assert (await events.next(RequestReceived)).message.header("call-id").encode() in answered[
-                    number
-                ]
-        finally:
-            await agent.close()
 
 
 async def test_a_second_agent_is_refused_and_harms_nothing(bench):

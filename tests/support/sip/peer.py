@@ -167,15 +167,15 @@ class ScriptedPeer(Mailbox, asyncio.DatagramProtocol):
     """Listens on UDP alone, or on TCP or TLS alone."""
 
     @classmethod
-    async def start(cls, transport="udp", host="127.0.0.1", tls=None):
+    async def start(cls, transport="udp", host="127.0.0.1", tls=None, port=0):
         peer = cls()
         peer.transport, peer.host, peer.connections, peer.remote = transport, host, [], None
         if transport == "udp":
             loop = asyncio.get_running_loop()
-            peer._listener, _ = await loop.create_datagram_endpoint(lambda: peer, local_addr=(host, 0))
+            peer._listener, _ = await loop.create_datagram_endpoint(lambda: peer, local_addr=(host, port))
             peer.port = peer._listener.get_extra_info("sockname")[1]
         else:
-            peer._listener = await asyncio.start_server(peer._serve, host, 0, ssl=tls)
+            peer._listener = await asyncio.start_server(peer._serve, host, port, ssl=tls)
             peer.port = peer._listener.sockets[0].getsockname()[1]
         peer._readers = []
         return peer
