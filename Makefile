@@ -4,7 +4,7 @@ BIN := .venv/bin
 PROVISION := $(PYTHON) scripts/provision.py
 BENCHMARKS := $(sort $(basename $(notdir $(wildcard tests/benchmarks/bench_*.py))))
 
-.PHONY: run test lint bench fuzz package lock
+.PHONY: run test lint coverage bench fuzz package lock
 
 run:
 	@$(PROVISION) run
@@ -19,6 +19,11 @@ lint:
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# Only what runs in pytest's own processes counts, not the programs that tests start.
+coverage:
+	@$(PROVISION) test
+	$(BIN)/pytest --numprocesses 3 --dist worksteal --cov --cov-report term-missing:skip-covered $(ARGS)
 
 bench:
 	@$(PROVISION) test

@@ -47,6 +47,8 @@ def flat_entry(entry: Entry, with_sip: bool = False) -> dict[str, object]:
     record |= {key: str(value) for key, value in optional.items() if value}
     if alarm:
         record["conditions"] = sorted(condition.value for condition in alarm.conditions)
+        if alarm.services:
+            record["forms"] = sorted(form.value for form in alarm.forms)
         record |= alarm.location._asdict() if alarm.location else {}
     if with_sip and event.sip:
         try:
@@ -73,7 +75,7 @@ def write_jsonl(entries: Iterable[Entry], output: TextIO) -> None:
 
 
 def write_csv(entries: Iterable[Entry], output: TextIO) -> None:
-    writer = csv.DictWriter(output, CSV_COLUMNS)
+    writer = csv.DictWriter(output, CSV_COLUMNS, extrasaction="ignore")
     writer.writeheader()
     for entry in entries:
         writer.writerow({key: _cell(value) for key, value in flat_entry(entry).items()})

@@ -95,12 +95,14 @@ def _state(desk: Desk, seen: Iterable[Channel]) -> dict[str, object]:
         for alarm in desk.alarms()
         if alarm.channel is None and alarm.conditions - FAULTS
     ]
+    deaf = [str(one.id) for one in desk.channels() if desk.channel(one).affiliated is False]
     return {
         "link": status.link.value,
         "stack": status.stack,
         "groups": {str(one.id): _channel_state(desk, one) for one in channels if not one.private},
         "private": {str(one.id): _channel_state(desk, one) for one in channels if one.private},
         **({"unknown_group": unplaced} if unplaced else {}),
+        **({"not_affiliated": deaf} if deaf else {}),
     }
 
 

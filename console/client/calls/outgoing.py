@@ -98,10 +98,11 @@ class OutgoingCalls:
         return False
 
     def _let_urgent_requests_pass(self, line: Line) -> None:
-        """A cancel goes by MESSAGE instead. For a graver request, the unanswered call is withdrawn."""
+        """A cancel that the unanswered call has no bearing on goes by MESSAGE. Else the call is withdrawn."""
+        queue = line.queue(Carrier.CALL)
         for request in _urgent_requests(line):
-            if request.purpose is not Purpose.CANCEL_EMERGENCY:
-                self._control.withdraw_call(line, "", line.queue(Carrier.CALL)[:1])
+            if request.raises or _cancels_our_emergency(request, queue):
+                self._control.withdraw_call(line, "", queue[:1])
                 return
             line.requests.remove(request)
             self._context.add_request(request.by_message())
@@ -314,7 +315,7 @@ class OutgoingCalls:
 
 
 def _urgent_requests(line: Line) -> list[Request]:
-    """What waits behind our unanswered call, and is either graver or can do without a call."""
+    """What waits behind our unanswered call, and is graver, ends its emergency, or needs no call."""
     queue = line.queue(Carrier.CALL) if line.call is CallState.CALLING else []
     if not queue:
         return []
@@ -322,6 +323,9 @@ def _urgent_requests(line: Line) -> list[Request]:
     if graver := [each for each in waiting if each.declared_priority.rank > first.declared_priority.rank]:
         return graver
     cancels = [each for each in waiting if each.purpose is Purpose.CANCEL_EMERGENCY]
-    if any(each.emergency is Change.RAISE for each in queue):  # its own cancel must not get there first
-        cancels = [each for each in cancels if each.originated_by]
-    return [] if line.channel.private else cancels
+    return [each for each in cancels if not line.channel.private or _cancels_our_emergency(each, queue)]
+
+
+def _cancels_our_emergency(cancel: Request, queue: list[Request]) -> bool:
+    """Such a cancel must not reach the network before the declaration that it ends."""
+    return cancel.originated_by is None and queue[0].emergency is Change.RAISE

@@ -1,5 +1,6 @@
 """The pre-established session (TS 24.379 clause 8), and group calls made in it by REFER (10.1.1.2.2)."""
 
+from collections import deque
 from functools import partial
 
 from console.client.alarms.notifications import Notification
@@ -14,7 +15,7 @@ from console.client.requests.reports import failure_of, refusal, report_failure
 from console.client.requests.sending import mark_sent
 from console.client.state.call_life import CallEvent
 from console.client.state.line import Leg, Line
-from console.client.state.request import Request
+from console.client.state.request import Carrier, Purpose, Request
 from console.client.state.request_life import RequestEvent, RequestPhase
 from console.client.states import CallState
 from console.mcptt.bodies import Bodies
@@ -29,6 +30,7 @@ from console.sip.message import Content, SipMessage, address_uri, header_paramet
 
 RETRY_SECONDS = 30
 CONNECT_LAG_SECONDS = 1  # by which a Connect may trail the re-INVITE of its call
+_SESSIONS_KEPT = 64
 _NO_SUBSCRIPTION = (("Refer-Sub", "false"), ("Supported", "norefersub"))
 
 
@@ -43,6 +45,7 @@ class PreEstablishedSession:
         self._uri = ""
         self._target_dialog = ""
         self._leaving = False
+        self._connected: deque[SessionConnected] = deque(maxlen=_SESSIONS_KEPT)  # its latest calls
         self._last_reinvite: tuple[float, SipMessage, Bodies] | None = None  # with the time when it came
 
     def start(self) -> None:
@@ -109,7 +112,11 @@ class PreEstablishedSession:
         target = connected.inviting_user if private else connected.group
         channel = Channel(target, private) if target else None
         if leg.channel is not None and channel not in (None, leg.channel):
+            if connected in self._connected:
+                self._start_afresh(context.lines[leg.channel])
+                return
             self._give_way(context.lines[leg.channel])
+        self._connected.append(connected)
         if leg.channel is not None:
             line = context.lines[leg.channel]
             leg.session_uri = connected.session
@@ -155,6 +162,16 @@ class PreEstablishedSession:
             self._call_on_demand(line, request)
         else:
             self._legs.detach(line, self._context.directory.call_ended(line.channel))
+
+    def _start_afresh(self, line: Line) -> None:
+        """A Connect for an earlier call is either a late copy or a real return to it.
+
+        Whose speech the session carries is then unknown, so it is replaced, and our call is made on demand.
+        """
+        self._give_way(line)
+        if not line.queue(Carrier.CALL):
+            self._context.add_request(Request(Purpose.CALL, line.channel))
+        self.on_ended()
 
     def _call_on_demand(self, line: Line, request: Request) -> None:
         self._context.move_request(request, RequestEvent.SESSION_LOST)

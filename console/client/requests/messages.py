@@ -58,7 +58,7 @@ class MessageRequests:
         self._context = context
         self._alerts: dict[_Service, SentMessage] = {}  # our own alert, while its receipt may come
         self._cancels: dict[_Service, ReceiptCounter] = {}
-        self._last_cleared: dict[_Service, Request] = {}  # a further receipt may yet contradict it
+        self._last_cleared: dict[_Service, SentMessage] = {}  # a further receipt may undo or complete it
         self._receipt_follows_outcome = False  # learnt: this server sends a receipt even after a full 200
 
     def send_next(self, line: Line) -> None:
@@ -164,7 +164,7 @@ class MessageRequests:
             if request.alert is Change.RAISE:
                 self._forget_cleared(_service(request))  # a receipt would now be this alert's
             else:
-                self._remember_cleared(request)
+                self._remember_cleared(sent)
 
     def _allow_for_extra_receipt(self, sent: SentMessage) -> None:
         """Hold the next cancel back for a moment, or a receipt for this request would pass for its."""
@@ -189,7 +189,9 @@ class MessageRequests:
             self._settle(service)
             self._ask_again_if_unsure(service, info)
         elif (info.alert or info.emergency) and service in self._last_cleared:
-            outcomes.undo_cancel(self._context, self._last_cleared.pop(service), info, (raw,))
+            outcomes.undo_cancel(self._context, self._last_cleared.pop(service).request, info, (raw,))
+        elif (last := self._last_cleared.get(service)) and (whole := last.completed_by(info)):
+            self._conclude(last, whole, raw)
         else:
             return False
         return True
@@ -199,7 +201,7 @@ class MessageRequests:
         counter = self._cancels.get(service)
         for sent, receipt in counter.settle() if counter else ():
             self._conclude(sent, receipt.info, receipt.raw)
-            self._remember_cleared(sent.request)
+            self._remember_cleared(sent)
         if counter and not counter.cancels:
             del self._cancels[service]
 
@@ -218,7 +220,7 @@ class MessageRequests:
     def _conclude(
         self, sent: SentMessage, said: McpttInfo, *receipt: bytes, absent_confirms: bool = False
     ) -> None:
-        sent.concluded = True
+        sent.concluded, sent.outcome = True, said
         self._finish(sent.request)
         absent_stands = () if absent_confirms else {Condition.ALERT, Condition.EMERGENCY}
         outcomes.accepted(
@@ -239,9 +241,9 @@ class MessageRequests:
             self._cancels[service].remove(sent, may_have_receipt=may_have_receipt)
             self._settle(service)
 
-    def _remember_cleared(self, request: Request) -> None:
-        service = _service(request)
-        self._last_cleared[service] = request
+    def _remember_cleared(self, sent: SentMessage) -> None:
+        service = _service(sent.request)
+        self._last_cleared[service] = sent
         forget = partial(self._forget_cleared, service)
         self._context.timers.start(("cleared", service), LATE_RECEIPT_SECONDS, forget)
 

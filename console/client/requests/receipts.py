@@ -8,7 +8,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from console.client.state.request import Request
+from console.mcptt.bodies import NO_INFO
 from console.mcptt.info import McpttInfo
 
 
@@ -30,7 +33,19 @@ class SentMessage:
     receipts_before: int = 0
     accepted: bool = False  # it has had its 2xx
     concluded: bool = False  # its outcome has been applied to the alarms
+    outcome: McpttInfo = NO_INFO
     sip: tuple[bytes, ...] = ()
+
+    def completed_by(self, receipt: McpttInfo) -> McpttInfo | None:
+        """Some servers confirm the alert and the emergency of one cancel in two receipts. Joins the two."""
+        outcome = self.outcome
+        if len(self.request.cancels) < 2:
+            return None
+        if outcome.alert is False and outcome.emergency is None and receipt.emergency is False:
+            return replace(receipt, alert=False)
+        if outcome.emergency is False and outcome.alert is None and receipt.alert is False:
+            return replace(outcome, alert=False)
+        return None
 
 
 @dataclass

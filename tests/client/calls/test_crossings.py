@@ -5,11 +5,12 @@ import pytest
 from console.client.alarm import Progress
 from console.client.commands import Call, CancelAlert, CancelEmergency, HangUp
 from console.client.states import CallState
+from console.mcptt.bodies import read_parts
 from console.mcptt.terms import Channel, Priority
 from console.sip import interface as sip
 from console.sip.message import Peer
 from tests.support.rig import ENGINE2, ENGINE7, FIRE
-from tests.support.scripted import OnChannel, info
+from tests.support.scripted import OnChannel, Scripted, info
 
 GROUP, PRIVATE = Channel(FIRE), Channel(ENGINE7, private=True)
 UPGRADE = info(user=ENGINE2, E=True, A=True)  # which need not name its group (TS 24.379 6.3.3.1.6)
@@ -178,3 +179,16 @@ def test_imminent_peril_that_waited_behind_our_emergency_is_not_sent(fire):
         [],
         ("in-progress", "no-imminent-peril"),
     )
+
+
+@pytest.mark.parametrize("to", [(FIRE, None), (None, ENGINE7)])
+def test_our_own_cancel_withdraws_our_ringing_emergency_call_and_then_goes(to):
+    desk = Scripted()
+    desk.do(Call(*to, Priority.EMERGENCY))
+    desk.do(CancelEmergency(*to))
+    desk.wait(2)
+    assert len(desk.sent(sip.HangUp)) == 1
+    desk.answer(200)
+    assert read_parts(desk.requests[-1].content.parts).info.emergency is False
+    desk.answer(200)
+    assert (desk.queue, desk.core.busy) == ((), False)

@@ -86,3 +86,14 @@ def test_the_refresh_of_an_emergency_whose_reinvite_outran_its_connect_is_no_new
     desk.do(Acknowledge(FIRE))
     desk.reinvite(resource_priority="mcpttp.15")
     assert [(alarm.user, alarm.sounding) for alarm in desk.queue] == [(ENGINE7, False)]
+
+
+def test_a_late_copy_of_an_old_connect_does_not_take_us_out_of_the_present_call(desk):
+    desk.connect(EMS)
+    desk.disconnect()
+    desk.connect(FIRE)
+    desk.connect(EMS)
+    assert isinstance(desk.requests[-1], sip.Invite)
+    desk.answer(200)
+    assert (desk.view(FIRE).call, desk.view(EMS).call) == (CallState.ACTIVE, CallState.IDLE)
+    assert desk.sent(OpenStream)[-1].ports != desk.ports

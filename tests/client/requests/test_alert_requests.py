@@ -315,3 +315,17 @@ def test_a_command_given_before_the_first_registration_is_sent_after_it():
     assert len(desk.requests) == 1
     desk.register()
     assert sent(desk).info.alert
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_two_receipts_may_confirm_the_alert_and_the_emergency_of_one_cancel(order):
+    desk = Scripted()
+    desk.notify(user=ENGINE7, A=True, E=True)
+    desk.do(CancelAlert(FIRE, ENGINE7, end_emergency=True))
+    desk.answer(200)
+    of_emergency = {"E": False, "receipt": None, "ext": "<emergency-ind-rcvd>true</emergency-ind-rcvd>"}
+    first, second = ({"A": False}, of_emergency)[::order]
+    desk.receipt(**first)
+    assert len(desk.queue[0].conditions) == 1
+    desk.receipt(**second)
+    assert (desk.queue, desk.events[-1].kind, desk.view().notice) == ((), EventKind.CONFIRMED, "")

@@ -49,7 +49,7 @@ def _text(value):
     return str(value).lower() if isinstance(value, bool) else value
 
 
-def info(*, plain=False, **values):
+def info(*, plain=False, ext="", **values):
     """An mcptt-info body. The draft's has plain values, and spells its root mpcttinfo."""
     assert values.keys() <= _ELEMENTS.keys()
     root, lines = "mpcttinfo" if plain else "mcpttinfo", []
@@ -60,6 +60,7 @@ def info(*, plain=False, **values):
             lines.append(f'<{element} type="Normal"><{wrapper}>{value}</{wrapper}></{element}>')
         else:
             lines.append(f"<{element}>{value}</{element}>")
+    lines += [f"<anyExt>{ext}</anyExt>"] if ext else []
     opening = f'<?xml version="1.0" encoding="UTF-8"?>\n<{root} xmlns="urn:3gpp:ns:mcpttInfo:1.0">'
     return INFO_TYPE, "\n".join([opening, "<mcptt-Params>", *lines, "</mcptt-Params>", f"</{root}>"])
 

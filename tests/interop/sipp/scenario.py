@@ -4,7 +4,16 @@ from xml.sax.saxutils import escape
 
 SPACE = "[[:space:]]*"
 LINE = "[^[:cntrl:]]*"
-PHRASES = {200: "OK", 403: "Forbidden", 489: "Bad Event"}
+PHRASES = {
+    183: "Session Progress",
+    200: "OK",
+    403: "Forbidden",
+    404: "Not Found",
+    481: "Call/Transaction Does Not Exist",
+    486: "Busy Here",
+    489: "Bad Event",
+    503: "Service Unavailable",
+}
 
 
 def _flat(nested):
@@ -14,7 +23,7 @@ def _flat(nested):
 def document(steps):
     text = "\n".join(_flat(steps))
     variables = ",".join(
-        name for name in ("_", "peer", "target") if f'"{name}"' in text or f',{name}"' in text
+        name for name in ("_", "peer", "target", "via", "cseq") if f'"{name}"' in text or f',{name}"' in text
     )
     reference = f'<Reference variables="{variables}"/>' if variables else ""
     return (
@@ -56,6 +65,14 @@ def remember_dialog(peer_header):
     ]
 
 
+def remember_transaction():
+    """Sets [$via] and [$cseq], for a response that is sent after other messages."""
+    return [
+        _search(f"[[:cntrl:]]{name}: *({LINE})", "msg", assign_to=f"_,{name.lower()}")
+        for name in ("Via", "CSeq")
+    ]
+
+
 def receive(what, *checks):
     """A request by its method, or a final response by its status."""
     actions = "\n".join(["<action>", *_flat(checks), "</action>"]) if checks else ""
@@ -65,7 +82,7 @@ def receive(what, *checks):
     return [provisional, f'<recv response="{what}">{actions}</recv>']
 
 
-def _send(headers, parts):
+def send_lines(headers, parts=()):
     """`parts` are (content type, text) pairs."""
     if len(parts) > 1:
         sections = "".join(f"--next\nContent-Type: {kind}\n\n{text}\n" for kind, text in parts)
@@ -78,11 +95,11 @@ def _send(headers, parts):
 def reply(status, headers=(), parts=(), *, in_dialog=False):
     to = "[last_To:]" if in_dialog else "[last_To:];tag=sipp[pid]"
     copied = ["[last_Via:]", "[last_From:]", to, "[last_Call-ID:]", "[last_CSeq:]"]
-    return _send([f"SIP/2.0 {status} {PHRASES[status]}", copied, headers], parts)
+    return send_lines([f"SIP/2.0 {status} {PHRASES[status]}", copied, headers], parts)
 
 
 def request(method, uri, sender, to, headers=(), parts=(), *, number=1, branch=None):
-    return _send(
+    return send_lines(
         [
             f"{method} {uri} SIP/2.0",
             f"Via: SIP/2.0/UDP [here];branch=z9hG4bK-[pid]-{number}-{branch or method}",
