@@ -139,13 +139,13 @@ def test_a_call_that_was_being_made_again_when_the_link_failed_is_rejoined(fire,
     assert fire.view().call is CallState.ACTIVE
 
 
-def test_someone_elses_cancel_does_not_wait_for_our_unanswered_emergency_call_but_our_own_does(fire):
+def test_someone_elses_cancel_does_not_wait_for_our_unanswered_emergency_call(fire):
     fire.notify(user=ENGINE7, E=True)
     fire.do(Call(FIRE, priority=Priority.EMERGENCY))
     fire.do(CancelEmergency(FIRE, originated_by=ENGINE7))
-    fire.do(CancelEmergency(FIRE))
     sent = len(fire.requests)
     fire.wait(9)
+    assert fire.sent(sip.HangUp) == []
     assert (len(fire.requests), fire.last()[0].info.originated_by) == (sent + 1, ENGINE7)
 
 

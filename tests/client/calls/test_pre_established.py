@@ -2,7 +2,7 @@
 
 import pytest
 
-from console.client.commands import Acknowledge, Call
+from console.client.commands import Acknowledge, Call, HangUp
 from console.client.media_plane import OpenStream, SessionConnected, SessionDisconnected
 from console.client.states import CallState
 from console.mcptt.terms import CallType, Channel, Priority
@@ -97,3 +97,52 @@ def test_a_late_copy_of_an_old_connect_does_not_take_us_out_of_the_present_call(
     desk.answer(200)
     assert (desk.view(FIRE).call, desk.view(EMS).call) == (CallState.ACTIVE, CallState.IDLE)
     assert desk.sent(OpenStream)[-1].ports != desk.ports
+
+
+def test_a_session_that_the_server_ends_is_made_again_and_its_call_ends_with_it(desk):
+    desk.connect(EMS)
+    desk.bye(desk.dialog)
+    desk.connect(FIRE)
+    desk.wait(1)
+    assert (desk.view(EMS).call, desk.view(FIRE).call) == (CallState.IDLE, CallState.IDLE)
+    assert len(desk.sent(sip.Invite)) == 2
+
+
+def test_a_refused_session_is_one_warning_and_is_tried_again():
+    desk = Scripted(sip={"pre_established": True})
+    for _ in range(2):
+        desk.answer(403, to=desk.sent(sip.Invite)[-1])
+        desk.wait(30)
+    assert sum("set up on demand" in event.text for event in desk.events) == 1
+    desk.answer(200, to=desk.sent(sip.Invite)[-1], contact="<sip:session@example.org>")
+    assert not any("on demand" in warning for warning in desk.core.warnings)
+
+
+@pytest.mark.parametrize(("status", "method"), [(481, "INVITE"), (503, "REFER")])
+def test_an_emergency_whose_refer_fails_is_declared_again(desk, status, method):
+    desk.do(Call(FIRE, priority=Priority.EMERGENCY))
+    desk.answer(status)
+    desk.wait(1)
+    marked = [each for each in desk.requests if ("Resource-Priority", "mcpttp.15") in each.content.headers]
+    assert [getattr(each, "method", "INVITE") for each in marked] == ["REFER", method]
+
+
+def test_someone_elses_reinvite_does_not_confirm_our_refer(desk):
+    desk.do(Call(FIRE, priority=Priority.EMERGENCY))
+    desk.reinvite(info(user=ENGINE7, group=FIRE, E=True))
+    assert desk.states("meg", "megc") == ("in-progress", "emergency-call-requested")
+
+
+def test_a_session_that_will_not_let_us_leave_is_replaced(desk):
+    desk.connect(EMS)
+    desk.do(HangUp(EMS))
+    desk.answer(403)
+    assert desk.sent(sip.HangUp) == [sip.HangUp(desk.dialog)]
+
+
+def test_a_session_that_ignores_our_upgrade_is_replaced(desk):
+    desk.connect(EMS)
+    desk.do(Call(EMS, priority=Priority.EMERGENCY))
+    desk.wait(10)
+    assert sip.HangUp(desk.dialog) in desk.sent(sip.HangUp)
+    assert isinstance(desk.requests[-1], sip.Invite)
