@@ -67,10 +67,6 @@ class Context(Expectations):
             self.mark_changed(channel)
         return self.lines[channel]
 
-    def line(self, channel: Channel) -> Line:
-        self.mark_changed(channel)
-        return self.ensure_line(channel)
-
     def mark_changed(self, channel: Channel) -> None:
         """`Client.take` will send the channel's next request, and have its panel redrawn."""
         self.board.changed.add(channel)

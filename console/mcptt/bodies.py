@@ -45,6 +45,7 @@ class Bodies:
         McpttInfo, ...
     ] = ()  # the info bodies of MCData, and of services that we do not know
     location_info: LocationInfo | None = None
+    parts: tuple[Part, ...] = ()  # all of them as they came, for the services that read their own
 
     def by_form(self) -> list[McpttInfo]:
         """What the message says in each form that it uses; never empty. See `McpttInfo.by_form`."""
@@ -79,8 +80,8 @@ def read_bodies(content_type: str, body: bytes, *, cut_short: bool = False) -> B
 
 
 def read_parts(parts: Iterable[Part]) -> Bodies:
-    bodies = Bodies()
-    for part in parts:
+    bodies = Bodies(parts=tuple(parts))
+    for part in bodies.parts:
         kind = _kind(part)
         try:
             _read(bodies, kind, part.content)

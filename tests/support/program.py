@@ -84,9 +84,11 @@ def is_gone(process):
 
 
 class Program:
-    def __init__(self, home, *arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE, read=True, **changes):
+    def __init__(
+        self, home, *arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE, read=True, prefix=(), **changes
+    ):
         self.process = subprocess.Popen(
-            [PROGRAM, *map(str, arguments)],
+            [*prefix, PROGRAM, *map(str, arguments)],
             stdin=stdin,
             stdout=stdout,
             stderr=subprocess.PIPE,

@@ -41,9 +41,6 @@ def failure_of(response: SipMessage) -> Failure:
     return unconfirmed(reason) if response.status in (408, 504) else refusal(reason)
 
 
-shortfall_of, Shortfall = failure_of, Failure
-
-
 def report_command(context: Context, request: Request) -> None:
     """The operator's command has been taken."""
     context.show(request.channel, "")

@@ -23,8 +23,8 @@ def all_end(processes):
     return wait_for(lambda: all(map(is_gone, processes)), "every process to end")
 
 
-@pytest.mark.parametrize(("stack", "may_lose"), [("asyncio", 0), ("pjsua2", 1)])
-def test_kill_9_in_a_flood_loses_no_answered_alert(tmp_path, notifier, stack, may_lose):
+@pytest.mark.parametrize("stack", ["asyncio", "pjsua2"])
+def test_kill_9_in_a_flood_loses_no_answered_alert(tmp_path, notifier, stack):
     if stack == "pjsua2":
         pytest.importorskip("pjsua2")
     arguments = (*HEADLESS, "--config", notifier.position_file(tmp_path, stack))
@@ -42,7 +42,7 @@ def test_kill_9_in_a_flood_loses_no_answered_alert(tmp_path, notifier, stack, ma
     with Program(tmp_path, *arguments) as console:
         standing = {alert["user"] for alert in console.ask("state")["groups"][GROUP]["alerts"]}
         answered = {f"sip:radio{serial}@example.org" for serial in notifier.answered}
-        assert len(answered - standing) <= may_lose
+        assert answered <= standing
         assert console.objects(event="restored")
 
 
