@@ -5,6 +5,7 @@ from pathlib import Path
 
 from console.diagnosis.explain_bodies import explain_parts, explain_sdp, explain_xml
 from console.diagnosis.explain_floor import explain_packets
+from console.diagnosis.explain_info import INFO_KINDS
 from console.diagnosis.explanation import Explanation
 from console.errors import FileProblem, MalformedInput
 from console.mcptt.bodies import read_bodies
@@ -73,9 +74,11 @@ def _explain_message(message: SipMessage) -> Explanation:
             )
     else:
         sentences = [f"A SIP {message.method} request to {message.uri}."]
-    sentences += [part.summary for part in parts if part.kind in ("mcptt-info", "location", "presence")]
+    sentences += [
+        part.summary for part in parts if part.kind in (*INFO_KINDS.values(), "location", "presence")
+    ]
     priority = ", ".join(message.values("resource-priority"))
-    if priority and bodies.info.emergency is None and bodies.info.imminent_peril is None:
+    if priority and all(info.emergency is None and info.imminent_peril is None for info in bodies.by_form()):
         sentences.append(
             f"With no indicator, it is an emergency if {priority} is the system's emergency priority."
         )

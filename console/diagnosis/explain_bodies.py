@@ -1,19 +1,20 @@
 """Explains the bodies of SIP messages, and the 3GPP configuration documents."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 from lxml import etree
-from msgspec.structs import asdict
 
+from console.diagnosis.explain_info import explain_info
 from console.diagnosis.explanation import Explanation
 from console.errors import MalformedInput
 from console.mcptt import documents
-from console.mcptt.info import McpttInfo, parse_info
-from console.mcptt.location import parse_location
+from console.mcptt.info import parse_info, parse_service_info
+from console.mcptt.location import parse_location, parse_location_info
 from console.mcptt.multipart import Part
 from console.mcptt.presence import parse_presence
 from console.mcptt.resource_list import parse_list_entry
 from console.mcptt.sdp import SDP_TYPE, parse_sdp
+from console.mcptt.terms import AlertForm
 from console.mcptt.xml import Element, MalformedXml, descendant, local_name, parse_xml
 
 
@@ -48,6 +49,7 @@ def explain_sdp(data: bytes) -> Explanation:
     facts = {
         "host": host,
         "speech_port": speech,
+        "floor_host": sdp.floor_host if floor and sdp.floor_host != host else None,
         "floor_port": floor or None,
         "codecs": [{"name": codec.name, "payload_type": codec.payload_type} for codec in sdp.codecs],
         "queueing": sdp.queueing,
@@ -65,7 +67,9 @@ def explain_xml(root: Element, in_response: bool = False) -> Explanation:
     data = etree.tostring(root)
     match local_name(root):
         case "mcpttinfo" | "mpcttinfo":
-            return _info(parse_info(data), in_response)
+            return explain_info(parse_info(data), in_response)
+        case "mcdatainfo":
+            return explain_info(parse_service_info(data, AlertForm.MCDATA), in_response)
         case "location-info":
             return _location(root, data)
         case "presence":
@@ -78,70 +82,19 @@ def explain_xml(root: Element, in_response: bool = False) -> Explanation:
             mode = descendant(root, "answer-mode")
             facts = {"answer_mode": None if mode is None else mode.text}
             return Explanation("poc-settings", "A client's service settings.", facts)
+    if any(local_name(one).lower().endswith(("alert-ind", "emergency-ind")) for one in root.iter("{*}*")):
+        return explain_info(parse_service_info(data, AlertForm.UNKNOWN), in_response)
     raise UnknownXml(f"<{local_name(root)}> is not the root of an MCPTT body or document", root.sourceline)
 
 
-def _info(info: McpttInfo, in_response: bool) -> Explanation:
-    facts = asdict(info) | {
-        "access_token": info.access_token and "[redacted]",
-        "unreadable": sorted(info.unreadable),
-    }
-    sentences = list(_outcome(info) if in_response or info.is_receipt else _request(info))
-    if info.outstanding_emergency:
-        sentences.append("Another user is still in emergency.")
-    if info.unreadable:
-        fields = ", ".join(sorted(field.replace("_", " ") for field in info.unreadable))
-        sentences.append(f"Encrypted or unreadable: {fields}.")
-    return Explanation(
-        "mcptt-info", " ".join(sentences) or "MCPTT parameters with no emergency indicator.", facts
-    )
-
-
-def _where(info: McpttInfo) -> str:
-    if info.calling_group:
-        return f" on {info.calling_group}"
-    return f" for {info.request_uri}" if info.request_uri else ""
-
-
-def _request(info: McpttInfo) -> Iterator[str]:
-    who, where = info.calling_user or "The sender", _where(info)
-    if info.session_type:
-        yield f"A {info.session_type} call{f' from {info.calling_user}' if info.calling_user else ''}{where}."
-    if info.emergency is not None:
-        yield f"{who} {'declares an' if info.emergency else 'cancels the'} emergency{where}."
-    if info.alert:
-        yield f"{who} raises an emergency alert{where}."
-    elif info.alert is False and info.emergency:
-        yield "It brings no alert, and cancels none."
-    elif info.alert is False:
-        whose = (
-            f"the emergency alert of {info.originated_by}"
-            if info.originated_by
-            else "their own emergency alert"
-        )
-        yield f"{who} cancels {whose}{where}."
-    if info.imminent_peril is not None:
-        yield f"{who} {'declares' if info.imminent_peril else 'cancels the'} imminent peril{where}."
-
-
-def _outcome(info: McpttInfo) -> Iterator[str]:
-    if info.is_receipt:
-        yield f"A receipt for the client's own request{_where(info)}, not a new alarm."
-    indicators = {"emergency": info.emergency, "alert": info.alert, "imminent peril": info.imminent_peril}
-    states = [
-        f"the {name} {'stands' if value else 'does not stand'}"
-        for name, value in indicators.items()
-        if value is not None
-    ]
-    if states:
-        yield f"The network says that {', and '.join(states)}."
-
-
 def _location(root: Element, data: bytes) -> Explanation:
+    info = parse_location_info(data)
     if descendant(root, "Report") is None:
-        return Explanation("location", "A request for location reports, or their configuration.")
+        if info.request_id is None:
+            return Explanation("location", "A configuration of location reports.")
+        return Explanation("location", "A request for a location report.", {"request_id": info.request_id})
     report = parse_location(data)
-    facts: dict[str, object] = {"emergency": report.emergency}
+    facts: dict[str, object] = {"emergency": report.emergency, "about": list(info.by_user)}
     place = "with no coordinates"
     if report.coordinate:
         latitude, longitude = report.coordinate

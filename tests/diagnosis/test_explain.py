@@ -119,7 +119,7 @@ def test_the_one_remaining_sample_is_ill_formed():
         (message(INFO.format("<alert-ind>true</alert-ind>"), "SIP/2.0 403 Forbidden"), "the alert stands"),
         ('SIP/2.0 200 OK\nWarning: 399 x "149 SIP INFO request pending"\n\n', "will send the outcome"),
         ("INVITE sip:a@b SIP/2.0\nResource-Priority: mcpttp.15\n\n", "an emergency if mcpttp.15"),
-        ("<location-info><Request RequestId='1'/></location-info>", "A request for location reports"),
+        ("<location-info><Request RequestId='1'/></location-info>", "A request for a location report"),
         ("83cc0003000000014d43505402020005", "Floor Deny: the participant may not talk (receive only)."),
         ("91cc0002000000014d435043", "Disconnect: the call in the pre-established session ends."),
     ],
