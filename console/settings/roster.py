@@ -29,7 +29,7 @@ _END = "\x1e"  # a last line that is blank to `str.split`
 _URI = re.compile(r"\b(sips?|tel):[\w+]")
 _SWALLOWED_ROWS = re.compile(rf"\n.*({_URI.pattern}|{_END})")  # in a cell whose quote is left open
 _NUMBER = re.compile(r"\+?[0-9]+")
-# Not 4.93E+11 or 1234.0, which are what a spreadsheet makes of a number.
+_REFORMATTED = re.compile(r"[0-9][0-9., ]*(E\+[0-9]+)?", re.IGNORECASE)  # such as 1234.0 or 4.93E+11
 _BARE_ID = re.compile(r"\+?[0-9][\w\-]*|[A-Za-z][\w.\-]*", re.ASCII)
 _DOMAIN_ADVICE = 'give the domain that completes it, as in roster_domain = "example.org" under [imports]'
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
@@ -67,6 +67,8 @@ def read_roster(path: Path, encoding: str = "", domain: str = "") -> Roster:
         if first != unit:
             raise FileProblem(path, row.line, f"{unit.id} is also on line {first_line}, with other details")
     notes = [note] if note else []
+    if not units:
+        notes.append(f"{path} has a heading but no units.")
     if heading and len(columns) < len(_HEADINGS):
         unused = [cell for index, cell in enumerate(heading.cells) if cell and index not in columns.values()]
         absent = " or ".join(f'"{field}"' for field in _HEADINGS if field not in columns)
@@ -173,6 +175,8 @@ def _unit(path: Path, row: _Row, columns: dict[str, int], domain: str) -> Unit:
         cause = f'the ID "{written[:80]}" is a bare {kind}, not a SIP or tel URI; {_DOMAIN_ADVICE}'
         raise FileProblem(path, row.line, cause)
     cause = f'"{written[:80]}" is not a SIP or tel URI such as sip:engine7@example.org'
+    if _REFORMATTED.fullmatch(written):
+        cause += "; a spreadsheet has changed the number, so format the column as text and fill it again"
     raise FileProblem(path, row.line, cause if written else "this row has no MCPTT ID")
 
 

@@ -89,7 +89,7 @@ def test_bare_numbers_need_a_domain_and_are_told_so(saved):
     ("saved", "cause"),
     [
         ("id,name\n4.93012E+11,Medic 3", "is not a SIP or tel URI"),
-        ("id,name\n1234.0,Medic 3", "is not a SIP or tel URI"),
+        ("id,name\n1234.0,Medic 3", "a spreadsheet has changed the number"),
         ("Nr,Funk,Name\n1,1234,Medic 3", "several columns hold numbers"),
         ("Kennung,Rufname\n1234,Eins", "no heading row.*bare number"),
     ],
@@ -101,6 +101,7 @@ def test_a_domain_does_not_turn_a_doubtful_number_into_an_id(saved, cause):
 
 def test_assumptions_are_noted():
     assert roster(CLEAN).notes == ()
+    assert "no units" in roster("id,name,org\n").notes[0]
     assert "Windows-1252" in roster(CLEAN.encode("cp1252")).notes[0]
     assert (
         roster("id,name,Wache\ntel:1,One,Nord").notes[0].endswith('no column headed "org"; not used: Wache.')
