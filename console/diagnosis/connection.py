@@ -1,33 +1,41 @@
-"""The connection test: each thing that a console needs of a server, in turn, up to the first that fails."""
+"""The connection test: each thing that a console needs of a server, in turn."""
 
 import asyncio
-import socket
 import uuid
 from collections.abc import Callable
-from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
+from pathlib import Path
 
-from console.diagnosis.probe import Probe
+from console.client.link.answers import is_unavailable
+from console.diagnosis.checks.affiliation import check_affiliation
+from console.diagnosis.checks.authorisation import check_authorisation, no_service
+from console.diagnosis.checks.incoming import check_incoming
+from console.diagnosis.checks.known_servers import known_server
+from console.diagnosis.checks.registration import check_registration, is_listed
+from console.diagnosis.checks.session import Duty, Session
+from console.diagnosis.checks.transport import check_name, check_transport
+from console.diagnosis.checks.xml_form import check_known_server, check_xml_form
 from console.diagnosis.step import Finding, Outcome, Step
-from console.errors import ConsoleError
-from console.mcptt.headers import FOREVER, PREFERRED_SERVICE
-from console.mcptt.identity import Identity
-from console.mcptt.info import McpttInfo
-from console.mcptt.multipart import Part
-from console.mcptt.presence import PRESENCE_TYPE, presence_part, settings_part
-from console.mcptt.warnings import explain_refusal, warning_codes
+from console.journal import folder
 from console.settings import secrets
 from console.settings.agent import agent_settings
 from console.settings.model import Settings
-from console.sip.addresses import format_address, ip_address
-from console.sip.interface import AgentSettings, Register, SendRequest
-from console.sip.limits import RESOLVE_SECONDS
-from console.sip.message import Content, SipMessage, address_uri
+from console.sip.addresses import bracketed
+from console.sip.message import Peer
 
-NOTIFY_SECONDS = 3.0
-_FAREWELL_SECONDS = 2.0
-_REGISTER_SECONDS = 60
-_CHALLENGES = (401, 407)
+STEP_NAMES = (
+    "Name lookup",
+    "Transport",
+    "Registration",
+    "Service authorisation",
+    "Affiliation",
+    "Incoming requests",
+    "XML form",
+)
+_SKIPPED = Finding(Outcome.SKIPPED, "Not tried, since an earlier step failed.")
+_SPARED = Finding(
+    Outcome.UNCONFIRMED, "Not tried, so as not to disturb a console that is using this identity."
+)
 
 
 async def check_connection(
@@ -36,201 +44,93 @@ async def check_connection(
     password: str | None = None,
     token: str | None = None,
     in_use: bool = False,
+    *,
+    off_duty: bool = False,
+    data_dir: Path | None = None,
 ) -> list[Step]:
     """Tests the server, then the standby. `password` and `token` replace the stored ones.
 
-    Nothing is registered or published if the identity is registered already, or may be (`in_use`).
+    Nothing is registered or published if a console is known to use the identity (`in_use`), or if a server
+    says or may be hiding that one does, unless the user knows better (`off_duty`).
     """
     password = await asyncio.to_thread(secrets.password, settings) if password is None else password
     token = await asyncio.to_thread(secrets.access_token, settings) if token is None else token
-    agent = agent_settings(settings, password)
-    steps: list[Step] = []
+    agent, client_id = agent_settings(settings, password), _client_id(settings, data_dir)
+    duty = Duty.ON if in_use else Duty.OFF if off_duty else Duty.UNKNOWN
+    hosts = [bracketed(server.host) for server in agent.servers]  # the console hears either at any time
 
-    def report(step: Step) -> None:
-        steps.append(step)
-        if on_step:
-            on_step(step)
+    def new_session(server: Peer) -> Session:
+        one_server = replace(agent, servers=(server,), also_trust=(*agent.also_trust, *hosts))
+        return Session(settings, one_server, token, client_id, duty, settings.server.xml_values)
 
+    # A server and its standby may share what they know of a user, so a console on either rules out both.
+    if duty is Duty.UNKNOWN and agent.servers[1:] and await _has_binding(new_session(agent.servers[1])):
+        duty = Duty.ON
+    report = _Report(on_step)
     for server, label in zip(agent.servers, ("", " (standby)"), strict=False):
-        await _ServerTest(settings, replace(agent, servers=(server,)), token, in_use).run(report, label)
-    return steps
+        session = new_session(server)
+        report.begin(label)
+        await _test_server(session, report)
+        report.skip_the_rest()
+        duty = session.duty
+    return report.steps
 
 
-class _ServerTest:
-    _probe: Probe
-    _bindings: SipMessage  # the answer to a REGISTER that changes nothing (RFC 3261 10.2.3)
+class _Report:
+    """Gives the findings on one server the names in STEP_NAMES, in turn."""
 
-    def __init__(self, settings: Settings, agent: AgentSettings, token: str, in_use: bool) -> None:
-        self._settings, self._agent, self._token, self._in_use = settings, agent, token, in_use
-        self._server = agent.servers[0]
-        self._me = settings.user.mcptt_id
-        self._client_id = uuid.uuid4().urn
-        self._undo = AsyncExitStack()
-        self._why_skipped = ""
+    def __init__(self, on_step: Callable[[Step], None] | None) -> None:
+        self.steps: list[Step] = []
+        self._on_step = on_step
+        self._names: list[str] = []
 
-    async def run(self, report: Callable[[Step], None], label: str) -> None:
-        checks = {
-            "Name lookup": self._look_up,
-            "Transport": self._connect,
-            "Registration": self._register,
-            "Service authorisation": self._authorise,
-            "Affiliation": self._affiliate,
-        }
-        async with self._undo:
-            for name, check in checks.items():
-                outcome, text = (Outcome.SKIPPED, self._why_skipped) if self._why_skipped else await check()
-                if outcome is Outcome.FAILED:
-                    self._why_skipped = "Not tried, since an earlier step failed."
-                report(Step(name + label, outcome, text))
+    def begin(self, label: str) -> None:
+        self._names = [name + label for name in STEP_NAMES]
 
-    async def _look_up(self) -> Finding:
-        host = self._server.host
-        if ip_address(host):
-            return Outcome.PASSED, f"{host} is an address and needs none."
-        try:
-            lookup = asyncio.get_running_loop().getaddrinfo(host, None, type=socket.SOCK_DGRAM)
-            found = await asyncio.wait_for(lookup, RESOLVE_SECONDS)
-        except (OSError, UnicodeError):
-            return (
-                Outcome.FAILED,
-                f"The name {host} was not found. Check its spelling and this computer's DNS.",
-            )
-        return Outcome.PASSED, f"{host} is {', '.join(dict.fromkeys(str(entry[4][0]) for entry in found))}."
+    def add(self, finding: Finding) -> Outcome:
+        self.steps.append(Step(self._names.pop(0), *finding))
+        if self._on_step:
+            self._on_step(self.steps[-1])
+        return finding.outcome
 
-    async def _connect(self) -> Finding:
-        try:
-            self._probe = await Probe.open(self._agent)
-        except ConsoleError as error:
-            return Outcome.FAILED, str(error)
-        self._undo.push_async_callback(self._probe.close)
-        self._bindings, options = await asyncio.gather(
-            self._probe.ask(lambda ref: Register(ref, None)),
-            self._probe.ask(lambda ref: SendRequest(ref, "OPTIONS", self._function), NOTIFY_SECONDS),
-        )
-        place, transport = format_address(*self._server[1:]), self._server.transport.upper()
-        if not self._bindings.raw and not options.raw:
-            silence = (
-                f"{place} does not answer over {transport}. Check the address, the port and any firewall."
-            )
-            return Outcome.FAILED, silence if self._bindings.status == 408 else self._bindings.reason
-        if transport == "TLS" and not self._agent.tls.verify:
-            return Outcome.WARNING, f"{place} answers over TLS, but its certificate was not checked."
-        return (
-            Outcome.PASSED,
-            f"{place} answers over {transport}{' with a trusted certificate' * (transport == 'TLS')}.",
-        )
-
-    async def _register(self) -> Finding:
-        answer, identity = self._bindings, self._agent.identity
-        if answer.status in (*_CHALLENGES, 403, 404) or (answer.status >= 500 and answer.status != 501):
-            return Outcome.FAILED, self._registration_refusal(answer)
-        if answer.status >= 300:
-            self._why_skipped = "Not tried, in case a console is using this identity."
-            return (
-                Outcome.WARNING,
-                f"The server does not say whether {identity} is in use, so it was not registered.",
-            )
-        if self._in_use or answer.values("contact"):
-            self._why_skipped = "Not tried, so as not to disturb the console that is using this identity."
-            places = "".join(
-                f" It is registered at {address_uri(one)}." for one in answer.values("contact")[:1]
-            )
-            return Outcome.PASSED, f"The server accepts {identity}.{places}"
-        self._undo.push_async_callback(self._probe.ask, lambda ref: Register(ref, 0), _FAREWELL_SECONDS)
-        answer = await self._probe.ask(lambda ref: Register(ref, _REGISTER_SECONDS))
-        if answer.status >= 300:
-            return Outcome.FAILED, self._registration_refusal(answer)
-        return Outcome.PASSED, f"Registered as {identity}."
-
-    def _registration_refusal(self, answer: SipMessage) -> str:
-        if answer.status in _CHALLENGES and not self._agent.password:
-            return f"The server wants a password. Give it in the settings, or in {secrets.PASSWORD_VARIABLE}."
-        if answer.status in _CHALLENGES:
-            return f'The server refused the password of the user name "{self._agent.username}".'
-        if answer.status in (403, 404):
-            status = f"{answer.status} {answer.reason}"
-            return f"The server does not accept {self._agent.identity} or its password ({status})."
-        return _refusal(answer)
-
-    async def _authorise(self) -> Finding:
-        """TS 24.379 7.2.2."""
-        token = self._token or None
-        info = McpttInfo(
-            access_token=token, request_uri=None if token else self._me, client_id=self._client_id
-        )
-        answer = await self._publish(
-            "poc-settings", info, settings_part(self._client_id, automatic_answer=False)
-        )
-        if answer.status in (*_CHALLENGES, 403, 404):
-            return Outcome.FAILED, _refusal(answer) + ("" if token else " No access token is set.")
-        if answer.status >= 300:
-            return Outcome.WARNING, f"{_refusal(answer)} The console would carry on without it."
-        return Outcome.PASSED, f"The server authorised {self._me}."
-
-    async def _affiliate(self) -> Finding:
-        """TS 24.379 9.2.1.2 and 9.2.1.3."""
-        names = {group.id: group.name or group.id for group in self._settings.groups}
-        if not names:
-            return Outcome.WARNING, "No group is configured, so no group's emergencies would reach this desk."
-        info, asked = McpttInfo(request_uri=self._me), list(names)[: self._settings.limits.max_affiliations]
-        answer = await self._publish(
-            "presence", info, presence_part(self._me, self._client_id, asked, "test")
-        )
-        if answer.status >= 300:
-            return Outcome.FAILED, _refusal(answer)
-        granted = await self._affiliated_groups(set(asked))
-        missed = " Calls or alarms arrived meanwhile and were turned away." * bool(self._probe.turned_away)
-        if granted is None:
-            return (
-                Outcome.WARNING,
-                f"The server took the request, but does not say which groups it granted.{missed}",
-            )
-        if refused := [name for group, name in names.items() if group not in granted]:
-            shown = ", ".join(refused[:5]) + (f" and {len(refused) - 5} more" if len(refused) > 5 else "")
-            return Outcome.FAILED, f"The server did not affiliate this desk to {shown}.{missed}"
-        return (
-            Outcome.WARNING if missed else Outcome.PASSED,
-            f"Affiliated to every group ({len(names)}).{missed}",
-        )
-
-    async def _affiliated_groups(self, asked: set[Identity]) -> set[Identity] | None:
-        part = self._info_part(McpttInfo(request_uri=self._me))
-        granted = None
-        with suppress(TimeoutError):
-            async with asyncio.timeout(NOTIFY_SECONDS):
-                answer = await self._send(
-                    "SUBSCRIBE", "presence", FOREVER, (part,), ("Accept", PRESENCE_TYPE)
-                )
-                while answer.status < 300 and not (granted and granted >= asked):
-                    lines = (await self._probe.presences.get()).affiliations
-                    granted = {line.group for line in lines if line.status in ("", "affiliated")}
-        return granted
-
-    async def _publish(self, event: str, info: McpttInfo, document: Part) -> SipMessage:
-        answer = await self._send("PUBLISH", event, FOREVER, (self._info_part(info), document))
-        if answer.status < 300:
-            match = [("SIP-If-Match", tag) for tag in answer.values("sip-etag")[:1]]
-            part = self._info_part(McpttInfo(request_uri=self._me, client_id=self._client_id))
-            self._undo.push_async_callback(self._send, "PUBLISH", event, 0, (part,), *match)
-        return answer
-
-    async def _send(
-        self, method: str, event: str, expires: int, parts: tuple[Part, ...], *headers: tuple[str, str]
-    ) -> SipMessage:
-        content = Content((PREFERRED_SERVICE, ("Event", event), ("Expires", str(expires)), *headers), parts)
-        patience = None if expires else _FAREWELL_SECONDS
-        return await self._probe.ask(lambda ref: SendRequest(ref, method, self._function, content), patience)
-
-    @property
-    def _function(self) -> str:
-        return self._settings.server.participating_function
-
-    def _info_part(self, info: McpttInfo) -> Part:
-        return info.to_part(wrapped=self._settings.server.xml_values == "wrapped")
+    def skip_the_rest(self) -> None:
+        while self._names:
+            self.add(_SKIPPED)
 
 
-def _refusal(answer: SipMessage) -> str:
-    if not answer.raw:
-        return answer.reason
-    advice = explain_refusal(answer.status, warning_codes(answer.values("warning")))
-    return f"The server answered {answer.status} {answer.reason}. {advice}"
+async def _test_server(session: Session, report: _Report) -> None:
+    """Goes on past a failure where the later steps can still tell something."""
+    async with session.clean_up:
+        for check in (check_name, check_transport, check_registration):
+            if report.add(await check(session)) is Outcome.FAILED:
+                return
+        if not session.has_registered:
+            for finding in _without_registering(session):
+                report.add(finding)
+        elif report.add(await check_authorisation(session)) is not Outcome.FAILED:
+            for check in (check_affiliation, check_incoming, check_xml_form):
+                if not session.is_out_of_service:
+                    report.add(await check(session))
+
+
+def _without_registering(session: Session) -> list[Finding]:
+    """What the first two answers alone say of the last four steps."""
+    if session.options.raw and is_unavailable(session.options):
+        return [no_service(session, session.options)]
+    known = known_server(session.bindings, session.options)
+    return [_SPARED, _SPARED, _SPARED, check_known_server(session, known) if known else _SPARED]
+
+
+async def _has_binding(session: Session) -> bool:
+    async with session.clean_up:
+        for check in (check_name, check_transport):
+            if (await check(session)).outcome is Outcome.FAILED:
+                return False  # the server's own steps will say why
+        return await is_listed(session, session.bindings)
+
+
+def _client_id(settings: Settings, data_dir: Path | None) -> str:
+    """The one that the console would use (TS 24.379 4.10)."""
+    if settings.user.client_id:
+        return settings.user.client_id
+    return folder.client_id(data_dir) if data_dir and data_dir.is_dir() else uuid.uuid4().urn

@@ -48,10 +48,12 @@ def _stack(settings: Settings) -> Finding:
         if name == "pjsua2":
             importlib.import_module("pjsua2")
     except ConsoleError as error:
-        return Outcome.FAILED, str(error)
+        return Finding(Outcome.FAILED, str(error))
     except ImportError as error:
-        return Outcome.FAILED, f'pjsua2 is installed but does not load ({error}); set stack to "asyncio".'
-    return Outcome.PASSED, f"{name}. {reason}"
+        return Finding(
+            Outcome.FAILED, f'pjsua2 is installed but does not load ({error}); set stack to "asyncio".'
+        )
+    return Finding(Outcome.PASSED, f"{name}. {reason}")
 
 
 def _codecs(media: Media) -> Finding:
@@ -60,28 +62,30 @@ def _codecs(media: Media) -> Finding:
         packages = " ".join(f"{library}0" for library in missing)
         text += f" Live networks use AMR-WB, which needs {' and '.join(missing)}"
         text += f" (on Debian: apt install {packages})."
-        return Outcome.FAILED if "AMR-WB" in (media.codecs or ()) else Outcome.WARNING, text
-    return Outcome.PASSED, text
+        return Finding(Outcome.FAILED if "AMR-WB" in (media.codecs or ()) else Outcome.WARNING, text)
+    return Finding(Outcome.PASSED, text)
 
 
 def _device(wanted: str, present: tuple[str, ...], consequence: str) -> Finding:
     if not present:
-        return Outcome.WARNING, f"There is no sound device for this, so {consequence}."
+        return Finding(Outcome.WARNING, f"There is no sound device for this, so {consequence}.")
     names = ", ".join(f'"{name}"' for name in present)
     if wanted and wanted.strip().casefold() not in (name.strip().casefold() for name in present):
-        return Outcome.WARNING, f'"{wanted}" is not connected; there is {names}.'
-    return Outcome.PASSED, f'"{wanted or present[0]}"' + (f", of {names}." if len(present) > 1 else ".")
+        return Finding(Outcome.WARNING, f'"{wanted}" is not connected; there is {names}.')
+    return Finding(
+        Outcome.PASSED, f'"{wanted or present[0]}"' + (f", of {names}." if len(present) > 1 else ".")
+    )
 
 
 def _journal(path: Path) -> Finding:
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
-        return Outcome.FAILED, f"{folder} is not a folder that this user can write to."
+        return Finding(Outcome.FAILED, f"{folder} is not a folder that this user can write to.")
     try:
         with closing(JournalReader(path)) as reader:
             last = reader.last_number
     except JournalError as error:
-        return Outcome.FAILED, str(error)
+        return Finding(Outcome.FAILED, str(error))
     free = shutil.disk_usage(folder).free // 2**20
     text = f"{path} {f'ends at entry {last}' if last else 'has no entries yet'}; {free:,} MB are free."
-    return Outcome.WARNING if free < LOW_DISK_MEGABYTES else Outcome.PASSED, text
+    return Finding(Outcome.WARNING if free < LOW_DISK_MEGABYTES else Outcome.PASSED, text)

@@ -7,6 +7,8 @@ import msgspec
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Right
 
+XmlForm = Literal["wrapped", "plain", "mixed"]
+
 
 class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     pass
@@ -29,7 +31,7 @@ class Server(Section, frozen=True):
     address: str
     participating_function: Identity
     transport: Literal["udp", "tcp", "tls"] = "udp"
-    xml_values: Literal["wrapped", "plain", "mixed"] = "wrapped"
+    xml_values: XmlForm = "wrapped"
     receipts: bool = True
     standby: str = ""
     accept_from: tuple[str, ...] = ()

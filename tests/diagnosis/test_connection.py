@@ -5,14 +5,16 @@ import pytest
 from msgspec.structs import replace
 
 from console.client.commands import DeclareAlert
-from console.diagnosis import connection, probe
+from console.diagnosis.checks import probe
 from console.diagnosis.connection import check_connection
+from console.journal.folder import client_id
 from console.mcptt.identity import Identity
+from console.server.world import Quirk
 from console.settings.model import Group, Server, Settings, Sip, User
-from console.sip.aio.agent import AsyncioAgent
-from console.sip.interface import AgentSettings, RequestReceived, Respond
-from console.sip.message import Content
+from console.sip.location import resolver
+from console.training.actions import StartFault
 from console.training.world import desk_settings
+from tests.diagnosis.scripted_core import SILENCE, running_core
 from tests.support.rig import DESK1, ENGINE7, FIRE, training_rig, until
 
 FUNCTION = Identity("sip:mcptt@example.org")
@@ -32,36 +34,8 @@ async def rig(tmp_path):
         yield rig
 
 
-class Core:
-    """Demands a password, then gives each kind of request the answer in `answers`."""
-
-    def __init__(self):
-        self.answers = {"SUBSCRIBE": (489, ())}
-        self.requests = []
-
-    async def start(self):
-        settings = AgentSettings(FUNCTION, accounts={"desk1": "right"})
-        self.agent = await AsyncioAgent.open(settings, self.answer)
-        self.address = "{}:{}".format(*self.agent.address)
-
-    def answer(self, event):
-        if isinstance(event, RequestReceived):
-            message = event.message
-            self.requests.append(message)
-            kind = message.header("event") if message.method == "PUBLISH" else message.method
-            status, headers = self.answers.get(kind, (200, (("SIP-ETag", kind),)))
-            self.agent.perform(Respond(event.ref, status, Content(headers)))
-
-
-@pytest.fixture
-async def core():
-    await (core := Core()).start()
-    yield core
-    await core.agent.close()
-
-
 @pytest.mark.parametrize("transport", ["udp", "tcp"])
-async def test_every_step_passes_on_the_training_network_and_nothing_is_left_behind(rig, transport):
+async def test_the_steps_pass_on_the_training_network_and_nothing_is_left_behind(rig, transport):
     heard = []
     address = rig.network.address.replace("127.0.0.1", "localhost")
     steps = await check_connection(position(address, transport=transport), heard.append)
@@ -71,22 +45,51 @@ async def test_every_step_passes_on_the_training_network_and_nothing_is_left_beh
         "Registration",
         "Service authorisation",
         "Affiliation",
+        "Incoming requests",
+        "XML form",
     ]
-    assert outcomes(steps) == "passed passed passed passed passed"
+    assert outcomes(steps) == "passed passed passed passed passed passed unconfirmed"
     assert DESK1 not in rig.network.truth().registered
+
+
+async def test_the_training_networks_quirks_get_their_verdicts(tmp_path):
+    expected = {
+        Quirk.MIXED_XML: "passed passed passed passed failed",
+        Quirk.UNPREFIXED_AFFILIATION: "passed passed passed passed unconfirmed",
+        Quirk.TOKEN_IN_REGISTER: "passed passed passed passed unconfirmed",
+        Quirk.FIXED_CLIENT_ID: "passed failed skipped skipped skipped",
+        Quirk.SERVICE_ROUTE: "passed passed passed passed unconfirmed",
+        Quirk.PROXY_CHALLENGE: "passed passed passed passed unconfirmed",
+        Quirk.ANOTHER_PORT: "passed passed passed passed unconfirmed",
+        Quirk.LARGE_REQUESTS_BY_TCP: "passed passed passed passed unconfirmed",
+        Quirk.OPTIONS_REFUSED: "passed passed passed passed unconfirmed",
+        Quirk.PUBLISH_REFUSED: "passed unconfirmed unconfirmed passed unconfirmed",
+        Quirk.SUBSCRIBE_REFUSED: "passed passed unconfirmed unconfirmed unconfirmed",
+        Quirk.SERVER_OUTAGE: "passed failed skipped skipped skipped",
+        Quirk.SERVER_TIMEOUT: "passed failed skipped skipped skipped",
+    }
+
+    async def verdict(quirk):
+        async with training_rig(tmp_path, quirks=frozenset({quirk})) as rig:
+            if quirk in (Quirk.SERVER_OUTAGE, Quirk.SERVER_TIMEOUT):
+                rig.network.perform(StartFault(quirk))
+            steps = await check_connection(position(rig.network.address), password="training", token="eyJ")
+            return outcomes(steps[2:])
+
+    assert {quirk: await verdict(quirk) for quirk in expected} == expected
 
 
 async def test_a_group_that_the_server_does_not_grant_is_named(rig):
     settings = position(rig.network.address)
     secret = Group(Identity("sip:secret@example.org"), "Secret")
-    *_, last = await check_connection(replace(settings, groups=(*settings.groups, secret)))
-    assert (last.outcome, last.text) == ("failed", "The server did not affiliate this desk to Secret.")
+    step = (await check_connection(replace(settings, groups=(*settings.groups, secret))))[4]
+    assert (step.outcome, step.text) == ("failed", "The server did not affiliate this desk to Secret.")
 
 
 async def test_a_stranger_fails_at_service_authorisation(rig):
     settings = replace(position(rig.network.address), user=User(Identity("sip:nobody@example.org")))
     steps = await check_connection(settings)
-    assert outcomes(steps) == "passed passed passed failed skipped"
+    assert outcomes(steps) == "passed passed warning failed skipped skipped skipped"
     assert "did not authorise this desk" in steps[3].text
 
 
@@ -97,71 +100,63 @@ async def test_a_running_console_of_the_same_identity_is_not_disturbed(rig, stac
     rig.network.subscribe(records.append)
     settings = desk_settings(rig.network.world, rig.network.address)
     steps = await check_connection(replace(settings, sip=Sip(stack, listen=rig.network.address)))
-    assert outcomes(steps) == "passed passed passed skipped skipped"
+    assert outcomes(steps) == "passed passed passed" + " unconfirmed" * 4
     assert records == []
     rig.act(ENGINE7, DeclareAlert(FIRE))
     assert [alarm.user for alarm in await until(running.alarms)] == [ENGINE7]
 
 
-async def test_a_console_known_to_be_running_is_spared_even_if_the_server_does_not_list_it(core):
-    steps = await check_connection(position(core.address), password="right", in_use=True)
-    assert outcomes(steps) == "passed passed passed skipped skipped"
-    assert not any(request.header("contact") for request in core.requests if request.method == "REGISTER")
-    assert {request.method for request in core.requests} == {"OPTIONS", "REGISTER"}
+async def test_a_console_on_the_standby_is_spared_on_the_server_too():
+    async with running_core() as core, running_core(contact="<sip:desk1@127.0.0.7>") as standby:
+        steps = await check_connection(position(core.address, standby=standby.address))
+    assert {request.method for request in core.requests + standby.requests} == {"OPTIONS", "REGISTER"}
+    assert not any(request["contact"] for request in core.sent("REGISTER"))
+    assert "failed" not in outcomes(steps)
 
 
-@pytest.mark.parametrize(("password", "words"), [("", "wants a password"), ("wrong", "refused the password")])
-async def test_a_missing_or_wrong_password_fails_registration(core, password, words):
-    steps = await check_connection(position(core.address), password=password)
-    assert outcomes(steps) == "passed passed failed skipped skipped"
-    assert words in steps[2].text
+async def test_the_port_and_the_client_id_are_those_that_the_console_would_use(tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as free:
+        free.bind(("127.0.0.1", 0))
+        port = free.getsockname()[1]
+    async with running_core() as core:
+        settings = replace(position(core.address), sip=Sip(listen=f"127.0.0.1:{port}"))
+        await check_connection(settings, data_dir=tmp_path)
+    assert {request.source for request in core.requests} == {("127.0.0.1", port)}
+    assert client_id(tmp_path).encode() in core.sent("poc-settings")[0].body
 
 
-async def test_the_token_is_sent_and_all_that_was_published_is_withdrawn(core):
-    steps = await check_connection(position(core.address), password="right", token="eyJhbGci")
-    assert outcomes(steps) == "passed passed passed passed warning"
-    assert sum(b"eyJhbGci" in request.body for request in core.requests) == 1
-    withdrawn = [
-        (request.header("expires"), request.header("sip-if-match")) for request in core.requests[-3:]
-    ]
-    assert withdrawn == [("0", "presence"), ("0", "poc-settings"), ("0", "")]
+async def test_a_test_that_is_stopped_still_unregisters():
+    async with running_core(answers={"poc-settings": SILENCE}) as core:
+        test = asyncio.create_task(check_connection(position(core.address)))
+        await until(lambda: core.sent("poc-settings"))
+        assert core.contact
+        test.cancel()
+        await asyncio.wait([test])
+    assert (test.cancelled(), core.contact) == (True, "")
 
 
-@pytest.mark.parametrize(
-    ("kind", "answer", "expected", "words"),
-    [
-        ("REGISTER", (503, ()), "failed skipped skipped", "out of service"),
-        ("REGISTER", (400, ()), "warning skipped skipped", "does not say whether"),
-        ("poc-settings", (403, ()), "passed failed skipped", "No access token is set"),
-        ("poc-settings", (489, ()), "passed warning warning", "carry on without it"),
-        (
-            "presence",
-            (486, (("Warning", '399 x "102 too many"'),)),
-            "passed passed failed",
-            "too many groups",
-        ),
-    ],
-)
-async def test_a_refusal_is_laid_at_its_own_step(core, kind, answer, expected, words):
-    core.answers[kind] = answer
-    steps = await check_connection(position(core.address), password="right")
-    assert outcomes(steps[2:]) == expected
-    assert words in " ".join(step.text for step in steps)
-
-
-async def test_a_silent_primary_fails_at_transport_and_the_standby_is_still_tested(core, monkeypatch):
+async def test_a_silent_server_fails_at_transport_and_the_standby_is_still_tested(monkeypatch):
     def hurry(step):
         seconds = 0.2 if step.name == "Name lookup" else 20
         monkeypatch.setattr(probe, "ANSWER_SECONDS", seconds)
-        monkeypatch.setattr(connection, "NOTIFY_SECONDS", seconds)
+        monkeypatch.setattr(probe, "BRIEF_SECONDS", seconds)
 
-    with socket.socket(type=socket.SOCK_DGRAM) as silent:
-        silent.bind(("127.0.0.1", 0))
-        settings = position(f"127.0.0.1:{silent.getsockname()[1]}", standby=core.address)
-        steps = await check_connection(settings, hurry, password="right")
-    assert outcomes(steps) == "passed failed skipped skipped skipped passed passed passed passed warning"
+    silence = dict.fromkeys(("REGISTER", "OPTIONS"), SILENCE)
+    async with running_core(answers=silence) as core, running_core() as standby:
+        steps = await check_connection(position(core.address, standby=standby.address), hurry)
+    assert outcomes(steps) == f"passed failed{' skipped' * 5}{' passed' * 6} unconfirmed"
     assert "does not answer over UDP" in steps[1].text
-    assert steps[6].name == "Transport (standby)"
+    assert steps[8].name == "Transport (standby)"
+
+
+async def test_srv_records_are_followed_past_a_target_that_is_down(monkeypatch):
+    async with running_core(answers={"REGISTER": 503}) as down, running_core() as core:
+        places = [("localhost", int(one.address.partition(":")[2])) for one in (down, core)]
+        monkeypatch.setattr(resolver, "look_up_srv", lambda *asked: {("core.test", "udp"): places}[asked])
+        steps = await check_connection(position("core.test"))
+    assert outcomes(steps) == "passed warning passed passed passed passed unconfirmed"
+    assert f"{core.address} (localhost, by SRV)" in steps[0].text
+    assert f"no service at {down.address}" in steps[1].text
 
 
 async def test_a_closed_port_and_a_port_without_tls_fail_at_transport():
@@ -177,16 +172,14 @@ async def test_a_closed_port_and_a_port_without_tls_fail_at_transport():
         clear = await check_connection(
             position(f"127.0.0.1:{server.sockets[0].getsockname()[1]}", transport="tls")
         )
-    assert outcomes(refused) == outcomes(clear) == "passed failed skipped skipped skipped"
+    assert outcomes(refused) == outcomes(clear) == "passed failed" + " skipped" * 5
     assert "refused" in refused[1].text
     assert "does not speak TLS" in clear[1].text
 
 
 async def test_an_unknown_name_fails_at_lookup(monkeypatch):
-    def not_found(*arguments):
+    def not_found(*arguments, **options):
         raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
 
     monkeypatch.setattr(socket, "getaddrinfo", not_found)
-    assert (
-        outcomes(await check_connection(position("core.invalid"))) == "failed skipped skipped skipped skipped"
-    )
+    assert outcomes(await check_connection(position("core.invalid:5060"))) == "failed" + " skipped" * 6

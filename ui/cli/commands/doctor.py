@@ -7,7 +7,7 @@ from pathlib import Path
 
 from console.diagnosis.connection import check_connection
 from console.diagnosis.installation import check_installation
-from console.diagnosis.step import Outcome, Step
+from console.diagnosis.step import Outcome, Step, conclusion
 from console.diagnosis.support_bundle import write_support_bundle
 from console.errors import ConsoleError, FileProblem
 from console.journal.folder import is_in_use
@@ -31,7 +31,12 @@ def run(args: argparse.Namespace) -> int:
     for step in check_installation(settings or desk_settings(load_world(), "127.0.0.1"), data_dir):
         report(step)
     if settings:
-        asyncio.run(check_connection(settings, report, in_use=is_in_use(data_dir)))
+        in_use = is_in_use(data_dir)
+        asyncio.run(
+            check_connection(settings, report, in_use=in_use, off_duty=args.off_duty, data_dir=data_dir)
+        )
+        for line in ("", *conclusion(steps)):
+            print(printable(line), flush=True)
     if args.support_bundle:
         write_support_bundle(args.support_bundle, steps, settings, data_dir)
         print(printable(f"Saved {args.support_bundle}. It has no secrets, but may have names and locations."))
