@@ -1,4 +1,4 @@
-"""Random commands, refusals, losses and crossings among several clients and the server."""
+"""Random commands, refusals, losses and crossings among several clients and a server with quirks."""
 
 import contextlib
 
@@ -12,8 +12,12 @@ from console.client.alarm import Condition, Progress
 from console.client.states import CallState, LinkState
 from console.errors import CommandRefused
 from console.mcptt.terms import Priority, Right
-from tests.support.rig import CHAT, DESK1, DESK2, FIRE, uri
-from tests.support.simulation import Simulation, bodies_of, changed_world
+from console.server.quirks.alert_forms import adhoc_group
+from console.server.world import Quirk
+from tests.support.flows import mix
+from tests.support.reachability import assert_an_alert_sent_now_arrives
+from tests.support.rig import CHAT, DESK1, DESK2, ENGINE2, ENGINE7, FIRE, uri
+from tests.support.simulation import Simulation, bodies_of, quirky_world
 
 USERS = [DESK1, DESK2, uri("desk3")]
 user, group, flag = st.sampled_from(USERS), st.sampled_from([FIRE, CHAT]), st.booleans()
@@ -29,6 +33,16 @@ command = st.one_of(
     st.builds(commands.CancelImminentPeril, group),
     st.builds(lambda to: commands.HangUp(*to), target),
 )
+radio_command = st.sampled_from(
+    [
+        commands.DeclareAlert(FIRE),
+        commands.CancelAlert(FIRE),
+        commands.Call(FIRE, None, Priority.EMERGENCY, alert=True),
+        commands.CancelEmergency(FIRE, cancel_alert=True),
+        commands.HangUp(FIRE),
+    ]
+)
+quirks = st.one_of(st.just(()), st.tuples(st.sampled_from(Quirk)), st.integers(0, 10_000).map(mix))
 
 
 class Traffic(RuleBasedStateMachine):
@@ -39,12 +53,16 @@ class Traffic(RuleBasedStateMachine):
         ends=st.sampled_from(["last-user", "first-cancel"]),
         slots=st.sampled_from([1, 4]),
         pre_established=flag,
+        quirks=quirks,
     )
-    def start(self, edition, ends, slots, pre_established):
-        self.network = Simulation(changed_world(edition=edition, emergency_ends=ends), keep_alive=True)
+    def start(self, edition, ends, slots, pre_established, quirks):
+        self.network = Simulation(quirky_world(*quirks, edition=edition, emergency_ends=ends))
+        self.radio, self.prober = (self.network.client(radio, [FIRE]) for radio in (ENGINE2, ENGINE7))
+        self.network.keep_alive = True
         self.network.client(USERS[0], [FIRE, CHAT], max_calls=slots)
         self.network.client(USERS[1], [FIRE, CHAT], pre_established=pre_established)
-        self.network.client(USERS[2], [FIRE, CHAT])
+        self.network.client(USERS[2], [FIRE, CHAT], subscribe=False)
+        self.desks = [self.network.clients[user] for user in USERS]
 
     @rule(who=user, what=command, datagrams=st.sampled_from([0, 1, 2, 3, 5, 100]))
     def submit(self, who, what, datagrams):
@@ -53,6 +71,21 @@ class Traffic(RuleBasedStateMachine):
         for _ in range(datagrams):
             if self.network.flying:
                 self.network.deliver()
+
+    @rule(what=radio_command)
+    def radio_submits(self, what):
+        with contextlib.suppress(CommandRefused):
+            self.radio.submit(what)
+
+    @precondition(lambda self: self.network.server.core.faults)
+    @rule(choice=st.integers(0, 2))
+    def start_fault(self, choice):
+        server = self.network.server
+        server.step(lambda: server.core.start_fault(server.core.faults[choice % len(server.core.faults)]))
+
+    @rule()
+    def an_alert_sent_now_arrives(self):
+        assert_an_alert_sent_now_arrives(self.network, self.prober, self.desks)
 
     @precondition(lambda self: self.network.flying)
     @rule(index=st.integers(0, 20), fate=st.sampled_from(["overtakes", "overtakes", "lost", "doubled"]))
@@ -84,40 +117,42 @@ class Traffic(RuleBasedStateMachine):
         if self.network is None:
             return
         self.network.wait(100)
-        for client in self.network.clients.values():
+        self.an_alert_sent_now_arrives()
+        for client in self.desks:
             self.assert_nothing_pending(client)
-            for room in self.network.server.core.channels():
-                self.assert_not_falsely_calm(client, room)
+            for held in self.network.server.core.channels():
+                self.assert_not_falsely_calm(client, held)
 
     def assert_nothing_pending(self, client):
         assert client.core.link.state is LinkState.REGISTERED
         assert all(alarm.progress is not Progress.PENDING for alarm in client.core.board.queue())
-        for line in client.core.context.lines.values():
-            view = client.core.view(line.channel)
-            assert not line.messages
-            assert not line.invites
+        assert not client.core.busy
+        for view in map(client.core.view, client.core.channels()):
             assert view.call in (CallState.IDLE, CallState.ACTIVE)
             assert not [
                 state for state in view.spec_states().values() if state.endswith(("pending", "requested"))
             ]
 
-    def assert_not_falsely_calm(self, client, room):
-        alerts, emergency, peril = set(room.alerts), set(room.in_emergency), set(room.in_peril)
-        if room.group_id in (FIRE, CHAT):
-            channel = room.group_id
-        elif client.id in room.parties:
+    def assert_not_falsely_calm(self, client, held):
+        """`held` is the server's state of one channel."""
+        alerts, emergency, peril = set(held.alerts), set(held.in_emergency), set(held.in_peril)
+        if held.group_id in (FIRE, CHAT):
+            names = held.group_id, adhoc_group(self.network.world, held.group_id)
+        elif client.id in held.parties:
             # A private line has no notification outside its call, so only what the client was sent counts.
-            (channel,) = room.others(client.id)
+            names = held.others(client.id)
             told = [bodies_of(message).info for message in client.got("INVITE")]
-            told = [info for info in told if info.session_type == "private" and info.calling_user == channel]
+            told = [info for info in told if info.session_type == "private" and info.calling_user in names]
             last_word = [info for info in told if info.emergency is not None][-1:]
-            emergency &= {channel for info in last_word if info.emergency}
-            alerts &= {channel for info in last_word if info.alert and info.emergency}
+            emergency &= {names[0] for info in last_word if info.emergency}
+            alerts &= {names[0] for info in last_word if info.alert and info.emergency}
         else:
             return
-        assert alerts <= client.alerts(channel)
-        assert not emergency or client.holders(channel)
-        assert not peril or client.holders(channel, Condition.IMMINENT_PERIL) or client.holders(channel)
+        alarms = [alarm for alarm in client.core.board.queue() if alarm.channel and alarm.channel.id in names]
+        shown = {condition for alarm in alarms for condition in alarm.conditions}
+        assert alerts <= {alarm.user for alarm in alarms if Condition.ALERT in alarm.conditions}
+        assert not emergency or Condition.EMERGENCY in shown
+        assert not peril or shown & {Condition.IMMINENT_PERIL, Condition.EMERGENCY}
 
 
 TestTraffic = pytest.mark.fuzz(Traffic.TestCase)

@@ -1,7 +1,11 @@
+import re
+from pathlib import Path
+
 import pytest
 
 from console.errors import FileProblem
 from console.mcptt.terms import CallType, Right
+from console.server.world import Quirk
 from console.training.world import desk_settings, load_world
 
 SMALL = """\
@@ -65,3 +69,21 @@ def test_a_file_in_a_windows_code_page_is_read_with_a_warning(tmp_path, caplog):
     path.write_bytes(SMALL.replace("Pilot", "Pilote c\xf4tier").encode("cp1252"))
     assert load_world(path).users[-1].name == "Pilote c\xf4tier 1"
     assert "1252" in caplog.text
+
+
+def test_a_desks_position_is_set_up_for_the_worlds_quirks(tmp_path):
+    desk = '[[users]]\nname = "Quay"\ndesk = true\nclient_id = "urn:uuid:7"\n'
+    world = world_of(tmp_path, f'quirks = ["mixed-xml", "fixed-client-id"]\n{SMALL}{desk}')
+    desk, radio = (
+        desk_settings(world, "127.0.0.1:5060", world.user_named(name).id) for name in ("Quay", "Pilot 1")
+    )
+    assert (desk.server.xml_values, desk.user.client_id) == ("mixed", "urn:uuid:7")
+    assert (radio.server.xml_values, radio.user.client_id) == ("wrapped", "")
+
+
+def test_the_manual_describes_every_quirk():
+    manual = (Path(__file__).parents[2] / "docs" / "training-network.md").read_text(encoding="utf-8")
+    rows = [
+        line.split("|")[1] for line in manual.partition("## Quirks")[2].splitlines() if line.startswith("| `")
+    ]
+    assert sorted(re.findall("`(.*?)`", "".join(rows))) == sorted(Quirk)

@@ -87,6 +87,7 @@ def test_a_prefixed_affiliation_is_overlooked_but_notified(element, takes):
 def test_register_needs_a_token_except_to_leave():
     _, desk = start(Quirk.TOKEN_IN_REGISTER)
     assert outcome(desk.register()) == (403, 101)
+    assert desk.register(600, McpttInfo(access_token="any").to_part()).status == 200
     assert desk.register(0).status == 200
 
 
