@@ -63,10 +63,23 @@ async def kamailio(
     if authority:
         names["CERTIFICATE"], names["PRIVATE_KEY"] = map(str, authority.issue(folder.name, [host]))
         names |= {"AUTHORITY": str(authority.file), "CLIENT_CERTIFICATE": int(client_certificate)}
+    async with _running(folder, "kamailio.cfg", names, port, transport) as core:
+        yield core
+
+
+def registrar(folder, server_port, port, *, answers_options=False):
+    """A core that answers REGISTER by itself. Starting it again on the same `port` is a restart."""
+    folder.mkdir(exist_ok=True)
+    names = {"SERVER_PORT": server_port, "ANSWERS_OPTIONS": int(answers_options)}
+    return _running(folder, "registrar.cfg", names, port, "tcp")
+
+
+@contextlib.asynccontextmanager
+async def _running(folder, script, names, port, transport):
     lines = [f"#!define {name} {json.dumps(value)}" for name, value in names.items()]
     lines += [f"listen={kind}:{LOOPBACK}:{port}" for kind in ("udp", transport)]
     (folder / "core.cfg").write_text("\n".join([*lines, ""]))
-    configuration = shutil.copy(Path(__file__).with_name("kamailio.cfg"), folder)
+    configuration = shutil.copy(Path(__file__).with_name(script), folder)
     with (folder / "kamailio.log").open("wb") as log:
         process = await asyncio.create_subprocess_exec(
             *(PROGRAM, "-DD", "-E", "-m", "32", "-f", configuration, "-w", folder, "-Y", folder),

@@ -3,6 +3,8 @@
 `Site` writes its own SIP and XML and does no I/O, so it serves both the simulated clock and real sockets.
 """
 
+import asyncio
+import contextlib
 import itertools
 import re
 from collections import deque
@@ -18,6 +20,7 @@ from console.sip.engine.core import SipEngine, Transmit
 from console.sip.interface import AgentSettings, SipAction
 from console.sip.message import Peer, address_uri
 from console.sip.parser import parse_message
+from tests.support.ports import udp_socket
 from tests.support.rig import CHAT, DESK1, EMS, FIRE
 from tests.support.scripted import CLIENT_ID, INFO, info, position_settings
 
@@ -40,6 +43,7 @@ class Site:
         self.lists_bindings = True  # in the answer to a query
         self.checks_state = True  # otherwise it accepts any PUBLISH, whatever it has forgotten
         self.repeats_alerts = "on affiliation"  # or "on every PUBLISH"
+        self.address = "127.0.0.1"
         self.members_of = {FIRE, EMS, CHAT}
         self.rewrite_contact = lambda contact: contact
         for name, value in habits.items():
@@ -79,8 +83,9 @@ class Site:
         if state.startswith("terminated"):
             del self.subscriptions[event]
         lines = [f"From: {subscribe.header('to')};tag=site", f"To: {subscribe.header('from')}"]
-        lines += [f"Call-ID: {subscribe.header('call-id')}", "Contact: <sip:site@127.0.0.1>"]
+        lines += [f"Call-ID: {subscribe.header('call-id')}", f"Contact: <sip:site@{self.address}>"]
         lines += [f"Event: {event}", f"Subscription-State: {state}"]
+        lines += [f"Route: {route}" for route in subscribe.values("record-route")]
         content = body or (self._pidf() if event == "presence" else reginfo(self.contact))
         self._request("NOTIFY", address_uri(subscribe.header("contact")), lines, *content, source)
 
@@ -103,6 +108,7 @@ class Site:
         to = request.header("to") + ("" if request.has_to_tag else ";tag=site")
         lines = [f"SIP/2.0 {status} Answer", *(f"Via: {via}" for via in request.values("via")), f"To: {to}"]
         lines += [f"{name}: {request.header(name.lower())}" for name in ("From", "Call-ID", "CSeq")]
+        lines += [f"Record-Route: {route}" for route in request.values("record-route")]
         self._responses[data] = "\r\n".join([*lines, *extra, "Content-Length: 0", "", ""]).encode()
         self.outbox.insert(waiting, (self._responses[data], source))
 
@@ -143,7 +149,7 @@ class Site:
             return 481
         seconds = min(int(request.header("expires")), self.subscribe_seconds)
         self.notify(event, f"active;expires={seconds}" if seconds else "terminated;reason=timeout")
-        return 200, f"Expires: {seconds}", "Contact: <sip:site@127.0.0.1>"
+        return 200, f"Expires: {seconds}", f"Contact: <sip:site@{self.address}>"
 
     def _pidf(self):
         lines = "".join(f'<m:affiliation group="{group}" status="affiliated"/>' for group in self.affiliated)
@@ -163,7 +169,7 @@ class Site:
         serial = next(self._serials)
         head = [
             f"{method} {uri} SIP/2.0",
-            f"Via: SIP/2.0/UDP 127.0.0.1;rport;branch=z9hG4bK{id(self)}.{serial}",
+            f"Via: SIP/2.0/UDP {self.address};rport;branch=z9hG4bK{id(self)}.{serial}",
         ]
         tail = [f"CSeq: {serial} {method}", f"Content-Type: {content_type}", f"Content-Length: {len(body)}"]
         self.outbox.append(
@@ -183,6 +189,36 @@ def reginfo(contact, state="active", event="registered", document="full"):
         f'<reginfo xmlns="urn:ietf:params:xml:ns:reginfo" version="0" state="{document}">'
         f'<registration aor="{DESK1}" id="a" state="active">{element}</registration></reginfo>'
     )
+
+
+class _Socket(asyncio.DatagramProtocol):
+    def __init__(self, site):
+        self._site = site
+
+    def datagram_received(self, data, source):
+        if data.strip():
+            self._site.receive(data, source)
+
+
+@contextlib.asynccontextmanager
+async def on_a_socket(site):
+    """Serves `site` over UDP on loopback, and yields the port."""
+
+    async def send():
+        while True:
+            while site.outbox:
+                transport.sendto(*site.outbox.popleft())
+            await asyncio.sleep(0.01)
+
+    loop = asyncio.get_running_loop()
+    transport, _ = await loop.create_datagram_endpoint(lambda: _Socket(site), sock=udp_socket())
+    site.address = "{}:{}".format(*transport.get_extra_info("sockname"))
+    sending = asyncio.create_task(send())
+    try:
+        yield transport.get_extra_info("sockname")[1]
+    finally:
+        sending.cancel()
+        transport.close()
 
 
 class Desk:
