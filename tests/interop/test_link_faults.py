@@ -46,7 +46,10 @@ async def check_the_alarm_stands(desk, site, answer):
     """Through at least one whole attempt to log on again."""
     site.fail(ALL_BUT_REGISTER, answer)
     await desk.reaches(link="lost")
-    registered, attempts = len(desk.told("registered")), {r.header("call-id") for r in site.got("poc-settings")}
+    registered, attempts = (
+        len(desk.told("registered")),
+        {r.header("call-id") for r in site.got("poc-settings")},
+    )
     await until(lambda: len({r.header("call-id") for r in site.got("poc-settings")} - attempts) >= 2)
     assert len(desk.told("registered")) == registered, desk.log()
     site.forget_logon()
@@ -85,7 +88,9 @@ async def test_whatever_the_server_forgets_is_mended(tmp_path, stack):
         if stack == "asyncio":  # pjsua2 cannot subscribe
             await until(lambda: len(site.subscriptions) == 2)
             site.requests.clear()
-            await until(lambda: any(r.has_to_tag and r.header("expires") != "0" for r in site.got("SUBSCRIBE")))
+            await until(
+                lambda: any(r.has_to_tag and r.header("expires") != "0" for r in site.got("SUBSCRIBE"))
+            )
             site.notify("presence", "terminated;reason=deactivated")
             await until(lambda: "presence" in site.subscriptions)
 
@@ -105,7 +110,9 @@ async def test_the_token_goes_in_register_when_a_bare_one_is_refused(tmp_path, s
 
 @needs_kamailio
 @pytest.mark.parametrize(("transport", "answers_options"), [("udp", True), ("tcp", False)])
-async def test_a_core_hides_neither_a_dead_server_nor_its_own_restart(tmp_path, stack, transport, answers_options):
+async def test_a_core_hides_neither_a_dead_server_nor_its_own_restart(
+    tmp_path, stack, transport, answers_options
+):
     site, port, folder = Site(), free_port(), tmp_path / "core"
     async with (
         behind_a_registrar(folder, site, port, answers_options=answers_options) as (core, site_port),

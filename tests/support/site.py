@@ -279,7 +279,8 @@ class Desk:
         start = self.now
         for _ in range(100_000):
             self._on_engine(self._engine.advance(self.now))
-            self.step()
+            if self.core.deadline is not None and self.core.deadline <= self.now:  # as a position does
+                self.step()
             is_busy = self._deliver_one()
             if until():
                 return self.now - start

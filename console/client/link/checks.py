@@ -30,6 +30,8 @@ class Checks:
         self._faults: dict[Step, _Fault] = {}
         self._routine_at = math.inf
         self._doubted_at = -math.inf
+        self._proof_lapses_at = 0.0
+        self._has_had_grace = False  # since the last proof
 
     def start(self) -> None:
         self._routine_at = self._link.now + timing.CHECK_INTERVAL
@@ -53,7 +55,8 @@ class Checks:
         link = self._link
         if not self._periodic:
             return
-        self.expect_proof_within(timing.PROOF_LASTS)
+        self._has_had_grace = False
+        self._expect_proof_within(timing.PROOF_LASTS)
         self._keep_alive.postpone()
         link.start_timer("proof due", timing.PROOF_INTERVAL, self.ask_for_proof)
         if link.now >= self._routine_at:
@@ -68,8 +71,14 @@ class Checks:
         if self._periodic and witness is not Step.OPTIONS:
             self._link.supervisor.on_due(witness)
 
-    def expect_proof_within(self, seconds: float) -> None:
-        self._link.start_timer("proof lapses", seconds, self._on_proof_lapsed)
+    def on_pause(self, *, may_have_slept: bool) -> None:
+        """After sleep the last proof is worth little. After a hold-up the server has had no fair chance."""
+        left = self._proof_lapses_at - self._link.now
+        if left < timing.PROOF_AFTER_PAUSE and not self._has_had_grace:
+            self._has_had_grace = True
+            self._expect_proof_within(timing.PROOF_AFTER_PAUSE)
+        elif may_have_slept:
+            self._expect_proof_within(min(left, timing.PROOF_AFTER_PAUSE))
 
     def admit_doubt(self) -> bool:
         """Queue every check; or, if a doubt has only just done so, have this one raised again later."""
@@ -100,6 +109,10 @@ class Checks:
         if self._faults.pop(step, None):
             self._link.stop_timer((step, "retry"))
             self._link.supervisor.on_doubt()
+
+    def _expect_proof_within(self, seconds: float) -> None:
+        self._proof_lapses_at = self._link.now + seconds
+        self._link.start_timer("proof lapses", seconds, self._on_proof_lapsed)
 
     def _on_proof_lapsed(self) -> None:
         link = self._link

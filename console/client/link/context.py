@@ -47,6 +47,10 @@ class LinkContext:
     def now(self) -> float:
         return self.client.timers.now
 
+    def owes_answer(self, step: Step) -> bool:
+        """A standby is taken to do what its primary does, so that its proxy alone cannot end the alarm."""
+        return self.server.owes_answer(step) or any(server.accepts(step) for server in self.servers)
+
     def start_timer(self, name: Hashable, seconds: float, on_expiry: Callable[[], None]) -> None:
         self._timers.add(name)
         self.client.timers.start(("link", name), seconds, on_expiry)

@@ -69,7 +69,7 @@ class Publication(ABC):
         content = Content(tuple(headers), self._parts(is_refresh=is_refresh))
         uri = link.client.settings.server.participating_function
         link.client.outputs.append(SendRequest(self._ref, "PUBLISH", uri, content))
-        is_known = link.server.owes_answer(self.step)
+        is_known = link.owes_answer(self.step)
         link.start_timer(
             self, timing.ANSWER_WAIT if is_known else timing.UNKNOWN_ANSWER_WAIT, self._on_silence
         )
@@ -77,7 +77,7 @@ class Publication(ABC):
     def _on_silence(self) -> None:
         link = self._link
         text = f"{self.step} has not been answered at {link.server.address}."
-        if link.server.owes_answer(self.step):
+        if link.owes_answer(self.step):
             link.supervisor.handle(LinkEvent.NO_SERVICE, Problem(text))
         else:
             self._on_declined(None, Problem(text))

@@ -94,10 +94,11 @@ class LinkSupervisor:
         match event:
             case sip.ResponseReceived(message=message) if message.method not in _OWN_METHODS:
                 self._on_response_to_others(event)
-            case sip.RequestReceived(message=message) if message.method == "NOTIFY":
-                self._watchers.on_notify(message, event.dialog)
             case sip.RequestReceived(message=message):
+                self._watchers.on_request(message, event.dialog)
                 self._affiliation.on_traffic(message)
+            case sip.RequestRefused(message=message) if message.method == "NOTIFY":
+                self.on_doubt()  # news of some change, in a dialog that is not ours
             case sip.DialogEnded():
                 self._watchers.on_dialog_ended(event.dialog)
             case sip.ConnectionLost():
@@ -109,17 +110,19 @@ class LinkSupervisor:
                 )
 
     def on_clock(self, elapsed_monotonic: float, elapsed_wall: float) -> None:
-        """Our timers wake us every few seconds, so a longer gap is a time in which we heard nothing.
+        """Notice a time in which we heard nothing. Call it before the timers that are due have run.
 
         Some systems stop the monotonic clock in sleep, which then looks like setting the wall clock forward.
         """
-        is_late = elapsed_monotonic > timing.PROOF_INTERVAL + timing.CLOCK_SLACK
-        if not (is_late or elapsed_wall - elapsed_monotonic > timing.CLOCK_SLACK):
+        if not self._keeps_alive or max(elapsed_monotonic, elapsed_wall) <= timing.CLOCK_SLACK:
             return
-        if elapsed_monotonic >= timing.PROOF_LASTS:
+        link = self._link
+        was_held_up = link.now - (link.client.timers.deadline or link.now) > timing.CLOCK_SLACK
+        may_have_slept = elapsed_wall - elapsed_monotonic > timing.CLOCK_SLACK
+        if was_held_up and elapsed_monotonic >= timing.PROOF_LASTS:
             self.on_wake(elapsed_monotonic)
-        elif self._keeps_alive and self.phase in SERVING:
-            self._checks.expect_proof_within(timing.PROOF_AFTER_PAUSE)
+        elif (was_held_up or may_have_slept) and self.phase in SERVING:
+            self._checks.on_pause(may_have_slept=may_have_slept)
             self.on_doubt()
 
     def on_wake(self, seconds: float) -> None:
@@ -238,12 +241,12 @@ class LinkSupervisor:
             is_steady, self._lost_at = link.now - self._lost_at >= timing.STEADY, link.now
             self._status.report_lost(problem)
             pause = timing.RETRY_AT_ONCE if is_steady else timing.RETRY
-            self._retry_in(pause, reconnect=event is LinkEvent.INTERRUPTED)
+            self._retry_in(pause, link.server_index if event is LinkEvent.INTERRUPTED else None)
             return
         is_logon_refused = event is LinkEvent.REFUSED and before not in SERVING
         if is_logon_refused and self._token.change_carrier(register_refused=before is LinkPhase.REGISTERING):
             self._first_refusal = self._first_refusal if self._first_refusal.text else problem
-            self._retry_in(timing.RETRY_AT_ONCE, reconnect=False)
+            self._retry_in(timing.RETRY_AT_ONCE)
             return
         if self._first_refusal.text:
             problem, self._first_refusal = self._first_refusal, NO_PROBLEM
@@ -259,7 +262,6 @@ class LinkSupervisor:
             status.report_lost(problem)
             if problem.sip:
                 status.report_setback(problem)
-        link.server_index = (link.server_index + 1) % len(link.servers)
         if has_untried or before in SERVING:
             pause = timing.RETRY_AT_ONCE
         elif event is LinkEvent.REFUSED:
@@ -268,14 +270,17 @@ class LinkSupervisor:
             pause = min(max(timing.RETRY, problem.retry_after), timing.RETRY_AFTER_REFUSAL)
         # A new connection ends every call, and one may have come through a link that only half works.
         keeps_calls = len(link.servers) == 1 and before is not LinkPhase.REGISTERING
-        self._retry_in(pause, reconnect=True, unless_in_call=keeps_calls)
+        self._retry_in(pause, (link.server_index + 1) % len(link.servers), unless_in_call=keeps_calls)
 
-    def _retry_in(self, seconds: float, *, reconnect: bool, unless_in_call: bool = False) -> None:
+    def _retry_in(self, seconds: float, server: int | None = None, *, unless_in_call: bool = False) -> None:
+        """With a `server`, on a new connection to it; otherwise as we are."""
         link = self._link
 
         def retry() -> None:
-            if reconnect and not (unless_in_call and any(line.leg for line in link.client.lines.values())):
-                link.client.outputs.append(sip.UseServer(link.server_index))
+            is_in_call = any(line.leg for line in link.client.lines.values())
+            if server is not None and not (unless_in_call and is_in_call):
+                link.server_index = server
+                link.client.outputs.append(sip.UseServer(server))
             self.handle(LinkEvent.RETRY)
 
         link.start_timer("retry", seconds, retry)

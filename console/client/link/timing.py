@@ -8,7 +8,7 @@ RECOVERED_SECONDS = 30  # the desk is registered again this long after service r
 # time for five transmissions over UDP (RFC 3261 17.1.2.2).
 PROOF_INTERVAL = 6.0
 PROOF_LASTS = 13.8
-PROOF_AFTER_PAUSE = 5.0  # what is left of it after the clock has jumped
+PROOF_AFTER_PAUSE = 5.0  # the time for an answer after the clock has jumped
 OPTIONS_INTERVAL = 4.0
 CHECK_INTERVAL = 15.0  # a full check follows the first proof after this
 CHECK_GAP = 2.0  # the least time between two checks or repairs that a doubt sets off
@@ -28,4 +28,5 @@ REPLAY = 4.0  # how long after a new affiliation the server may be repeating wha
 REPLAY_AFTER_REFRESH = 1.5
 REFUSAL_REMEMBERED = 300.0  # a second warning 120 within this shows that affiliating again did not help
 LONGEST_SUBSCRIPTION_GAP = 300.0  # between refreshes, and between attempts
+FIRST_NOTIFY_WAIT = 32.0  # timer N (RFC 6665 4.1.2.4)
 CLOCK_SLACK = 2.0

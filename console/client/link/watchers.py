@@ -5,7 +5,7 @@ from console.client.link.affiliation import Affiliation
 from console.client.link.answers import Problem
 from console.client.link.context import LinkContext
 from console.client.link.registration import Registration
-from console.client.link.states import LinkEvent
+from console.client.link.states import LinkEvent, SubscriptionState
 from console.client.link.subscription import Subscription
 from console.errors import MalformedInput
 from console.mcptt.headers import FOREVER, PREFERRED_SERVICE
@@ -15,6 +15,7 @@ from console.mcptt.reginfo import REGINFO_TYPE, parse_reginfo
 from console.sip.message import Content, SipMessage
 
 _REG_SECONDS = 600_000  # TS 24.229 5.1.1.3
+_UNREACHED = "unreached"
 
 
 class Watchers:
@@ -42,6 +43,7 @@ class Watchers:
         if self._affiliation.wanted:
             self._presence.start()
         self._reg.start()
+        self._link.start_timer(_UNREACHED, timing.FIRST_NOTIFY_WAIT, self._on_no_request)
 
     def stop(self) -> None:
         self._presence.stop()
@@ -58,7 +60,19 @@ class Watchers:
 
         self._link.start_timer(self, timing.CHECK_GAP, ask)
 
-    def on_notify(self, notify: SipMessage, dialog: str | None) -> None:
+    def on_request(self, request: SipMessage, dialog: str | None) -> None:
+        """Any request shows that the server can reach us."""
+        self._link.stop_timer(_UNREACHED)
+        self._link.withdraw_warning(_UNREACHED)
+        if request.method == "NOTIFY":
+            self._on_notify(request, dialog)
+
+    def on_dialog_ended(self, dialog: str) -> None:
+        for subscription in (self._presence, self._reg):
+            if dialog == subscription.dialog:
+                subscription.on_dialog_ended()
+
+    def _on_notify(self, notify: SipMessage, dialog: str | None) -> None:
         if presence := notify.read_bodies().presence:
             self._affiliation.on_presence(presence, notify.raw)
         elif dialog == self._reg.dialog and notify.body:
@@ -67,10 +81,14 @@ class Watchers:
             if dialog == subscription.dialog:
                 subscription.on_notify(notify)
 
-    def on_dialog_ended(self, dialog: str) -> None:
-        for subscription in (self._presence, self._reg):
-            if dialog == subscription.dialog:
-                subscription.on_dialog_ended()
+    def _on_no_request(self) -> None:
+        """RFC 6665 4.2.1.2: a NOTIFY follows at once when a subscription is accepted."""
+        if SubscriptionState.ACTIVE in (self._presence.state, self._reg.state):
+            text = (
+                f"{self._link.server.address} answers this desk, but a message that it owes has not arrived. "
+                "A firewall may be keeping its requests out, and with them emergencies."
+            )
+            self._link.warn(_UNREACHED, text)
 
     def _on_presence_ended(self) -> None:
         self._affiliation.forget_notifications()

@@ -184,3 +184,20 @@ def test_each_attempt_is_on_a_new_connection():
     desk = Desk(site)
     desk.wait(25)
     assert [action for action in desk.actions if isinstance(action, UseServer)] == [UseServer(0)] * 2
+
+
+def test_a_standby_whose_proxy_alone_answers_does_not_end_the_alarm():
+    primary = Site()
+    desk = Desk(primary, Site(dict.fromkeys(PUBLISH, SILENCE)))
+    primary.fail(PUBLISH, SILENCE)
+    desk.comes_to(LOST, within=15)
+    desk.stays(LOST, 100)
+
+
+@pytest.mark.parametrize("moment", range(5))
+def test_silence_is_noticed_in_time_where_options_is_the_only_proof(moment):
+    site = Site(dict.fromkeys(PUBLISH, 489))
+    desk = Desk(site)
+    desk.wait(moment)
+    site.fail(EVERYTHING, SILENCE)
+    desk.comes_to(LOST, within=15)

@@ -33,6 +33,7 @@ def test_a_pause_that_only_one_clock_shows_has_everything_checked_at_once(clock)
     desk.wait(5)
     site.alerts.append((ENGINE7, FIRE))
     setattr(desk, clock, getattr(desk, clock) + 12)
+    desk.step()
     desk.wait(0)
     assert len(desk.alerts()) == 1
     desk.stays_registered(30)
@@ -43,7 +44,18 @@ def test_waking_without_a_network_is_the_alarm_within_five_seconds():
     desk = Desk(site)
     site.fail(EVERYTHING, SILENCE)
     desk.wall_offset += 3600
+    desk.step()
     desk.comes_to(LOST, within=5)
+
+
+def test_a_computer_that_is_always_late_still_notices_a_dead_server():
+    site = Site()
+    desk = Desk(site)
+    site.fail(EVERYTHING, SILENCE)
+    for _ in range(3):
+        desk.now += 8
+        desk.step()
+    assert desk.state is LOST
 
 
 def test_a_clock_that_is_set_back_changes_nothing():
@@ -96,3 +108,12 @@ def test_a_server_that_closes_the_connection_during_the_logon_gives_way_to_the_s
     desk.hear(ConnectionLost(Peer("tcp", "127.0.0.1", 5060)))
     desk.wait(1)
     assert (standby.reaches_desk(), desk.link_history()) == (True, ["registered"])
+
+
+def test_a_new_address_between_two_attempts_is_registered_with_the_server_in_use():
+    primary = Site({"REGISTER": 503})
+    desk = Desk(primary, Site())
+    primary.mend()
+    desk.hear(AddressChanged("192.0.2.7"))
+    desk.wait(1)
+    assert (primary.reaches_desk(), desk.core.link.detail) == (True, "Registered with 127.0.0.1:5060.")

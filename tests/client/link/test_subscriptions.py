@@ -3,7 +3,7 @@
 import pytest
 
 from console.client.states import LinkState
-from tests.support.rig import DESK1
+from tests.support.rig import DESK1, ENGINE7
 from tests.support.site import Desk, Site, reginfo
 
 EVENTS = pytest.mark.parametrize("event", ["presence", "reg"])
@@ -156,3 +156,13 @@ def test_they_end_with_the_console():
     site.requests.clear()
     desk.wait(100)
     assert site.requests == []
+
+
+def test_a_first_notify_that_never_comes_is_a_warning_until_any_request_does():
+    site = Site({"SUBSCRIBE": (200, "Expires: 3600")})
+    desk = Desk(site, subscribe=True)
+    desk.stays_registered(33)
+    assert "firewall" in desk.core.warnings[0]
+    site.raise_alert(ENGINE7)
+    desk.wait(0)
+    assert desk.core.warnings == ()
