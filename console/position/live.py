@@ -26,6 +26,7 @@ from console.media.engine_client import EngineClient
 from console.media.interface import FloorView, Listening, VoiceEvent
 from console.position.audio import AudioControl, start_sound_engine
 from console.position.journaling import Journaling
+from console.position.sleep import SleepWatch
 from console.runtime.wakeup import Wakeup
 from console.settings import secrets
 from console.settings.agent import agent_settings
@@ -35,7 +36,7 @@ from console.sip.stacks import StackChoice, choose_stack, open_agent
 
 Listener = Callable[[Update], None]
 
-_FAREWELL_SECONDS = 1.0
+_UNREGISTER_SECONDS = 1.0
 
 
 class Position:
@@ -55,6 +56,7 @@ class Position:
         self._updates: deque[Update] = deque()
         self._early: list[Callable[[], None]] | None = []  # inputs that come before the client exists
         self._wakeup = Wakeup(lambda: self._step(lambda: None))
+        self._sleep = SleepWatch()
         self._parts = AsyncExitStack()
         self._in_burst = self._publishing = self._closed = False
 
@@ -77,12 +79,12 @@ class Position:
     async def close(self) -> None:
         if self._closed:
             return
-        client, farewell = self._client, asyncio.Event()
+        client, unregistered = self._client, asyncio.Event()
         await self._voice.close()  # it releases the floor, and reports a transmission that this cuts short
         self._step(client.leave_calls)
-        self._step(lambda: client.link.stop(farewell.set))
+        self._step(lambda: client.link.stop(unregistered.set))
         with suppress(TimeoutError):  # a silent server lets the registration lapse
-            await asyncio.wait_for(farewell.wait(), _FAREWELL_SECONDS)
+            await asyncio.wait_for(unregistered.wait(), _UNREGISTER_SECONDS)
         self._step(lambda: client.context.emit(EventKind.STOPPED, "The console stopped."))
         await self._agent.close()  # first, or it could accept an alert that nobody is left to record
         self._closed = True
@@ -217,6 +219,8 @@ class Position:
             self._early.append(act)
         elif not self._closed:
             self._client.advance(time.monotonic(), time.time())
+            if slept := self._sleep.take_seconds_asleep():
+                self._client.link.on_wake(slept)
             try:
                 act()
             finally:

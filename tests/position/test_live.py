@@ -11,6 +11,7 @@ from console.errors import CommandRefused
 from console.journal.format import journal_path
 from console.journal.reader import JournalReader
 from console.mcptt.terms import Channel
+from console.position import sleep
 from console.training.network.host import TrainingNetwork
 from console.training.world import load_world
 from tests.support.rig import DESK1, ENGINE7, FIRE, Rig, training_rig, until
@@ -112,6 +113,15 @@ async def test_a_restarted_server_is_rejoined_with_no_operator(rig):
     await until(lambda: desk.alarms()[0].user == ENGINE7)
     await desk.close()
     await network.close()
+
+
+async def test_after_a_sleep_the_link_is_an_alarm_until_the_desk_has_registered_again(rig, monkeypatch):
+    desk, awake = await rig.position(), sleep._total_sleep
+    monkeypatch.setattr(sleep, "_total_sleep", lambda: awake() + 600)
+    desk.warn("Anything that wakes the position.")
+    assert desk.status().link is LinkState.LOST
+    assert any("asleep" in event.text for event in rig.events[DESK1] if event.kind is EventKind.LINK_LOST)
+    await until(lambda: desk.status().link is LinkState.REGISTERED)
 
 
 @pytest.mark.parametrize("command", [Listen(FIRE, volume=2), Listen(), Recall("../secret")])

@@ -9,15 +9,27 @@ from console.mcptt.multipart import Part
 from console.sip.interface import (
     AckReceived,
     AgentSettings,
+    HangUp,
+    Invite,
     Register,
     RequestReceived,
     Respond,
+    SendInDialog,
     SendRequest,
     TrafficIgnored,
 )
 from console.sip.message import Content, Peer
 from console.sip.stacks import open_agent
-from tests.support.sip.bench import DESK, EMERGENCY, INFO, PASSWORD, SERVICE, our_sdp, their_emergency
+from tests.support.sip.bench import (
+    DESK,
+    EMERGENCY,
+    EMERGENCY_OFFER,
+    INFO,
+    PASSWORD,
+    SERVICE,
+    our_sdp,
+    their_emergency,
+)
 from tests.support.sip.peer import INFO_TYPE, Events, Script, Wire
 
 CHALLENGE = 'Proxy-Authenticate: Digest realm="example.org", nonce="n1", qop="auth"'
@@ -91,6 +103,40 @@ async def test_a_position_on_udp_takes_long_requests_by_tcp(bench):
     assert (await bench.peer.exchange(script, "BYE")).status == 200
     await bench.settle()
     assert [type(event).__name__ for event in bench.events.items] == ["DialogEnded"]
+
+
+@pytest.mark.parametrize("we_call", [True, False])
+@pytest.mark.parametrize(
+    "target",
+    [
+        "sip:session@127.0.0.1:{port};transport=tls",
+        "sip:session@127.0.0.1:{port}",
+        "sip:session@127.0.0.2:{port}",
+    ],
+)
+async def test_requests_in_a_call_go_to_the_server_whatever_its_contact_says(registered, target, we_call):
+    bench, script = registered, registered.peer.script()
+    target = target.format(port=bench.peer.port)
+    script.contact = f"Contact: <{target}>"
+    if we_call:
+        bench.perform(Invite("i", dialog := "call", SERVICE, EMERGENCY_OFFER))
+        invite = await bench.peer.request("INVITE")
+        bench.peer.answer(invite, 183, script.contact, "Require: 100rel", "RSeq: 1")
+        bench.peer.answer(await bench.peer.request("PRACK"), 200)
+        bench.peer.answer(invite, 200, script.contact, body=their_emergency())
+        assert (await bench.peer.request("ACK")).uri == target
+    else:
+        bench.answer_at_once(Content(parts=(our_sdp(),)))
+        answer = await bench.peer.exchange(script, "INVITE", body=their_emergency())
+        bench.peer.send(script.join(answer).request("ACK"))
+        dialog = (await bench.events.next(AckReceived)).dialog
+    bench.perform(SendInDialog("cancel", dialog, "INVITE", EMERGENCY_OFFER))
+    reinvite = await bench.peer.take(lambda x: (x.method, x.uri) == ("INVITE", target))
+    assert reinvite["route"] is None
+    bench.peer.answer(reinvite, 200, script.contact, body=their_emergency())
+    assert (await bench.outcome("cancel")).status == 200
+    bench.perform(HangUp(dialog))
+    assert (await bench.peer.request("BYE")).uri == target
 
 
 async def test_a_strangers_connection_to_a_position_on_udp_is_closed(bench):

@@ -16,6 +16,10 @@ def registrar_uri(identity: str, server: Peer) -> str:
     return f"sip:{user_and_domain(identity)[1] or bracketed(server.host)}"
 
 
+def starts_with_strict_router(routes: Sequence[str]) -> bool:
+    return bool(routes) and not _LOOSE_ROUTE.search(address_uri(routes[0]))
+
+
 @dataclass
 class Leg:
     """One end's view of a call leg. A copy, made for an early dialog or a fork, shares its CSeq numbers."""
@@ -62,6 +66,6 @@ class Leg:
     def routing(self) -> tuple[str, list[str]]:
         """The Request-URI and the Route headers (12.2.1.1)."""
         uri, routes = self.target, self.routes
-        if routes and not _LOOSE_ROUTE.search(address_uri(routes[0])):
+        if starts_with_strict_router(routes):
             uri, routes = address_uri(routes[0]), [*routes[1:], f"<{self.target}>"]
         return uri.partition("?")[0].replace(" ", "%20"), [f"Route: {route}" for route in routes]

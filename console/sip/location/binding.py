@@ -101,7 +101,7 @@ class Binding:
     def _pass_on(self, response: ResponseReceived) -> None:
         """Notices that a NAT has given us another address or port.
 
-        Requests in a call may go to another host, to which the NAT shows another port, so those do not count.
+        A request in a call might go to another host, to which the NAT shows another port, so none counts.
         """
         is_from_registrar = response.message.method in ("OPTIONS", "REGISTER")
         if self.is_registered and is_from_registrar and self._learn(response.message):

@@ -8,7 +8,8 @@ import ctypes
 import functools
 import importlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, ParamSpec
 
 pj: Any = importlib.import_module("pjsua2.pjsua2")
@@ -22,6 +23,7 @@ if _HAS_NATIVE:
     _native.pjsua_get_pjsip_endpt.restype = _native.pjsip_endpt_get_timer_heap.restype = ctypes.c_void_p
     _native.pjsip_tsx_layer_find_tsx2.restype = ctypes.c_void_p
     _native.pjsua_pool_create.restype = _native.pjsip_msg_body_create.restype = ctypes.c_void_p
+    _native.pjsip_tsx_get_dlg.restype = _native.pjsip_parse_hdr.restype = ctypes.c_void_p
 
 
 class _Text(ctypes.Structure):
@@ -95,10 +97,29 @@ def accept_in_dialog(rdata: Any, sdp: str = "") -> None:
     """Answers 200 to a request that pjsua2 would wrongly refuse, and that may tell of an emergency."""
     request = ctypes.c_void_p(int(rdata.pjRxData))
     if _HAS_NATIVE and (dialog := _native.pjsip_rdata_get_dlg(request)):
-        pool = ctypes.c_void_p(
-            _native.pjsua_pool_create(b"answer", ctypes.c_size_t(512), ctypes.c_size_t(512))
-        )
-        texts = [ctypes.byref(_text(each)) for each in ("application", "sdp", sdp)]
-        body = ctypes.c_void_p(_native.pjsip_msg_body_create(pool, *texts)) if sdp else None
-        _native.pjsip_dlg_respond(ctypes.c_void_p(dialog), request, 200, None, None, body)
+        with _pool() as pool:
+            texts = [ctypes.byref(_text(each)) for each in ("application", "sdp", sdp)]
+            body = ctypes.c_void_p(_native.pjsip_msg_body_create(pool, *texts)) if sdp else None
+            _native.pjsip_dlg_respond(ctypes.c_void_p(dialog), request, 200, None, None, body)
+
+
+def set_route_set(transaction: Any, routes: Sequence[str]) -> None:
+    """Of the dialog that the transaction belongs to."""
+    if _HAS_NATIVE and (dialog := _native.pjsip_tsx_get_dlg(ctypes.c_void_p(int(transaction.pjTransaction)))):
+        # The parser links the values in a ring, and the dialog takes the first for the head of a list.
+        line = ctypes.create_string_buffer(to_bytes(", ".join([routes[0], *routes])))
+        name, size = ctypes.byref(_text("Route")), ctypes.c_size_t(len(line.value))
+        with _pool() as pool:
+            if head := _native.pjsip_parse_hdr(pool, name, line, size, None):
+                _native.pjsip_dlg_set_route_set(ctypes.c_void_p(dialog), ctypes.c_void_p(head))
+
+
+@contextmanager
+def _pool() -> Iterator[ctypes.c_void_p]:
+    """Memory for what PJSIP makes for us and then copies."""
+    size = ctypes.c_size_t(1024)
+    pool = ctypes.c_void_p(_native.pjsua_pool_create(b"console", size, size))
+    try:
+        yield pool
+    finally:
         _native.pj_pool_release(pool)

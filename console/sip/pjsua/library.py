@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Sequence
 from typing import Any, Protocol
 
-from console.sip.addresses import format_address, user_and_domain
+from console.sip.addresses import user_and_domain
 from console.sip.common.context import contact_uri
 from console.sip.common.leg import registrar_uri
 from console.sip.common.session_timer import DEFAULT_INTERVAL, MIN_INTERVAL
@@ -20,6 +20,7 @@ from console.sip.pjsua.bindings import (
     mute_start_up,
     pj,
 )
+from console.sip.pjsua.options import outbound_proxy
 from console.sip.pjsua.tap import LOG_LEVEL, Tap
 
 _TRANSPORT_TYPES = {
@@ -186,7 +187,7 @@ def _account_config(settings: AgentSettings, server: Peer, address: tuple[str, i
     sip = config.sipConfig
     # Bound to its one transport, pjsua2 cannot move a large request from UDP to TCP.
     sip.transportId = transport
-    sip.proxies.append(f"sip:{format_address(server.host, server.port)};transport={server.transport};lr;hide")
+    sip.proxies.append(outbound_proxy(server))
     sip.contactForced = _contact(settings, address, server.transport)
     for algorithm in (
         (pj.PJSIP_AUTH_ALGORITHM_MD5, pj.PJSIP_AUTH_ALGORITHM_SHA256) if settings.password else ()

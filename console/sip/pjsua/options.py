@@ -1,47 +1,22 @@
 """Turns our content into pjsua2's parameters."""
 
-import re
 from collections.abc import Iterable
 from typing import Any
 
 from console.mcptt.sdp import SDP_TYPE
-from console.sip.message import Content, SipMessage
+from console.sip.addresses import format_address
+from console.sip.message import Content, Peer
 from console.sip.pjsua.bindings import pj
 from console.sip.writer import content_fields, one_line
 
-_MEDIA_SECTION = re.compile(r"(?m)^(?=m=)")
-_SDP = re.compile(r"(?m)^v=0\s*\n(?:[a-z]=.*\n?)*")
+
+def outbound_proxy(server: Peer) -> str:
+    """A route that takes a request to the server. pjsua2 leaves one marked `hide` out of the message."""
+    return f"sip:{format_address(server.host, server.port)};transport={server.transport};lr;hide"
 
 
 def sdp_of(content: Content) -> str:
     return next((_text(part.content) for part in content.parts if part.content_type == SDP_TYPE), "")
-
-
-def sdp_in(message: SipMessage) -> str:
-    """The session description in a body. The boundary of a multipart body ends it."""
-    found = _SDP.search(_text(message.body))
-    return found[0] if found else ""
-
-
-def media_count(sdp: str) -> int:
-    return len(_MEDIA_SECTION.findall(sdp))
-
-
-def fitted(ours: str, offer: str) -> str:
-    """Our SDP with exactly the offer's media lines (RFC 3264 6). Any other count aborts the process."""
-    session, *unused = _MEDIA_SECTION.split(ours)
-    for offered in _MEDIA_SECTION.split(offer)[1:]:
-        media, *port_and_formats = offered.splitlines()[0].split()
-        section = next((section for section in unused if section.startswith(f"{media} ")), None)
-        if section:
-            unused.remove(section)
-        session += section or f"{media} 0 {' '.join(port_and_formats[1:])}\r\n"
-    return session
-
-
-def off_hold(sdp: str) -> str:
-    """RFC 6337 5.3: an offer that the peer has asked for does not repeat the hold that the peer began."""
-    return re.sub(r"(?m)^a=(?:recvonly|inactive)\b", "a=sendrecv", sdp)
 
 
 def fill_request(option: Any, content: Content) -> None:

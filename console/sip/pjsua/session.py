@@ -27,8 +27,8 @@ from console.sip.network import Unreachable, cannot_reach, no_tcp_listener
 from console.sip.parser import whole_number
 from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import drop_transaction, pj
-from console.sip.pjsua.calls import Calls
-from console.sip.pjsua.endings import TRY_AGAIN, Endings
+from console.sip.pjsua.calls.endings import TRY_AGAIN, Endings
+from console.sip.pjsua.calls.slots import CallSlots
 from console.sip.pjsua.library import Library
 from console.sip.pjsua.registration import PjRegistration
 from console.sip.pjsua.requests import Requests
@@ -72,7 +72,7 @@ class Session:
         self._library = Library(settings, server, address, self, self._tap)
         self._registration = PjRegistration(self._library, server, self._arrivals, self._own)
         self._requests = Requests(self._library, server, self._arrivals, self._own, self._registration)
-        self._calls = Calls(self._library.account, server, self._arrivals, self._endings)
+        self._calls = CallSlots(self._library.account, server, self._arrivals, self._endings)
         self._is_reading = False
         if self._library.tcp_failure:
             events.add(no_tcp_listener(address, self._library.tcp_failure))

@@ -1,6 +1,10 @@
-"""A DNS server for tests, which answers from a dictionary."""
+"""A DNS server for tests, which answers from a dictionary.
+
+As a program, in a network namespace: dns_server.py ADDRESS "NAME TYPE RECORD"...
+"""
 
 import asyncio
+import sys
 
 import dns.message
 import dns.rcode
@@ -32,3 +36,14 @@ class DnsServer(asyncio.DatagramProtocol):
         elif not any(name == key[0] for name, _ in self.records):
             response.set_rcode(dns.rcode.NXDOMAIN)
         self.transport.sendto(response.to_wire(), addr)
+
+
+async def _serve(address, *lines):
+    _, server = await asyncio.get_running_loop().create_datagram_endpoint(DnsServer, local_addr=(address, 53))
+    for name, kind, record in (line.split(" ", 2) for line in lines):
+        server.records.setdefault((name, kind), []).append(record)
+    await asyncio.Event().wait()
+
+
+if __name__ == "__main__":
+    asyncio.run(_serve(*sys.argv[1:]))

@@ -2,11 +2,12 @@
 
 import contextlib
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from console.sip.common.leg import starts_with_strict_router
 from console.sip.common.outgoing import DIALOG_GONE, Outgoing
 from console.sip.common.provisional import ProvisionalResponses
 from console.sip.common.session_timer import is_bare_refresh, makes_us_refresher
@@ -19,18 +20,12 @@ from console.sip.pjsua.bindings import (
     guarded,
     keep_from_collector,
     pj,
+    set_route_set,
     to_bytes,
 )
-from console.sip.pjsua.endings import TRY_AGAIN, Endings
-from console.sip.pjsua.options import (
-    call_parameter,
-    fill_request,
-    fitted,
-    media_count,
-    off_hold,
-    sdp_in,
-    sdp_of,
-)
+from console.sip.pjsua.calls.endings import TRY_AGAIN, Endings
+from console.sip.pjsua.calls.offer_answer import OfferAnswer, media_count, sdp_in
+from console.sip.pjsua.options import call_parameter, fill_request, outbound_proxy, sdp_of
 from console.sip.pjsua.outcomes import final_response, not_sent
 from console.sip.writer import made_up
 
@@ -66,10 +61,9 @@ class PjCall(pj.Call):  # type: ignore[misc]
         self._is_confirmed = self._is_gone = False
         self._has_offer = self._we_refresh = False
         self._farewell: SipMessage | None = None
-        self._agreed_sdp = self._offered_sdp = self._standing_answer = ""
-        self._negotiated_lines = 0  # the media lines that pjsua2 itself knows to be agreed
+        self._sdp = OfferAnswer()
+        self._route_set: Sequence[str] = ()
         self._prompt_ref: str | None = None  # of the request in hand, which pjsua2 is about to answer
-        self._prompt_sdp = ""  # what the handler would have it answer
         self._waiting: deque[Outgoing] = deque()
         self._in_flight: _InFlight | None = None
         self._their_invites: set[int] = set()
@@ -79,33 +73,35 @@ class PjCall(pj.Call):  # type: ignore[misc]
     def place(self, action: Invite) -> None:
         """Raises pj.Error."""
         self._in_flight = _InFlight(Outgoing(action.ref, "INVITE", action.content))
-        self._offered_sdp = sdp_of(action.content)
+        self._sdp.offered = sdp_of(action.content)
         # An offer with more media lines than this count aborts the process when it is answered.
-        self.makeCall(f"<{action.uri}>", call_parameter(action.content, media_count(self._offered_sdp) or 1))
+        self.makeCall(f"<{action.uri}>", call_parameter(action.content, media_count(self._sdp.offered) or 1))
 
     def offer_to_handler(self, request: SipMessage) -> None:
         """Runs after the packet, as pjsua2 may yet refuse an INVITE that it has shown us."""
         ref = None if self._is_gone else self._arrivals.announce(request, self.name, request.has_to_tag)
         if ref and request.method == "INVITE":
             self._is_known = True
+            if not request.has_to_tag:
+                self._route_set = request.values("record-route")
             if self._has_offer or not self._is_confirmed:
                 self.awaited_ref, self._we_refresh = ref, makes_us_refresher(request)
 
     def take_prompt_answer(self, action: Respond) -> bool:
         if action.ref == self._prompt_ref and 200 <= action.status < 300:
-            self._prompt_sdp = sdp_of(action.content)
+            self._sdp.prompt = sdp_of(action.content)
         return action.ref == self._prompt_ref
 
     def respond(self, action: Respond) -> None:
         content = action.content
-        sdp = sdp_of(content) or self._standing_answer  # an offer left unanswered would block all others
+        sdp = sdp_of(content) or self._sdp.standing_answer  # an offer left unanswered would block all others
         accepted = 200 <= action.status < 300
         if accepted and self._we_refresh:  # pjsua2 writes it only when the peer refreshes
             content = content._replace(headers=(*content.headers, ("Require", "timer")))
         parameter = call_parameter(content, media_count(sdp) if accepted and not self._has_offer else 0)
         parameter.statusCode = 180 if 180 < action.status < 200 else action.status  # a 183 would carry SDP
         if accepted and sdp:
-            self._agreed_sdp, self._negotiated_lines = sdp, media_count(sdp)
+            self._sdp.on_accepting(sdp)
             parameter.sdp.wholeSdp = sdp if self._has_offer else ""
         if action.status >= 200:
             self.awaited_ref = None
@@ -162,12 +158,11 @@ class PjCall(pj.Call):  # type: ignore[misc]
     def onCallSdpCreated(self, prm: Any) -> None:
         offer = prm.remSdp.wholeSdp
         self._has_offer = bool(offer)
-        if offer and (ours := self._prompt_sdp or self._agreed_sdp or self._offered_sdp):
-            # pjsua2 answers an UPDATE with this, without asking.
-            prm.sdp.wholeSdp = self._standing_answer = fitted(ours, offer)
-        elif not offer and self._prompt_sdp:
-            prm.sdp.wholeSdp = fitted(self._prompt_sdp, self._agreed_sdp)
-        elif not offer and (ours := self._offered_sdp or off_hold(self._agreed_sdp)):
+        if offer:  # pjsua2 answers an UPDATE with this, without asking
+            ours = self._sdp.standing_answer = self._sdp.answer_to(offer)
+        else:
+            ours = self._sdp.offer()
+        if ours:
             prm.sdp.wholeSdp = ours
 
     @guarded
@@ -192,7 +187,10 @@ class PjCall(pj.Call):  # type: ignore[misc]
     def onCallState(self, prm: Any) -> None:
         info = self.getInfo()
         self.call_id, state = info.callIdString, info.state
-        if state == pj.PJSIP_INV_STATE_CONFIRMED:
+        if state in (pj.PJSIP_INV_STATE_EARLY, pj.PJSIP_INV_STATE_CONNECTING):
+            if prm.e.type == pj.PJSIP_EVENT_TSX_STATE:
+                self._route_through_server(prm.e.body.tsxState)
+        elif state == pj.PJSIP_INV_STATE_CONFIRMED:
             self._is_confirmed = True
         elif state == pj.PJSIP_INV_STATE_DISCONNECTED:
             change = prm.e.body.tsxState
@@ -209,15 +207,25 @@ class PjCall(pj.Call):  # type: ignore[misc]
     def onCallReplaceRequest(self, prm: Any) -> None:
         prm.statusCode = 403
 
+    def _route_through_server(self, change: Any) -> None:
+        """Sends the call's requests to our server, as the other stack does (RFC 3261 12.1, 8.1.2).
+
+        pjsua2 would go straight to the peer's Contact. If that names another transport, or a host that only
+        the network knows, an emergency could be neither declared nor cancelled in the call.
+        """
+        is_response = change.tsx.role == pj.PJSIP_ROLE_UAC and change.type == pj.PJSIP_EVENT_RX_MSG
+        if is_response and (response := self._arrivals.read(change.src.rdata)):
+            self._route_set = response.values("record-route")[::-1]
+        if not starts_with_strict_router(self._route_set):
+            set_route_set(change.tsx, [f"<{outbound_proxy(self._server)}>", *self._route_set])
+
     def _start(self, outgoing: Outgoing) -> None:
         sdp = sdp_of(outgoing.content)
         if outgoing.method not in ("INVITE", "UPDATE"):
             self._send_request(outgoing.method, outgoing.content)
             return
-        self._offered_sdp = sdp
-        # The agreed lines keep their places; each further one needs a place made for it.
-        lines = media_count(sdp)
-        parameter = call_parameter(outgoing.content, lines if lines > self._negotiated_lines else 1)
+        self._sdp.offered = sdp
+        parameter = call_parameter(outgoing.content, self._sdp.lines_to_ask_for())
         if outgoing.method == "INVITE":
             self.reinvite(parameter)
         else:
@@ -324,7 +332,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
         return self._prompt_ref is not None
 
     def _end_prompt(self) -> None:
-        self._prompt_ref, self._prompt_sdp = None, ""
+        self._prompt_ref, self._sdp.prompt = None, ""
 
     def _accept_update(self, request: SipMessage, rdata: Any) -> None:
         """TS 24.379 6.3.3.1.8 tells of an emergency in an UPDATE that pjsua2 may take for a faulty one.
@@ -335,8 +343,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
         if request.body and not request.has_sdp:
             accept_in_dialog(rdata)
         elif request.has_sdp and self._is_confirmed and self._provisional:
-            ours = self._prompt_sdp or self._offered_sdp or self._agreed_sdp
-            accept_in_dialog(rdata, fitted(ours, sdp_in(request)))
+            accept_in_dialog(rdata, self._sdp.answer_to(sdp_in(request)))
 
     def _finish(self, response: SipMessage) -> None:
         in_flight, self._in_flight = self._in_flight, None
@@ -344,10 +351,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
             return
         if response.status < 300:
             self._is_known = True
-            self._agreed_sdp = self._offered_sdp or self._agreed_sdp
-            if response.has_sdp or not self._negotiated_lines:
-                self._negotiated_lines = media_count(self._agreed_sdp)
-        self._offered_sdp = ""
+        self._sdp.on_response(response)
         self._report(
             in_flight.outgoing, response, in_flight.data, in_flight.provisional.early_answer(response)
         )

@@ -9,15 +9,15 @@ from console.sip.limits import PJSUA2_MAX_CALLS
 from console.sip.message import Peer, SipMessage
 from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import destroy, pj
-from console.sip.pjsua.call import PjCall
-from console.sip.pjsua.endings import Endings
+from console.sip.pjsua.calls.call import PjCall
+from console.sip.pjsua.calls.endings import Endings
 from console.sip.pjsua.outcomes import not_sent
 from console.sip.writer import made_up
 
 _NO_FREE_SLOT = 70010  # PJ_ETOOMANY
 
 
-class Calls:
+class CallSlots:
     def __init__(self, account: Any, server: Peer, arrivals: Arrivals, endings: Endings) -> None:
         self._account, self._server, self._arrivals = account, server, arrivals
         self._endings = endings

@@ -1,0 +1,69 @@
+"""Our side of a call's SDP (RFC 3264), which takes the place of what pjsua2 would write."""
+
+import re
+
+from console.sip.message import SipMessage
+
+_MEDIA_SECTION = re.compile(r"(?m)^(?=m=)")
+_SDP = re.compile(r"(?m)^v=0\s*\n(?:[a-z]=.*\n?)*")
+
+
+def sdp_in(message: SipMessage) -> str:
+    """The session description in a body. The boundary of a multipart body ends it."""
+    found = _SDP.search(message.body.decode(errors="replace"))
+    return found[0] if found else ""
+
+
+def media_count(sdp: str) -> int:
+    return len(_MEDIA_SECTION.findall(sdp))
+
+
+def fitted(ours: str, offer: str) -> str:
+    """Our SDP with exactly the offer's media lines (RFC 3264 6). Any other count aborts the process."""
+    session, *unused = _MEDIA_SECTION.split(ours)
+    for offered in _MEDIA_SECTION.split(offer)[1:]:
+        media, *port_and_formats = offered.splitlines()[0].split()
+        section = next((section for section in unused if section.startswith(f"{media} ")), None)
+        if section:
+            unused.remove(section)
+        session += section or f"{media} 0 {' '.join(port_and_formats[1:])}\r\n"
+    return session
+
+
+def off_hold(sdp: str) -> str:
+    """RFC 6337 5.3: an offer that the peer has asked for does not repeat the hold that the peer began."""
+    return re.sub(r"(?m)^a=(?:recvonly|inactive)\b", "a=sendrecv", sdp)
+
+
+class OfferAnswer:
+    def __init__(self) -> None:
+        self.agreed = ""
+        self.offered = ""  # in our INVITE that is still open
+        self.prompt = ""  # the handler's, for the request that pjsua2 is about to answer by itself
+        self.standing_answer = ""  # to the peer's latest offer, should the handler give none
+        self._negotiated_lines = 0  # those that pjsua2 knows to be agreed
+
+    def answer_to(self, offer: str) -> str:
+        """Empty while we have no SDP in this call."""
+        ours = self.prompt or self.offered or self.agreed
+        return fitted(ours, offer) if ours else ""
+
+    def offer(self) -> str:
+        """For our INVITE, or for the 2xx to one that came without an offer."""
+        return fitted(self.prompt, self.agreed) if self.prompt else self.offered or off_hold(self.agreed)
+
+    def lines_to_ask_for(self) -> int:
+        """In a re-INVITE the agreed lines keep their places; each further one needs a place made for it."""
+        lines = media_count(self.offered)
+        return lines if lines > self._negotiated_lines else 1
+
+    def on_accepting(self, sdp: str) -> None:
+        self.agreed, self._negotiated_lines = sdp, media_count(sdp)
+
+    def on_response(self, response: SipMessage) -> None:
+        """pjsua2 withdraws a re-INVITE's offer whose answer is not in the 2xx."""
+        if response.status < 300:
+            self.agreed = self.offered or self.agreed
+            if response.has_sdp or not self._negotiated_lines:
+                self._negotiated_lines = media_count(self.agreed)
+        self.offered = ""
