@@ -1,5 +1,6 @@
 import asyncio
 import sqlite3
+import time
 
 import pytest
 
@@ -10,11 +11,15 @@ from console.client.states import LinkState
 from console.errors import CommandRefused
 from console.journal.format import journal_path
 from console.journal.reader import JournalReader
+from console.journal.store import Journal
 from console.mcptt.terms import Channel
-from console.position import sleep
+from console.position import Position, sleep
+from console.settings.load import load_settings
 from console.training.network.host import TrainingNetwork
 from console.training.world import load_world
 from tests.support.rig import DESK1, ENGINE7, FIRE, Rig, training_rig, until
+from tests.support.sip.bench import STACKS
+from tests.support.sip.notifier import Notifier
 
 
 @pytest.fixture
@@ -33,6 +38,28 @@ async def test_an_event_is_in_the_journal_before_any_listener_hears_of_it(rig):
     await until(lambda: any(heard.event.kind is EventKind.ALERT_RAISED for heard, _ in seen))
     assert all(heard == stored for heard, stored in seen)
     reader.close()
+
+
+@pytest.mark.parametrize("stack", STACKS)
+async def test_an_alert_is_in_the_journal_before_it_is_answered(tmp_path, monkeypatch, stack):
+    """Whatever the server has seen answered at the moment of a write is all that a kill could lose."""
+    append, answered_before_writing = Journal.append, []
+
+    def watched(journal, events, **options):
+        if any(event.kind is EventKind.ALERT_RAISED for event in events):
+            time.sleep(0.05)  # for the notifier's thread to read an answer that has been sent
+            answered_before_writing.append(len(notifier.answered))
+        return append(journal, events, **options)
+
+    monkeypatch.setattr(Journal, "append", watched)
+    with Notifier() as notifier:
+        desk = await Position.open(load_settings(notifier.position_file(tmp_path, stack)), tmp_path)
+        try:
+            await until(lambda: notifier.console)
+            assert await asyncio.to_thread(notifier.send, [(f"sip:{n}@example.org", True) for n in range(3)])
+        finally:
+            await desk.close()
+    assert answered_before_writing == [0, 1, 2]
 
 
 async def test_every_alert_of_a_burst_is_announced_once_and_in_order(rig):

@@ -51,23 +51,30 @@ def server():
         yield server
 
 
-async def test_the_handler_has_each_message_before_its_200_leaves(stack, server):
+@pytest.mark.parametrize(
+    "body", [EMERGENCY, EMERGENCY + b"\0\1", EMERGENCY.ljust(3650)], ids=["", "binary", "long"]
+)
+async def test_the_handler_has_each_message_whole_before_its_200_leaves(stack, server, body):
     events, answered = Events(), set()
 
     def handler(event):
         answered.update(wire["call-id"] for wire in waiting_at(server))
-        events((event.message.header("call-id"), set(answered)))
+        events((event.message.header("call-id"), event.message.body, set(answered)))
         agent.perform(Respond(event.ref, 200))
 
     agent = await open_agent(
         stack, AgentSettings(DESK, servers=(Peer("udp", *server.getsockname()),)), handler
     )
     try:
-        scripts = [Script() for _ in range(80)]
+        scripts = [Script() for _ in range(20)]
         for script in scripts:
-            server.sendto(script.request("MESSAGE", body=(INFO_TYPE, EMERGENCY)), agent.address)
+            server.sendto(script.request("MESSAGE", body=(INFO_TYPE, body)), agent.address)
         for number, script in enumerate(scripts):
-            assert await events.take() == (script.call_id, {earlier.call_id for earlier in scripts[:number]})
+            assert await events.take() == (
+                script.call_id,
+                body,
+                {earlier.call_id for earlier in scripts[:number]},
+            )
     finally:
         await agent.close()
 

@@ -18,6 +18,7 @@ from console.sip.trust import Complaints, Trust
 _LOG_HEADING_BYTES = 200  # at most, by which the log's copy of a long packet is shorter still
 # What pjsua2 refuses by itself and the other stack would take.
 _LIMITS = {
+    400: "a call was too untidy for this SIP stack to read",
     415: "a call had a body but no SDP offer",
     486: f"a call came while {PJSUA2_MAX_CALLS} were in progress",
     488: "a call offered no codec that this SIP stack knows",
@@ -76,7 +77,8 @@ class Arrivals:
     def refused(self, request: SipMessage, status: int) -> None:
         if request.method not in ("ACK", "BYE", "CANCEL") and self._note(request):
             self.events.add(RequestRefused(request, status))
-            if status in _LIMITS and (status == 513 or request.method == "INVITE"):
+            is_call = request.method == "INVITE" and request.header("call-id") and request.header("contact")
+            if status == 513 or (status in _LIMITS and is_call):
                 self._report_limit(request, _LIMITS[status])
 
     def after_packet(self, step: Callable[[], None]) -> None:

@@ -120,6 +120,7 @@ class Session:
             self._events.deliver()
         if self._arrivals.transport == "udp":
             drop_transaction(rdata)
+        self._tap.next_datagram = self._watch.peek()
 
     def on_incoming_call(self, slot: int, rdata: Any) -> None:
         self._calls.on_incoming(slot, rdata)
@@ -182,6 +183,7 @@ class Session:
             until = time.perf_counter() + TURN_SECONDS
             self._catch_up()
             while poll and self._watch.flush() and time.perf_counter() < until:
+                self._tap.next_datagram = self._watch.peek()
                 poll = self._library.endpoint.libHandleEvents(0) > 0
                 self._catch_up()
         finally:

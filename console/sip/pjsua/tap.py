@@ -37,6 +37,7 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
         super().__init__()
         self.last_register = b""
         self.has_delivered = False  # the packet in hand
+        self.next_datagram = b""  # whole, where the log stops at a NUL byte or at its own size limit
         self._arrivals, self._listener = arrivals, listener
         self._thread = threading.get_ident()
         self._request = ""  # the log entry of the request in hand
@@ -85,6 +86,13 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
     def _deliver_before_answer(self, text: str, size: int) -> None:
         """pjsua2 answers a MESSAGE 200 before it shows it. An alert must be in the journal by then."""
         message = self._message(text)
+        if (
+            message
+            and message.peer
+            and len(message.raw) < size == len(self.next_datagram)
+            and self.next_datagram.startswith(message.raw)
+        ):
+            message = self._arrivals.parse(self.next_datagram, message.peer)
         if message and not message.has_to_tag and (len(message.raw) >= size or size >= PJSUA2_PACKET_BYTES):
             self.has_delivered = True
             self._arrivals.announce(message)

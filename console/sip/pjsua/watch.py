@@ -8,7 +8,7 @@ import socket
 import time
 from collections.abc import Callable, Collection, Iterator
 
-from console.sip.limits import RECEIVE_BUFFER_BYTES
+from console.sip.limits import PJSUA2_PACKET_BYTES, RECEIVE_BUFFER_BYTES
 from console.sip.message import Peer
 from console.sip.network import cannot_reach, cause_of
 from console.sip.trust import Trust
@@ -88,6 +88,13 @@ class SocketWatch:
             return  # lost like any other datagram, and repeated like one
         except OSError as error:
             raise cannot_reach(peer, cause_of(error)) from error
+
+    def peek(self) -> bytes:
+        """The datagram that pjsua2 will read next, if one is waiting."""
+        if self._outlet and self._kind == socket.SOCK_DGRAM:
+            with contextlib.suppress(OSError):
+                return self._outlet.recv(PJSUA2_PACKET_BYTES, socket.MSG_PEEK)
+        return b""
 
     def skip(self, peer: Peer, count: int | None, reply: bytes) -> None:
         """Takes bytes off a connection before pjsua2 reads on, and replies; failing that, closes it.

@@ -54,8 +54,7 @@ async def advice(bench):
 async def test_an_offer_that_pjsua2_refuses_is_reported(bench, body, status):
     assert (await bench.peer.exchange(bench.peer.script(), "INVITE", body=body)).status == status
     assert (await bench.events.next(RequestRefused, status=status)).message.body == body[1]
-    if status != 400:
-        await advice(bench)
+    await advice(bench)
     await bench.settle()
     assert not bench.events.items
 
