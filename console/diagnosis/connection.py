@@ -3,6 +3,7 @@
 import asyncio
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -34,7 +35,7 @@ STEP_NAMES = (
 )
 _SKIPPED = Finding(Outcome.SKIPPED, "Not tried, since an earlier step failed.")
 _SPARED = Finding(
-    Outcome.UNCONFIRMED, "Not tried, so as not to disturb a console that is using this identity."
+    Outcome.UNCONFIRMED, "Not tried, so as not to disturb a console that may be using this identity."
 )
 
 
@@ -118,7 +119,7 @@ def _without_registering(session: Session) -> list[Finding]:
     if session.options.raw and is_unavailable(session.options):
         return [no_service(session, session.options)]
     known = known_server(session.bindings, session.options)
-    return [_SPARED, _SPARED, _SPARED, check_known_server(session, known) if known else _SPARED]
+    return [_SPARED, _SPARED, _SPARED, check_known_server(session.settings, known) if known else _SPARED]
 
 
 async def _has_binding(session: Session) -> bool:
@@ -130,7 +131,11 @@ async def _has_binding(session: Session) -> bool:
 
 
 def _client_id(settings: Settings, data_dir: Path | None) -> str:
-    """The one that the console would use (TS 24.379 4.10)."""
+    """The one that the console will use (TS 24.379 4.10): a server may tie the token to the first it sees."""
     if settings.user.client_id:
         return settings.user.client_id
-    return folder.client_id(data_dir) if data_dir and data_dir.is_dir() else uuid.uuid4().urn
+    if data_dir:
+        with suppress(OSError):  # the Journal step reports a folder that cannot be made
+            data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+            return folder.client_id(data_dir)
+    return uuid.uuid4().urn

@@ -80,12 +80,14 @@ class Core(asyncio.DatagramProtocol):
         if request["event"] != "presence":
             self.respond(request, 489)
             return
-        self.respond(request, 200, f"Expires: {request['expires']}", f"Contact: <sip:{self.address}>")
+        copied = [f"Record-Route: {hop}" for hop in request.all("record-route")]
+        self.respond(request, 200, f"Expires: {request['expires']}", f"Contact: <sip:{self.address}>", *copied)
         if request["expires"] != "0":
             groups = {*self.groups, *self.always_lists}
             lines = "".join(f'<m:affiliation group="{group}" status="{self.status}"/>' for group in groups)
             body = ("application/pidf+xml", PIDF.format(client=self.client, lines=lines).encode())
-            headers = ("Event: presence", "Subscription-State: active")
+            route = [f"Route: {hop}" for hop in request.all("record-route")]
+            headers = ("Event: presence", "Subscription-State: active", *route)
             self.send(
                 Script(self.address).join(request).request("NOTIFY", *headers, body=body), request.source
             )

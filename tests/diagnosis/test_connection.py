@@ -6,11 +6,13 @@ from msgspec.structs import replace
 
 from console.client.commands import DeclareAlert
 from console.diagnosis.checks import probe
+from console.diagnosis.checks.known_servers import KNOWN_SERVERS
+from console.diagnosis.checks.xml_form import check_known_server
 from console.diagnosis.connection import check_connection
 from console.journal.folder import client_id
 from console.mcptt.identity import Identity
 from console.server.world import Quirk
-from console.settings.model import Group, Server, Settings, Sip, User
+from console.settings.model import Group, Priorities, Server, Settings, Sip, User
 from console.sip.location import resolver
 from console.training.actions import StartFault
 from console.training.world import desk_settings
@@ -120,9 +122,16 @@ async def test_the_port_and_the_client_id_are_those_that_the_console_would_use(t
         port = free.getsockname()[1]
     async with running_core() as core:
         settings = replace(position(core.address), sip=Sip(listen=f"127.0.0.1:{port}"))
-        await check_connection(settings, data_dir=tmp_path)
+        await check_connection(settings, data_dir=tmp_path / "new")
     assert {request.source for request in core.requests} == {("127.0.0.1", port)}
-    assert client_id(tmp_path).encode() in core.sent("poc-settings")[0].body
+    assert client_id(tmp_path / "new").encode() in core.sent("poc-settings")[0].body
+
+
+def test_a_known_server_is_told_its_transport():
+    settings = position("127.0.0.1", transport="tcp", xml_values="mixed")
+    settings = replace(settings, priorities=Priorities("mcptt.0", "mcptt.1"))
+    finding = check_known_server(settings, KNOWN_SERVERS[0])
+    assert (finding.outcome, *map(str, finding.settings)) == ("failed", 'transport = "udp"')
 
 
 async def test_a_test_that_is_stopped_still_unregisters():

@@ -9,13 +9,18 @@ from console.sip.message import SipMessage
 class KnownServer(NamedTuple):
     name: str  # how its Server header begins
     form: XmlForm  # the only one in which it reads an alert
+    transport: str  # the only one over which its alerts and calls reach a desk
     priorities: dict[str, str]  # which alone mark the emergency calls that it sends
     hides_bindings: bool  # it keeps one binding for an identity, and does not list it when asked
 
 
 KNOWN_SERVERS = (
     KnownServer(
-        "VectorCore MCX", "mixed", {"emergency": "mcptt.0", "imminent_peril": "mcptt.1"}, hides_bindings=True
+        "VectorCore MCX",
+        form="mixed",
+        transport="udp",
+        priorities={"emergency": "mcptt.0", "imminent_peril": "mcptt.1"},
+        hides_bindings=True,
     ),
 )
 

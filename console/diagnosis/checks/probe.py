@@ -13,6 +13,7 @@ from console.sip.interface import (
     AgentSettings,
     HangUp,
     RequestReceived,
+    RequestRefused,
     Respond,
     ResponseReceived,
     SendRequest,
@@ -92,6 +93,8 @@ class Probe:
                 )
                 if message.method == "NOTIFY" and (presence := message.read_bodies().presence):
                     self.presences.append(presence)
+            case RequestRefused():
+                self.requests.append(event.message)
             case TrafficIgnored(stranger=peer) if peer and peer.host not in self.strangers:
                 if self._may_be_for_us(event.raw):
                     self.strangers.append(peer.host)

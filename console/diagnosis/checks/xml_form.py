@@ -5,14 +5,14 @@ from msgspec.structs import replace
 from console.diagnosis.checks.known_servers import KnownServer, known_server
 from console.diagnosis.checks.session import XML_FORMS, Session, may_dislike_the_form
 from console.diagnosis.step import Finding, Outcome, Setting
-from console.settings.model import XmlForm
+from console.settings.model import Settings, XmlForm
 
 
 async def check_xml_form(session: Session) -> Finding:
     """A form passes only where the server takes it and refuses another, which shows that it looks."""
     configured = session.settings.server.xml_values
     if known := known_server(session.bindings, session.options, *session.probe.requests):
-        return check_known_server(session, known)
+        return check_known_server(session.settings, known)
     accepted, refused = await _try_forms(session)
     best = session.form if session.form in accepted or not accepted else accepted[0]
     if best != configured:
@@ -30,12 +30,15 @@ async def check_xml_form(session: Session) -> Finding:
     return Finding(Outcome.UNCONFIRMED, text)
 
 
-def check_known_server(session: Session, known: KnownServer) -> Finding:
+def check_known_server(settings: Settings, known: KnownServer) -> Finding:
     """Needs no request, so it can be asked about a desk that is on duty."""
-    settings, faults, lines = session.settings, [], []
+    faults, lines = [], []
     if settings.server.xml_values != known.form:
         faults.append(f'drops alerts that are not in the "{known.form}" form')
         lines.append(Setting("server", "xml_values", known.form))
+    if settings.server.transport != known.transport:
+        faults.append(f"delivers alerts and calls only over {known.transport.upper()}")
+        lines.append(Setting("server", "transport", known.transport))
     if any(getattr(settings.priorities, key).lower() != value for key, value in known.priorities.items()):
         faults.append("marks an emergency call only by a priority value of its own")
         lines += [Setting("priorities", key, value) for key, value in known.priorities.items()]
@@ -43,7 +46,7 @@ def check_known_server(session: Session, known: KnownServer) -> Finding:
         text = f"This is {known.name}, which {' and '.join(faults)}. Set {', '.join(map(str, lines))}."
         return Finding(Outcome.FAILED, text, tuple(lines))
     return Finding(
-        Outcome.PASSED, f"The form and the priorities are those that {known.name} is known to need."
+        Outcome.PASSED, f"The form, transport and priorities are those that {known.name} is known to need."
     )
 
 
