@@ -81,7 +81,9 @@ class Core(asyncio.DatagramProtocol):
             self.respond(request, 489)
             return
         copied = [f"Record-Route: {hop}" for hop in request.all("record-route")]
-        self.respond(request, 200, f"Expires: {request['expires']}", f"Contact: <sip:{self.address}>", *copied)
+        self.respond(
+            request, 200, f"Expires: {request['expires']}", f"Contact: <sip:{self.address}>", *copied
+        )
         if request["expires"] != "0":
             groups = {*self.groups, *self.always_lists}
             lines = "".join(f'<m:affiliation group="{group}" status="{self.status}"/>' for group in groups)
