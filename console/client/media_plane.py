@@ -21,6 +21,12 @@ class OpenStream:
     signalling_host: str = ""  # media may come from here as well as from the hosts in `remote`
     local_host: str = ""  # when it changes, the path through a NAT must be opened anew
 
+    @property
+    def hosts(self) -> set[str]:
+        """The other end's, as addresses or names."""
+        remote = self.remote
+        return {remote.ports.host, remote.floor_host, remote.rtcp_host, self.signalling_host} - {""}
+
     @classmethod
     def agreed(
         cls,

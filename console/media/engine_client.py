@@ -1,4 +1,4 @@
-"""A position's voice. The work is done in the engine's process, which is started again if it dies."""
+"""A position's handle on its sound engine, whose process is started again if it dies."""
 
 import asyncio
 import socket
@@ -21,6 +21,7 @@ from console.media.interface import (
     FloorView,
     Listening,
     SoundProblem,
+    SpeechProblem,
     Tone,
     Transmit,
     VoiceEvent,
@@ -45,9 +46,10 @@ class EngineClient:
         self._setup = setup
         self._sockets = sockets  # held here, so that calls keep their ports through a restart
         self._on_event = on_event
-        self._standing: dict[object, engine_messages.Order] = {}  # what a new engine must be told
+        self._state_commands: dict[object, engine_messages.Command] = {}  # what a new engine must be told
         self._floors: dict[Channel, FloorView] = {}
         self._problems: dict[str, str] = {}
+        self._unheard: set[Channel] = set()
         self._levels = engine_messages.Levels()
         self._closing = asyncio.Event()
         self._engine = self._start_engine()
@@ -65,13 +67,16 @@ class EngineClient:
         listen_host: str = "",
         server_hosts: Sequence[str] = (),
     ) -> "EngineClient":
-        """Returns before the engine is up; what is asked or arrives meanwhile waits for it."""
+        """Returns before the engine is up; what is asked or arrives meanwhile waits for it.
+
+        `host` is for the SDP. The ports of each of `slots` calls are bound on `listen_host` if it is given.
+        """
         ports, sockets = [], []
         with ExitStack() as opened:
             for _ in range(slots):
-                pair, *bound = bind_ports(listen_host or host)
+                pair, bound = bind_ports(listen_host or host, both_families=True)
                 ports.append(pair._replace(host=host))
-                sockets += [opened.enter_context(each) for each in bound]
+                sockets += [opened.enter_context(each) for each in bound.values()]
             opened.pop_all()
         return cls(
             engine_messages.Setup(media, user, tuple(ports), recordings.absolute(), (), tuple(server_hosts)),
@@ -84,30 +89,30 @@ class EngineClient:
         return self._engine.pid if self._engine else None
 
     def apply(self, directive: StreamDirective) -> None:
-        # The SDP may have advertised another host, or no floor port: the speech port names the slot.
+        # The SDP may have advertised another host, or no floor port: the speech port names the set.
         ports = next(each for each in self.ports if each.speech == directive.ports.speech)
         directive = replace(directive, ports=ports)
         self._send(directive)
         if isinstance(directive, OpenStream):
             remote = replace(directive.remote, implicit_request=False, granted=False)
-            self._standing[ports] = replace(directive, remote=remote)
+            self._state_commands[ports] = replace(directive, remote=remote)
         else:
-            self._standing.pop(ports, None)
+            self._state_commands.pop(ports, None)
 
     def key(self, channel: Channel, down: bool) -> None:
         """A press before the channel's stream opens is remembered. DENIED means that the key was lifted."""
-        self._send(engine_messages.Key(channel, down))
+        self._send(engine_messages.PushToTalk(channel, down))
 
     def set_listening(self, channel: Channel, listening: Listening, emergency: bool) -> None:
-        self._stand(channel, engine_messages.SetListening(channel, listening, emergency))
+        self._set(channel, engine_messages.SetListening(channel, listening, emergency))
 
     def sound(self, tone: Tone | None) -> None:
-        self._stand(Tone, engine_messages.Sound(tone))
+        self._set(Tone, engine_messages.SetTone(tone))
 
     def recall(self, recording: str) -> None:
         """Takes the place of a recording that is playing."""
         if self.recording_file(recording):
-            self._send(engine_messages.Play(recording))
+            self._send(engine_messages.PlayRecording(recording))
 
     def recording_file(self, recording: str) -> Path | None:
         return recording_path(self._setup.recordings, recording)
@@ -125,14 +130,14 @@ class EngineClient:
         for sock in self._sockets:
             sock.close()
 
-    def _stand(self, subject: object, order: engine_messages.Order) -> None:
-        if self._standing.get(subject) != order:
-            self._standing[subject] = order
-            self._send(order)
+    def _set(self, subject: object, command: engine_messages.Command) -> None:
+        if self._state_commands.get(subject) != command:
+            self._state_commands[subject] = command
+            self._send(command)
 
-    def _send(self, order: engine_messages.Order) -> None:
+    def _send(self, command: engine_messages.Command) -> None:
         if self._engine:
-            self._engine.send(order)
+            self._engine.send(command)
 
     def _start_engine(self) -> EngineProcess | None:
         try:
@@ -141,8 +146,8 @@ class EngineClient:
             text = f"The sound engine cannot start ({error.strerror}): alarms and speech cannot be heard."
             self._report_soon(SoundProblem("engine", text))
             return None
-        for order in self._standing.values():
-            engine.send(order)
+        for command in self._state_commands.values():
+            engine.send(command)
         return engine
 
     async def _supervise(self) -> None:
@@ -174,6 +179,9 @@ class EngineClient:
         self._report_soon(SoundProblem("engine", _STOPPED))
         for channel in self._floors:
             self._report_soon(FloorChanged(channel, FloorView()))
+        self._report_soon(SoundProblem("path for speech", ""))
+        for channel in self._unheard:
+            self._report_soon(SpeechProblem(channel, None, ""))
         lifted = (Transmit.OFF, Transmit.DENIED)
         return {channel for channel, floor in self._floors.items() if floor.transmit not in lifted}
 
@@ -189,6 +197,8 @@ class EngineClient:
                 if self._problems.get(subject, "") == text:
                     return
                 self._problems[subject] = text
+            case SpeechProblem(channel, _, cause):
+                (self._unheard.add if cause else self._unheard.discard)(channel)
             case FloorChanged(channel, floor) if floor == FloorView():
                 self._floors.pop(channel, None)
             case FloorChanged(channel, floor):

@@ -23,13 +23,13 @@ class Setup:
     user: Identity
     ports: tuple[MediaPorts, ...]
     recordings: Path
-    # The control socket, then each slot's speech and floor sockets: a descriptor, or Windows' share of one.
+    # The control socket, then each call's in the order of `Port`: a descriptor, or Windows' share of one.
     sockets: tuple[int | bytes, ...]
     server_hosts: tuple[str, ...] = ()  # media may come from these, whatever host a call's SDP names
 
 
 @dataclass(frozen=True)
-class Key:
+class PushToTalk:
     channel: Channel
     down: bool
 
@@ -49,12 +49,12 @@ class SetListening:
 
 
 @dataclass(frozen=True)
-class Sound:
+class SetTone:
     tone: Tone | None
 
 
 @dataclass(frozen=True)
-class Play:
+class PlayRecording:
     recording: str
 
 
@@ -71,11 +71,11 @@ class Levels:
     speaker: float = 0.0
 
 
-Order = StreamDirective | Key | Interrupted | SetListening | Sound | Play | Stop
+Command = StreamDirective | PushToTalk | Interrupted | SetListening | SetTone | PlayRecording | Stop
 Report = VoiceEvent | Levels
 
 
-def frame(message: Order | Report) -> bytes:
+def frame(message: Command | Report) -> bytes:
     data = pickle.dumps(message)
     return len(data).to_bytes(4) + data
 

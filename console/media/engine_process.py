@@ -44,11 +44,11 @@ class EngineProcess(asyncio.Protocol):
     def pid(self) -> int:
         return self._process.pid
 
-    def send(self, order: engine_messages.Order) -> None:
+    def send(self, command: engine_messages.Command) -> None:
         if self._transport is None:
-            self._unsent += engine_messages.frame(order)
+            self._unsent += engine_messages.frame(command)
         elif not self._transport.is_closing():
-            self._transport.write(engine_messages.frame(order))
+            self._transport.write(engine_messages.frame(command))
 
     async def run(self) -> None:
         """Until the engine ends or hangs. Beats are counted, not timed, as we may stall ourselves."""

@@ -1,4 +1,4 @@
-"""What a position's voice engine reports."""
+"""What the sound engine reports."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -22,6 +22,7 @@ class Tone(StrEnum):
     """Repeating tones of this desk alone."""
 
     EMERGENCY = "emergency"
+    ESCALATED = "escalated"  # an alarm has waited too long
     IMMINENT_PERIL = "imminent_peril"
     FAULT = "fault"
     RINGING = "ringing"
@@ -60,8 +61,17 @@ class TransmissionEnded:
 class SoundProblem:
     """`text` says what is wrong with `subject`, or is empty once it is right again."""
 
-    subject: str  # speaker, microphone, recordings or engine
+    subject: str  # speaker, microphone, path for speech, recordings or engine
     text: str
 
 
-VoiceEvent = FloorChanged | TransmissionEnded | SoundProblem | SessionEvent
+@dataclass(frozen=True)
+class SpeechProblem:
+    """Speech on a channel cannot be heard. `cause` is empty once it can, or the call has ended."""
+
+    channel: Channel
+    talker: Identity | None
+    cause: str
+
+
+VoiceEvent = FloorChanged | TransmissionEnded | SoundProblem | SpeechProblem | SessionEvent

@@ -1,4 +1,4 @@
-"""A position's side of the voice engine: what is keyed, heard and sounded, and what the log is told of it."""
+"""A position's side of the sound engine: what is keyed, heard and sounded, and what the log is told of it."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,6 +17,7 @@ from console.media.interface import (
     FloorView,
     Listening,
     SoundProblem,
+    SpeechProblem,
     Tone,
     TransmissionEnded,
     Transmit,
@@ -58,13 +59,13 @@ async def start_sound_engine(
 
 
 class AudioControl:
-    def __init__(self, client: Client, voice: EngineClient) -> None:
-        self.problems: dict[str, str] = {}
+    def __init__(self, client: Client, engine: EngineClient) -> None:
+        self.problems: dict[str | Channel, str] = {}  # the standing warnings, by subject or channel
         self._client = client
-        self._voice = voice
+        self._engine = engine
         self._floors: dict[Channel, FloorView] = {}
         self._listening: dict[Channel, Listening] = {}
-        self._told: dict[Channel, tuple[Listening, bool]] = {}
+        self._sent_listening: dict[Channel, tuple[Listening, bool]] = {}
         self._keyed: set[Channel] = set()
         self._ringing: set[Channel] = set()
         self._tone: Tone | None = None
@@ -79,7 +80,7 @@ class AudioControl:
         channel = command.channel
         self._client.submit(command)
         (self._keyed.add if command.down else self._keyed.discard)(channel)
-        self._voice.key(channel, command.down)
+        self._engine.key(channel, command.down)
 
     def listen(self, command: commands.Listen) -> None:
         if command.volume is not None and not 0 <= command.volume <= 1:
@@ -95,9 +96,9 @@ class AudioControl:
         self._client.context.mark_changed(channel)
 
     def recall(self, command: commands.Recall) -> None:
-        if self._voice.recording_file(command.recording) is None:
+        if self._engine.recording_file(command.recording) is None:
             raise CommandRefused("That recording is no longer kept.")
-        self._voice.recall(command.recording)
+        self._engine.recall(command.recording)
 
     def on_voice(self, event: VoiceEvent) -> None:
         context, names = self._client.context, self._client.directory
@@ -122,6 +123,8 @@ class AudioControl:
                 if self.problems.get(event.subject) != event.text:
                     self.problems[event.subject] = event.text
                     context.emit(EventKind.WARNING, event.text)
+            case SpeechProblem():
+                self._on_speech_problem(event)
             case _:
                 self._client.on_session(event)
 
@@ -132,23 +135,35 @@ class AudioControl:
             call = self._client.call_state(channel)
             (self._ringing.add if call is CallState.RINGING else self._ringing.discard)(channel)
             if call is CallState.IDLE:
-                self._told.pop(channel, None)
+                self._sent_listening.pop(channel, None)
                 if channel in self._keyed:  # a key left down must not transmit in a later call
                     self._keyed.discard(channel)
-                    self._voice.key(channel, False)
+                    self._engine.key(channel, False)
                 continue
             in_emergency = context.priority(channel) is Priority.EMERGENCY or bool(
                 context.board.holders(channel, Condition.ALERT)
             )
             wanted = self.listening(channel), in_emergency
-            if self._told.get(channel) != wanted:
-                self._told[channel] = wanted
-                self._voice.set_listening(channel, *wanted)
+            if self._sent_listening.get(channel) != wanted:
+                self._sent_listening[channel] = wanted
+                self._engine.set_listening(channel, *wanted)
         sounding = context.board.any_sounding()
         tone = _TONES[sounding] if sounding else Tone.RINGING if self._ringing else None
+        if sounding and context.board.any_escalated():
+            tone = Tone.ESCALATED
         if tone is not self._tone:
             self._tone = tone
-            self._voice.sound(tone)
+            self._engine.sound(tone)
+
+    def _on_speech_problem(self, problem: SpeechProblem) -> None:
+        context, names, channel = self._client.context, self._client.directory, problem.channel
+        place = names.where(channel, problem.talker)
+        if problem.cause:
+            text = f"{names.who(problem.talker)} is talking {place} but cannot be heard. {problem.cause}"
+            self.problems[channel] = text
+            context.emit(EventKind.WARNING, text, channel, user=problem.talker)
+        elif self.problems.pop(channel, None):
+            context.mark_changed(channel)
 
     def _on_floor(self, channel: Channel, floor: FloorView) -> None:
         context, names = self._client.context, self._client.directory

@@ -2,7 +2,7 @@ import pytest
 
 from tests.support.media.pulse import running_pulse
 from tests.support.media.rig import media_rig
-from tests.support.media.routing_bench import StudioBench
+from tests.support.media.routing_bench import RouterBench
 
 
 @pytest.fixture
@@ -19,6 +19,6 @@ def pulse(monkeypatch):
 
 @pytest.fixture
 def bench(tmp_path):
-    bench = StudioBench(tmp_path)
+    bench = RouterBench(tmp_path)
     yield bench
     bench.recorder.close(30)

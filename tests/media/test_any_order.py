@@ -12,7 +12,7 @@ from console.mcptt.floor import Floor
 from console.media.interface import FloorView, Transmit
 from console.media.stream.rtp import RtpPacket
 from tests.support.media.rig import DESK, ENGINE, FIRE
-from tests.support.media.routing_bench import PORTS, SERVER, StudioBench
+from tests.support.media.routing_bench import PORTS, SERVER, RouterBench
 
 SPEECH = st.builds(
     RtpPacket,
@@ -45,7 +45,7 @@ STEPS = st.one_of(
 @given(st.lists(STEPS, min_size=10, max_size=40))
 def test_the_desk_transmits_only_while_keyed_and_shown_as_granted_and_all_comes_to_rest(steps):
     with tempfile.TemporaryDirectory() as folder:
-        bench, down = StudioBench(Path(folder)), False
+        bench, down = RouterBench(Path(folder)), False
         for step, value in steps:
             match step:
                 case "key":
@@ -53,7 +53,7 @@ def test_the_desk_transmits_only_while_keyed_and_shown_as_granted_and_all_comes_
                 case "open":
                     bench.open(**value)
                 case "close":
-                    bench.obey(CloseStream(PORTS[FIRE]))
+                    bench.handle(CloseStream(PORTS[FIRE]))
                 case "floor":
                     bench.tell(value[0], talker=value[1])
                 case "speech":
@@ -66,5 +66,7 @@ def test_the_desk_transmits_only_while_keyed_and_shown_as_granted_and_all_comes_
         bench.key(False)
         for _ in range(80):
             bench.timers.advance(bench.timers.now + 1)
+        assert bench.events.floor() == FloorView()
+        bench.handle(CloseStream(PORTS[FIRE]))
         bench.recorder.close(30)
-        assert (bench.events.floor(), bench.timers.deadline) == (FloorView(), None)
+        assert bench.timers.deadline is None

@@ -20,6 +20,8 @@ from tests.support.media.rig import DESK, EMS, ENGINE, FIRE, G722, MEDIC
 from tests.support.media.sound import find, read_wav, samples, sweep
 from tests.support.rig import until
 
+PATH = "path for speech"
+
 
 async def talk(desk):
     desk.key(FIRE, True)
@@ -135,7 +137,7 @@ async def test_a_server_that_cannot_be_sent_to_is_a_sentence(rig):
     desk = await rig.desk()
     desk.apply(OpenStream(desk.ports[0], FIRE, Sdp(rig.relay.ports._replace(host="::1"), (G722,)), G722))
     desk.key(FIRE, True)
-    assert (await until(lambda: desk.events.problem("engine"))).startswith("Speech cannot be sent to ::1: ")
+    assert (await until(lambda: desk.events.problem(PATH))).startswith("Speech cannot be sent to ::1: ")
 
 
 async def test_a_call_that_works_does_not_end_the_warning_about_one_that_does_not(pair):
@@ -143,9 +145,9 @@ async def test_a_call_that_works_does_not_end_the_warning_about_one_that_does_no
     nowhere = desk.ports[1]._replace(host="::1", floor=0)  # an IPv4 socket refuses to send there
     desk.apply(OpenStream(desk.ports[1], EMS, Sdp(nowhere, (G722,)), G722))
     desk.key(EMS, True)
-    warning = await until(lambda: desk.events.problem("engine"))
+    warning = await until(lambda: desk.events.problem(PATH))
     await talk(desk)
     await until(lambda: len(radio.heard) > 6400)
-    assert [each.text for each in desk.events.of(SoundProblem) if each.subject == "engine"] == [warning]
+    assert [each.text for each in desk.events.of(SoundProblem) if each.subject == PATH] == [warning]
     desk.apply(CloseStream(desk.ports[1]))
-    await until(lambda: not desk.events.problem("engine"))
+    await until(lambda: not desk.events.problem(PATH))

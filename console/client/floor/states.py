@@ -39,6 +39,7 @@ TRANSITIONS: dict[FloorState, dict[FloorEvent, FloorState]] = {
     _S.NO_PERMISSION: {
         _E.PRESSED: _S.PENDING_REQUEST,
         _E.GRANTED: _S.PENDING_RELEASE,  # nobody is at the key, so the floor goes straight back
+        _E.REVOKE: _S.PENDING_RELEASE,  # the server took a keep-alive for speech, and waits for a Release
         _E.CALL_ENDED: _S.START_STOP,
     },
     # Floor Taken does not end the request: the one sent to a late joiner crosses an emergency's request.

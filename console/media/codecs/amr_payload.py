@@ -30,6 +30,7 @@ def pack_frames(frames: Sequence[bytes], octet_aligned: bool) -> bytes:
 
 
 def unpack_frames(payload: bytes, octet_aligned: bool) -> list[bytes]:
+    """Raises `MalformedInput`. A payload whose length does not fit its frames is not AMR-WB (4.5.1)."""
     value, left = int.from_bytes(payload), 8 * len(payload)
 
     def take(size: int) -> int:
@@ -52,4 +53,6 @@ def unpack_frames(payload: bytes, octet_aligned: bool) -> list[bytes]:
         if size is None:
             raise MalformedInput("the AMR-WB payload has a reserved frame type")
         frames.append(bytes([(entry & 0x1F) << 2]) + (take(size) << -size % 8).to_bytes((size + 7) // 8))
+    if left >= 8:
+        raise MalformedInput("the AMR-WB payload is longer than its frames")
     return frames

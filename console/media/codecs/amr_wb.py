@@ -6,7 +6,7 @@ import weakref
 from contextlib import suppress
 from functools import cache
 
-from console.errors import ConsoleError
+from console.errors import ConsoleError, MalformedInput
 from console.media.codecs.amr_payload import pack_frames, unpack_frames
 from console.media.codecs.pcm import FRAME_BYTES
 
@@ -29,7 +29,7 @@ class AmrWb:
         encoder, decoder = _load(_ENCODER), _load(_DECODER)
         if encoder is None or decoder is None:
             raise ConsoleError(f"AMR-WB needs {' and '.join(missing_libraries())}, which cannot be loaded.")
-        self._octet_aligned = octet_aligned
+        self._octet_aligned = self._arrives_octet_aligned = octet_aligned
         self._mode = max(mode_set, default=_BEST_MODE)
         self._encode, self._decode = encoder.E_IF_encode, decoder.D_IF_decode
         self._encoder = self._new_state(encoder, "E_IF")
@@ -52,10 +52,21 @@ class AmrWb:
     def decode(self, payload: bytes) -> bytes:
         speech = ctypes.create_string_buffer(FRAME_BYTES)
         pcm = b""
-        for frame in unpack_frames(payload, self._octet_aligned):
+        for frame in self._unpack(payload):
             self._decode(self._decoder, frame.ljust(_LARGEST_FRAME, b"\0"), speech, not frame[0] & _GOOD)
             pcm += speech.raw
         return pcm
+
+    def _unpack(self, payload: bytes) -> list[bytes]:
+        """A relay that does not transcode passes on the talker's payload format, whichever we agreed."""
+        try:
+            return unpack_frames(payload, self._arrives_octet_aligned)
+        except MalformedInput:
+            with suppress(MalformedInput):
+                frames = unpack_frames(payload, not self._arrives_octet_aligned)
+                self._arrives_octet_aligned = not self._arrives_octet_aligned
+                return frames
+            raise
 
     def _new_state(self, library: ctypes.CDLL, prefix: str) -> ctypes.c_void_p:
         create = getattr(library, f"{prefix}_init")

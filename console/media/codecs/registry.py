@@ -34,11 +34,6 @@ def open_coder(codec: Codec) -> Coder:
     return G711(codec.name)
 
 
-def clock_rate(codec: Codec) -> int:
-    """Of RTP timestamps. G.722's is half its sample rate (RFC 3551 4.5.2)."""
-    return 16000 if codec.name == "AMR-WB" else 8000
-
-
 class _G722:
     def __init__(self) -> None:
         self._codec = G722(SAMPLE_RATE, 64000, use_numpy=False)

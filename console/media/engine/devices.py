@@ -6,15 +6,16 @@ This uses the package's C binding: its Python module would add urllib and ssl, a
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from _miniaudio import ffi, lib
 
 from console.errors import ConsoleError
 from console.media.codecs.pcm import SAMPLE_BYTES, SAMPLE_RATE
+from console.media.engine.pulse_volume import PulseVolumes
 
 SPEAKER_BUFFER_MS = 40
 MICROPHONE_PERIOD_MS = 20
@@ -38,6 +39,51 @@ class Device:
     name: str
     address: bytes = field(repr=False)
     is_default: bool = field(compare=False)
+    has_namesake: bool = field(default=False, compare=False)
+
+    @property
+    def system_name(self) -> bytes:
+        """The address without its padding. Windows gives it in UTF-16."""
+        return self.address.partition(b"\0\0")[0].replace(b"\0", b"")
+
+    @property
+    def full_name(self) -> str:
+        """Tells apart devices of one name, such as two headsets of one make."""
+        printable = self.system_name.isascii() and self.system_name.decode().isprintable()
+        return f"{self.name} ({self.system_name.decode() if printable else self.system_name.hex()})"
+
+    @property
+    def label(self) -> str:
+        """As people are shown it, and as it is saved."""
+        return self.full_name if self.has_namesake else self.name
+
+
+class DeviceCheck(NamedTuple):
+    label: str  # of the device that a setting picks; empty if there is none
+    silenced: str  # such as "muted"; empty if it is not
+
+
+def find_device(devices: Sequence[Device], name: str) -> Device | None:
+    """With no name, the default. A name that several share picks the default among them, or the first."""
+    wanted = name.strip().casefold()
+    return next(
+        (
+            each
+            for each in devices
+            if wanted in ("", each.name.strip().casefold(), each.full_name.strip().casefold())
+        ),
+        None,
+    )
+
+
+def check_devices(speaker: str, microphone: str) -> list[DeviceCheck]:
+    """What the two settings pick, in that order."""
+    with native_errors_hidden(), closing(SoundSystem()) as system:
+        found = map(find_device, system.devices(), (speaker, microphone))
+        return [
+            DeviceCheck(device.label, system.silenced(device, is_speaker)) if device else DeviceCheck("", "")
+            for device, is_speaker in zip(found, (True, False), strict=True)
+        ]
 
 
 def list_devices() -> DeviceNames:
@@ -45,7 +91,7 @@ def list_devices() -> DeviceNames:
         system = SoundSystem()
         speakers, microphones = system.devices()
         system.close()
-    return DeviceNames(tuple(each.name for each in speakers), tuple(each.name for each in microphones))
+    return DeviceNames(tuple(each.label for each in speakers), tuple(each.label for each in microphones))
 
 
 @contextmanager
@@ -77,6 +123,7 @@ class SoundSystem:
         context = ffi.new("ma_context *")
         failed = lib.ma_context_init(back_ends, len(back_ends), ffi.addressof(config), context)
         self.context: Any = None if failed else context
+        self._volumes: PulseVolumes | None = None
 
     def devices(self) -> tuple[list[Device], list[Device]]:
         """Speakers and microphones, the default first."""
@@ -86,12 +133,27 @@ class SoundSystem:
         found = _read_list(lists[0], counts[0]), _read_list(lists[1], counts[1])
         if self.context.backend == lib.ma_backend_alsa:
             found = _without_plug_ins(found[0]), _without_plug_ins(found[1])
-        return found
+        return _mark_namesakes(found[0]), _mark_namesakes(found[1])
+
+    def silenced(self, device: Device, is_speaker: bool) -> str:
+        """Such as "muted" or "at zero volume". Empty if it is neither, or the sound system does not say."""
+        if self.context.backend != lib.ma_backend_pulseaudio:
+            return ""
+        if self._volumes and self._volumes.has_failed:
+            self._close_volumes()
+        self._volumes = self._volumes or PulseVolumes()
+        return self._volumes.silenced(device.system_name, is_speaker)
 
     def close(self) -> None:
+        self._close_volumes()
         if self.context:
             lib.ma_context_uninit(self.context)
             self.context = None
+
+    def _close_volumes(self) -> None:
+        if self._volumes:
+            self._volumes.close()
+            self._volumes = None
 
 
 def _read_list(entries: Any, count: int) -> list[Device]:
@@ -105,6 +167,13 @@ def _read_list(entries: Any, count: int) -> list[Device]:
     ]
     real = [device for device in devices if not device.address.startswith(_DUMMIES)]
     return sorted(real, key=lambda device: not device.is_default)
+
+
+def _mark_namesakes(devices: list[Device]) -> list[Device]:
+    names = [device.name.strip().casefold() for device in devices]
+    return [
+        replace(each, has_namesake=names.count(name) > 1) for each, name in zip(devices, names, strict=True)
+    ]
 
 
 def _without_plug_ins(devices: list[Device]) -> list[Device]:

@@ -1,4 +1,4 @@
-"""The sound engine's process: sockets, devices and the disk around a `AudioRouter`.
+"""The sound engine's process: sockets, devices and the disk around an `AudioRouter`.
 
 It is a process because Qt holds Python's lock through long calls, which would stop a thread's sound too.
 """
@@ -8,27 +8,27 @@ import os
 import pickle
 import socket
 import sys
-import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
 from console.client.media_plane import CloseStream, OpenStream
 from console.mcptt.sdp import MediaPorts
 from console.media import engine_messages
-from console.media.engine.device_keeper import DeviceKeeper
+from console.media.engine.device_monitor import DeviceMonitor
 from console.media.engine.devices import native_errors_hidden
 from console.media.engine.loop import Loop
 from console.media.engine.mixer_input import MixerInput
 from console.media.engine.recordings import Recorder
 from console.media.engine.routing import AudioRouter
-from console.media.engine.sockets import LARGEST_DATAGRAM, destination, numeric_host
+from console.media.engine.udp import UdpNetwork
 from console.media.interface import SoundProblem
+from console.media.stream.network import Port
 
 _STUCK_SECONDS = 12.0
 _CLOSING_SECONDS = 2.0
+_LOOK_UP_SECONDS = 1.0  # for which a call waits for the address of a host name before it starts without
 
 
 def main(arguments: list[str]) -> int:
@@ -46,34 +46,36 @@ class Engine:
     def __init__(self, setup: engine_messages.Setup) -> None:
         media = setup.media
         self._loop = Loop()
-        self._programme = MixerInput()
+        self._mixer_input = MixerInput()
         self._problems: dict[str, str] = {}
         self._inbound, self._outbound = bytearray(), bytearray()
-        self._resolving: dict[MediaPorts, OpenStream] = {}
-        self._unreachable: dict[MediaPorts, str] = {}  # the warning for each slot that cannot send
+        self._streams: dict[MediaPorts, OpenStream] = {}  # the latest of each, which a look-up may outlast
         self._recorder = Recorder(
             setup.recordings,
             media.recall_hours,
             media.recall_megabytes,
             lambda text: self._report(SoundProblem("recordings", text)),
         )
-        self._devices = DeviceKeeper(media, self._new_player, self._capture, self._report)
-        self._studio = AudioRouter(
+        self._devices = DeviceMonitor(media, self._new_player, self._capture, self._report)
+        self._control, *sockets = map(_adopt, setup.sockets)
+        self._loop.watch(self._control, self._read_commands)
+        self._network = UdpNetwork(
+            self._loop,
+            dict(zip(((ports, port) for ports in setup.ports for port in Port), sockets, strict=True)),
+            setup.server_hosts,
+            self._on_datagram,
+            lambda text: self._tell(SoundProblem("path for speech", text)),
+        )
+        self._router = AudioRouter(
             setup.user,
             media,
             self._loop.timers,
-            self._programme,
+            self._mixer_input,
             self,
             self._recorder,
-            self._send,
+            self._network,
             self._report,
         )
-        self._control, *sockets = map(_adopt, setup.sockets)
-        self._loop.watch(self._control, self._read_orders)
-        lines = [(ports, is_floor) for ports in setup.ports for is_floor in (False, True)]
-        self._sockets = dict(zip(lines, sockets, strict=True))
-        for line, sock in self._sockets.items():
-            self._loop.watch(sock, partial(self._read_datagram, sock, *line))
 
     def run(self) -> None:
         self._tell(SoundProblem("engine", ""))
@@ -93,81 +95,48 @@ class Engine:
     def _new_player(self) -> Callable[[int], bytes]:
         from console.media.engine.mixer import Mixer  # NumPy is not loaded until there is a speaker
 
-        return Mixer(self._programme, time.monotonic).render
+        return Mixer(self._mixer_input, time.monotonic).render
 
     def _capture(self, pcm: bytes) -> None:
-        self._loop.post(partial(self._studio.captured, pcm, time.monotonic()))
+        self._loop.post(partial(self._router.on_microphone, pcm, time.monotonic()))
 
-    def _read_orders(self) -> None:
+    def _read_commands(self) -> None:
         data = b""
         with suppress(ConnectionError):
             data = self._control.recv(2**16)
         self._inbound += data
-        for order in engine_messages.take_messages(self._inbound) if data else [engine_messages.Stop()]:
-            self._loop.post(partial(self._obey, order))
+        for command in engine_messages.take_messages(self._inbound) if data else [engine_messages.Stop()]:
+            self._loop.post(partial(self._handle, command))
         self._loop.run_posted()
 
-    def _obey(self, order: engine_messages.Order) -> None:
-        if isinstance(order, OpenStream | CloseStream):
-            self._resolving.pop(order.ports, None)
-        if not isinstance(order, OpenStream):
-            self._studio.obey(order)
-        elif host := numeric_host(order.remote.ports.host):
-            self._open(order, host)
+    def _handle(self, command: engine_messages.Command) -> None:
+        if isinstance(command, OpenStream):
+            self._open_when_resolved(command)
         else:
-            self._resolving[order.ports] = order
-            threading.Thread(target=self._resolve, args=(order,), daemon=True).start()
-        if isinstance(order, CloseStream):
-            self._unreachable.pop(order.ports, None)
-        elif isinstance(order, engine_messages.Stop):
+            self._router.handle(command)
+        if isinstance(command, CloseStream):
+            self._streams.pop(command.ports, None)
+            self._network.forget(command.ports)
+        elif isinstance(command, engine_messages.Stop):
             self._loop.running = False
 
-    def _resolve(self, stream: OpenStream) -> None:
-        name = stream.remote.ports.host
+    def _open_when_resolved(self, stream: OpenStream) -> None:
+        """After a slow look-up the stream is opened twice: first to hear what it can, then to send."""
 
-        def finish(host: str | None) -> None:
-            if self._resolving.get(stream.ports) is not stream:
-                return
-            if host is None:
-                self._cannot_reach(stream.ports, name, "the name is not known")
-            else:
-                self._open(stream, host)
+        def open_stream() -> None:
+            if self._streams.get(stream.ports) is stream:
+                self._loop.timers.stop(stream.ports)
+                self._network.forget(stream.ports)
+                self._router.handle(stream)
 
-        try:
-            found = socket.getaddrinfo(name, None, self._sockets[stream.ports, False].family)
-        except (OSError, UnicodeError):
-            self._loop.post(partial(finish, None))
+        self._streams[stream.ports] = stream
+        if self._network.look_up(stream.hosts, open_stream):
+            open_stream()
         else:
-            self._loop.post(partial(finish, str(found[0][4][0])))
+            self._loop.timers.start(stream.ports, _LOOK_UP_SECONDS, open_stream)
 
-    def _open(self, stream: OpenStream, host: str) -> None:
-        remote = replace(stream.remote, ports=stream.remote.ports._replace(host=host))
-        self._studio.obey(replace(stream, remote=remote))
-
-    def _read_datagram(self, sock: socket.socket, ports: MediaPorts, is_floor: bool) -> None:
-        try:
-            data, source = sock.recvfrom(LARGEST_DATAGRAM)
-        except OSError:  # Windows reports here that an earlier datagram was refused
-            return
-        self._studio.endpoint.receive(ports, is_floor, data, source[0])
-
-    def _send(self, ports: MediaPorts, is_floor: bool, data: bytes, remote: MediaPorts) -> None:
-        if (address := destination(remote, is_floor)) is None:
-            return
-        try:
-            self._sockets[ports, is_floor].sendto(data, address)
-        except OSError as error:
-            self._cannot_reach(ports, remote.host, error.strerror or str(error))
-        else:
-            self._unreachable.pop(ports, None)
-            self._tell_unreachable()
-
-    def _cannot_reach(self, ports: MediaPorts, host: str, cause: str) -> None:
-        self._unreachable[ports] = f"Speech cannot be sent to {host}: {cause}."
-        self._tell_unreachable()
-
-    def _tell_unreachable(self) -> None:
-        self._tell(SoundProblem("engine", next(iter(self._unreachable.values()), "")))
+    def _on_datagram(self, ports: MediaPorts, port: Port, data: bytes, host: str) -> None:
+        self._router.plane.receive(ports, port, data, host)
 
     def _report(self, report: engine_messages.Report) -> None:
         self._loop.post(partial(self._tell, report))
@@ -189,10 +158,10 @@ class Engine:
 
     def _beat(self) -> None:
         self._loop.timers.start("beat", engine_messages.HEARTBEAT_SECONDS, self._beat)
-        self._tell(self._studio.levels)
+        self._tell(self._router.levels)
         if time.monotonic() - self._devices.last_check > _STUCK_SECONDS:
             self._tell(SoundProblem("speaker", "The sound system does not answer: alarms may not be heard."))
-            if self._studio.endpoint.is_quiet:  # only a new process gets the thread back
+            if self._router.plane.is_quiet:  # only a new process gets the thread back
                 self._loop.running = False
 
 

@@ -1,4 +1,4 @@
-"""Turns the programme into sound, on the speaker's thread."""
+"""Mixes speech and tones into one sound, on the speaker's thread."""
 
 import io
 from collections.abc import Callable
@@ -19,9 +19,9 @@ Samples = NDArray[np.float32]
 
 
 class Mixer:
-    def __init__(self, programme: MixerInput, clock: Callable[[], float]) -> None:
+    def __init__(self, mixer_input: MixerInput, clock: Callable[[], float]) -> None:
         self._clock = clock
-        self._programme = programme
+        self._mixer_input = mixer_input
         self._alarm: Notes | None = None
         self._alarm_sound = io.BytesIO()
         self._cue_sound = io.BytesIO()
@@ -29,9 +29,9 @@ class Mixer:
 
     def render(self, size: int) -> bytes:
         """The next `size` bytes, or none for silence."""
-        programme = self._programme
-        speech = [(playout.take(size), playout.gain) for playout in list(programme.speech.values())]
-        if recall := programme.recall:
+        mixer_input = self._mixer_input
+        speech = [(playout.take(size), playout.gain) for playout in list(mixer_input.speech.values())]
+        if recall := mixer_input.recall:
             speech.append((pcm := recall.read(size), 1.0))
             if not pcm:
                 recall.truncate(0)
@@ -42,13 +42,13 @@ class Mixer:
         mix = _sum(speech, size)
         self._hold_under(mix, FULL_SCALE * (1 - TONE_LEVEL * len(tones)))
         if tones:
-            programme.tone_played_at = self._clock()
+            mixer_input.tone_played_at = self._clock()
             mix += _sum(tones, size)
-        programme.level = max(programme.level, min(1.0, float(np.abs(mix).max()) / FULL_SCALE))
+        mixer_input.level = max(mixer_input.level, min(1.0, float(np.abs(mix).max()) / FULL_SCALE))
         return mix.clip(-FULL_SCALE, FULL_SCALE).astype(np.int16).tobytes()
 
     def _next_of_alarm(self, size: int) -> bytes:
-        alarm = self._programme.alarm
+        alarm = self._mixer_input.alarm
         if alarm is not self._alarm:
             self._alarm, self._alarm_sound = alarm, io.BytesIO(_sound_of(alarm or ()))
         pcm = self._alarm_sound.read(size)
@@ -58,8 +58,8 @@ class Mixer:
 
     def _next_of_cue(self, size: int) -> bytes:
         pcm = self._cue_sound.read(size)
-        if len(pcm) < size and self._programme.cues:
-            self._cue_sound = io.BytesIO(_sound_of(self._programme.cues.popleft()))
+        if len(pcm) < size and self._mixer_input.cues:
+            self._cue_sound = io.BytesIO(_sound_of(self._mixer_input.cues.popleft()))
             pcm += self._cue_sound.read(size - len(pcm))
         return pcm
 

@@ -4,18 +4,18 @@ import io
 from collections.abc import Callable
 from typing import Protocol
 
-from console.client.media_plane import CloseStream, OpenStream, SessionEvent
+from console.client.media_plane import CloseStream, OpenStream
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
 from console.media import engine_messages
 from console.media.codecs.pcm import FRAME_BYTES, FRAME_SECONDS, SILENT_FRAME, bytes_for, peak, seconds_of
 from console.media.engine.mixer_input import MixerInput, gain
-from console.media.engine.playout import Playout
+from console.media.engine.playout_buffer import PlayoutBuffer
 from console.media.engine.recordings import LONGEST_SECONDS, Recorder, Recording
 from console.media.engine.tones import ALARMS, FLOOR_CUES, REMINDER, Notes
 from console.media.interface import FloorChanged, Listening, Tone, TransmissionEnded, Transmit
-from console.media.stream.endpoint import Endpoint
-from console.media.stream.port_pair import Send
+from console.media.stream.network import Network
+from console.media.stream.plane import MediaPlane, MediaPlaneEvent
 from console.runtime.timers import Timers
 from console.settings.model import Media
 
@@ -28,7 +28,7 @@ _METER_SECONDS = 0.08
 _METER_LINGER = 2.0
 
 
-class Hardware(Protocol):
+class SoundDevices(Protocol):
     def use_speaker(self, seconds: float = 0.0) -> bool:
         """Keeps it running for this long and a little more. False if there is none."""
 
@@ -43,18 +43,18 @@ class AudioRouter:
         user: Identity,
         media: Media,
         timers: Timers,
-        programme: MixerInput,
-        hardware: Hardware,
+        mixer_input: MixerInput,
+        devices: SoundDevices,
         recorder: Recorder,
-        send: Send,
+        network: Network,
         report: Callable[[engine_messages.Report], None],
     ) -> None:
-        self.endpoint = Endpoint(user, timers, send, self, self._on_event)
+        self.plane = MediaPlane(user, timers, network, self, self._on_event)
         self._user = user
         self._unselected_volume = media.unselected_volume
         self._timers = timers
-        self._programme = programme
-        self._hardware = hardware
+        self._mixer_input = mixer_input
+        self._devices = devices
         self._recorder = recorder
         self._report = report
         self._gains: dict[Channel, float] = {}
@@ -67,57 +67,57 @@ class AudioRouter:
         self._metered_until = 0.0
         self.levels = engine_messages.Levels()
 
-    def obey(self, order: engine_messages.Order) -> None:
-        match order:
+    def handle(self, command: engine_messages.Command) -> None:
+        match command:
             case OpenStream() | CloseStream():
-                self.endpoint.apply(order)
-            case engine_messages.Key(channel, down):
-                self.endpoint.key(channel, down)
+                self.plane.apply(command)
+            case engine_messages.PushToTalk(channel, down):
+                self.plane.key(channel, down)
             case engine_messages.Interrupted(channel):
-                self.endpoint.key(channel, True)  # so that the server is sent a Release
-                self.endpoint.refuse(channel, "The sound engine restarted. Press again.")
-                self.endpoint.key(channel, False)
+                self.plane.key(channel, True)  # so that the server is sent a Release
+                self.plane.refuse(channel, "The sound engine restarted. Press again.")
+                self.plane.key(channel, False)
             case engine_messages.SetListening(channel, listening, emergency):
                 self._gains[channel] = gain(listening, emergency, self._unselected_volume)
-                if playout := self._programme.speech.get(channel):
+                if playout := self._mixer_input.speech.get(channel):
                     playout.gain = self._gains[channel]
-            case engine_messages.Sound(tone):
+            case engine_messages.SetTone(tone):
                 if tone and self._on_air:
                     self._timers.start((self, "reminder"), FIRST_REMINDER_SECONDS, self._remind)
                 self._tone = tone
                 self._update_alarm()
-            case engine_messages.Play(recording):
+            case engine_messages.PlayRecording(recording):
                 self._use_speaker()
                 self._recorder.load(recording, self._recall)
             case engine_messages.Stop():
-                self.endpoint.close()
+                self.plane.close()
 
-    def hear(self, channel: Channel, pcm: bytes) -> None:
+    def on_speech(self, channel: Channel, pcm: bytes) -> None:
         if self._use_speaker():
-            if (playout := self._programme.speech.get(channel)) is None:
-                playout = self._programme.speech[channel] = Playout()
+            if (playout := self._mixer_input.speech.get(channel)) is None:
+                playout = self._mixer_input.speech[channel] = PlayoutBuffer()
                 playout.gain = self._gains.get(channel, gain(Listening(), False, self._unselected_volume))
             playout.put(pcm)
             self._timers.stop((self, channel))
         self._record(self._incoming, channel, pcm)
 
-    def pause(self, channel: Channel, seconds: float) -> None:
-        self._rest(channel)
+    def on_pause(self, channel: Channel, seconds: float) -> None:
+        self._note_pause(channel)
         self._record(self._incoming, channel, bytes(bytes_for(seconds)))
 
-    def burst_ended(self, channel: Channel, talker: Identity | None) -> None:
-        self._rest(channel)
+    def on_burst_end(self, channel: Channel, talker: Identity | None) -> None:
+        self._note_pause(channel)
         self._timers.start((self, channel), _FORGET_SECONDS, lambda: self._forget(channel))
         if recording := self._incoming.pop(channel, None):
             self._finish(recording, channel, talker)
 
-    def captured(self, pcm: bytes, when: float) -> None:
+    def on_microphone(self, pcm: bytes, when: float) -> None:
         """Sound from the microphone, which is shut while it could pick up one of our tones."""
         self._microphone_level = max(self._microphone_level, peak(pcm))
         self._watch_levels()
         if not self._on_air:
             return
-        if when < self._programme.tone_played_at + ECHO_SECONDS:
+        if when < self._mixer_input.tone_played_at + ECHO_SECONDS:
             pcm = bytes(len(pcm))
         self._captured += pcm
         while len(self._captured) >= FRAME_BYTES:
@@ -125,7 +125,7 @@ class AudioRouter:
             self._captured = self._captured[FRAME_BYTES:]
         self._send_silence_from(self._timers.now + _MICROPHONE_PATIENCE)
 
-    def _on_event(self, event: FloorChanged | SessionEvent) -> None:
+    def _on_event(self, event: MediaPlaneEvent) -> None:
         self._report(event)
         if not isinstance(event, FloorChanged):
             return
@@ -138,7 +138,7 @@ class AudioRouter:
         if transmit in FLOOR_CUES:
             self._cue(FLOOR_CUES[transmit])
         if transmit is Transmit.REQUESTING:
-            self._hardware.use_microphone()
+            self._devices.use_microphone()
         if transmit is Transmit.GRANTED:
             self._go_on_air(channel)
         elif channel in self._on_air:
@@ -147,7 +147,7 @@ class AudioRouter:
     def _go_on_air(self, channel: Channel) -> None:
         if not self._on_air:
             self._captured = b""
-            wait = _MICROPHONE_PATIENCE if self._hardware.use_microphone() else 0.0
+            wait = _MICROPHONE_PATIENCE if self._devices.use_microphone() else 0.0
             self._send_silence_from(self._timers.now + wait)
         self._on_air[channel] = Recording()
         self._update_alarm()
@@ -168,14 +168,14 @@ class AudioRouter:
         self._timers.start((self, "silence"), due - self._timers.now, send)
 
     def _send_frame(self, pcm: bytes) -> None:
-        self._hardware.use_microphone()
+        self._devices.use_microphone()
         for channel in self._on_air:
-            self.endpoint.transmit(channel, pcm)
+            self.plane.transmit(channel, pcm)
             self._record(self._on_air, channel, pcm)
 
     def _update_alarm(self) -> None:
         """On the air the alarm is held back, as the microphone would pick it up, but for a reminder."""
-        self._programme.alarm = ALARMS[self._tone] if self._tone and not self._on_air else None
+        self._mixer_input.alarm = ALARMS[self._tone] if self._tone and not self._on_air else None
         if self._tone is None or not self._on_air:
             self._timers.stop((self, "reminder"))
         elif not self._timers.is_running((self, "reminder")):
@@ -192,25 +192,25 @@ class AudioRouter:
 
     def _cue(self, notes: Notes) -> None:
         """Several groups keyed together give one cue."""
-        if self._use_speaker() and notes not in list(self._programme.cues):
-            self._programme.cues.append(notes)
+        if self._use_speaker() and notes not in list(self._mixer_input.cues):
+            self._mixer_input.cues.append(notes)
 
     def _recall(self, pcm: bytes) -> None:
-        if self._hardware.use_speaker(seconds_of(len(pcm))):
-            self._programme.recall = io.BytesIO(pcm)
+        if self._devices.use_speaker(seconds_of(len(pcm))):
+            self._mixer_input.recall = io.BytesIO(pcm)
 
-    def _rest(self, channel: Channel) -> None:
-        if playout := self._programme.speech.get(channel):
-            playout.rest()
+    def _note_pause(self, channel: Channel) -> None:
+        if playout := self._mixer_input.speech.get(channel):
+            playout.note_pause()
 
     def _forget(self, channel: Channel) -> None:
-        self._programme.speech.pop(channel, None)
+        self._mixer_input.speech.pop(channel, None)
 
     def _record(self, recordings: dict[Channel, Recording], channel: Channel, pcm: bytes) -> None:
         recording = recordings.get(channel)
         if recording is not None and recording.seconds >= LONGEST_SECONDS:
             own = recordings is self._on_air
-            self._finish(recording, channel, self._user if own else self.endpoint.talker(channel))
+            self._finish(recording, channel, self._user if own else self.plane.talker(channel))
             recording = None
         if recording is None:
             recording = recordings[channel] = Recording()
@@ -224,11 +224,11 @@ class AudioRouter:
             )
 
     def _use_speaker(self) -> bool:
-        present = self._hardware.use_speaker()
+        present = self._devices.use_speaker()
         if present:
             self._watch_levels()
         else:  # or a speaker that returns would play what is long past
-            self._programme.speech.clear()
+            self._mixer_input.speech.clear()
         return present
 
     def _watch_levels(self) -> None:
@@ -237,8 +237,8 @@ class AudioRouter:
             self._timers.start((self, "levels"), _METER_SECONDS, self._report_levels)
 
     def _report_levels(self) -> None:
-        levels = engine_messages.Levels(round(self._microphone_level, 2), round(self._programme.level, 2))
-        self._microphone_level = self._programme.level = 0.0
+        levels = engine_messages.Levels(round(self._microphone_level, 2), round(self._mixer_input.level, 2))
+        self._microphone_level = self._mixer_input.level = 0.0
         if levels != self.levels:
             self.levels = levels
             self._report(levels)

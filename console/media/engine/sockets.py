@@ -1,50 +1,71 @@
-"""The UDP ports of the media plane."""
+"""Opens the UDP ports of the media plane."""
 
 import socket
+import sys
+from contextlib import ExitStack
 
 from console.errors import ConsoleError
 from console.mcptt.sdp import MediaPorts
+from console.media.stream.network import Port
 
 LARGEST_DATAGRAM = 4096
-_TRIES_FOR_EVEN_PORT = 32
+_TRIES = 64
+_IP_FREEBIND = 15  # Linux's option to bind an address that the computer does not have yet
 
 
-def bind_ports(host: str) -> tuple[MediaPorts, socket.socket, socket.socket]:
-    """A speech socket and a floor-control socket."""
+def bind_ports(host: str, both_families: bool = False) -> tuple[MediaPorts, dict[Port, socket.socket]]:
+    """One call's sockets. With `both_families`, a wildcard host takes IPv4 and IPv6 alike."""
+    dual_stack = both_families and host in ("0.0.0.0", "::") and socket.has_dualstack_ipv6()
     try:
-        speech, floor = _bind_even(host), _bind_even(host)
+        with ExitStack() as opened:
+            speech, rtcp = map(opened.enter_context, _bind_pair(host, dual_stack))
+            floor = bind_port(host, 0, dual_stack)
+            opened.pop_all()
     except OSError as error:
         raise ConsoleError(f"No port for speech can be opened on {host}: {error.strerror}.") from None
-    return MediaPorts(host, speech.getsockname()[1], floor.getsockname()[1]), speech, floor
+    ports = MediaPorts(host, speech.getsockname()[1], floor.getsockname()[1])
+    return ports, {Port.SPEECH: speech, Port.RTCP: rtcp, Port.FLOOR: floor}
+
+
+def bind_port(host: str, port: int, dual_stack: bool = False) -> socket.socket:
+    sock = socket.socket(socket.AF_INET6 if dual_stack or ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
+    try:
+        if dual_stack:
+            sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
+        elif sys.platform == "linux":  # the console may start before the network is up
+            sock.setsockopt(socket.IPPROTO_IP, _IP_FREEBIND, 1)
+        sock.bind(("::" if dual_stack else host, port))
+    except OSError:
+        sock.close()
+        raise
+    return sock
 
 
 def numeric_host(host: str) -> str | None:
-    """An address spelt as `recvfrom` spells it, or None for a name."""
+    """An address in its one spelling, IPv4 for an IPv4 address mapped into IPv6. None for a name."""
     for family in (socket.AF_INET, socket.AF_INET6):
         try:
-            return socket.inet_ntop(family, socket.inet_pton(family, host))
+            return plain_host(socket.inet_ntop(family, socket.inet_pton(family, host)))
         except (OSError, ValueError):
             continue
     return None
 
 
-def destination(remote: MediaPorts, is_floor: bool) -> tuple[str, int] | None:
-    """None for a line that is refused or on hold (RFC 3264 6 and 8.4)."""
-    port = remote.floor if is_floor else remote.speech
-    return (remote.host, port) if port and remote.host not in ("0.0.0.0", "::") else None
+def plain_host(host: str) -> str:
+    return host.removeprefix("::ffff:") if "." in host else host
 
 
-def _bind_even(host: str) -> socket.socket:
-    """RTP's port is even (RFC 3550 11). A peer's RTCP to the odd one above then reaches none of ours."""
-    tries = _TRIES_FOR_EVEN_PORT
+def _bind_pair(host: str, dual_stack: bool) -> tuple[socket.socket, socket.socket]:
+    """RFC 3550 11: an even port for RTP, and the one above it for RTCP."""
+    tries = _TRIES
     while True:
-        sock = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
+        first = bind_port(host, 0, dual_stack)
+        port = first.getsockname()[1]
         try:
-            sock.bind((host, 0))
+            second = bind_port(host, port ^ 1, dual_stack)
         except OSError:
-            sock.close()
-            raise
-        tries -= 1
-        if sock.getsockname()[1] % 2 == 0 or not tries:
-            return sock
-        sock.close()
+            first.close()
+            if not (tries := tries - 1):
+                raise
+        else:
+            return (second, first) if port % 2 else (first, second)

@@ -7,6 +7,7 @@ Notes = tuple[tuple[int, float], ...]
 # Each differs in rhythm as well as in pitch, and leaves a rest in which speech is heard clearly.
 ALARMS: dict[Tone, Notes] = {
     Tone.EMERGENCY: (*((960, 0.14), (1280, 0.14)) * 3, (0, 0.66)),
+    Tone.ESCALATED: (*((1280, 0.07), (1760, 0.07), (2400, 0.07)) * 5, (0, 0.3)),
     Tone.IMMINENT_PERIL: (*((800, 0.2), (0, 0.12)) * 2, (0, 1.36)),
     Tone.FAULT: ((520, 0.3), (390, 0.4), (0, 3.3)),
     Tone.RINGING: (*((660, 0.05), (830, 0.05)) * 8, (0, 2.2)),

@@ -2,17 +2,18 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 
-from console.client.media_plane import OpenStream, SessionEvent, StreamDirective
+from console.client.media_plane import StreamDirective
 from console.mcptt.identity import Identity
-from console.mcptt.sdp import MediaPorts
+from console.mcptt.sdp import Address, MediaPorts
 from console.mcptt.terms import Channel
 from console.media.codecs.pcm import FRAME_BYTES, FRAME_SECONDS
 from console.media.interface import FloorChanged, Transmit, VoiceEvent
-from console.media.stream.endpoint import Endpoint
-from console.training.network.relay import Address, MediaRelay
+from console.media.stream.network import Port
+from console.media.stream.plane import MediaPlane, MediaPlaneEvent
+from console.training.network.relay import MediaRelay
 from console.training.network.synthesis import speak
 
 _FIRST_PORT = 10000
@@ -21,7 +22,7 @@ _MOST_LAG = 0.5  # of a stalled loop that is made up for by sending faster
 
 
 @dataclass
-class _Mouth:
+class _Transmitter:
     """What a radio has to send on one channel."""
 
     waiting: deque["asyncio.Future[bytes]"] = field(default_factory=lambda: deque(maxlen=_MOST_WAITING))
@@ -43,24 +44,20 @@ class RadioVoice:
         self._relay = relay
         self._user = user
         self._on_event = on_event
-        self._endpoint = Endpoint(user, relay.timers, self._send, self, self._on_endpoint_event)
-        self._mouths: dict[Channel, _Mouth] = {}
+        self._plane = MediaPlane(user, relay.timers, self, self, self._on_plane_event, keeps_path_open=False)
+        self._transmitters: dict[Channel, _Transmitter] = {}
         self._listener: Callable[[Channel, bytes], None] | None = None
 
     def apply(self, directive: StreamDirective) -> None:
-        directive = replace(directive, ports=self._slot(directive.ports.speech))
-        if isinstance(directive, OpenStream):  # whichever of its addresses the server gave, it is this relay
-            ports = directive.remote.ports._replace(host=self._relay.ports.host)
-            directive = replace(directive, remote=replace(directive.remote, ports=ports))
-        self._endpoint.apply(directive)
+        self._plane.apply(replace(directive, ports=self._ports_with(directive.ports.speech)))
 
     def key(self, channel: Channel, down: bool) -> None:
         """Lifting the key also drops what was still to be said."""
         if down:
-            self._mouth(channel).held = True
+            self._transmitter(channel).held = True
         else:
-            self._hush(channel)
-        self._endpoint.key(channel, down)
+            self._drop_unsaid(channel)
+        self._plane.key(channel, down)
 
     def say(self, channel: Channel, words: str) -> None:
         """Takes the floor once there is a call, speaks and releases it, after what it was already saying."""
@@ -80,74 +77,86 @@ class RadioVoice:
     def listens(self) -> bool:
         return self._listener is not None
 
-    def deliver(self, address: Address, is_floor: bool, data: bytes) -> None:
-        self._endpoint.receive(self._slot(address[1]), is_floor, data, self._relay.ports.host)
+    def deliver(self, address: Address, port: Port, data: bytes) -> None:
+        self._plane.receive(self._ports_with(address[1]), port, data, self._relay.ports.host)
 
-    def hear(self, channel: Channel, pcm: bytes) -> None:
+    def send(self, ports: MediaPorts, port: Port, data: bytes, destination: Address) -> None:
+        """Whichever of its addresses the server gave, it is this relay."""
+        source = (ports.host, ports.floor if port is Port.FLOOR else ports.speech)
+        self._relay.soon(self._relay.receive, source, port, data)
+
+    def is_server(self, address: str, names: Collection[str]) -> bool:
+        return address == self._relay.ports.host
+
+    def on_speech(self, channel: Channel, pcm: bytes) -> None:
         if self._listener:
             self._listener(channel, pcm)
 
-    def pause(self, channel: Channel, seconds: float) -> None:
+    def on_pause(self, channel: Channel, seconds: float) -> None:
         """A radio has no speaker and makes no recording."""
 
-    def burst_ended(self, channel: Channel, talker: Identity | None) -> None:
-        """As for `pause`."""
+    def on_burst_end(self, channel: Channel, talker: Identity | None) -> None:
+        """As for `on_pause`."""
 
-    def _slot(self, port: int) -> MediaPorts:
+    def _ports_with(self, port: int) -> MediaPorts:
         return self.ports[(port - _FIRST_PORT) // 4 % len(self.ports)]
 
-    def _send(self, ports: MediaPorts, is_floor: bool, data: bytes, remote: MediaPorts) -> None:
-        source = (ports.host, ports.floor if is_floor else ports.speech)
-        self._relay.soon(self._relay.receive, source, is_floor, data)
-
-    def _mouth(self, channel: Channel) -> _Mouth:
-        return self._mouths.setdefault(channel, _Mouth())
+    def _transmitter(self, channel: Channel) -> _Transmitter:
+        return self._transmitters.setdefault(channel, _Transmitter())
 
     def _enqueue(self, channel: Channel, sound: "asyncio.Future[bytes]") -> None:
-        self._mouth(channel).waiting.append(sound)
+        self._transmitter(channel).waiting.append(sound)
         sound.add_done_callback(lambda _: self._relay.soon(self._say_next, channel))
 
     def _say_next(self, channel: Channel) -> None:
-        mouth = self._mouths.get(channel)
-        if mouth and mouth.sound is None and mouth.waiting and mouth.waiting[0].done():
-            mouth.sound, mouth.sent = mouth.waiting.popleft().result(), 0
-            self._endpoint.key(channel, True)
+        transmitter = self._transmitters.get(channel)
+        if (
+            transmitter
+            and transmitter.sound is None
+            and transmitter.waiting
+            and transmitter.waiting[0].done()
+        ):
+            transmitter.sound, transmitter.sent = transmitter.waiting.popleft().result(), 0
+            self._plane.key(channel, True)
 
-    def _hush(self, channel: Channel) -> None:
-        self._mouths.pop(channel, None)
+    def _drop_unsaid(self, channel: Channel) -> None:
+        self._transmitters.pop(channel, None)
         self._relay.timers.stop((self, channel))
 
-    def _on_endpoint_event(self, event: FloorChanged | SessionEvent) -> None:
+    def _on_plane_event(self, event: MediaPlaneEvent) -> None:
         self._relay.soon(self._on_event, event)
-        if not isinstance(event, FloorChanged) or (mouth := self._mouths.get(event.channel)) is None:
+        if (
+            not isinstance(event, FloorChanged)
+            or (transmitter := self._transmitters.get(event.channel)) is None
+        ):
             return
         channel = event.channel
-        if event.floor.transmit is Transmit.GRANTED and not mouth.on_air:
-            mouth.on_air = True
-            self._speak_at(channel, mouth, asyncio.get_running_loop().time())
-        elif event.floor.transmit is Transmit.DENIED and (mouth.held or mouth.sound is not None):
-            self._stop_speaking(channel, mouth)
+        if event.floor.transmit is Transmit.GRANTED and not transmitter.on_air:
+            transmitter.on_air = True
+            self._speak_at(channel, transmitter, asyncio.get_running_loop().time())
+        elif event.floor.transmit is Transmit.DENIED and (transmitter.held or transmitter.sound is not None):
+            self._stop_speaking(channel, transmitter)
 
-    def _speak_at(self, channel: Channel, mouth: _Mouth, due: float) -> None:
+    def _speak_at(self, channel: Channel, transmitter: _Transmitter, due: float) -> None:
         now = asyncio.get_running_loop().time()
         due = max(due, now - _MOST_LAG)
-        self._relay.timers.start((self, channel), due - now, lambda: self._speak(channel, mouth, due))
+        self._relay.timers.start((self, channel), due - now, lambda: self._speak(channel, transmitter, due))
 
-    def _speak(self, channel: Channel, mouth: _Mouth, due: float) -> None:
-        frame = (mouth.sound or b"")[mouth.sent : mouth.sent + FRAME_BYTES]
-        if not frame and not mouth.held:
-            self._stop_speaking(channel, mouth)
+    def _speak(self, channel: Channel, transmitter: _Transmitter, due: float) -> None:
+        frame = (transmitter.sound or b"")[transmitter.sent : transmitter.sent + FRAME_BYTES]
+        if not frame and not transmitter.held:
+            self._stop_speaking(channel, transmitter)
             return
         if not frame:
-            mouth.sound = None
+            transmitter.sound = None
             self._relay.soon(self._say_next, channel)
-        mouth.sent += len(frame)
-        self._endpoint.transmit(channel, frame.ljust(FRAME_BYTES, b"\0"))
-        self._speak_at(channel, mouth, due + FRAME_SECONDS)
+        transmitter.sent += len(frame)
+        self._plane.transmit(channel, frame.ljust(FRAME_BYTES, b"\0"))
+        self._speak_at(channel, transmitter, due + FRAME_SECONDS)
 
-    def _stop_speaking(self, channel: Channel, mouth: _Mouth) -> None:
-        self._hush(channel)
-        self._endpoint.key(channel, False)
-        if mouth.waiting:
-            self._mouth(channel).waiting = mouth.waiting
+    def _stop_speaking(self, channel: Channel, transmitter: _Transmitter) -> None:
+        self._drop_unsaid(channel)
+        self._plane.key(channel, False)
+        if transmitter.waiting:
+            self._transmitter(channel).waiting = transmitter.waiting
             self._relay.soon(self._say_next, channel)

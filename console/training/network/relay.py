@@ -11,13 +11,16 @@ from typing import Protocol
 
 from console.errors import MalformedInput
 from console.mcptt.floor import Floor, FloorMessage, parse_control
-from console.mcptt.sdp import MediaPorts
-from console.media.engine.sockets import LARGEST_DATAGRAM, bind_ports, destination, numeric_host
+from console.mcptt.sdp import CODECS, Address
+from console.media.engine.sockets import LARGEST_DATAGRAM, bind_ports, numeric_host
+from console.media.stream.network import Port
+from console.media.stream.rtcp import is_rtcp
 from console.media.stream.rtp import parse_rtp
 from console.server.floor.core import FloorServer
 from console.server.floor.leg import Leg
 from console.server.media_plane import CloseLeg, JoinSession, MediaDirective, MediaEvent, OpenLeg
 from console.server.world import Quirk
+from console.training.network.relay_quirks import RelayQuirks
 from console.training.network.relay_timers import LoopTimers
 from console.training.network.transcoder import Transcoder
 
@@ -25,8 +28,6 @@ _EARLY_SECONDS = 1.0
 _MOST_EARLY_REQUESTS = 1024
 _MOST_STRAGGLERS = 256
 _SPEECH_BUFFER = 2**20
-
-Address = tuple[str, int]
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ class LocalPeer(Protocol):
     @property
     def listens(self) -> bool: ...
 
-    def deliver(self, address: Address, is_floor: bool, data: bytes) -> None: ...
+    def deliver(self, address: Address, port: Port, data: bytes) -> None: ...
 
 
 class MediaRelay:
@@ -46,19 +47,25 @@ class MediaRelay:
     def __init__(
         self, host: str, on_event: Callable[[MediaEvent], None], talk_limit: float, quirks: frozenset[Quirk]
     ) -> None:
+        self.ports, self._sockets = bind_ports(host)
+        self._quirks = RelayQuirks(quirks)
         self.floor_host = ""  # where floor control has an address of its own
-        self.ports, *self._sockets = bind_ports(host)
+        if moved := self._quirks.bind_floor_elsewhere(host):
+            self._sockets[Port.FLOOR].close()
+            self._sockets[Port.FLOOR] = moved
+            self.floor_host, port = moved.getsockname()
+            self.ports = self.ports._replace(floor=port)
         self.timers = LoopTimers()
         self._loop = asyncio.get_running_loop()
         self._floors = FloorServer(
             self.timers,
             talk_limit,
-            lambda leg, data: self._send(leg, True, data),
+            lambda leg, data: self._send(leg, Port.FLOOR, data),
             lambda event: self.soon(on_event, event),
         )
-        self._transports: list[asyncio.DatagramTransport] = []
-        self._legs: dict[tuple[bool, Address], Leg] = {}
-        self._addresses: dict[tuple[bool, Leg], Address] = {}
+        self._transports: dict[Port, asyncio.DatagramTransport] = {}
+        self._legs: dict[tuple[Port, Address], Leg] = {}
+        self._addresses: dict[tuple[Port, Leg], Address] = {}
         self._transcoders: dict[Leg, Transcoder] = {}
         self._early: dict[Address, tuple[float, FloorMessage]] = {}
         self._peers: dict[str, LocalPeer] = {}
@@ -75,11 +82,11 @@ class MediaRelay:
     ) -> "MediaRelay":
         relay = cls(host, on_event, talk_limit, quirks)
         with suppress(OSError):  # more than the system allows
-            relay._sockets[0].setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SPEECH_BUFFER)
-        for is_floor, sock in zip((False, True), relay._sockets, strict=True):
-            listener = partial(_Listener, relay, is_floor)
+            relay._sockets[Port.SPEECH].setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SPEECH_BUFFER)
+        for port, sock in relay._sockets.items():
+            listener = partial(_Listener, relay, port)
             transport, _ = await relay._loop.create_datagram_endpoint(listener, sock=sock)
-            relay._transports.append(transport)
+            relay._transports[port] = transport
         return relay
 
     def apply(self, directive: MediaDirective) -> None:
@@ -89,7 +96,7 @@ class MediaRelay:
         if isinstance(directive, OpenLeg):
             self._note_addresses(self._floors.legs[directive.leg])
         elif isinstance(directive, JoinSession) and (leg := self._floors.legs.get(directive.leg)):
-            when, request = self._early.pop(self._addresses.get((True, leg), ("", 0)), (0.0, None))
+            when, request = self._early.pop(self._addresses.get((Port.FLOOR, leg), ("", 0)), (0.0, None))
             if request and self._loop.time() < when + _EARLY_SECONDS:
                 self._floors.receive(leg, request)
 
@@ -103,11 +110,13 @@ class MediaRelay:
         """In order, and not once the relay has closed."""
         self._loop.call_soon(self._call, callback, arguments)
 
-    def receive(self, source: Address, is_floor: bool, data: bytes) -> None:
+    def receive(self, source: Address, port: Port, data: bytes) -> None:
+        """Keep-alives and RTCP reports open the firewall, if there is one, and are otherwise ignored."""
+        self._quirks.note_arrival(port, source)
         try:
-            if is_floor:
+            if port is Port.FLOOR:
                 self._receive_control(source, data)
-            elif leg := self._legs.get((False, source)):
+            elif (leg := self._legs.get((port, source))) and not is_rtcp(data):
                 self._relay_speech(leg, data)
         except MalformedInput as problem:
             log.debug("A packet from %s was dropped: %s.", source, problem)
@@ -115,7 +124,7 @@ class MediaRelay:
     def close(self) -> None:
         self._closed = True
         self.timers.close()
-        for transport in self._transports:
+        for transport in self._transports.values():
             transport.close()
 
     def _call(self, callback: Callable[..., object], arguments: tuple[object, ...]) -> None:
@@ -123,25 +132,28 @@ class MediaRelay:
             callback(*arguments)
 
     def _note_addresses(self, leg: Leg) -> None:
-        remote = leg.path.remote.ports
-        host = remote.host if remote.host in self._peers else numeric_host(remote.host)
-        if host is None:
-            log.warning("%s gets no speech: its SDP gives a name where an address is needed.", leg.path.user)
-            return
-        for is_floor in (False, True):
-            if address := destination(MediaPorts(host, remote.speech, remote.floor), is_floor):
-                self._legs[is_floor, address] = leg
-                self._addresses[is_floor, leg] = address
+        remote = leg.path.remote
+        for port, given in ((Port.SPEECH, remote.speech_address), (Port.FLOOR, remote.floor_address)):
+            if given is None:
+                continue
+            host = given[0] if given[0] in self._peers else numeric_host(given[0])
+            if host is None:
+                log.warning(
+                    "%s gets no speech: its SDP gives a name where an address is needed.", leg.path.user
+                )
+                return
+            self._legs[port, (host, given[1])] = leg
+            self._addresses[port, leg] = (host, given[1])
 
     def _forget_addresses(self, leg: Leg) -> None:
         self._transcoders.pop(leg, None)
-        for is_floor in (False, True):
-            address = self._addresses.pop((is_floor, leg), None)
-            if address and self._legs.get((is_floor, address)) is leg:
-                del self._legs[is_floor, address]
+        for port in Port:
+            address = self._addresses.pop((port, leg), None)
+            if address and self._legs.get((port, address)) is leg:
+                del self._legs[port, address]
 
     def _receive_control(self, source: Address, data: bytes) -> None:
-        leg = self._legs.get((True, source))
+        leg = self._legs.get((Port.FLOOR, source))
         for message in parse_control(data):
             if isinstance(message, FloorMessage):
                 if leg is None or self._floors.arbiter(leg) is None:
@@ -163,43 +175,49 @@ class MediaRelay:
         """A talker's last words may still be in the speech socket when its Release is read."""
         with suppress(OSError):
             for _ in range(_MOST_STRAGGLERS):
-                data, source = self._sockets[0].recvfrom(LARGEST_DATAGRAM)
-                self.receive(source[:2], False, data)
+                data, source = self._sockets[Port.SPEECH].recvfrom(LARGEST_DATAGRAM)
+                self.receive(source[:2], Port.SPEECH, data)
 
     def _relay_speech(self, talker: Leg, data: bytes) -> None:
         packet = parse_rtp(data)
         arbiter = self._floors.arbiter(talker)
-        codec = talker.path.codec
-        if arbiter is None or packet.payload_type != codec.payload_type or not arbiter.admits_speech(talker):
+        codecs = (*talker.path.receivable, talker.path.codec)
+        codec = next((each for each in codecs if each.payload_type == packet.payload_type), None)
+        is_speech = codec is not None and codec.name in CODECS and packet.payload
+        if arbiter is None or codec is None or not is_speech or not arbiter.admits_speech(talker):
             return
         audience = [leg for leg in arbiter.legs if leg is not talker and self._listens(leg)]
         if not audience:
             return
-        if packet.marker or talker not in self._transcoders:
-            self._transcoders[talker] = Transcoder(codec)
-        converted = self._transcoders[talker].convert(packet, {leg.path.codec for leg in audience})
+        transcoder = self._transcoders.get(talker)
+        if transcoder is None or packet.marker or transcoder.source != codec:
+            transcoder = self._transcoders[talker] = Transcoder(codec)
+        converted = transcoder.convert(packet, {leg.path.codec for leg in audience})
         for leg in audience:
-            if result := converted.get(leg.path.codec):
-                self._send(leg, False, result)
+            result = converted.get(leg.path.codec)
+            if result and leg.path.remote.ports.host not in self._peers:
+                result = self._quirks.alter_speech(leg, result)
+            if result:
+                self._send(leg, Port.SPEECH, result.to_bytes())
 
     def _listens(self, leg: Leg) -> bool:
         peer = self._peers.get(leg.path.remote.ports.host)
-        return peer is None or peer.listens
+        return leg.path.remote.takes_speech and (peer is None or peer.listens)
 
-    def _send(self, leg: Leg, is_floor: bool, data: bytes) -> None:
-        address = self._addresses.get((is_floor, leg))
-        if address is None or self._closed or self._legs.get((is_floor, address)) is not leg:
+    def _send(self, leg: Leg, port: Port, data: bytes) -> None:
+        address = self._addresses.get((port, leg))
+        if address is None or self._closed or self._legs.get((port, address)) is not leg:
             return
         if peer := self._peers.get(address[0]):
-            self.soon(peer.deliver, address, is_floor, data)
-        else:
-            self._transports[is_floor].sendto(data, address)
+            self.soon(peer.deliver, address, port, data)
+        elif self._quirks.lets_through(port, address):
+            self._transports[port].sendto(data, address)
 
 
 class _Listener(asyncio.DatagramProtocol):
-    def __init__(self, relay: MediaRelay, is_floor: bool) -> None:
+    def __init__(self, relay: MediaRelay, port: Port) -> None:
         self._relay = relay
-        self._is_floor = is_floor
+        self._port = port
 
     def datagram_received(self, data: bytes, source: Address) -> None:
-        self._relay.receive(source[:2], self._is_floor, data)
+        self._relay.receive(source[:2], self._port, data)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from console.media.engine.devices import list_devices
+from console.media.engine.devices import check_devices, list_devices
 from console.media.interface import Tone, Transmit
 from console.settings.model import Media
 from tests.support.media.pulse import MICROPHONE, SPEAKER
@@ -90,3 +90,41 @@ async def test_the_alarm_comes_back_after_the_sound_server_restarts(pulse, rig):
     await until(lambda: desk.events.problem("speaker"))
     pulse.start()
     assert await alarm_is_heard(pulse)
+
+
+async def test_a_device_that_the_system_has_silenced_is_a_warning_until_it_is_turned_up(pulse, rig):
+    pulse.control("set-sink-mute", SPEAKER, "1")
+    pulse.control("set-source-volume", "DeskAir.monitor", "0")
+    assert check_devices(SPEAKER, MICROPHONE) == [(SPEAKER, "muted"), (MICROPHONE, "at zero volume")]
+    desk = await rig.desk(NAMED)
+    assert await until(lambda: desk.events.problem("speaker")) == (
+        'The speaker "DeskSpeaker" is muted in the system\'s sound settings: '
+        "alarms and speech cannot be heard."
+    )
+    assert "is at zero volume" in await until(lambda: desk.events.problem("microphone"))
+
+    def our_stream(kind):
+        return pulse.control("list", "short", f"{kind}s").split()[0]
+
+    pulse.control("set-sink-input-volume", our_stream("sink-input"), "0")
+    pulse.control("set-source-output-mute", our_stream("source-output"), "1")
+    pulse.control("set-sink-mute", SPEAKER, "0")
+    pulse.control("set-source-volume", "DeskAir.monitor", "100%")
+    await until(lambda: "at zero volume for this program" in desk.events.problem("speaker"))
+    await until(lambda: "muted for this program" in desk.events.problem("microphone"))
+    pulse.control("set-sink-input-volume", our_stream("sink-input"), "50%")
+    pulse.control("set-source-output-mute", our_stream("source-output"), "0")
+    await until(lambda: desk.events.problem("speaker") == desk.events.problem("microphone") == "")
+
+
+async def test_either_of_two_devices_with_one_name_can_be_chosen(pulse, rig):
+    pulse.plug("twin", description=SPEAKER)
+    first, second = "DeskSpeaker (DeskSpeaker)", "DeskSpeaker (twin)"
+    assert set(list_devices().speakers) == {first, second, "DeskAir"}
+    assert check_devices(SPEAKER, "")[0].label == first  # the bare name, as older files have it
+    desk = await rig.desk(Media(speaker=second))
+    desk.sound(Tone.EMERGENCY)
+    await alarm_is_heard(pulse, "twin")
+    assert desk.events.problem("speaker") == ""
+    pulse.unplug(SPEAKER)
+    assert [check_devices(name, "")[0].label for name in (first, second)] == ["", SPEAKER]

@@ -12,6 +12,8 @@ from console.media import engine_messages
 from console.media.codecs.registry import open_coder
 from console.media.engine.tones import ALARMS, FLOOR_CUES
 from console.media.interface import Listening, Tone, Transmit
+from console.media.stream.network import Port
+from console.media.stream.rtp import parse_rtp
 from tests.support.media.rig import DESK, EMS, ENGINE, EVERY_FORMAT, FIRE, G722, MEDIC
 from tests.support.media.routing_bench import PORTS, packets_of
 from tests.support.media.sound import find, samples, share_heard, strength, sweep, tone
@@ -27,7 +29,7 @@ def decoded(packets):
 
 @pytest.fixture
 def desk(bench):
-    bench.obey(engine_messages.SetListening(FIRE, Listening(selected=True), False))
+    bench.handle(engine_messages.SetListening(FIRE, Listening(selected=True), False))
     bench.open()
     return bench
 
@@ -108,7 +110,7 @@ def test_talkers_back_to_back_are_recorded_apart(desk, second_source):
     desk.stream(PACKETS[:-1])
     desk.tell(Floor.TAKEN, talker=MEDIC)
     desk.stream([PACKETS[-1], *second])
-    desk.obey(CloseStream(PORTS[FIRE]))
+    desk.handle(CloseStream(PORTS[FIRE]))
     assert desk.recorded() == [(ENGINE, decoded(PACKETS)), (MEDIC, decoded(second))]
 
 
@@ -118,7 +120,7 @@ def test_a_talker_who_cuts_in_before_being_announced_gets_their_own_first_words(
     desk.stream([*PACKETS, second[0]])
     desk.tell(Floor.TAKEN, talker=MEDIC)
     desk.stream(second[1:])
-    desk.obey(CloseStream(PORTS[FIRE]))
+    desk.handle(CloseStream(PORTS[FIRE]))
     assert desk.recorded() == [(ENGINE, decoded(PACKETS)), (MEDIC, decoded(second))]
 
 
@@ -163,7 +165,7 @@ def test_speech_that_outruns_the_signalling_is_not_lost(bench):
 
 def test_the_last_calls_speech_is_not_heard_in_the_next(desk):
     desk.stream(PACKETS[:10])
-    desk.obey(CloseStream(PORTS[FIRE]))
+    desk.handle(CloseStream(PORTS[FIRE]))
     desk.stream(PACKETS[10:])
     desk.played.clear()
     desk.open()
@@ -194,7 +196,7 @@ def test_only_the_negotiated_host_and_payload_type_are_heard(bench):
     ],
 )
 def test_selection_volume_and_mute_yield_to_an_emergency(desk, listening, emergency, gain):
-    desk.obey(engine_messages.SetListening(FIRE, listening, emergency))
+    desk.handle(engine_messages.SetListening(FIRE, listening, emergency))
     desk.stream(packets_of(tone(500, 0.5)))
     assert strength(500, desk.played, 0.1) == pytest.approx(0.25 * gain, abs=0.005)
     desk.wait(1.5)
@@ -203,8 +205,8 @@ def test_selection_volume_and_mute_yield_to_an_emergency(desk, listening, emerge
 
 def test_loud_groups_and_an_alarm_are_all_heard_without_distortion(desk):
     desk.open(EMS)
-    desk.obey(engine_messages.SetListening(EMS, Listening(selected=True), False))
-    desk.obey(engine_messages.Sound(Tone.IMMINENT_PERIL))
+    desk.handle(engine_messages.SetListening(EMS, Listening(selected=True), False))
+    desk.handle(engine_messages.SetTone(Tone.IMMINENT_PERIL))
     for fire, ems in zip(packets_of(tone(500, 0.5, 0.8)), packets_of(tone(1900, 0.5, 0.8)), strict=True):
         desk.deliver(ems, EMS)
         desk.stream([fire])
@@ -214,10 +216,10 @@ def test_loud_groups_and_an_alarm_are_all_heard_without_distortion(desk):
 
 @pytest.mark.parametrize("alarm", Tone)
 def test_an_alarm_repeats_until_it_is_stopped(desk, alarm):
-    desk.obey(engine_messages.Sound(alarm))
+    desk.handle(engine_messages.SetTone(alarm))
     desk.wait(8)
     assert strength(ALARMS[alarm][0][0], desk.played[-4 * 32000 :]) > 0.25
-    desk.obey(engine_messages.Sound(None))
+    desk.handle(engine_messages.SetTone(None))
     desk.played.clear()
     desk.wait(5)
     assert not any(desk.played)
@@ -243,7 +245,7 @@ def test_each_state_of_the_floor_is_heard(desk):
 def test_no_tone_goes_over_the_air_even_when_the_microphone_hears_the_speaker(desk):
     desk.wait(0.1)
     desk.microphone = lambda: bytes(desk.played[-3200:-2560])  # 80 ms from speaker to microphone
-    desk.obey(engine_messages.Sound(Tone.EMERGENCY))
+    desk.handle(engine_messages.SetTone(Tone.EMERGENCY))
     desk.wait(0.3)
     talk(desk)
     desk.wait(12)
@@ -258,7 +260,7 @@ def test_an_alarm_does_not_end_or_break_a_transmission_and_sounds_after_it(desk)
     voice = io.BytesIO(SWEEP)
     desk.microphone = lambda: voice.read(640).ljust(640, b"\0")
     desk.wait(0.5)
-    desk.obey(engine_messages.Sound(Tone.EMERGENCY))
+    desk.handle(engine_messages.SetTone(Tone.EMERGENCY))
     desk.wait(0.6)
     assert (desk.events.floor().transmit, desk.kinds()) == (Transmit.GRANTED, [Floor.REQUEST])
     assert find(SWEEP, desk.on_the_air())[0] > 0.99
@@ -271,7 +273,7 @@ def test_an_alarm_that_arrives_on_the_air_is_heard_within_a_second_and_a_half(de
     talk(desk)
     desk.wait(0.5)
     desk.played.clear()
-    desk.obey(engine_messages.Sound(Tone.EMERGENCY))
+    desk.handle(engine_messages.SetTone(Tone.EMERGENCY))
     desk.wait(1.5)
     assert strength(1280, desk.played) > 0.25
     assert desk.events.floor().transmit is Transmit.GRANTED
@@ -299,9 +301,8 @@ def test_rtp_counts_on_through_the_pause_between_bursts(bench, name, step):
     first = bench.speech[0]
     second = next(packet for packet in bench.speech[1:] if packet.marker)
     assert first.marker
-    assert [(packet.sequence - first.sequence) % 2**16 for packet in bench.speech] == [
-        *range(len(bench.speech))
-    ]
+    numbers = [parse_rtp(each.data).sequence for each in bench.sent if each.port is Port.SPEECH]
+    assert [(number - numbers[0]) % 2**16 for number in numbers] == [*range(len(numbers))]
     assert (bench.speech[1].timestamp - first.timestamp) % 2**32 == step
     assert (second.timestamp - first.timestamp) % 2**32 / step == pytest.approx(60, abs=2)
 
@@ -314,7 +315,7 @@ def test_our_own_transmission_is_recorded_and_can_be_recalled(desk):
     loaded = threading.Event()
     desk.recorder.load("", lambda pcm: loaded.set())  # its jobs run in order, so the file is then complete
     assert loaded.wait(30)
-    desk.obey(engine_messages.Play(desk.events.transmissions()[0].recording))
+    desk.handle(engine_messages.PlayRecording(desk.events.transmissions()[0].recording))
     ((talker, sound),) = desk.recorded()
     assert (talker, len(sound), sound[-640:]) == (DESK, 32000, tone(500, 0.02))
     desk.wait(1.1)
@@ -324,8 +325,9 @@ def test_our_own_transmission_is_recorded_and_can_be_recalled(desk):
 def test_the_meters_follow_the_sound_and_fall_back(desk):
     desk.microphone = lambda: tone(500, 0.02, 0.5)
     desk.stream(packets_of(tone(500, 0.5)))
-    assert (desk.studio.levels.microphone, desk.studio.levels.speaker) == pytest.approx((0.5, 0.25), abs=0.02)
+    assert (desk.router.levels.microphone, desk.router.levels.speaker) == pytest.approx((0.5, 0.25), abs=0.02)
     desk.microphone = None
     desk.wait(62)
     assert desk.events.of(engine_messages.Levels)[-1] == engine_messages.Levels(0, 0)
+    desk.handle(CloseStream(PORTS[FIRE]))
     assert desk.timers.deadline is None

@@ -77,7 +77,7 @@ def test_auto_repeat_does_not_ask_again_after_a_denial_but_a_new_press_does(benc
 
 def test_a_request_carries_what_was_negotiated(bench):
     remote = Sdp(SERVER, (G722,), floor_priority=5, floor_ssrc=1234)
-    bench.obey(OpenStream(PORTS[FIRE], FIRE, remote, G722, Priority.EMERGENCY))
+    bench.handle(OpenStream(PORTS[FIRE], FIRE, remote, G722, Priority.EMERGENCY))
     bench.key(True)
     (request,) = bench.control
     assert (request.ssrc, request.priority, request.indicator) == (1234, 5, 0x1400)
@@ -217,7 +217,7 @@ def test_a_call_without_floor_control_transmits_while_keyed(bench):
 
 
 def test_a_key_does_not_outlive_its_call(talking):
-    talking.obey(CloseStream(PORTS[FIRE]))
+    talking.handle(CloseStream(PORTS[FIRE]))
     assert talking.events.floor().reason == "The call ended."
     talking.open()
     assert talking.kinds() == [Floor.REQUEST, Floor.RELEASE]
@@ -233,7 +233,7 @@ def test_a_key_does_not_wait_for_ever_for_a_call(bench):
 
 
 def test_an_upgrade_to_emergency_does_not_interrupt_the_talker(talking):
-    talking.obey(OpenStream(PORTS[FIRE], FIRE, Sdp(SERVER, (G722,)), G722, Priority.EMERGENCY))
+    talking.handle(OpenStream(PORTS[FIRE], FIRE, Sdp(SERVER, (G722,)), G722, Priority.EMERGENCY))
     assert not is_off_the_air(talking)
     assert talking.kinds() == [Floor.REQUEST]
 
@@ -244,7 +244,7 @@ def test_several_groups_are_keyed_at_once_and_all_released_on_stopping(talking):
     talking.tell(Floor.GRANTED, EMS)
     talking.wait(0.1)
     assert len({packet.ssrc for packet in talking.speech}) == 2
-    talking.obey(engine_messages.Stop())
+    talking.handle(engine_messages.Stop())
     assert talking.kinds().count(Floor.RELEASE) == 2
     assert is_off_the_air(talking)
 
@@ -267,12 +267,12 @@ def test_a_talker_whose_speech_and_idle_are_lost_is_not_shown_for_ever(bench):
 def test_connect_and_disconnect_are_acknowledged_each_time_and_reported_once(bench):
     ports, remote = PORTS[FIRE], Sdp(SERVER, (G722,))
     connect = CallMessage(CallControl.CONNECT, 1, True, "sip:s@x.org", CallType.CHAT, "", FIRE.id, ENGINE)
-    bench.obey(OpenStream(ports, None, remote, G722, pre_established=True))
+    bench.handle(OpenStream(ports, None, remote, G722, pre_established=True))
     bench.deliver(connect)
     bench.deliver(connect)
     bench.tell(Floor.TAKEN, talker=ENGINE)
     assert bench.events == [SessionConnected(ports, "sip:s@x.org", CallType.CHAT, FIRE.id, ENGINE)]
-    bench.obey(OpenStream(ports, FIRE, remote, G722, pre_established=True))
+    bench.handle(OpenStream(ports, FIRE, remote, G722, pre_established=True))
     assert bench.events.floor().talker == ENGINE
     bench.deliver(CallMessage(CallControl.DISCONNECT, session="sip:older@x.org"))
     bench.deliver(CallMessage(CallControl.DISCONNECT, session="sip:s@x.org", warning="100 gone"))
@@ -284,7 +284,7 @@ def test_a_connect_that_outruns_the_end_of_the_last_call_is_not_forgotten(bench)
     ports, remote = PORTS[FIRE], Sdp(SERVER, (G722,))
 
     def carry(channel):
-        bench.obey(OpenStream(ports, channel, remote, G722, pre_established=True))
+        bench.handle(OpenStream(ports, channel, remote, G722, pre_established=True))
 
     carry(None)
     bench.deliver(CallMessage(CallControl.CONNECT, session="sip:1@x.org", group=FIRE.id))
@@ -339,7 +339,7 @@ def test_a_floor_line_that_is_added_in_mid_transmission_is_asked_for_the_floor(b
 
 
 def test_a_queued_request_is_made_again_when_the_call_becomes_an_emergency(queued):
-    queued.obey(OpenStream(PORTS[FIRE], FIRE, Sdp(SERVER, (G722,)), G722, Priority.EMERGENCY))
+    queued.handle(OpenStream(PORTS[FIRE], FIRE, Sdp(SERVER, (G722,)), G722, Priority.EMERGENCY))
     assert [(each.kind, each.indicator & 0x1000) for each in queued.control] == [
         (Floor.REQUEST, 0),
         (Floor.REQUEST, 0x1000),

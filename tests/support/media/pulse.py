@@ -46,9 +46,13 @@ class Pulse:
         self.stop()
         shutil.rmtree(self._folder)
 
-    def plug(self, name):
+    def plug(self, name, description=None):
         # Without rewinds a null sink works 50 ms ahead at most, not 2 s, and its monitor misses nothing.
-        options = [f"sink_name={name}", f"sink_properties=device.description={name}", "norewinds=1"]
+        options = [
+            f"sink_name={name}",
+            f"sink_properties=device.description={description or name}",
+            "norewinds=1",
+        ]
         self._modules[name] = self.control(
             "load-module", "module-null-sink", "rate=16000", "channels=1", *options
         )

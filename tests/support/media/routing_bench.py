@@ -1,16 +1,19 @@
 """A desk's media plane on a made-up clock. The test is the server, the speaker and the microphone."""
 
+from collections import namedtuple
 from dataclasses import replace
 
 from console.client.media_plane import OpenStream
 from console.mcptt.floor import FloorMessage, parse_control
 from console.mcptt.sdp import MediaPorts, Sdp
 from console.media import engine_messages
-from console.media.codecs.registry import clock_rate, open_coder
+from console.media.codecs.registry import open_coder
 from console.media.engine.mixer import Mixer
 from console.media.engine.mixer_input import MixerInput
 from console.media.engine.recordings import Recorder
 from console.media.engine.routing import AudioRouter
+from console.media.stream.network import Port
+from console.media.stream.rtcp import is_rtcp
 from console.media.stream.rtp import RtpPacket, parse_rtp
 from console.runtime.timers import Timers
 from console.settings.model import Media
@@ -21,29 +24,32 @@ SERVER = MediaPorts("127.0.0.1", 6000, 6002)
 PORTS = {FIRE: MediaPorts("127.0.0.1", 4000, 4002), EMS: MediaPorts("127.0.0.1", 4004, 4006)}
 TICK_BYTES = 320
 
+Datagram = namedtuple("Datagram", "at port data destination")
+
 
 def packets_of(pcm, codec=G722, ssrc=7, sequence=65530, timestamp=2**32 - 800):
     """Both counters wrap early in the burst."""
-    coder, step = open_coder(codec), clock_rate(codec) // 50
+    coder, step = open_coder(codec), codec.clock_rate // 50
     return [
         RtpPacket(codec.payload_type, sequence + n, timestamp + n * step, ssrc, coder.encode(frame), n == 0)
         for n, frame in enumerate(pcm[start : start + 640] for start in range(0, len(pcm), 640))
     ]
 
 
-class StudioBench:
+class RouterBench:
     def __init__(self, folder):
         self.timers, self.events, self.folder = Timers(), Events(), folder
         self.control, self.speech, self.played = [], [], bytearray()
         self.microphone = None  # gives the next 20 ms
+        self.sent = []  # every datagram: when, from which port, its bytes and where to
         self._ticks = 0
-        programme = MixerInput()
-        self._mixer = Mixer(programme, lambda: self.timers.now)
+        mixer_input = MixerInput()
+        self._mixer = Mixer(mixer_input, lambda: self.timers.now)
         self.recorder = Recorder(folder, 1, 100, lambda text: None)
-        self.studio = AudioRouter(
-            DESK, Media(), self.timers, programme, self, self.recorder, self._send, self.events.append
+        self.router = AudioRouter(
+            DESK, Media(), self.timers, mixer_input, self, self.recorder, self, self.events.append
         )
-        self.obey = self.studio.obey
+        self.handle = self.router.handle
 
     def use_speaker(self, seconds=0.0):
         return True
@@ -51,24 +57,31 @@ class StudioBench:
     def use_microphone(self):
         return self.microphone is not None
 
-    def _send(self, ports, is_floor, data, remote):
-        if is_floor:
+    def send(self, ports, port, data, destination):
+        self.sent.append(Datagram(self.timers.now, port, data, destination))
+        if port is Port.FLOOR:
             self.control += parse_control(data)
-        else:
+        elif not is_rtcp(data) and parse_rtp(data).payload:
             self.speech.append(parse_rtp(data))
 
+    def is_server(self, address, names):
+        return address in names
+
     def open(self, channel=FIRE, codec=G722, **remote):
-        self.obey(OpenStream(PORTS[channel], channel, replace(Sdp(SERVER, (codec,)), **remote), codec))
+        self.handle(OpenStream(PORTS[channel], channel, replace(Sdp(SERVER, (codec,)), **remote), codec))
 
     def key(self, down, channel=FIRE):
-        self.obey(engine_messages.Key(channel, down))
+        self.handle(engine_messages.PushToTalk(channel, down))
 
     def tell(self, kind, channel=FIRE, **fields):
         self.deliver(FloorMessage(kind, **fields), channel)
 
     def deliver(self, packet, channel=FIRE, host=SERVER.host):
-        self.studio.endpoint.receive(
-            PORTS[channel], not isinstance(packet, RtpPacket), packet.to_bytes(), host
+        self.router.plane.receive(
+            PORTS[channel],
+            Port.SPEECH if isinstance(packet, RtpPacket) else Port.FLOOR,
+            packet.to_bytes(),
+            host,
         )
 
     def stream(self, packets, channel=FIRE):
@@ -82,7 +95,7 @@ class StudioBench:
             self.timers.advance(self._ticks / 100)
             self.played += self._mixer.render(TICK_BYTES).ljust(TICK_BYTES, b"\0")
             if self.microphone and self._ticks % 2 == 0:
-                self.studio.captured(self.microphone(), self.timers.now)
+                self.router.on_microphone(self.microphone(), self.timers.now)
 
     def kinds(self):
         return [message.kind for message in self.control]

@@ -1,4 +1,4 @@
-"""The second half of the jitter buffer: holds speech just long enough for the speaker to play it evenly."""
+"""Holds decoded speech just long enough for the speaker to play it evenly."""
 
 import threading
 from collections import deque
@@ -13,7 +13,7 @@ _MOST_BACKLOG = bytes_for(4.0)
 _QUIET = 0.01
 
 
-class Playout:
+class PlayoutBuffer:
     """Filled by the engine and emptied by the speaker's thread, whose clock it follows.
 
     Running dry makes it wait, never skip, so that neither end of a talk burst is lost.
@@ -27,13 +27,13 @@ class Playout:
         self._delay = LEAST_DELAY
         self._waited: int | None = 0  # None while playing
         self._starved = False
-        self._resting = True
+        self._paused = True
 
     def put(self, pcm: bytes) -> None:
         with self._lock:
-            if self._starved and not self._resting:
+            if self._starved and not self._paused:
                 self._delay = min(self._delay + _STEP, _MOST_DELAY)
-            self._starved = self._resting = False
+            self._starved = self._paused = False
             if self._size > self._delay + _SLACK and peak(pcm) < _QUIET:
                 return
             self._frames.append(pcm)
@@ -41,10 +41,10 @@ class Playout:
             while self._size > _MOST_BACKLOG:
                 self._size -= len(self._frames.popleft())
 
-    def rest(self) -> None:
+    def note_pause(self) -> None:
         """The talker stopped, so running dry says nothing about the network."""
         with self._lock:
-            self._resting = True
+            self._paused = True
             self._delay = max(self._delay - _STEP // 2, LEAST_DELAY)
 
     def take(self, size: int) -> bytes:

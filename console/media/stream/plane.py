@@ -1,16 +1,20 @@
 """A client's media plane without sockets or devices. The console and the simulated radios both run it."""
 
+from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 
 from console.client.floor.states import FloorState
 from console.client.media_plane import OpenStream, SessionEvent, StreamDirective
 from console.mcptt.identity import Identity
 from console.mcptt.sdp import MediaPorts
 from console.mcptt.terms import Channel
-from console.media.interface import FloorChanged, FloorView, Transmit
+from console.media.interface import FloorChanged, FloorView, SpeechProblem, Transmit
 from console.media.stream.call import CallMedia
-from console.media.stream.port_pair import Send, Slot
-from console.media.stream.reception import Ear
+from console.media.stream.early_packets import EarlyPackets
+from console.media.stream.network import Network, Port
+from console.media.stream.receiver import SpeechSink
+from console.media.stream.transport import MediaTransport
 from console.runtime.timers import Timers
 
 DENIED_SECONDS = 4.0
@@ -19,24 +23,32 @@ WAIT_FOR_CALL_SECONDS = 35.0  # longer than an INVITE can go unanswered
 _QUIET = FloorView()
 _ON_HOLD = "The network takes no speech from this desk: the call is on hold, or for listening only."
 
+MediaPlaneEvent = FloorChanged | SpeechProblem | SessionEvent
 
-class Endpoint:
-    """A refusal or the end of its call lifts a key, so that nothing is sent until it is pressed anew."""
+
+class MediaPlane:
+    """A refusal or the end of its call lifts a key, so that nothing is sent until it is pressed anew.
+
+    `keeps_path_open` is false for a simulated radio, whose packets cross no network.
+    """
 
     def __init__(
         self,
         user: Identity,
         timers: Timers,
-        send: Send,
-        ear: Ear,
-        on_event: Callable[[FloorChanged | SessionEvent], None],
+        network: Network,
+        sink: SpeechSink,
+        on_event: Callable[[MediaPlaneEvent], None],
+        keeps_path_open: bool = True,
     ) -> None:
         self._user = user
         self._timers = timers
-        self._send = send
-        self._ear = ear
+        self._network = network
+        self._sink = sink
+        self._keeps_path_open = keeps_path_open
         self._on_event = on_event
-        self._slots: dict[MediaPorts, Slot] = {}
+        self._transports: dict[MediaPorts, MediaTransport] = {}
+        self._early: dict[MediaPorts, EarlyPackets] = defaultdict(lambda: EarlyPackets(timers))
         self._calls: dict[Channel, CallMedia] = {}
         self._keyed: set[Channel] = set()
         self._still_held: set[Channel] = set()  # refused, and the key has not come up since
@@ -44,25 +56,16 @@ class Endpoint:
         self._views: dict[Channel, FloorView] = {}
 
     def apply(self, directive: StreamDirective) -> None:
-        slot = self._slot(directive.ports)
-        stream = directive if isinstance(directive, OpenStream) else None
-        channel = stream.channel if stream else None
-        if stream is None or (slot.call is not None and slot.call.channel != channel):
-            self._end_call(slot)
-        slot.stream = stream
-        if stream is None:
-            slot.end_call()  # and with it any Connect that was waiting for its call
-            return
-        if channel is not None and channel in self._keyed and not stream.remote.takes_speech:
-            self.refuse(channel, _ON_HOLD)
-        if slot.call is not None:
-            slot.call.update(stream)
-        elif channel is not None:
-            self._start_call(slot, channel, stream)
-        slot.take_up_early_packets()
+        if isinstance(directive, OpenStream):
+            self._open(directive)
+        else:
+            self._close(directive.ports)
 
-    def receive(self, ports: MediaPorts, is_floor: bool, data: bytes, host: str) -> None:
-        self._slot(ports).receive(is_floor, data, host)
+    def receive(self, ports: MediaPorts, port: Port, data: bytes, host: str) -> None:
+        if transport := self._transports.get(ports):
+            transport.receive(port, data, host)
+        else:
+            self._early[ports].keep(port, data, host)
 
     def key(self, channel: Channel, down: bool) -> None:
         call = self._calls.get(channel)
@@ -107,43 +110,75 @@ class Endpoint:
         """Releases every floor that we hold or wait for."""
         for channel in list(self._keyed):
             self.key(channel, False)
-        for slot in self._slots.values():
-            self._end_call(slot)
+        for ports in list(self._transports):
+            self._close(ports)
 
-    def _slot(self, ports: MediaPorts) -> Slot:
-        if ports not in self._slots:
-            self._slots[ports] = Slot(ports, self._timers, self._send, self._on_event)
-        return self._slots[ports]
+    def _open(self, stream: OpenStream) -> None:
+        """Starts the media of a dialog, or follows a change in it."""
+        ports, channel = stream.ports, stream.channel
+        if (transport := self._transports.get(ports)) is None:
+            transport = MediaTransport(
+                stream, self._timers, self._network, self._early[ports], self._on_event
+            )
+            self._transports[ports] = transport
+        if transport.call is not None and transport.call.channel != channel:
+            self._end_call(transport)
+        transport.update(stream)
+        if channel is not None and channel in self._keyed and not stream.remote.takes_speech:
+            self.refuse(channel, _ON_HOLD)
+        if transport.call is not None:
+            transport.call.update(stream)
+        elif channel is not None:
+            self._start_call(transport, channel)
+        if self._keeps_path_open:
+            transport.open_path()
+        for packet in self._early[ports].take():
+            transport.receive(*packet)
 
-    def _start_call(self, slot: Slot, channel: Channel, stream: OpenStream) -> None:
-        call = CallMedia(self._user, channel, stream, self._timers, self._ear, slot.send, self._changed)
+    def _close(self, ports: MediaPorts) -> None:
+        if transport := self._transports.pop(ports, None):
+            self._end_call(transport)
+            transport.close()
+
+    def _start_call(self, transport: MediaTransport, channel: Channel) -> None:
+        call = CallMedia(
+            self._user,
+            channel,
+            transport.stream,
+            self._timers,
+            self._sink,
+            transport.sender,
+            partial(transport.send, Port.FLOOR),
+            self._changed,
+            self._on_event,
+        )
         former = self._calls.get(channel)  # two calls crossed: the key moves to the newer
         self._calls[channel] = call
-        slot.start_call(call)
+        transport.start_call(call)
         if former is not None:
-            former.floor.release()
+            former.release()
         if channel in self._keyed:
             self._timers.stop((self, channel))
         call.floor.start(pressed=channel in self._keyed)
 
-    def _end_call(self, slot: Slot) -> None:
-        call = slot.call
+    def _end_call(self, transport: MediaTransport) -> None:
+        call = transport.call
         if call is not None and self._calls.get(call.channel) is call:
             if call.channel in self._keyed:
                 self.refuse(call.channel, "The call ended.")
                 self._still_held.discard(call.channel)
             del self._calls[call.channel]
-            for other in self._slots.values():
-                if other is not slot and other.call and other.call.channel == call.channel:
+            for other in self._transports.values():
+                if other is not transport and other.call and other.call.channel == call.channel:
                     self._calls[call.channel] = other.call
-        slot.end_call()
+        transport.end_call()
 
     def _lift(self, channel: Channel) -> None:
         if channel in self._keyed:
             self._keyed.remove(channel)
             self._timers.stop((self, channel))
             if call := self._calls.get(channel):
-                call.floor.release()
+                call.release()
 
     def _forget_refusal(self, channel: Channel) -> None:
         del self._refusals[channel]
@@ -168,7 +203,7 @@ class Endpoint:
 
     def _view(self, channel: Channel) -> FloorView:
         call = self._calls.get(channel)
-        talker, receiving = (call.floor.talker, call.reception.receiving) if call else (None, False)
+        talker, receiving = (call.floor.talker, call.receiver.receiving) if call else (None, False)
         if channel in self._refusals:
             return FloorView(Transmit.DENIED, talker, receiving, self._refusals[channel])
         if channel not in self._keyed:

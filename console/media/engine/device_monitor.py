@@ -1,11 +1,11 @@
-"""Keeps the chosen speaker and microphone open as they come and go, and says when it cannot."""
+"""Keeps the chosen speaker and microphone open as they come and go, and says when they cannot be heard."""
 
 import threading
 import time
 from collections.abc import Callable
 
 from console.errors import ConsoleError
-from console.media.engine.devices import Device, OpenDevice, SoundSystem
+from console.media.engine.devices import Device, OpenDevice, SoundSystem, find_device
 from console.media.interface import SoundProblem
 from console.settings.model import Media
 
@@ -14,7 +14,7 @@ LINGER_SECONDS = 5.0  # a device that is not needed for this long is paused, to 
 _STALL_SECONDS = 3.0
 
 
-class Role:
+class DeviceRole:
     """The place of the speaker or of the microphone, whichever device fills it."""
 
     def __init__(
@@ -35,7 +35,7 @@ class Role:
             device.close()
 
 
-class DeviceKeeper:
+class DeviceMonitor:
     """Works on its own thread, where `on_problem` is called too, because a sound system can block."""
 
     def __init__(
@@ -45,13 +45,13 @@ class DeviceKeeper:
         capture: Callable[[bytes], None],
         on_problem: Callable[[SoundProblem], None],
     ) -> None:
-        self.speaker = Role(
+        self.speaker = DeviceRole(
             "speaker",
             media.speaker,
             "alarms and speech cannot be heard",
             lambda system, device: OpenDevice(system, device, play=new_player()),
         )
-        self.microphone = Role(
+        self.microphone = DeviceRole(
             "microphone",
             media.microphone,
             "push to talk sends silence",
@@ -63,7 +63,7 @@ class DeviceKeeper:
         self._wake = threading.Event()
         threading.Thread(target=self._work, name="devices", daemon=True).start()
 
-    def need(self, role: Role, seconds: float = 0.0) -> None:
+    def need(self, role: DeviceRole, seconds: float = 0.0) -> None:
         role.needed_until = max(role.needed_until, time.monotonic() + seconds + LINGER_SECONDS)
         if (device := role.open) is not None and not device.running:
             self._wake.set()
@@ -89,24 +89,26 @@ class DeviceKeeper:
 
     def _keep_speaker(self, system: SoundSystem, speakers: list[Device]) -> Device | None:
         """Any speaker is better than an alarm that nobody hears."""
-        device = _named(speakers, self.speaker.name) or _named(speakers, "")
+        device = find_device(speakers, self.speaker.name) or find_device(speakers, "")
         self._keep(self.speaker, system, device, speakers)
         return device
 
     def _keep_microphone(self, system: SoundSystem, found: list[Device], speaker: Device | None) -> None:
         """No other microphone stands in for a named one: nobody expects it to be live."""
-        device = _named(found, self.microphone.name)
+        device = find_device(found, self.microphone.name)
         # Without a microphone, PulseAudio's default is a copy of what the speaker plays.
         if device and speaker and not self.microphone.name and device.name == f"Monitor of {speaker.name}":
             device = None
         self._keep(self.microphone, system, device, found)
 
-    def _keep(self, role: Role, system: SoundSystem, device: Device | None, found: list[Device]) -> None:
+    def _keep(
+        self, role: DeviceRole, system: SoundSystem, device: Device | None, found: list[Device]
+    ) -> None:
         current = role.open
         if current and current.device != device:
             role.close()
         elif current and current.running and time.monotonic() - current.last_served > _STALL_SECONDS:
-            self._fail(role, f'The {role.subject} "{current.device.name}" has stopped')
+            self._fail(role, f'The {role.subject} "{current.device.label}" has stopped')
             return
         missing = f'The {role.subject} "{role.expected}" is not connected'
         if device is None:
@@ -115,30 +117,28 @@ class DeviceKeeper:
         try:
             role.open = role.open or role.connect(system, device)
         except ConsoleError as error:
-            self._fail(role, f'The {role.subject} "{device.name}" cannot be opened ({error})')
+            self._fail(role, f'The {role.subject} "{device.label}" cannot be opened ({error})')
             return
         role.absent = False
-        if _named(found, role.expected):  # else the system moved us to another, perhaps one nobody hears
-            role.expected = device.name
-        stands_in = role.expected != device.name
-        text = f'{missing}; "{device.name}" is used instead.' if stands_in else ""
-        self._on_problem(SoundProblem(role.subject, text))
+        if find_device(found, role.expected):  # else the system moved us to another, perhaps one nobody hears
+            role.expected = role.name or device.label
+        problems = []
+        if find_device([device], role.expected) is None:
+            problems.append(f'{missing}; "{device.label}" is used instead.')
+        if silenced := system.silenced(device, role is self.speaker):
+            cause = f'The {role.subject} "{device.label}" is {silenced} in the system\'s sound settings'
+            problems.append(f"{cause}: {role.consequence}.")
+        self._on_problem(SoundProblem(role.subject, " ".join(problems)))
 
-    def _run(self, role: Role) -> None:
+    def _run(self, role: DeviceRole) -> None:
         if (current := role.open) is None:
             return
         try:
             current.run(time.monotonic() < role.needed_until)
         except ConsoleError as error:
-            self._fail(role, f'The {role.subject} "{current.device.name}" does not start ({error})')
+            self._fail(role, f'The {role.subject} "{current.device.label}" does not start ({error})')
 
-    def _fail(self, role: Role, cause: str) -> None:
+    def _fail(self, role: DeviceRole, cause: str) -> None:
         role.absent = True
         self._on_problem(SoundProblem(role.subject, f"{cause}: {role.consequence}."))
         role.close()
-
-
-def _named(devices: list[Device], name: str) -> Device | None:
-    """With no name, the default."""
-    wanted = name.strip().casefold()
-    return next((device for device in devices if wanted in ("", device.name.strip().casefold())), None)

@@ -1,0 +1,118 @@
+"""Notices speech that should be heard and is not, and puts the cause in words."""
+
+from collections.abc import Callable, Mapping
+
+from console.client.media_plane import OpenStream
+from console.mcptt.identity import Identity
+from console.mcptt.sdp import CODECS, Codec, Sdp
+from console.runtime.timers import Timers
+
+PATIENCE_SECONDS = 2.0
+_STRAY_PACKETS = 5  # so few are not yet a talker's speech
+_JUST_HEARD_SECONDS = 0.2  # a short burst may be over before its Floor Taken comes
+
+
+class SpeechWatchdog:
+    """`on_problem` gets the talker, if one is named, and the cause, which is empty once speech is back."""
+
+    def __init__(
+        self, stream: OpenStream, timers: Timers, on_problem: Callable[[Identity | None, str], None]
+    ) -> None:
+        self.stream = stream
+        self._timers = timers
+        self._on_problem = on_problem
+        self._talker: Identity | None = None
+        self._unheard: Identity | None = None  # a talker of whom nothing usable has come
+        self._stragglers = 0  # packets that may yet be those of the talker before
+        self._dropped = 0  # packets, since the last usable one
+        self._cause = ""  # of the last that was dropped
+        self._usable_at = float("-inf")
+        self._reported_talker: Identity | None = None
+        self._reported_cause = ""
+
+    def set_talker(self, talker: Identity | None) -> None:
+        before, self._talker = self._talker, talker
+        if talker == before:
+            return
+        if talker is None:
+            if not self._dropped:  # the key was only tapped
+                self._unheard = None
+            return
+        is_flowing = self._timers.now - self._usable_at < _JUST_HEARD_SECONDS
+        if before is not None or not is_flowing:
+            self._unheard, self._stragglers = talker, _STRAY_PACKETS if is_flowing else 0
+            self._timers.start(self, PATIENCE_SECONDS, self._check)
+
+    def note_usable(self) -> None:
+        self._usable_at, self._dropped, self._cause = self._timers.now, 0, ""
+        if self._stragglers:
+            self._stragglers -= 1
+        else:
+            self._unheard = None
+        self._report(None, "")
+
+    def note_silence(self) -> None:
+        """Comfort noise or a key tone: the path works, and the talker is saying nothing."""
+        if not self._dropped:
+            self._unheard = None
+
+    def note_dropped(self, cause: str) -> None:
+        self._dropped += 1
+        self._cause = cause
+        if not self._timers.is_running(self):
+            self._timers.start(self, PATIENCE_SECONDS, self._check)
+
+    def stop(self) -> None:
+        self._timers.stop(self)
+        self._report(None, "")
+
+    def _check(self) -> None:
+        is_quiet = self._timers.now - self._usable_at >= PATIENCE_SECONDS / 2
+        if is_quiet and (self._unheard or self._dropped > _STRAY_PACKETS):
+            self._report(self._unheard or self._talker, self._cause or _nothing_arrived(self.stream))
+        self._unheard, self._dropped, self._cause = None, 0, ""
+
+    def _report(self, talker: Identity | None, cause: str) -> None:
+        """Once for each cause and talker."""
+        if cause != self._reported_cause or talker not in (None, self._reported_talker):
+            self._reported_talker, self._reported_cause = talker, cause
+            self._on_problem(talker, cause)
+
+
+def wrong_source(host: str, stream: OpenStream) -> str:
+    return (
+        f"Packets come from {host}, but the call was set up with {stream.remote.ports.host}. If that is the "
+        f'server too, add "{host}" to accept_from in the [server] table of the position file.'
+    )
+
+
+def wrong_payload_type(number: int, remote: Sdp, receivable: Mapping[int, Codec]) -> str:
+    known = (*remote.codecs, *(codec for codec in CODECS.values() if codec.name != "AMR-WB"))
+    name = next((codec.name for codec in known if codec.payload_type == number), "")
+    option = dict(remote.unsupported).get(number)
+    what = f" ({name} with {option})" if option else f" ({name})" if name else ""
+    agreed = ", ".join(f"{each} ({codec.name})" for each, codec in receivable.items())
+    cause = f"Speech comes as payload type {number}{what}, but this call has only {agreed}."
+    if name in CODECS and not option and all(codec.name != name for codec in receivable.values()):
+        return f'{cause} Add "{name}" to codecs in the [media] table of the position file.'
+    return f"{cause} The server must send a codec that was agreed."
+
+
+def undecodable(codec: Codec, detail: str) -> str:
+    return (
+        f"Speech arrives but cannot be decoded as {codec.name}: {detail}. It may be encrypted. If not, "
+        "try another codec, with codecs in the [media] table of the position file."
+    )
+
+
+def unreadable(detail: str) -> str:
+    return f"Packets arrive but cannot be read: {detail}."
+
+
+def _nothing_arrived(stream: OpenStream) -> str:
+    if not stream.remote.sends_speech:
+        return "The server sends this desk no speech: it has put the call on hold."
+    return (
+        f"No speech has arrived from {stream.remote.ports.host}. A firewall or NAT may be blocking UDP to "
+        f"port {stream.ports.speech} of this computer."
+    )
