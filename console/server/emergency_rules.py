@@ -45,7 +45,7 @@ class EmergencyRules:
 
     def __init__(self, context: Context, channel: ChannelState, user: WorldUser, asked: McpttInfo) -> None:
         self._context = context
-        self._room = channel
+        self._channel = channel
         self._user = user
         self._asked = asked
         self._owner = asked.originated_by or user.id
@@ -58,7 +58,7 @@ class EmergencyRules:
         if self._asked.emergency is False:
             # Only the draft lets the alert's cancel through when the emergency's is refused.
             return self._cancel(alert_alone_counts=not self._context.published, by_message=False)
-        if self._asked.imminent_peril is not None and self._room.group:
+        if self._asked.imminent_peril is not None and self._channel.group:
             return self._declare_peril() if self._asked.imminent_peril else self._cancel_peril()
         return Decision()
 
@@ -73,7 +73,7 @@ class EmergencyRules:
 
     def _declare_emergency(self) -> Decision:
         """10.1.1.4.7 step 6: puts the user in emergency, with an alert if asked; imminent peril ends."""
-        channel, user = self._room, self._user
+        channel, user = self._channel, self._user
         if not may_declare_emergency(self._context, channel, user):
             self._record(RecordKind.EMERGENCY_STARTED, "was refused an emergency", granted=False)
             alerted = bool(self._asked.alert) and not self._context.published and self._raise_alert()
@@ -98,9 +98,9 @@ class EmergencyRules:
 
     def _raise_alert(self) -> bool:
         """6.3.3.1.13.1: keeps the user's alert if they may raise one, and says whether they may."""
-        allowed = self._context.may(self._user, Right.ALERT, self._room)
+        allowed = self._context.may(self._user, Right.ALERT, self._channel)
         if allowed:
-            self._room.alerts[self._user.id] = None
+            self._channel.alerts[self._user.id] = None
         self._record(
             RecordKind.ALERT_RAISED, "raised an alert" if allowed else "was refused an alert", granted=allowed
         )
@@ -114,7 +114,7 @@ class EmergencyRules:
 
         `alert_alone_counts` lets the alert's cancel through when the emergency's is refused.
         """
-        channel, asked = self._room, self._asked
+        channel, asked = self._channel, self._asked
         wants_end, wants_alert = asked.emergency is False, asked.alert is False
         may_end = (
             wants_end
@@ -166,7 +166,7 @@ class EmergencyRules:
 
     def _another_is_talking(self) -> bool:
         """10.1.1.4.7 step 7a: no cancel while another user in emergency has the floor."""
-        channel, world = self._room, self._context.world
+        channel, world = self._channel, self._context.world
         applies = channel.group is not None and (
             world.edition == "published" or world.emergency_ends == "last-user"
         )
@@ -174,7 +174,7 @@ class EmergencyRules:
 
     def _release_holders(self) -> list[Identity]:
         """Takes users out of emergency, as the world's `emergency_ends` says, and returns them."""
-        channel = self._room
+        channel = self._channel
         holders = list(channel.in_emergency)
         if channel.group and self._context.world.emergency_ends == "last-user":
             for_the_only_holder = self._asked.originated_by is None and len(holders) == 1
@@ -193,13 +193,13 @@ class EmergencyRules:
             self._record(
                 RecordKind.ALERT_CANCELLED, f"was refused the cancel of {alert}", self._owner, granted=False
             )
-        elif self._owner in self._room.alerts:
-            del self._room.alerts[self._owner]
+        elif self._owner in self._channel.alerts:
+            del self._channel.alerts[self._owner]
             self._record(RecordKind.ALERT_CANCELLED, f"cancelled {alert}", self._owner)
 
     def _declare_peril(self) -> Decision:
         """10.1.1.4.8: starts imminent peril, unless the group is already in emergency."""
-        channel = self._room
+        channel = self._channel
         allowed = self._context.may(self._user, Right.IMMINENT_PERIL_CALL, channel)
         if not allowed or channel.in_emergency:
             self._record(RecordKind.PERIL_STARTED, "was refused imminent peril", granted=False)
@@ -213,7 +213,7 @@ class EmergencyRules:
 
     def _cancel_peril(self) -> Decision:
         """10.1.1.4.8: ends imminent peril for every user who declared it."""
-        channel = self._room
+        channel = self._channel
         if not self._context.may(self._user, Right.CANCEL_IMMINENT_PERIL, channel):
             self._record(RecordKind.PERIL_CANCELLED, "was refused the end of imminent peril", granted=False)
             # The text says false here, which a client would read as success.
@@ -239,4 +239,4 @@ class EmergencyRules:
     def _record(
         self, kind: RecordKind, action: str, user: Identity | None = None, *, granted: bool = True
     ) -> None:
-        self._context.record(kind, action, self._user.id, self._room, user, granted=granted)
+        self._context.record(kind, action, self._user.id, self._channel, user, granted=granted)

@@ -118,12 +118,12 @@ class Registrar:
     def unbind(self, user_id: Identity) -> None:
         """Forgets a user's client, affiliations and calls. Their alerts and emergencies stay."""
         context = self._context
-        if context.bindings.pop(user_id, None) is not None:
-            context.timers.stop(("registration", user_id))
-            for channel in context.affiliations(context.world.user_by_id[user_id]):
-                del channel.affiliated[user_id]
-            self._sessions.end_all_of(user_id)
-            context.record(RecordKind.LEFT_NETWORK, "left the network", user_id)
+        del context.bindings[user_id]
+        context.timers.stop(("registration", user_id))
+        for channel in context.affiliations(context.world.user_by_id[user_id]):
+            del channel.affiliated[user_id]
+        self._sessions.end_all_of(user_id)
+        context.record(RecordKind.LEFT_NETWORK, "left the network", user_id)
 
     def _bind(self, user: WorldUser, contact: str, destination: Destination, seconds: int) -> None:
         context = self._context

@@ -114,8 +114,8 @@ class Arbiter:
 
     def _take_over(self, leg: Leg, priority: int) -> None:
         """No grace for the talker: an emergency does not wait for a Release that may never come."""
-        if self.talker is not None:
-            self.talker.send(self._revoke(RevokeCause.PRE_EMPTED))
+        assert self.talker is not None, "requests only wait while someone talks"
+        self.talker.send(self._revoke(RevokeCause.PRE_EMPTED))
         self._grant(leg, priority)
 
     def _grant(self, leg: Leg, priority: int) -> None:

@@ -140,8 +140,7 @@ class AlertsInOtherForms(Behaviour):
             info, session_type=None, emergency=None, imminent_peril=None, outstanding_emergency=None
         )
         location = tuple(part for part in message.parts if part.content_type == LOCATION_TYPE)
-        if message.desk.id in self.context.bindings:
-            self.server.notifier.send_message(message.desk.id, alone, location)
+        self.tell(message.desk.id, alone, *location)
         # An INVITE for an emergency always says whether it brings an alert (6.3.3.1.7).
         message.set_info(
             replace(info, alert=False if info.emergency and message.method == "INVITE" else None)
@@ -172,16 +171,16 @@ class AdhocCalls(Behaviour):
         if ends_emergency and not info.is_receipt and (desk, info.calling_group) in self._dialogs:
             self._repeat_cancel(message, AlertForm.MCPTT if in_adhoc_call else AlertForm.ADHOC)
         if in_adhoc_call and info is not NO_INFO:
-            message.set_info(replace(info, session_type=info.session_type and "adhoc", alert=None))
+            alert = None if message.method == "INVITE" else info.alert  # an INVITE's has been sent apart
+            message.set_info(replace(info, session_type=info.session_type and "adhoc", alert=alert))
             _rewrite(message, self.context.world, AlertForm.ADHOC)
             if message.method == "INVITE":
                 message.set_header("Resource-Priority", self.context.priority_value(Priority.NORMAL))
 
     def _repeat_cancel(self, message: Outgoing, form: AlertForm) -> None:
         """Outside the ad hoc call a desk is told in the plain form, so it may hold the emergency in both."""
-        if message.desk.id in self.context.bindings:
-            ref = self.server.notifier.send_message(message.desk.id, replace(message.info, session_type=None))
-            self._repeats[ref] = form
+        ref = self.tell(message.desk.id, replace(message.info, session_type=None))
+        self._repeats[ref] = form
 
     def _is_radios_emergency(self, info: McpttInfo) -> bool:
         caller = self.context.world.user_by_id.get(info.calling_user or Identity(""))

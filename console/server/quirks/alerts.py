@@ -66,9 +66,9 @@ class EmergencyLocationReports(Behaviour):
 
     def _report(self, desk: Identity, user: Identity) -> None:
         in_alarm = any(user in channel.in_alarm for channel in self.server.channels())
-        if in_alarm and desk != user and desk in self.context.bindings:
+        if in_alarm and desk != user:
             place = LocationReport(self.context.locations[user]).to_part()
-            self.server.notifier.send_message(desk, McpttInfo(calling_user=user), (place,))
+            self.tell(desk, McpttInfo(calling_user=user), place)
 
 
 class LocationRequests(Fault):
@@ -79,7 +79,7 @@ class LocationRequests(Fault):
         for desk in self.registered_desks:
             request = f'<Request RequestId="where-{self.context.serial()}"/>'
             document = f'{DECLARATION}<location-info xmlns="{NAMESPACE}">{request}</location-info>'
-            self.server.notifier.send_message(desk.id, McpttInfo(), (Part(LOCATION_TYPE, document.encode()),))
+            self.tell(desk.id, McpttInfo(), Part(LOCATION_TYPE, document.encode()))
 
     def on_incoming(self, request: Incoming) -> None:
         if request.method == "MESSAGE" and b"ReportID=" in request.message.body:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from console.mcptt.bodies import NO_INFO, Bodies
+from console.mcptt.identity import Identity
 from console.mcptt.info import DATA_INFO_TYPE, INFO_TYPE, McpttInfo, parse_info
 from console.mcptt.multipart import Part, join_parts, split_parts
 from console.mcptt.terms import AlertForm
@@ -129,6 +130,10 @@ class Behaviour:
 
     def on_media(self, event: MediaEvent) -> None:
         """Called after the plain procedures have had the event."""
+
+    def tell(self, desk: Identity, info: McpttInfo, *parts: Part) -> str:
+        """Sends a MESSAGE through all the behaviours, unless the desk has just left. Returns its ref."""
+        return self.server.notifier.send_message(desk, info, parts) if desk in self.context.bindings else ""
 
     @property
     def registered_desks(self) -> list[WorldUser]:

@@ -243,3 +243,33 @@ def test_disconnect_carries_the_warning_and_is_repeated(bench):
         (CallControl.DISCONNECT, "120 user is not affiliated")
     ] * 2
     assert bench.events == []
+
+
+def test_a_listener_to_a_broadcast_may_not_ask_for_the_floor(busy):
+    busy.join("desk", broadcast=True)
+    taken = busy.last("desk")
+    assert (taken.kind, taken.may_request, taken.indicator & 0x4000) == (Floor.TAKEN, 0, 0x4000)
+    busy.send("desk", Floor.REQUEST)
+    assert (busy.last("desk").kind, busy.last("desk").cause) == (Floor.DENY, 5)
+
+
+def test_a_talker_who_asks_for_its_place_in_the_queue_is_granted_again(busy):
+    busy.send("ann", Floor.POSITION_REQUEST)
+    assert busy.kinds("ann") == [Floor.GRANTED]
+
+
+def test_messages_and_directives_that_are_out_of_place_change_nothing(busy):
+    busy.server.apply(CloseLeg("nobody"))
+    busy.server.apply(JoinSession("bob", "fire", 5))
+    busy.server.apply(LeaveSession("cy", CONNECT.session_uri))
+    busy.send("cy", Floor.REQUEST)
+    busy.server.receive(busy.server.legs["bob"], FloorMessage(Floor.GRANTED))
+    busy.server.receive(busy.server.legs["bob"], CallMessage(CallControl.CONNECT))
+    assert (busy.sent, busy.talker) == ({}, "ann")
+
+
+def test_a_priority_that_ends_before_the_first_leg_joins_is_forgotten(bench):
+    bench.emergency("ann")
+    bench.server.apply(SetPriority("fire", Priority.NORMAL, frozenset()))
+    bench.join("ann")
+    assert bench.last("ann").indicator & 0x9000 == 0x8000

@@ -164,3 +164,10 @@ def test_no_report_follows_an_alert_that_is_already_over():
     radio.do(CancelAlert(FIRE))
     network.wait(3)
     assert [info.alert for info in desk.told()] == [True, False]
+
+
+def test_the_outcome_in_an_info_of_an_ad_hoc_call_is_ad_hoc_too():
+    _, desk, radio = start(Quirk.ADHOC_CALLS, users={DESK1: {"denied": frozenset({Right.ALERT})}})
+    radio.do(Call(FIRE, priority=Priority.EMERGENCY))
+    desk.reinvite(form=AlertForm.ADHOC, request_uri=ADHOC_GROUP, emergency=True, alert=True)
+    assert [gist(info) for info in desk.told("INFO")] == [(AlertForm.ADHOC, None, True, False)]

@@ -9,6 +9,7 @@ from console.mcptt.sdp import CODECS, Sdp, parse_sdp
 from console.mcptt.terms import Priority
 from console.server.media_plane import JoinSession
 from console.server.world import Quirk
+from console.sip.interface import HangUp
 from tests.support.bare_client import PORTS, BareClient, outcome
 from tests.support.rig import DESK1, DESK2, ENGINE7, FIRE
 from tests.support.simulation import Simulation, bodies_of, quirky_world
@@ -119,3 +120,13 @@ def test_floor_priority_needs_mc_priority(offered, given):
     network, desk, _ = start(Quirk.FLOOR_PRIORITY_REQUIRED)
     desk.invite(offer=replace(PLAIN_OFFER, floor_priority=offered).to_part(1, 1), **GROUP_CALL)
     assert [join.floor_priority for join in joins(network)] == [given]
+
+
+@pytest.mark.parametrize(("seconds", "reinvites"), [(1, 0), (2.5, 1)])
+def test_a_call_that_has_ended_is_not_held_or_resumed(seconds, reinvites):
+    network, desk, _ = start(Quirk.HOLD_AND_RESUME)
+    desk.invite(**GROUP_CALL)
+    network.wait(seconds)
+    desk.perform(HangUp(desk.dialog))
+    network.wait(10)
+    assert len(desk.got("INVITE")) == reinvites

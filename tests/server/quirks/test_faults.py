@@ -70,6 +70,13 @@ def test_a_restarted_registrar_answers_options_but_delivers_nothing_until_the_ne
     assert alerts_told(desk) == [ENGINE7]
 
 
+def test_a_deregistration_is_silent_without_a_subscription():
+    network = Simulation(quirky_world(Quirk.DEREGISTRATION))
+    desk = BareClient(network, DESK1).log_on(FIRE)
+    network.start_fault(Quirk.DEREGISTRATION)
+    assert (desk.got("NOTIFY"), desk.request("OPTIONS").status) == ([], 404)
+
+
 def test_a_deregistration_is_told_in_the_reg_event():
     _, desk, _ = struck_by(Quirk.DEREGISTRATION)
     (notify,) = desk.got("NOTIFY")

@@ -27,7 +27,7 @@ async def test_actions_records_and_the_truth_cross_the_pipe():
         pass
     assert (record.user, record.group) == (ENGINE7, FIRE)
     truth = await network.truth()
-    assert {one.group: one.alerts for one in truth.standing if one.alerts} == {FIRE: (ENGINE7,)}
+    assert {one.group: one.alerts for one in truth.channels if one.alerts} == {FIRE: (ENGINE7,)}
     with pytest.raises(ConsoleError, match="nobody"):
         await network.perform(Act(uri("nobody"), DeclareAlert(FIRE)))
     await network.close()

@@ -7,7 +7,7 @@ import time
 
 from console.errors import ConsoleError
 from console.runtime.children import take_standard_output
-from console.server.world import World
+from console.server.world import Quirk, World
 from console.sip.addresses import format_address, parse_address
 from console.training.world import desk_settings, load_world
 from ui.cli.lines import TextWriter
@@ -51,6 +51,8 @@ async def _serve(world: World, listen: tuple[str, int], output: TextWriter) -> N
         f"{world.name}: {len(world.groups)} groups, {len(world.users) - len(desks)} simulated radios, "
         f"and seats for {', '.join(desks) or 'no desk'}. --print-position DESK writes a position file."
     )
+    if world.quirks:
+        output.say(f"Quirks: {', '.join(quirk for quirk in Quirk if quirk in world.quirks)}.")
     made_up = {user.password for user in network.world.users} - {user.password for user in world.users}
     for password in made_up - {""}:
         output.say(f"Each desk needs the password {password} in MCPTT_PASSWORD, or in its settings.")
