@@ -17,7 +17,7 @@ from console.journal.reader import JournalReader
 from console.media.codecs.amr_wb import missing_libraries
 from console.media.codecs.choice import position_codecs
 from console.media.codecs.registry import available_codecs
-from console.media.engine.devices import list_devices
+from console.media.engine.devices import DeviceCheck, check_devices, list_devices
 from console.settings.model import Media, Settings
 from console.sip.stacks import choose_stack
 from console.version import VERSION
@@ -30,11 +30,7 @@ def check_installation(settings: Settings, data_dir: Path) -> Iterator[Step]:
     yield Step("Program", Outcome.PASSED, f"mcptt-console {VERSION} on {platform.platform()}; {libraries}.")
     yield Step("SIP stack", *_stack(settings))
     yield Step("Codecs", *_codecs(settings.media))
-    speakers, microphones = list_devices()
-    if speakers and not settings.media.microphone and microphones[:1] == (f"Monitor of {speakers[0]}",):
-        microphones = ()  # what PulseAudio offers when there is no microphone
-    yield Step("Speaker", *_device(settings.media.speaker, speakers, "alarms and speech cannot be heard"))
-    yield Step("Microphone", *_device(settings.media.microphone, microphones, "push to talk sends silence"))
+    yield from _sound_devices(settings.media)
     yield Step("Journal", *_journal(journal_path(data_dir, settings.server.training)))
 
 
@@ -66,15 +62,27 @@ def _codecs(media: Media) -> Finding:
     return Finding(Outcome.PASSED, text)
 
 
-def _device(wanted: str, present: tuple[str, ...], consequence: str) -> Finding:
+def _sound_devices(media: Media) -> Iterator[Step]:
+    speakers, microphones = list_devices()
+    speaker, microphone = check_devices(media.speaker, media.microphone)
+    if not media.microphone and microphone.label.startswith("Monitor of "):
+        microphones = ()  # what PulseAudio offers when there is no microphone
+    yield Step("Speaker", *_device(media.speaker, speaker, speakers, "alarms and speech cannot be heard"))
+    yield Step(
+        "Microphone", *_device(media.microphone, microphone, microphones, "push to talk sends silence")
+    )
+
+
+def _device(wanted: str, found: DeviceCheck, present: tuple[str, ...], consequence: str) -> Finding:
     if not present:
         return Finding(Outcome.WARNING, f"There is no sound device for this, so {consequence}.")
     names = ", ".join(f'"{name}"' for name in present)
-    if wanted and wanted.strip().casefold() not in (name.strip().casefold() for name in present):
+    if not found.label:
         return Finding(Outcome.WARNING, f'"{wanted}" is not connected; there is {names}.')
-    return Finding(
-        Outcome.PASSED, f'"{wanted or present[0]}"' + (f", of {names}." if len(present) > 1 else ".")
-    )
+    if found.silenced:
+        text = f'"{found.label}" is {found.silenced} in the system\'s sound settings, so {consequence}.'
+        return Finding(Outcome.WARNING, text)
+    return Finding(Outcome.PASSED, f'"{found.label}"' + (f", of {names}." if len(present) > 1 else "."))
 
 
 def _journal(path: Path) -> Finding:

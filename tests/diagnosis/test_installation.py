@@ -1,19 +1,17 @@
+import shutil
 import socket
 
 import pytest
 
-from console.diagnosis import installation
 from console.diagnosis.installation import check_installation
 from console.media.codecs import amr_wb
 from console.settings.load import load_settings
+from tests.support.media.pulse import SPEAKER, running_pulse
 from tests.support.positions import position_file
 
 
 @pytest.fixture
-def findings(tmp_path, monkeypatch):
-    monkeypatch.setattr(installation, "list_devices", lambda: (("Headset",), ("Monitor of Headset",)))
-    monkeypatch.setattr(socket, "socket", None)  # nothing may be contacted
-
+def findings(tmp_path):
     def check(more=""):
         steps = check_installation(load_settings(position_file(tmp_path, more)), tmp_path)
         return {step.name: f"{step.outcome}: {step.text}" for step in steps}
@@ -21,7 +19,8 @@ def findings(tmp_path, monkeypatch):
     return check
 
 
-def test_the_stack_is_named_with_its_reason(findings):
+def test_the_stack_is_named_with_its_reason(findings, monkeypatch):
+    monkeypatch.setattr(socket, "socket", None)  # nothing may be contacted
     assert findings('transport = "tls"')["SIP stack"].startswith("passed: asyncio. pjsua2 ")
     assert findings('[sip]\nstack = "pjsua2"\nmax_calls = 9')["SIP stack"].startswith("failed: ")
 
@@ -33,13 +32,16 @@ def test_missing_amr_wb_libraries_are_named(findings, monkeypatch):
     assert findings('[media]\ncodecs = ["AMR-WB", "G722"]')["Codecs"].startswith("failed: ")
 
 
-def test_the_speaker_is_named_and_a_missing_device_is_a_warning(findings):
-    assert findings()["Speaker"] == 'passed: "Headset".'
-    assert "sends silence" in findings()["Microphone"]
-    assert (
-        findings('[media]\nspeaker = "Horn"')["Speaker"]
-        == 'warning: "Horn" is not connected; there is "Headset".'
-    )
+@pytest.mark.skipif(not shutil.which("pulseaudio"), reason="PulseAudio is not installed")
+def test_the_speaker_is_named_and_a_missing_or_muted_device_is_a_warning(findings, monkeypatch):
+    with running_pulse(monkeypatch) as pulse:
+        pulse.unplug("DeskAir")
+        assert findings()["Speaker"] == f'passed: "{SPEAKER}".'
+        assert "sends silence" in findings()["Microphone"]
+        absent = findings('[media]\nspeaker = "Horn"')["Speaker"]
+        assert absent == f'warning: "Horn" is not connected; there is "{SPEAKER}".'
+        pulse.control("set-sink-mute", SPEAKER, "1")
+        assert findings()["Speaker"].startswith(f'warning: "{SPEAKER}" is muted')
 
 
 def test_a_damaged_journal_is_reported_and_left_alone(findings, tmp_path):
