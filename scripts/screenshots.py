@@ -2,10 +2,10 @@
 
     xvfb-run -s "-screen 0 1920x1080x24" .venv/bin/python scripts/screenshots.py FOLDER [--docs]
 
-It takes each window size in both themes with 0, 3 and 30 alarms, and then each sheet. For 4K, give
-Xvfb a screen of 3840x2160 and set QT_SCALE_FACTOR=2.
-With --docs it also renews the picture in docs/images; on a machine with no sound device, load a
-PulseAudio null sink first, or the picture shows that warning.
+It takes each window size that fits the screen in both themes, with 0, 3 and 30 alarms and with 8 and 60
+groups, and then each sheet. For 4K, give Xvfb a screen of 3840x2160; the text size follows by itself.
+With --docs it also renews the pictures in docs/images. On a machine with no sound device, load a
+PulseAudio null sink first, or the pictures show that warning.
 """
 
 import argparse
@@ -14,9 +14,10 @@ import itertools
 import shutil
 import tempfile
 from collections.abc import Callable
+from importlib.resources import files
 from pathlib import Path
 
-from PySide6.QtGui import QAction
+from PySide6.QtGui import QAction, QCursor
 from PySide6.QtWidgets import QWidget
 
 from console.client import commands
@@ -26,17 +27,26 @@ from console.position import Position
 from console.training.actions import Act, Say, SetLink
 from console.training.network.child import NetworkProcess
 from console.training.world import desk_settings
-from ui.alarms.cancel import ask_to_cancel
+from ui.alarms.cancel import GroupEndingSheet, ask_to_cancel
 from ui.application import run_with_qt
 from ui.channels.originators import OriginatorSheet
+from ui.groups.tabs import Tab
 from ui.layout_path import layout_path
 from ui.start.dialog import StartDialog
-from ui.theme import THEMES, apply_theme
+from ui.text_size import start_application
+from ui.theme import THEMES
 from ui.widgets.sheet import Sheet
 from ui.window.main_window import MainWindow
 
 SIZES = ((1366, 768), (1366, 696), (1920, 1080))  # the second is less a title bar and a task bar
-DOCS_PICTURE = Path(__file__).parent.parent / "docs" / "images" / "console.png"
+DOCS_FOLDER = Path(__file__).parent.parent / "docs" / "images"
+DOCS_PICTURES = {
+    "console.png": "8-groups-3-alarms-1920x1080-dark.png",
+    "flood.png": "8-groups-30-alarms-1366x768-dark.png",
+    "sixty-groups.png": "60-groups-3-alarms-1920x1080-light.png",
+    "shared-emergency.png": "shared-emergency.png",
+}
+MORE_GROUPS = {"Fire": 14, "EMS": 12, "Police": 16, "Works": 8, "Metropolitan Water Rescue Team": 2}
 
 
 async def until(condition: Callable[[], object]) -> None:
@@ -45,62 +55,86 @@ async def until(condition: Callable[[], object]) -> None:
             await asyncio.sleep(0.02)
 
 
-class AudioRouter:
+class Photographer:
     def __init__(self, window: MainWindow, network: NetworkProcess, folder: Path) -> None:
         self.window, self.network, self.folder = window, network, folder
-        self.desk, self.world = window.context.desk, network.world
+        self.desk, self.world, self.context = window.context.desk, network.world, window.context
 
     async def take(self, name: str, widget: QWidget | None = None) -> None:
         await asyncio.sleep(0.4)
-        await until(lambda: self.window.context.blink)
+        await until(lambda: self.context.blink)
         (widget or self.window).grab().save(str(self.folder / f"{name}.png"))
 
     async def arrange(self, size: tuple[int, int], theme: str) -> None:
-        apply_theme(theme)
+        self.window.use_theme(theme)
         self.window.resize(*size)
         self.window.activateWindow()
         await asyncio.sleep(0.2)
         self.window.reset_layout()
-        self.window.refresh()
 
-    async def take_each(self, name: str) -> None:
-        for size, theme in itertools.product(SIZES, THEMES):
-            await self.arrange(size, theme)
-            await self.take(f"{name}-{size[0]}x{size[1]}-{theme}")
+    async def take_each(self, alarms: int, speaker: str = "") -> None:
+        ratio, groups = self.window.devicePixelRatio(), len(self.world.groups)
+        for theme, (width, height) in itertools.product(THEMES, SIZES if ratio == 1 else SIZES[-1:]):
+            await self.arrange((width, height), theme)
+            if speaker:
+                await self.say(speaker, "Mayday, mayday. Engine 7, the stairs have gone.")
+            await self.take(
+                f"{groups}-groups-{alarms}-alarms-{width * ratio:.0f}x{height * ratio:.0f}-{theme}"
+            )
         await self.arrange(SIZES[0], THEMES[0])
 
-    async def take_sheet(self, name: str) -> None:
-        await self.take(name)
-        for sheet in self.window.findChildren(Sheet):
+    async def take_sheet(self, name: str, *, alone: bool = False) -> None:
+        sheets = [sheet for sheet in self.window.findChildren(Sheet) if sheet.isVisible()]
+        await self.take(name, sheets[-1] if alone else None)
+        for sheet in sheets:
             sheet.close()
+
+    async def say(self, radio: str, words: str) -> None:
+        user = self.world.user_named(radio)
+        group = Channel(user.groups[0])
+        if not self.desk.floor(group).talker:
+            await self.network.perform(Say(user.id, words, group=group.id))
+            await until(lambda: self.desk.floor(group).talker)
 
     async def raise_alarm(self, radio: str, command: commands.Command) -> None:
         count = len(self.desk.alarms())
         await self.network.perform(Act(self.world.user_named(radio).id, command))
-        await until(lambda: len(self.desk.alarms()) > count)
+        await until(lambda: len(self.context.alarms) > count)
+
+    async def calm(self) -> None:
+        if len(self.world.groups) > 8:
+            board = self.window.workspace.board
+            for name in ("Fire", "EMS", "Police"):
+                board.tabs.tabs.append(
+                    Tab(name, [str(each.id) for each in self.world.groups if name in each.name])
+                )
+            board.apply_tabs()
+        for radio in ("Patrol 21", "Medic 5", "Engine 2"):
+            await self.say(radio, "Radio check.")
+        await until(lambda: len(self.window.queue.recent.events) == 3)
+        await self.take_each(0)
 
     async def three_alarms(self) -> None:
-        fire, ems = (self.world.group_named(name).id for name in ("Fire North", "EMS Central"))
-        engine = self.world.user_named("Engine 7").id
+        fire, ems, police = (
+            self.world.group_named(name).id for name in ("Fire North", "EMS Central", "Police 1")
+        )
         await self.raise_alarm("Medic 3", commands.Call(ems, priority=Priority.IMMINENT_PERIL))
-        await self.raise_alarm("Ladder 4", commands.DeclareAlert(fire))
-        await asyncio.sleep(2)
         self.desk.submit(commands.Acknowledge(group=ems))
-        self.desk.submit(commands.Acknowledge(group=fire))
         await self.raise_alarm("Engine 7", commands.Call(fire, priority=Priority.EMERGENCY, alert=True))
-        self.window.context.select_alarm(self.desk.alarms()[0])
-        words = "Mayday, mayday. Engine 7, the stairs have gone."
-        await self.network.perform(Say(engine, words, group=fire))
-        await until(lambda: self.desk.floor(Channel(fire)).talker)
-        await self.take_each("3-alarms")
+        self.context.talk.select_only(Channel(police))
+        self.context.acknowledge(self.desk.alarms()[0])
+        await asyncio.sleep(2)
+        await self.raise_alarm("Patrol 21", commands.DeclareAlert(police))
+        await self.take_each(3, "Engine 7")
 
     async def sheets(self) -> None:
         window, workspace = self.window, self.window.workspace
-        ask_to_cancel(window.context, self.desk.alarms()[0])
+        ask_to_cancel(self.context, next(iter(self.context.alarms.values())))
         await self.take_sheet("cancel")
         for name, button in (
             ("details", workspace.pane.details_button),
             ("report", workspace.pane.report_button),
+            ("new-tab", workspace.board.tab_bar.new_button),
         ):
             button.click()
             await self.take_sheet(name)
@@ -113,7 +147,7 @@ class AudioRouter:
         for name, text in (("keyboard", "&Keyboard"), ("about", "&About"), ("settings", "&Settings…")):
             actions[text].trigger()
             await self.take_sheet(name)
-        workspace.tabs.setCurrentWidget(workspace.units)
+        workspace.units_dock.raise_()
         await self.take("units")
         start = StartDialog(self.folder / "position.toml")
         start.show()
@@ -121,56 +155,88 @@ class AudioRouter:
         start.close()
 
     async def thirty_alarms(self) -> None:
-        me = self.desk.settings.user.mcptt_id
+        me, fire = self.desk.settings.user.mcptt_id, self.world.group_named("Fire North").id
         await self.raise_alarm("Medic 1", commands.Call(user=me, priority=Priority.EMERGENCY))
-        in_alarm = {alarm.user for alarm in self.desk.alarms()}
+        in_alarm = {alarm.user for alarm in self.desk.alarms()} | {self.world.user_named("Ladder 4").id}
         radios = [user for user in self.world.users if not user.desk and user.id not in in_alarm]
         for radio in radios[: 30 - len(in_alarm)]:
             await self.raise_alarm(radio.name, commands.DeclareAlert(radio.groups[0]))
-        await self.take_each("30-alarms")
-        self.window.context.open(OriginatorSheet(self.window.context, self.desk.channels()[0]))
+        await self.raise_alarm("Ladder 4", commands.Call(fire, priority=Priority.EMERGENCY))
+        await self.take_each(30)
+
+    async def shared_emergency(self) -> None:
+        fire, engine = self.desk.channels()[0], self.world.user_named("Engine 7").id
+        alarm = next(alarm for alarm in self.desk.alarms() if alarm.user == engine)
+        ask_to_cancel(self.context, alarm)
+        await self.take_sheet("cancel-shared")
+        self.context.open(GroupEndingSheet(self.context, fire, alarm.id))
+        await self.take_sheet("shared-emergency", alone=True)
+        self.context.open(OriginatorSheet(self.context, fire))
         await self.take_sheet("originators")
 
     async def link_loss(self) -> None:
-        for alarm in self.desk.alarms()[2:]:
+        for alarm in self.desk.alarms()[3:]:
             self.desk.submit(commands.Dismiss(alarm.id, "Exercise"))
         await self.network.perform(SetLink(up=False))
-        ask_to_cancel(self.window.context, self.desk.alarms()[0])
-        self.window.findChildren(Sheet)[-1].confirm_button.click()
+        self.desk.submit(commands.DeclareAlert(self.world.groups[1].id))
         await until(lambda: self.desk.status().link is LinkState.LOST)
         await self.take("link-lost")
 
 
-async def photograph(folder: Path, data: Path) -> int:
-    network = await NetworkProcess.start()
+def world_of_sixty(folder: Path) -> Path:
+    names = [f"{service} {number + 3}" for service, count in MORE_GROUPS.items() for number in range(count)]
+    shipped = (files("resources") / "world.toml").read_text(encoding="utf-8")
+    path = folder / "world.toml"
+    path.write_text(shipped + "".join(f'\n[[groups]]\nname = "{name}"\n' for name in names), encoding="utf-8")
+    return path
+
+
+async def photograph(folder: Path, data: Path, world: Path | None, with_sheets: bool) -> None:
+    network = await NetworkProcess.start(world)
     position = await Position.open(desk_settings(network.world, network.address), data)
     try:
         position.submit(commands.SetOperator("A. Operator"))
         window = MainWindow(position, layout_path(data), config_file=data / "position.toml", training=network)
         window.show()
+        QCursor.setPos(0, 0)
         await until(lambda: position.status().link is LinkState.REGISTERED)
-        studio = AudioRouter(window, network, folder)
-        await studio.take_each("0-alarms")
-        for scene in (studio.three_alarms, studio.sheets, studio.thirty_alarms, studio.link_loss):
-            await scene()
+        scenes = Photographer(window, network, folder)
+        await scenes.calm()
+        await scenes.three_alarms()
+        if with_sheets:
+            await scenes.sheets()
+        await scenes.thirty_alarms()
+        if with_sheets:
+            await scenes.shared_emergency()
+            await scenes.link_loss()
         window.close()
     finally:
         await position.close()
         await network.close()
+
+
+async def photograph_all(folder: Path, scratch: Path, groups: list[int]) -> int:
+    for count in groups:
+        world = world_of_sixty(scratch) if count == 60 else None
+        await photograph(folder, scratch / str(count), world, with_sheets=world is None)
     return 0
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--groups", type=int, choices=(8, 60), nargs="+", default=[8, 60])
     parser.add_argument("--docs", action="store_true")
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory() as data:
-        run_with_qt(photograph(args.folder, Path(data)))
+    with tempfile.TemporaryDirectory() as scratch:
+        start_application(layout_path(Path(scratch)))
+        run_with_qt(photograph_all(args.folder, Path(scratch), args.groups))
     if args.docs:
-        DOCS_PICTURE.parent.mkdir(exist_ok=True)
-        shutil.copy(args.folder / "3-alarms-1366x768-dark.png", DOCS_PICTURE)
+        for name, taken in DOCS_PICTURES.items():
+            shutil.copy(args.folder / taken, DOCS_FOLDER / name)
 
 
 if __name__ == "__main__":

@@ -35,6 +35,7 @@ class Theme(msgspec.Struct, frozen=True):
     disabled: str
     accent: Hue
     emergency: Hue
+    alert: Hue
     peril: Hue
     fault: Hue
     speech: Hue
@@ -44,7 +45,9 @@ class Theme(msgspec.Struct, frozen=True):
     def hue(self, condition: Condition) -> Hue:
         if condition in (Condition.LINK_LOST, Condition.JOURNAL_FAILED):
             return self.fault
-        return self.peril if condition is Condition.IMMINENT_PERIL else self.emergency
+        if condition is Condition.IMMINENT_PERIL:
+            return self.peril
+        return self.emergency if condition is Condition.EMERGENCY else self.alert
 
 
 _applied = ""

@@ -155,7 +155,7 @@ class Operator:
     async def confirm(self, option=None):
         sheet = await until(lambda: self.sheet)
         if option:
-            (button,) = (each for each in sheet.findChildren(QRadioButton) if each.text() == option)
+            (button,) = (each for each in sheet.findChildren(QRadioButton) if each.accessibleName() == option)
             await self.click(button, QPoint(8, button.height() // 2))
         await self.click(sheet.confirm_button)
 

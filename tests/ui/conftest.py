@@ -13,9 +13,12 @@ async def qt(qtbot):
 
 
 @pytest.fixture
-async def operator(qtbot, tmp_path):
+async def operator(qtbot, tmp_path, monkeypatch):
     from tests.support.window import operator_at_desk
 
+    monkeypatch.setattr(
+        "ui.widgets.steady_order.LINGER_SECONDS", 0
+    )  # the tests with real X events wait it out
     async with operator_at_desk(tmp_path) as operator:
         yield operator
 

@@ -1,18 +1,15 @@
 """The confirmations for cancelling and dismissing. Each acts on the alarm that it was opened for."""
 
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QApplication, QButtonGroup, QRadioButton, QVBoxLayout, QWidget
-
 from console.client.alarm import Alarm, Condition
-from console.client.commands import CancelEmergency, Command, Dismiss
+from console.client.commands import CancelEmergency, Dismiss
+from console.mcptt.terms import Channel
+from ui.alarms.choice_sheet import ChoiceSheet, Question
 from ui.common import choices, wording
-from ui.common.choices import Choice
 from ui.common.context import WindowContext
-from ui.theme import theme
-from ui.widgets.button import Face
-from ui.widgets.plain import label
-from ui.widgets.sheet import Sheet, TextSheet
+from ui.widgets.button import Button, Face
+from ui.widgets.sheet import TextSheet
+
+_MOST_LISTED = 8
 
 
 def cancel_face(context: WindowContext, alarm: Alarm) -> Face:
@@ -36,13 +33,13 @@ def dismiss_face(context: WindowContext, alarm: Alarm) -> Face:
     return Face("Dismiss…", name, denied=context.read_only or denied, subject=alarm.id)
 
 
-def ask_to_cancel(context: WindowContext, alarm: Alarm, *, for_all: bool = False) -> None:
+def ask_to_cancel(context: WindowContext, alarm: Alarm) -> None:
     """Offers to dismiss an alarm that the network cannot be asked to cancel."""
     context.select_alarm(alarm)
     if denied := cancel_face(context, alarm).denied:
         context.warn(denied)
     elif choices.can_cancel(alarm):
-        context.open(CancelSheet(context, alarm, for_all))
+        context.open(CancelSheet(context, alarm))
     else:
         ask_to_dismiss(context, alarm)
 
@@ -58,91 +55,76 @@ def ask_to_dismiss(context: WindowContext, alarm: Alarm) -> None:
     context.open(TextSheet(f"Dismiss: {wording.summary(alarm, context.desk)}", about, "Dismiss", dismiss))
 
 
-class CancelSheet(Sheet):
-    def __init__(self, context: WindowContext, alarm: Alarm, for_all: bool) -> None:
-        super().__init__("", 560)
-        self._context, self._alarm = context, alarm
-        self._choices: list[Choice] = []
-        self._situation: object = None
-        self.about = label(style="muted", wrap=True)
-        self.options = QButtonGroup(self)
-        self._list = QVBoxLayout()
-        self._list.setSpacing(2)
-        self.body.addWidget(self.about)
-        self.body.addLayout(self._list)
-        self.confirm_button = self.add_action("Send cancel", self._confirm)
-        self.options.idToggled.connect(self._show_choice)
-        context.explain_ignored_presses(self)
-        self.refresh()
-        allowed = [index for index, choice in enumerate(self._choices) if not choice.denied]
-        fitting = [index for index in allowed if _is_for_all(self._choices[index].command) == for_all]
-        if fitting:
-            self.options.button(fitting[0]).setChecked(True)
+class CancelSheet(ChoiceSheet):
+    """Names one user, and offers only what cannot end the alarm of another."""
 
-    def open_over(self, host: QWidget) -> None:
-        super().open_over(host)
-        (self.options.checkedButton() or self).setFocus()
-
-    def refresh(self) -> bool:
-        """True if what the operator was being asked has changed; they must then choose again."""
-        desk, alarm = self._context.desk, self._alarm
+    def __init__(self, context: WindowContext, alarm: Alarm) -> None:
         assert alarm.channel
-        view = desk.channel(alarm.channel)
-        now = next((other for other in view.alarms if other.id == alarm.id), None)
-        offered = choices.cancellations(now, view) if now else []
-        holders = choices.holder_names(view, desk)
-        situation = (offered, holders, now and now.raised_at)
-        if situation == self._situation:
-            return False
-        if self._situation:
-            self.problem.setText(
-                "This has just changed. Choose again." if now else "This alarm has ended meanwhile."
+        super().__init__(context, "Send cancel")
+        self._alarm, self._channel = alarm, alarm.channel
+        self.group_button = Button(act=self._ask_for_group)
+        self.body.addWidget(self.group_button)
+        self.refresh()
+        self.choose_first()
+
+    def question(self) -> Question:
+        desk = self._context.desk
+        view = desk.channel(self._channel)
+        now = next((other for other in view.alarms if other.id == self._alarm.id), None)
+        alarm = now or self._alarm
+        title = f"Cancel for {choices.names([alarm], desk)}?"
+        facts = (wording.what(alarm), wording.group(alarm, desk), wording.organisation(alarm))
+        about = [" · ".join(filter(None, facts))]
+        shared = choices.shared_cancellations(now, view) if now else []
+        self.group_button.setVisible(bool(shared))
+        if now is None:
+            return Question(title, about, [], None, "This alarm has ended meanwhile.")
+        if shared:
+            state = (
+                Condition.EMERGENCY
+                if isinstance(shared[0].command, CancelEmergency)
+                else Condition.IMMINENT_PERIL
             )
-        self._situation, self._choices = situation, offered
-        self.title.setText(f"Cancel for {'this desk' if alarm.own else wording.who(alarm, desk)}?")
-        self.setAccessibleName(self.title.text())
-        facts = (wording.what(now or alarm), wording.group(alarm, desk), wording.organisation(alarm))
-        lines = [" · ".join(filter(None, facts)), holders and f"In emergency: {holders}"]
-        lines += dict.fromkeys(choice.denied for choice in offered)
-        self.about.setText("\n".join(filter(None, lines)))
-        self._list_choices()
-        return True
+            word = wording.CONDITIONS[state].lower()
+            others = [other for other in view.alarms if state in other.conditions and other.id != now.id]
+            about.append(
+                f"The {word} is shared with {choices.names(others, desk)}. "
+                "Ending it may end theirs too, so that is a separate step."
+            )
+            self.group_button.present(Face(f"End the shared {word}…"))
+        return Question(title, about, choices.personal_cancellations(now, view), now.raised_at)
 
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        if event.key() not in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
-            super().keyPressEvent(event)
-        elif not event.isAutoRepeat():
-            self.confirm_button.click()
+    def _ask_for_group(self) -> None:
+        self._context.open(GroupEndingSheet(self._context, self._channel, self._alarm.id))
 
-    def _list_choices(self) -> None:
-        if (focus := QApplication.focusWidget()) and self.isAncestorOf(focus):
-            self.setFocus()  # where Enter does nothing until there is a choice
-        for old in self.options.buttons():
-            self.options.removeButton(old)
-            old.hide()
-            old.deleteLater()
-        for index, choice in enumerate(self._choices):
-            option = QRadioButton(choice.text)
-            option.setEnabled(not choice.denied)
-            self.options.addButton(option, index)
-            self._list.addWidget(option)
-        self._show_choice()
 
-    def _show_choice(self) -> None:
-        denied = "" if self.options.checkedButton() else "Choose what to cancel."
-        self.confirm_button.present(Face("Send cancel", hue=theme().accent, denied=denied))
+class GroupEndingSheet(ChoiceSheet):
+    """Ends what several users may hold. It names them all, and nothing is chosen beforehand."""
 
-    def _confirm(self) -> None:
-        if not self.refresh():
-            self.problem.setText(self._context.attempt(self._choices[self.options.checkedId()].command))
-            if not self.problem.text():
-                self._context.tell("")  # an earlier refusal must not be taken for the answer to this
-                self.close()
+    def __init__(self, context: WindowContext, channel: Channel, first_id: str = "") -> None:
+        super().__init__(context, "End it")
+        self._channel, self._first_id = channel, first_id
+        self.refresh()
+
+    def question(self) -> Question:
+        desk = self._context.desk
+        view = desk.channel(self._channel)
+        states = {Condition.EMERGENCY, Condition.IMMINENT_PERIL}
+        affected = [alarm for alarm in view.alarms if alarm.conditions & states]
+        first = next((alarm for alarm in affected if alarm.id == self._first_id), None)
+        in_emergency = any(Condition.EMERGENCY in alarm.conditions for alarm in affected)
+        what = "imminent peril" if affected and not in_emergency else "the emergency"
+        title = f"End {what} {'with' if view.channel.private else 'on'} {view.name}?"
+        about = [
+            f"{wording.who(alarm, desk)}: {wording.what(alarm)} · {wording.standing(alarm)}"
+            for alarm in affected[:_MOST_LISTED]
+        ]
+        if len(affected) > _MOST_LISTED:
+            about.append(f"and {len(affected) - _MOST_LISTED} more")
+        offered = choices.group_endings(view, desk, first)
+        raised = [(alarm.id, alarm.raised_at) for alarm in affected]
+        return Question(title, about, offered, raised, "" if offered else "It has ended meanwhile.")
 
 
 def _nothing_left(context: WindowContext, alarm: Alarm) -> str:
     return f"Nothing is left to do at this desk for {wording.summary(alarm, context.desk)}."
-
-
-def _is_for_all(command: Command) -> bool:
-    return isinstance(command, CancelEmergency) and command.everyone

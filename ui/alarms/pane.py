@@ -1,6 +1,6 @@
 """The selected alarm: who, where, what has happened, and the operator's record of it."""
 
-from PySide6.QtCore import QRect, Qt
+from PySide6.QtCore import QRect
 from PySide6.QtGui import QGuiApplication, QPaintEvent
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QLineEdit, QSizePolicy, QVBoxLayout, QWidget
 
@@ -9,6 +9,7 @@ from console.client.commands import Note
 from console.maps.projection import coordinate_text
 from console.wording import clock
 from ui.alarms.cancel import ask_to_dismiss, dismiss_face
+from ui.alarms.overview import DeskOverview
 from ui.alarms.report import ask_to_save_report, show_details
 from ui.alarms.timeline import Timeline
 from ui.common import wording
@@ -16,8 +17,9 @@ from ui.common.context import WindowContext
 from ui.theme import theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import RIGHT, Canvas, text_width
-from ui.widgets.plain import label
+from ui.widgets.plain import label, tip
 
+_BANNER_HEIGHT = 24
 _VERDICTS = {Verdict.REAL: "Real", Verdict.FALSE: "False alarm", Verdict.TEST: "Test"}
 
 
@@ -25,31 +27,40 @@ class Identification(QWidget):
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
         self._context = context
-        self.setFixedHeight(42)
+        self.setFixedHeight(_BANNER_HEIGHT + 46)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         if (alarm := self._context.alarm) is None:
             return
         desk, colours, width = self._context.desk, theme(), self.width()
-        ink = colours.hue(alarm.gravest).line if alarm.conditions else colours.muted
-        # A closed alarm may have been dismissed while the network still holds it.
-        over = "OFF THE QUEUE" if alarm.state is AlarmState.CLOSED else "ENDED"
-        what = wording.what(alarm).upper() if alarm.conditions else over
-        taken = (
-            0 if wording.is_fault(alarm) and alarm.conditions else min(text_width(what, 11, True), width // 2)
-        )
-        facts = (
-            wording.organisation(alarm),
-            wording.group(alarm, desk),
-            f"raised {clock(alarm.raised_at)}",
-        )
+        hue, stands = colours.hue(alarm.gravest), bool(alarm.conditions)
+        fill, ink = (hue.wash, hue.line) if stands else (colours.raised, colours.text)
+        if alarm.state is AlarmState.UNACKNOWLEDGED:
+            fill, ink = hue.fill, hue.ink
+        top, raised = _BANNER_HEIGHT + 2, f"raised {clock(alarm.raised_at)}"
+        taken = text_width(raised, 11) + 8
         with Canvas(self) as canvas:
-            canvas.shape(10, 12, 7, alarm.gravest, ink, solid=bool(alarm.conditions))
-            canvas.text(
-                QRect(26, 0, width - 32 - taken, 24), wording.who(alarm, desk), colours.text, 17, bold=True
+            canvas.box(QRect(0, 0, width, _BANNER_HEIGHT), fill, radius=4)
+            canvas.shape(14, _BANNER_HEIGHT / 2, 6, alarm.gravest, ink, solid=stands)
+            canvas.text(QRect(28, 0, width - 32 - taken, _BANNER_HEIGHT), banner(alarm), ink, 12, bold=True)
+            canvas.text(QRect(0, 0, width - 8, _BANNER_HEIGHT), raised, ink, 11, align=RIGHT)
+            who = wording.who(alarm, desk)
+            canvas.name(
+                QRect(0, top, width, 26), who, colours.text if stands else colours.muted, 18, bold=True
             )
-            canvas.text(QRect(width - taken, 0, taken, 24), what, ink, 11, bold=True, align=RIGHT)
-            canvas.text(QRect(0, 24, width, 18), " · ".join(filter(None, facts)), colours.muted, 12)
+            about = " · ".join(filter(None, (wording.service(alarm), wording.organisation(alarm))))
+            group = wording.group(alarm, desk)
+            shared = min(text_width(group, 12, bold=True), width * 3 // 5 if about else width)
+            canvas.name(QRect(0, top + 26, shared, 17), group, colours.muted, 12, bold=True)
+            left = shared + 10 if group else 0
+            canvas.name(QRect(left, top + 26, width - left, 17), about, colours.muted, 12)
+
+
+def banner(alarm: Alarm) -> str:
+    """A closed alarm is not said to have ended: it may have been dismissed while the network holds it."""
+    if alarm.conditions:
+        return wording.what(alarm).upper()
+    return f"{'CLOSED' if alarm.state is AlarmState.CLOSED else 'ENDED'} · was {wording.what(alarm).lower()}"
 
 
 class AlarmPane(QFrame):
@@ -73,9 +84,7 @@ class AlarmPane(QFrame):
         self.details_button = Button("Details", self._show_details, name="Addresses and protocol states")
         self.report_button = Button("Report…", self._save_report, name="Save the incident report as PDF")
         self.dismiss_button = Button(act=self._dismiss)
-        self._empty = label(
-            "Select an alarm to see who raised it, where they are and what has been done.", "muted", wrap=True
-        )
+        self.overview = DeskOverview(context)
         self._content = QWidget()
         self._lay_out()
         context.explain_ignored_presses(self)
@@ -89,13 +98,14 @@ class AlarmPane(QFrame):
     def refresh(self) -> None:
         alarm, before = self._context.alarm, self._shown
         self._shown = alarm
-        self._empty.setVisible(alarm is None)
+        self.overview.setVisible(alarm is None)
         self._content.setVisible(alarm is not None)
         if before and (alarm is None or alarm.id != before.id) and self.note.text():
             self._drafts[before.id] = self.note.text()
             self.note.clear()
         if alarm is None:
             self.timeline.forget()
+            self.overview.refresh()
             return
         if before is None or before.id != alarm.id:
             self.note.setText(self._drafts.pop(alarm.id, ""))
@@ -104,16 +114,18 @@ class AlarmPane(QFrame):
 
     def _present(self, alarm: Alarm) -> None:
         context = self._context
-        self.identification.setAccessibleName(wording.summary(alarm, context.desk))
+        self.identification.setAccessibleName(f"{banner(alarm)}: {wording.who(alarm, context.desk)}")
         self.identification.update()
         where, coordinates = (
             wording.where(alarm, context.desk),
             alarm.location and coordinate_text(alarm.location),
         )
-        self.place.setText(where)
+        self.place.setText(f"Was: {where}" if alarm.location and not alarm.conditions else where)
+        self.place.setToolTip(tip(self.place.text()))
+        self.place.setEnabled(bool(alarm.conditions))
         self.copy_button.setVisible(alarm.location is not None)
         self.copy_button.present(
-            Face("Copy position", f"Copy the latitude and longitude: {coordinates}", subject=alarm.id)
+            Face("Copy", f"Copy the latitude and longitude: {coordinates}", subject=alarm.id)
         )
         for verdict, button in self.verdict_buttons.items():
             hue = theme().accent if alarm.verdict is verdict else None
@@ -142,13 +154,12 @@ class AlarmPane(QFrame):
         content.addLayout(
             line(self.details_button, self.report_button, QWidget(), self.dismiss_button, stretched=2)
         )
-        self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
         column = QVBoxLayout(self)
         column.setContentsMargins(10, 8, 10, 8)
         column.setSpacing(4)
-        column.addWidget(self._empty, 1)
+        column.addWidget(self.overview, 1)
         column.addWidget(self._content, 1)
-        self.setMinimumSize(340, 240)
+        self.setMinimumSize(300, 250)
 
     def _verdict_button(self, verdict: Verdict) -> Button:
         return Button(act=lambda: self._shown and self._context.submit(Note(self._shown.id, outcome=verdict)))

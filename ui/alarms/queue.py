@@ -1,40 +1,38 @@
-"""The alarm queue. Its heading names the newest alarm whenever that is out of view."""
+"""The alarm queue, as a column. Standing emergencies do not scroll; its foot names what is out of view."""
 
 from PySide6.QtCore import QRect, QSize, Qt, Signal
 from PySide6.QtGui import QPaintEvent
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
 from console.client.alarm import Alarm, AlarmState, Condition
-from console.client.commands import Acknowledge, Silence
-from console.client.states import LinkState
-from console.wording import counted
+from console.client.commands import Silence
+from ui.alarms import recent
+from ui.alarms.counts import AlarmCounts
 from ui.alarms.row import HEIGHT, AlarmRow
 from ui.common import wording
 from ui.common.context import WindowContext
-from ui.theme import font, theme
+from ui.theme import theme
 from ui.widgets.button import Button, Face
-from ui.widgets.painting import CENTRE, Canvas
-from ui.widgets.plain import label
-from ui.widgets.slots import ANY_WIDTH, SlotGrid
+from ui.widgets.painting import Canvas
+from ui.widgets.slots import ANY_WIDTH, BAR_WIDTH, SlotGrid
 
+_LEAST_ROW_WIDTH = 300
 _NEWS_SECONDS = 5
-_GAP = 3
-_HEADING_HEIGHT = 28
+_GAP = 4
+_KEY_HEIGHT = 44
+_FOOT_HEIGHT = 26
 
 
-def height_for(rows: int) -> int:
-    return _HEADING_HEIGHT + 14 + rows * (HEIGHT + _GAP) - _GAP
-
-
-class NewestAlarm(Button):
+class OutOfViewButton(Button):
     alarm: Alarm | None = None
     _lit = True
 
     def present_alarm(self, alarm: Alarm | None, word: str, context: WindowContext) -> None:
         self.alarm = alarm
         if alarm:
-            text = f"{word}: {wording.summary(alarm, context.desk)}"
-            self.present(Face(text, hue=theme().hue(alarm.gravest)))
+            text = f"{word}: {wording.what(alarm)} · {wording.who(alarm, context.desk)}"
+            name = f"{word}: {wording.summary(alarm, context.desk)}"
+            self.present(Face(text, name, hue=theme().hue(alarm.gravest)))
         else:
             self.present(Face("", "Newest alarm", denied="No new alarm is out of view."))
         if alarm and context.blink != self._lit:
@@ -48,154 +46,172 @@ class NewestAlarm(Button):
     def paint_face(self, canvas: Canvas, area: QRect, ink: str) -> None:
         assert self.alarm
         canvas.shape(16, area.height() / 2, 6, self.alarm.gravest, ink, solid=self._lit)
-        canvas.text(area.adjusted(28, 0, 0, 0), self.face.text, ink, 13, bold=True)
+        canvas.name(area.adjusted(28, 0, -4, 0), self.face.text, ink, 12, bold=True)
+
+
+class AlarmRows(SlotGrid[str]):
+    def __init__(self, context: WindowContext) -> None:
+        self._known: dict[str, Alarm] = {}
+        self._emergencies: set[str] = set()
+        sizes = QSize(_LEAST_ROW_WIDTH, HEIGHT), QSize(ANY_WIDTH, HEIGHT)
+        super().__init__(lambda: AlarmRow(context, self._known), *sizes, _GAP, lingers=True)
+        self.setAccessibleName("Alarms")
+
+    def show_alarms(self, alarms: dict[str, Alarm], has_news: bool) -> None:
+        """A new emergency goes on top at once. Other news waits while the pointer is moving."""
+        before, self._emergencies = self._emergencies, set()
+        for key, alarm in alarms.items():
+            if Condition.EMERGENCY not in alarm.conditions:
+                break
+            self._emergencies.add(key)
+        self._known.update(alarms)
+        urgent = not self._emergencies <= before or (has_news and not self.order.in_use())
+        self.set_keys(list(alarms), at_once=urgent)
+        if len(self._known) > len(self.keys):
+            for gone in self._known.keys() - set(self.keys):
+                del self._known[gone]
+        if urgent and not self.pressed_slot():
+            self.bar.setValue(0)
+
+    def count_pinned(self) -> int:
+        head = self.keys[: self.height() // HEIGHT + 1]
+        return max((place for place, key in enumerate(head, 1) if key in self._emergencies), default=0)
 
 
 class AlarmQueue(QWidget):
-    """Signals: `raised` when an alarm is new or has become graver."""
+    """Signals: `raised` when an alarm is new, has become graver or is overdue."""
 
     raised = Signal()
 
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
         self._context = context
-        self._known: dict[str, Alarm] = {}
-        self._waiting: dict[str, frozenset[Condition]] = {}  # the unacknowledged, newest last
-        self._rows_shown, self.free_text = 0, ""
+        self._unacknowledged: dict[str, Alarm] = {}  # those that stand, newest last
         self.setAccessibleName("Alarm queue")
-        self.rows = SlotGrid(
-            lambda: AlarmRow(context, self._known), QSize(900, HEIGHT), QSize(ANY_WIDTH, HEIGHT), _GAP
-        )
-        self.rows.setAccessibleName("Alarms")
-        self.rows.refreshed.connect(self._present_heading)
-        self.count = label()
-        self.count.setFont(font(15, bold=True))
-        self.count.setFixedSize(132, _HEADING_HEIGHT)
-        self.detail = label(style="muted")
-        self.detail.setFixedSize(400, _HEADING_HEIGHT)
-        self.newest = NewestAlarm(act=self._show_newest)
-        self.newest.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.counts = AlarmCounts()
         self.ack_button = Button(act=self.acknowledge)
         self.silence_button = Button(act=self.silence)
+        self.rows = AlarmRows(context)
+        self.newest = OutOfViewButton(act=lambda: context.choose_alarm(self.newest.alarm))
+        self.recent = recent.RecentActivity(context, self)
         self._lay_out()
+        self.rows.refreshed.connect(self._present_surroundings)
         context.alarm_selected.connect(self._show_selection)
 
     def acknowledge(self) -> None:
-        """An alarm that is nowhere in sight is only brought into view: to acknowledge is to have seen."""
-        context = self._context
-        if alarm := context.next_to_acknowledge():
-            in_sight = alarm == context.alarm or self.rows.slot_of(alarm.id)
-            context.select_alarm(alarm)
-            if in_sight:
-                context.submit(Acknowledge(alarm=alarm.id))
+        """To acknowledge is to have seen, so an alarm that is out of view is first only brought into view."""
+        context, alarm = self._context, self._context.aim.alarm
+        if alarm is None:
+            return
+        if not context.aim.steady:
+            name = wording.who(alarm, context.desk)
+            context.warn(f"F1 had just moved to {name}, so nothing was acknowledged. Look, and press again.")
+        elif not self.rows.slot_of(alarm.id):
+            context.choose_alarm(alarm)
+        else:
+            context.acknowledge(alarm)
+            self.refresh()
+            if context.aim.alarm and not self.rows.order.in_use():
+                self.rows.reveal(context.aim.alarm.id)
 
     def silence(self) -> None:
         self._context.submit(Silence())
 
+    def take_focus(self) -> None:
+        """On the selected alarm or else the first. Merely coming here does not move the Acknowledge key."""
+        context = self._context
+        alarm = context.alarms.get(context.alarm.id) if context.alarm else None
+        if alarm := alarm or next(iter(context.alarms.values()), None):
+            context.select_alarm(alarm)
+        self.rows.focus_on(alarm.id if alarm else None, Qt.FocusReason.OtherFocusReason)
+
     def refresh(self) -> None:
-        alarms = self._context.alarms
-        was_waiting = self._context.alarm is not None and self._context.alarm.id in self._waiting
-        fresh = self._note_waiting()
-        self._known.update(alarms)
-        self.rows.set_keys(list(alarms))
-        if len(self._known) > len(self.rows.keys):
-            for gone in self._known.keys() - set(self.rows.keys):
-                del self._known[gone]
-        if fresh and not self.rows.held:
-            self.rows.bar.setValue(0)
-        elif was_waiting and not self._waiting and self._context.alarm:
-            self.rows.reveal(self._context.alarm.id)  # just acknowledged: its Talk and Cancel come next
-        if fresh:
+        context = self._context
+        was_waiting = context.alarm is not None and context.alarm.id in self._unacknowledged
+        is_new, is_overdue = self._note_unacknowledged()
+        self.rows.show_alarms(context.alarms, is_new)
+        if was_waiting and not self._unacknowledged and context.alarm:
+            self.rows.reveal(context.alarm.id)  # just acknowledged: its Talk and Cancel come next
+        if is_new or is_overdue:
             self.raised.emit()
 
-    def paintEvent(self, event: QPaintEvent) -> None:
-        """The room for alarms is kept even while it is empty, so that nothing below ever moves."""
-        area, taken = self.rows.geometry(), len(self.rows.shown) * (HEIGHT + _GAP)
-        if area.height() - taken >= HEIGHT:
-            with Canvas(self) as canvas:
-                canvas.box(free := area.adjusted(0, taken, -14, 0), line=theme().rule)
-                canvas.text(free, self.free_text, theme().muted, align=CENTRE)
-
     def _lay_out(self) -> None:
-        heading = QHBoxLayout()
-        heading.setContentsMargins(4, 0, 16, 0)
-        heading.setSpacing(4)
-        heading.addWidget(self.count)
-        heading.addWidget(self.detail)
-        heading.addWidget(self.newest, 1)
-        for button in (self.ack_button, self.silence_button):
-            button.setFixedSize(122, _HEADING_HEIGHT)
-            heading.addWidget(button, alignment=Qt.AlignmentFlag.AlignRight)
+        self.silence_button.setFixedSize(72, _KEY_HEIGHT)
+        for button, height in ((self.ack_button, _KEY_HEIGHT), (self.newest, _FOOT_HEIGHT)):
+            button.setFixedHeight(height)
+            button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        keys, foot = QHBoxLayout(), QHBoxLayout()
+        for line in (keys, foot):
+            line.setContentsMargins(0, 0, BAR_WIDTH, 0)
+            line.setSpacing(_GAP)
+        keys.addWidget(self.ack_button, 1)
+        keys.addWidget(self.silence_button)
+        foot.addWidget(self.newest)
         column = QVBoxLayout(self)
-        column.setContentsMargins(8, 6, 0, 2)
-        column.setSpacing(6)
-        column.addLayout(heading)
+        column.setContentsMargins(8, 4, 0, 6)
+        column.setSpacing(_GAP)
+        column.addWidget(self.counts)
+        column.addLayout(keys)
         column.addWidget(self.rows, 1)
-        self.setMinimumHeight(height_for(2))
+        column.addLayout(foot)
 
-    def _note_waiting(self) -> bool:
-        """True if one of them is new."""
-        waiting = {
-            key: alarm
-            for key, alarm in self._context.alarms.items()
-            if alarm.state is AlarmState.UNACKNOWLEDGED
-        }
-        before = self._waiting
-        fresh = [
-            alarm
-            for key, alarm in waiting.items()
-            if key not in before or not alarm.conditions <= before[key]
-        ]
-        self._waiting = {key: waiting[key].conditions for key in before if key in waiting}
+    def _note_unacknowledged(self) -> tuple[bool, bool]:
+        """Whether one of them is new or graver, and whether one has just become overdue."""
+        before, state = self._unacknowledged, AlarmState.UNACKNOWLEDGED
+        now = {key: alarm for key, alarm in self._context.alarms.items() if alarm.state is state}
+        changed = [(alarm, before.get(key)) for key, alarm in now.items() if alarm is not before.get(key)]
+        fresh = [alarm for alarm, was in changed if was is None or not alarm.conditions <= was.conditions]
+        self._unacknowledged = {key: now[key] for key in before if key in now}
         for alarm in sorted(fresh, key=lambda alarm: alarm.since):
-            self._waiting.pop(alarm.id, None)
-            self._waiting[alarm.id] = alarm.conditions
-        return bool(fresh)
+            self._unacknowledged.pop(alarm.id, None)
+            self._unacknowledged[alarm.id] = alarm
+        return bool(fresh), any(was and alarm.escalated and not was.escalated for alarm, was in changed)
 
-    def _present_heading(self) -> None:
-        context, alarms = self._context, self._context.alarms
-        self.count.setText(counted(len(alarms), "alarm") if alarms else "Alarms")
-        shown = len(self.rows.shown)
-        calm = "No other alarms" if shown else "No alarms"
-        free_text = (
-            calm if context.status.link is LinkState.REGISTERED else "No link: alarms cannot reach this desk"
-        )
-        if (shown, free_text) != (self._rows_shown, self.free_text):
-            self._rows_shown, self.free_text = shown, free_text
-            self.update()
-        hidden = len(self.rows.keys) - self._rows_shown
-        details = {
-            f"{len(self._waiting)} not acknowledged": self._waiting,
-            f"{hidden} out of view": hidden,
-            "rows kept still": self.rows.out_of_order,
-        }
-        self.detail.setText(" · ".join(text for text, applies in details.items() if applies))
+    def _present_surroundings(self) -> None:
+        context, alarms, shown = self._context, self._context.alarms, self.rows.shown
+        self.counts.present(alarms.values(), len(alarms) - sum(row.key in alarms for row in shown))
         self.newest.present_alarm(*self._most_pressing_out_of_view(), context)
-        denied = context.read_only or ("" if context.next_to_acknowledge() else "No alarm is waiting.")
-        self.ack_button.present(Face("Ack · F1", "Acknowledge the next alarm", denied=denied))
-        sounding = any(alarm.sounding for alarm in alarms.values())
+        self._present_keys()
+        free = self.rows.geometry().adjusted(0, len(shown) * (HEIGHT + _GAP), -BAR_WIDTH, 0)
+        self.recent.setVisible(free.height() >= recent.LEAST_HEIGHT and not self.rows.bar.maximum())
+        if not self.recent.isHidden():
+            self.recent.setGeometry(free.adjusted(0, 0, 0, _GAP + _FOOT_HEIGHT))
+            self.recent.raise_()
+        self.recent.refresh()
+
+    def _present_keys(self) -> None:
+        context, alarm, text = self._context, self._context.aim.alarm, "Acknowledge · F1"
+        if alarm:
+            ended = "" if alarm.conditions else " (ended)"
+            hint = f"{wording.CONDITIONS[alarm.gravest]}{ended} · {wording.who(alarm, context.desk)}"
+            self.ack_button.present(
+                Face(text, f"Acknowledge: {hint}", hint, theme().accent, context.read_only)
+            )
+        else:
+            self.ack_button.present(
+                Face(text, "Acknowledge", denied=context.read_only or "No alarm is waiting.")
+            )
+        sounding = any(alarm.sounding for alarm in self._unacknowledged.values())
         denied = context.read_only or ("" if sounding else "No alarm is sounding.")
         self.silence_button.present(
-            Face("Silence · F2", "Silence the tone until the next alarm", denied=denied)
+            Face("Silence", "Silence the tone until the next alarm", "F2", denied=denied)
         )
 
     def _most_pressing_out_of_view(self) -> tuple[Alarm | None, str]:
-        """The newest while it is news; after that the head of the queue, if that is hidden too."""
-        context = self._context
-        newest, head = (
-            context.alarms.get(key) if key in self._waiting and not self.rows.slot_of(key) else None
-            for key in (next(reversed(self._waiting), ""), next(iter(context.alarms), ""))
+        """The newest while it is news; after that the one that F1 is aimed at, if that is hidden too."""
+        context, aim = self._context, self._context.aim.alarm
+        in_view = {row.key for row in self.rows.shown}
+        newest = next(
+            (alarm for alarm in reversed(self._unacknowledged.values()) if alarm.id not in in_view), None
         )
+        head = aim if aim and aim.id not in in_view else None
         if head and not (newest and context.desk.age(newest) < _NEWS_SECONDS):
             return head, "Waiting"
         return newest, "Newest"
 
-    def _show_newest(self) -> None:
-        self._context.select_alarm(self.newest.alarm)
-
     def _show_selection(self, by_operator: bool) -> None:
-        alarm = self._context.alarm
+        context, alarm = self._context, self._context.alarm
         # An alarm that has been seen must not scroll away those that have not.
-        if by_operator and alarm and (alarm.id in self._waiting or not self._waiting):
+        if by_operator and alarm and (context.aim.alarm is None or context.aim.alarm.id == alarm.id):
             self.rows.reveal(alarm.id)
         self.rows.refresh()

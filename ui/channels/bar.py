@@ -1,22 +1,25 @@
-"""The bar above the groups: the main push to talk, the meters, a ringing call and the console's last word."""
+"""The bar above the groups: the main Talk button, the meters, the message line and a ringing call."""
 
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import QRect, QTimer
 from PySide6.QtGui import QMouseEvent, QPaintEvent
-from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
+from console.client.alarm import Condition
 from console.client.commands import Call, addressed_to
 from console.mcptt.terms import Channel
+from ui.common import wording
 from ui.common.context import WindowContext
 from ui.talk.transmitter import TalkButton
 from ui.theme import theme
 from ui.widgets.button import Button, Face
 from ui.widgets.meter import Meter
-from ui.widgets.painting import Canvas
+from ui.widgets.painting import RIGHT, Canvas, text_width
 from ui.widgets.plain import tip
 
-_HEIGHT = 44
+_HEIGHT = 52
 _MESSAGE_MILLISECONDS = 15_000
 _METER_MILLISECONDS = 80
+_MOST_NAMED = 8
 
 
 class Message(QWidget):
@@ -47,40 +50,65 @@ class Message(QWidget):
                 canvas.paragraph(self.rect().adjusted(10, 1, -8, -1), self.text, theme().text)
 
 
+class MainTalkButton(TalkButton):
+    """Says in large type where the talk key goes, and for whose alarm."""
+
+    about = ""
+    condition: Condition | None = None
+
+    def show_subject(self, about: str, condition: Condition | None) -> None:
+        if (about, condition) != (self.about, self.condition):
+            self.about, self.condition = about, condition
+            self.update()
+
+    def paint_face(self, canvas: Canvas, area: QRect, ink: str) -> None:
+        face, about_ink = self.face, ink
+        if self.condition and not face.hue:
+            hue = theme().hue(self.condition)
+            canvas.box(self.rect(), hue.wash, theme().text if self.hasFocus() else hue.line, 2, radius=4)
+            about_ink = hue.line
+        top = QRect(12, 4, self.width() - 24, 17)
+        canvas.text(top, face.text, ink, 12, bold=True)
+        beside = top.adjusted(text_width(face.text, 12, bold=True) + 12, 0, 0, 0)
+        canvas.name(beside, self.about, about_ink, 12, bold=True, align=RIGHT)
+        size = 22 if text_width(face.hint, 22, bold=True) <= top.width() else 18
+        canvas.name(QRect(12, 20, top.width(), _HEIGHT - 23), face.hint, ink, size, bold=True)
+
+
 class TalkBar(QWidget):
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
         self._context = context
         self._ringing: Channel | None = None
-        self.talk_button = TalkButton(context.ptt)
-        self.talk_button.setFixedSize(176, _HEIGHT)
+        self.talk_button = MainTalkButton(context.ptt)
+        self.talk_button.setFixedHeight(_HEIGHT)
+        self.talk_button.setMinimumWidth(250)
+        self.talk_button.setMaximumWidth(440)
+        self.talk_button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.back_button = Button(act=context.talk.go_back)
+        self.back_button.setFixedSize(112, _HEIGHT)
         self.microphone, self.speaker = Meter("Mic", "Microphone level"), Meter("Speaker", "Speaker level")
         self.message = Message()
         self.answer_button = Button(act=self.answer)
         self.answer_button.setFixedSize(150, _HEIGHT)
         self.answer_button.hide()
-        self.search = QLineEdit(placeholderText="Find a group", clearButtonEnabled=True)
-        self.search.setAccessibleName("Find a group")
-        self.search.setFixedWidth(130)
         self._meter_timer = QTimer(self, singleShot=True, interval=_METER_MILLISECONDS)
         self._meter_timer.timeout.connect(self.show_levels)
         self._lay_out()
         context.told.connect(self.message.say)
         context.explain_ignored_presses(self)
 
-    def refresh(self, ptt_key: str, ringing: Channel | None) -> None:
-        context = self._context
+    def refresh(self, talk_key: str, back_key: str, ringing: Channel | None) -> None:
+        context, talk = self._context, self._context.talk
         channels = context.talk_targets
-        target = (
-            context.desk.name(channels[0].id)
-            if len(channels) == 1
-            else f"{len(channels) or 'No'} groups selected"
-        )
-        if channels and channels[0].private:
-            target = f"Private: {target}"
+        target = wording.targets(channels, context.desk)
+        self._show_subject(channels)
         denied = context.read_only or ("" if channels else "Select a group first.")
-        self.talk_button.offer(
-            channels, Face(f"Talk · {ptt_key}", f"Push to talk: {target}", target, denied=denied)
+        self.talk_button.offer(channels, Face(f"Talk · {talk_key}", f"Talk: {target}", target, denied=denied))
+        home = wording.targets(tuple(talk.selected), context.desk)
+        denied = "" if talk.can_go_back else "The talk key is on the selected groups."
+        self.back_button.present(
+            Face(f"Back · {back_key}", f"Talk key back to: {home}", "" if denied else home, denied=denied)
         )
         self._ringing = ringing
         self.answer_button.setVisible(ringing is not None)
@@ -102,17 +130,29 @@ class TalkBar(QWidget):
         if self.microphone.lit or self.speaker.lit or self._context.ptt.keyed:
             self._meter_timer.start()
 
+    def _show_subject(self, channels: tuple[Channel, ...]) -> None:
+        context = self._context
+        alarm = context.alarms.get(context.talk.alarm_id)
+        if alarm and alarm.conditions and channels == (alarm.channel,):
+            about = f"{wording.CONDITIONS[alarm.gravest]} · {wording.who(alarm, context.desk)}"
+            self.talk_button.show_subject(about, alarm.gravest)
+        else:
+            names = (context.desk.name(channel.id) for channel in channels[:_MOST_NAMED])
+            self.talk_button.show_subject(", ".join(names) if len(channels) > 1 else "", None)
+
     def _lay_out(self) -> None:
         meters = QVBoxLayout()
         meters.setSpacing(0)
         meters.addWidget(self.microphone)
         meters.addWidget(self.speaker)
+        news = QHBoxLayout()
+        news.addWidget(self.message, 1)
+        news.addWidget(self.answer_button)
         row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 14, 0)
-        row.setSpacing(10)
-        row.addWidget(self.talk_button)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.setSpacing(6)
+        row.addWidget(self.talk_button, 5)
+        row.addWidget(self.back_button)
         row.addLayout(meters)
-        row.addWidget(self.message, 1)
-        row.addWidget(self.answer_button)
-        row.addWidget(self.search)
+        row.addLayout(news, 6)
         self.setFixedHeight(_HEIGHT)

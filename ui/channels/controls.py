@@ -8,7 +8,7 @@ from PySide6.QtGui import QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import QMenu, QSlider, QWidget
 
 from console.client.view import ChannelView
-from ui.alarms.cancel import ask_to_cancel, cancel_face
+from ui.alarms.cancel import GroupEndingSheet, ask_to_cancel, cancel_face
 from ui.common import choices, wording
 from ui.common.choices import Choice
 from ui.common.context import WindowContext
@@ -31,7 +31,7 @@ class SelectBox(Button):
                 radius=3,
             )
             if hue:
-                canvas.stroke(hue.ink, (8, 12), (11, 15), (16, 9))
+                canvas.tick(12, 12, hue.ink)
             if self.hasFocus():
                 canvas.box(self.rect(), line=colours.text, weight=2)
 
@@ -95,8 +95,8 @@ def show_cancellations(context: WindowContext, view: ChannelView, button: QWidge
         whose = "This desk's own" if alarm.own else f"{wording.who(alarm, context.desk)}:"
         text = f"{whose} {wording.what(alarm).lower()}…"
         menu.offer(text, partial(ask_to_cancel, context, alarm), cancel_face(context, alarm).denied)
-    for choice in choices.endings_for_all(view)[:1]:
+    if len(view.alarms) > 1 and (endings := choices.group_endings(view, context.desk)):
         menu.addSeparator()
-        end = partial(ask_to_cancel, context, choices.in_emergency(view)[0], for_all=True)
-        menu.offer(f"{choice.text}…", end, choice.denied)
+        sheet = partial(GroupEndingSheet, context, view.channel)
+        menu.offer(f"{endings[0].text}…", lambda: context.open(sheet()), choices.why_none(endings))
     menu.drop()

@@ -3,23 +3,24 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from PySide6.QtCore import QRect, Qt
+from PySide6.QtCore import QRect
 from PySide6.QtGui import QMouseEvent, QMoveEvent, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
-from console.client.alarm import Alarm, Condition, Progress
+from console.client.alarm import Alarm, AlarmState, Condition, Progress
 from console.desk import Desk
 from ui.alarms.cancel import ask_to_cancel, cancel_face
 from ui.common import wording
 from ui.common.context import WindowContext
 from ui.theme import theme
 from ui.widgets.button import Button
-from ui.widgets.painting import RIGHT, Canvas, fitted, text_width
+from ui.widgets.painting import RIGHT, Canvas, fitted, shortened, text_width
 from ui.widgets.plain import tip
 from ui.widgets.slots import Slot
 
 LINE_HEIGHT = 13
 LEAST_HEIGHT = 16 + LINE_HEIGHT
+ONE_ROW_HEIGHT = 20  # with no room for where and for how long, which the queue has
 _BUTTON_WIDTH, _BUTTON_HEIGHT = 60, 24
 ROOMY_HEIGHT = _BUTTON_HEIGHT + LINE_HEIGHT + 3
 _NARROW = 300  # below this width the age goes under the button, to leave room for the word
@@ -70,9 +71,11 @@ class Originator(Slot[str]):
         self.key = key
         self.alarm = alarm = self._alarms[key]
         self._name, self._place = name_of(alarm, desk), wording.where(alarm, desk)
-        if (basis := (self._name, self._place, alarm.org, alarm.conditions)) != self._basis:
+        if (basis := (self._name, self._place, alarm.org, alarm.conditions, alarm.state)) != self._basis:
             self._basis, self._age = basis, ""
-            facts = " · ".join(filter(None, (wording.what(alarm), alarm.org, self._place)))
+            facts = " · ".join(
+                filter(None, (wording.what(alarm), alarm.org, self._place, wording.standing(alarm)))
+            )
             self.setAccessibleName(f"{self._name}: {facts}")
             self.setToolTip(tip(self.accessibleName()))
         self.cancel_button.present(cancel_face(self._context, alarm))
@@ -81,7 +84,7 @@ class Originator(Slot[str]):
     def show_age(self) -> None:
         alarm, before = self.alarm, self._age
         running = _PROGRESS.get(alarm.progress) or wording.age(self._context.desk.age(alarm))
-        self._age = age = running if alarm.conditions else "off the list"
+        self._age = age = running if alarm.conditions else "closed"
         if age == before:
             return
         if before and text_width(age, 12) == self.phrases.age.area.width():
@@ -103,34 +106,40 @@ class Originator(Slot[str]):
             self.cancel_button.unsettle()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        self._context.select_alarm(self.alarm)
+        self._context.choose_alarm(self.alarm)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         colours, condition, phrases = theme(), self.alarm.gravest, self.phrases
         stands = bool(self.alarm.conditions)
         ink = colours.hue(condition).line if stands else colours.muted
         with Canvas(self) as canvas:
-            canvas.shape(9, self._first_row_height() / 2, 4.5, condition, ink, solid=stands)
-            canvas.text(*phrases.name, colours.text, 12, bold=True)
+            if self.alarm.state is AlarmState.ACKNOWLEDGED:
+                canvas.tick(9, self._first_row_height() / 2, ink)
+            else:
+                canvas.shape(9, self._first_row_height() / 2, 4.5, condition, ink, solid=stands)
+            canvas.text(*phrases.name, colours.text if stands else colours.muted, 12, bold=True)
             canvas.text(*phrases.word, ink, 11)
-            canvas.text(*phrases.organisation, colours.muted, 11)
-            canvas.text(*phrases.place, colours.muted, 11)
-            canvas.text(*phrases.age, colours.text, 12, align=RIGHT)
+            if self.height() >= LEAST_HEIGHT:
+                canvas.text(*phrases.organisation, colours.muted, 11)
+                canvas.text(*phrases.place, colours.muted, 11)
+            if self.height() >= LEAST_HEIGHT or self.width() >= _NARROW:
+                canvas.text(*phrases.age, colours.text, 12, align=RIGHT)
             if self.hasFocus():
                 canvas.box(self.rect(), line=colours.text, radius=3)
 
     def _first_row_height(self) -> int:
-        return min(_BUTTON_HEIGHT, self.height() - LINE_HEIGHT)
+        second_row = LINE_HEIGHT if self.height() >= LEAST_HEIGHT else 1
+        return min(_BUTTON_HEIGHT, self.height() - second_row)
 
     def _lay_out(self) -> Phrases:
         width, top = self.width(), self._first_row_height()
         first = QRect(19, 0, width - 19 - _BUTTON_WIDTH - _GAP, top)
         second = QRect(4 if width < _NARROW else 19, top, 0, LINE_HEIGHT)
         second.setRight(width - 3)
-        shortened = second if width < _NARROW else first
-        age = QRect(shortened)
+        shared = second if width < _NARROW else first
+        age = QRect(shared)
         age.setLeft(age.right() + 1 - text_width(self._age, 12))
-        shortened.setRight(age.left() - _GAP)
+        shared.setRight(age.left() - _GAP)
         if self.height() >= top + 2 * LINE_HEIGHT and width < _NARROW:
             third = QRect(second.left(), top + LINE_HEIGHT, width - 7, LINE_HEIGHT)
             facts = _phrase(second, self.alarm.org), _phrase(third if self.alarm.org else second, self._place)
@@ -148,7 +157,7 @@ class Originator(Slot[str]):
             (word for word in words if wanted + _GAP + text_width(word, 11) <= row.width()), words[-1]
         )
         taken = min(wanted, row.width() - _GAP - text_width(word, 11))
-        name = fitted(self._name, taken, 12, True, Qt.TextElideMode.ElideMiddle)
+        name = shortened(self._name, taken, 12, bold=True)
         return (
             Phrase(QRect(row.left(), row.top(), taken, row.height()), name),
             _phrase(row.adjusted(taken + _GAP, 0, 0, 0), word),

@@ -1,53 +1,39 @@
 """The panel of one group or private line."""
 
-from PySide6.QtCore import QRect, QSize, Qt
-from PySide6.QtGui import QContextMenuEvent, QKeyEvent, QMouseEvent, QPaintEvent, QResizeEvent
+from PySide6.QtCore import QRect, QSize
+from PySide6.QtGui import QPaintEvent, QResizeEvent
 
 from console.client.commands import Call, HangUp, Listen, addressed_to
 from console.client.states import CallState
 from console.client.view import ChannelView
 from console.mcptt.terms import CallType, Channel, Priority, Right
-from ui.alarms.report import channel_facts
-from ui.channels.controls import (
-    ButtonMenu,
-    MuteButton,
-    SelectBox,
-    Volume,
-    show_cancellations,
-    show_declarations,
-)
-from ui.channels.look import Look, look_of
+from ui.channels.controls import MuteButton, SelectBox, Volume, show_cancellations, show_declarations
+from ui.channels.look import Look
 from ui.channels.originator import LEAST_HEIGHT, LINE_HEIGHT
 from ui.channels.originators import OriginatorList
+from ui.channels.slot import ChannelSlot, SlotSignals
 from ui.common import choices
 from ui.common.context import WindowContext
 from ui.talk.transmitter import TalkButton
-from ui.theme import theme
+from ui.theme import Hue, theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import RIGHT, Canvas, text_width
-from ui.widgets.plain import tip
-from ui.widgets.sheet import ReadingSheet
-from ui.widgets.slots import Slot
 
 _HEAD = 26
-_BODY_TOP = _HEAD + 22
-_BUTTON_HEIGHT = 44
+_BODY_TOP = _HEAD + 21
+_LOW_BUTTON, _TALL_BUTTON = 32, 44
+_ROOMY_HEIGHT = 165  # from which the buttons are tall
 _PAD = 4
 _VOLUME_WIDTH = 52
-SMALLEST = QSize(236, _BODY_TOP + LEAST_HEIGHT + _BUTTON_HEIGHT + _PAD)
-LARGEST = QSize(370, 240)
 
 
-class ChannelPanel(Slot[Channel]):
-    view: ChannelView
+class ChannelPanel(ChannelSlot):
+    SMALLEST, LARGEST, GAP = QSize(216, _BODY_TOP + LEAST_HEIGHT + _LOW_BUTTON + _PAD), QSize(400, 300), 6
 
-    def __init__(self, context: WindowContext) -> None:
-        super().__init__()
-        self._context = context
-        self.look: Look | None = None
+    def __init__(self, context: WindowContext, signals: SlotSignals) -> None:
+        super().__init__(context, signals)
         self._list_height = 0
-        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.select_box = SelectBox(act=self._toggle_selected, parent=self)
+        self.select_box = SelectBox(act=lambda: context.talk.toggle(self.key), parent=self)
         self.originators = OriginatorList(context, self)
         self.talk_button = TalkButton(context.ptt, self)
         self.call_button = Button(act=self._call, parent=self)
@@ -59,104 +45,88 @@ class ChannelPanel(Slot[Channel]):
         self.volume = Volume(self)
         self.volume.setEnabled(not context.read_only)
         self.volume.actionTriggered.connect(self._set_volume)
+        self.withdraw_button = Button(act=self._withdraw, parent=self)
+        self.originators.reordered.connect(self._present_originators)
         context.explain_ignored_presses(self)
 
+    def handle_height(self) -> int:
+        return _HEAD
+
     def present(self, key: Channel) -> None:
-        self.key = key
-        self.view = view = self._context.desk.channel(key)
-        look = look_of(view, self._context)
-        if look != self.look:
-            self.look = look
-            self.setAccessibleName(
-                ", ".join(filter(None, (look.name, look.state, look.activity, look.notice)))
-            )
-            self.setToolTip(tip(look.notice))
-            self.update()
+        super().present(key)
         self._present_originators()
-        self._present_buttons(view)
-        self._present_listening(view)
+        self._present_buttons(self.view)
+        self._present_listening(self.view)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        width, left = self.width(), _PAD
+        width, left, top = self.width(), _PAD, self._body().bottom() + 1
         self.select_box.setGeometry(3, 1, 24, 24)
         self.volume.setGeometry(width - _VOLUME_WIDTH - 8, _HEAD, _VOLUME_WIDTH, 24)
         self.mute_button.setGeometry(width - _VOLUME_WIDTH - 34, _HEAD, 24, 24)
-        shares = {self.talk_button: 25, self.call_button: 25, self.declare_button: 26, self.cancel_button: 24}
+        self.withdraw_button.setGeometry(width - _VOLUME_WIDTH - 34, _HEAD, _VOLUME_WIDTH + 30, 22)
+        shares = {self.talk_button: 25, self.call_button: 23, self.declare_button: 27, self.cancel_button: 25}
         for button, share in shares.items():
             across = (width - 2 * _PAD + 3) * share // 100
-            button.setGeometry(left, self.height() - _BUTTON_HEIGHT - _PAD, across - 3, _BUTTON_HEIGHT)
+            button.setGeometry(left, top, across - 3, self.height() - top - _PAD)
             left += across
         if self.look:
             self._present_originators()
 
-    def mousePressEvent(self, event: QMouseEvent) -> None:
-        on_heading = event.button() == Qt.MouseButton.LeftButton and event.position().y() < _HEAD
-        if on_heading and not self._context.read_only:
-            self._context.select_only(self.key)
-
-    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        """The first click may have closed a menu or a sheet that lay here."""
-
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
-            self._context.select_only(self.key)
-        elif event.key() == Qt.Key.Key_Space:
-            self.select_box.click()
-        else:
-            event.ignore()
-
-    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
-        context, view, menu = self._context, self.view, ButtonMenu(self)
-        menu.offer(
-            f"Address and states of {view.name}",
-            lambda: context.open(ReadingSheet(view.name, channel_facts(view))),
-        )
-        menu.popup(event.globalPos())
-
     def paintEvent(self, event: QPaintEvent) -> None:
         look, colours, width = self.look, theme(), self.width()
         assert look
-        ringing = colours.accent if self.view.call is CallState.RINGING else None
-        hue = colours.hue(look.condition) if look.condition else ringing
-        ink = hue.ink if hue else colours.text
-        state_width = text_width(look.state, 11, bold=True)
+        hue = self._hue(look)
+        if hue and (look.waiting or not look.condition):
+            head, ink, state_ink = hue.fill, hue.ink, hue.ink
+        elif hue:
+            head, ink, state_ink = hue.wash, colours.text, hue.line
+        else:
+            head, ink = colours.accent.wash if look.has_talk_key else colours.raised, colours.text
+            state_ink = colours.fault.line if look.stale else colours.muted
+        state_width = text_width(look.state, 10, bold=True) + (14 if look.condition else 0)
         with Canvas(self) as canvas:
-            canvas.box(self.rect(), hue.wash if hue else colours.surface)
-            canvas.box(
-                QRect(0, 0, width, _HEAD),
-                hue.fill if hue else colours.accent.wash if look.selected else colours.raised,
-            )
+            canvas.box(self.rect(), hue.wash if hue and look.waiting else colours.surface)
+            canvas.box(QRect(0, 0, width, _HEAD), head)
             if look.condition:
-                canvas.shape(width - state_width - 17, _HEAD / 2, 4.5, look.condition, ink)
-            name_width = width - 40 - state_width - (16 if look.condition else 0)
-            canvas.text(QRect(29, 0, name_width, _HEAD), look.name, ink, 13, bold=True)
-            state_ink = ink if hue else colours.fault.line if look.stale else colours.muted
-            canvas.text(
-                QRect(0, 0, width - 8, _HEAD), look.state, state_ink, 11, bool(hue or look.stale), RIGHT
-            )
+                canvas.shape(width - state_width - 3, _HEAD / 2, 4.5, look.condition, state_ink, look.waiting)
+            canvas.name(QRect(28, 0, width - 39 - state_width, _HEAD), look.name, ink, 13, bold=True)
+            canvas.text(QRect(0, 0, width - 7, _HEAD), look.state, state_ink, 10, bold=True, align=RIGHT)
             self._paint_body(canvas, look)
-            if self.hasFocus():
-                canvas.box(self.rect(), line=colours.text, weight=2)
-            elif look.stale:
-                canvas.box(self.rect(), line=colours.fault.line, dashed=True)
-            elif look.selected:
-                canvas.box(self.rect(), line=colours.accent.line, weight=2)
-            else:
-                canvas.box(self.rect(), line=hue.fill if hue else colours.rule)
+            self.paint_edge(canvas, look)
+
+    def _hue(self, look: Look) -> Hue | None:
+        if look.condition:
+            return theme().hue(look.condition)
+        if self.view.call is CallState.RINGING:
+            return theme().accent
+        return theme().fault if look.unaffiliated else None
 
     def _paint_body(self, canvas: Canvas, look: Look) -> None:
         colours, width = theme(), self.width()
-        calm = colours.fault.line if look.stale else colours.text if look.in_call else colours.muted
+        calm = (
+            colours.fault.line
+            if look.stale or look.unaffiliated
+            else colours.text
+            if look.in_call
+            else colours.muted
+        )
         ink = colours.speech.line if look.speech else calm
         canvas.dot(14, _HEAD + 12, 3.5, ink, solid=look.in_call)
-        canvas.text(
+        canvas.name(
             QRect(25, _HEAD, width - _VOLUME_WIDTH - 60, 24), look.activity, ink, 12, bold=look.speech
         )
         rest = self._body().adjusted(6, self._list_height, -6, 0)
-        canvas.paragraph(rest, look.notice, colours.peril.line, 11)
+        if look.last_heard and not (look.notice or self._list_height):
+            canvas.name(
+                QRect(10, rest.top() + 2, width - 20, 18), f"Last heard {look.last_heard}", colours.muted, 11
+            )
+        canvas.paragraph(
+            rest, look.notice, colours.fault.line if look.unaffiliated else colours.peril.line, 11
+        )
 
     def _body(self) -> QRect:
-        return self.rect().adjusted(_PAD, _BODY_TOP, -_PAD, -_BUTTON_HEIGHT - _PAD)
+        buttons = _TALL_BUTTON if self.height() >= _ROOMY_HEIGHT else _LOW_BUTTON
+        return self.rect().adjusted(_PAD, _BODY_TOP, -_PAD, -buttons - _PAD)
 
     def _present_originators(self) -> None:
         for_notice = 2 * LINE_HEIGHT + 2 if self.look and self.look.notice else 0
@@ -170,7 +140,7 @@ class ChannelPanel(Slot[Channel]):
             view.call_type
         )
         no_call = read_only or (view.denied.get(right, "") if right and view.call is CallState.IDLE else "")
-        self.talk_button.offer((key,), Face("PTT", f"Push to talk: {name}", denied=no_call, subject=key))
+        self.talk_button.offer((key,), Face("PTT", f"Talk: {name}", denied=no_call, subject=key))
         if view.call is CallState.RINGING:
             text, hue = "Answer", theme().speech
         elif view.call is CallState.IDLE:
@@ -204,10 +174,15 @@ class ChannelPanel(Slot[Channel]):
     def _present_listening(self, view: ChannelView) -> None:
         key, name, read_only, accent = view.channel, view.name, self._context.read_only, theme().accent
         listening = self._context.desk.listening(key)
-        deed, hue = ("Unselect", accent) if self._context.is_selected(key) else ("Select", None)
-        self.select_box.present(Face("", f"{deed} {name}", hue=hue, denied=read_only, subject=key))
-        deed, hue = ("Unmute", accent) if listening.muted else ("Mute", None)
-        self.mute_button.present(Face("", f"{deed} {name}", hue=hue, denied=read_only, subject=key))
+        verb, hue = ("Unselect", accent) if self._context.talk.is_selected(key) else ("Select", None)
+        self.select_box.present(Face("", f"{verb} {name}", hue=hue, denied=read_only, subject=key))
+        verb, hue = ("Unmute", accent) if listening.muted else ("Mute", None)
+        self.mute_button.present(Face("", f"{verb} {name}", hue=hue, denied=read_only, subject=key))
+        # While a declaration is being sent again, the way to stop it takes the place of the sound controls.
+        self.withdraw_button.present(Face("Withdraw", f"Withdraw: {name}", denied=read_only, subject=key))
+        self.withdraw_button.setVisible(view.withdrawal is not None)
+        for control in (self.mute_button, self.volume):
+            control.setVisible(view.withdrawal is None)
         self.volume.setAccessibleName(f"Volume of {name}")
         if not self.volume.isSliderDown():
             self.volume.setValue(round(listening.volume * 100))
@@ -224,8 +199,9 @@ class ChannelPanel(Slot[Channel]):
         else:
             show_declarations(self._context, self.view, self.declare_button)
 
-    def _toggle_selected(self) -> None:
-        self._context.toggle_selected(self.key)
+    def _withdraw(self) -> None:
+        if self.view.withdrawal:
+            self._context.submit(self.view.withdrawal)
 
     def _toggle_muted(self) -> None:
         self._context.submit(

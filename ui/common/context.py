@@ -1,52 +1,59 @@
-"""What the panes of one window share: the desk, the selection, push to talk and the message line."""
+"""What the panes of one window share: the desk, the alarms, the talk key and the message line."""
+
+from collections.abc import Callable
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from console.client.alarm import Alarm, AlarmState
-from console.client.commands import Call, Command, Listen, addressed_to
-from console.client.states import CallState
+from console.client.alarm import Alarm
+from console.client.commands import Acknowledge, Call, Command, HangUp
+from console.client.events import Event, EventKind
 from console.desk import Desk, Update
 from console.errors import ConsoleError
 from console.mcptt.terms import Channel
+from ui.common import wording
+from ui.common.alarm_order import AcknowledgeAim, as_closed, emergencies_first
+from ui.common.talk_target import TalkTarget
 from ui.talk.transmitter import PushToTalk
 from ui.widgets.button import Button
 from ui.widgets.sheet import Sheet
 
 
 class WindowContext(QObject):
-    """Signals: `told(sentence, is a problem)`; `alarm_selected(by the operator)`."""
+    """Signals: `told(sentence, is a problem)`; `alarm_selected(by the operator)`; `channels_changed`."""
 
     told = Signal(str, bool)
     alarm_selected = Signal(bool)
+    channels_changed = Signal()
 
-    def __init__(self, desk: Desk, workspace: QWidget, is_replay: bool) -> None:
-        super().__init__(workspace)
+    def __init__(self, desk: Desk, sheet_host: QWidget, is_replay: bool) -> None:
+        super().__init__(sheet_host)
         self.desk = desk
         self.status = desk.status()
         # Why nothing can be commanded, if that is so.
         self.read_only = "This is a replay: nothing can be sent." if is_replay else ""
-        self.alarms: dict[str, Alarm] = {}  # the queue, in order
-        self.alarm: Alarm | None = None  # the selected one, which stays after it has left the queue
-        groups = (channel for channel in desk.channels() if not channel.private)
-        self.selected = dict.fromkeys(group for group in groups if desk.listening(group).selected)
-        self._private: Channel | None = None  # while set, the talk key goes to this line alone
-        self.blink = True
+        self.alarms: dict[str, Alarm] = {}  # the queue, in the window's order
+        self.alarm: Alarm | None = None  # the selected one, which stays after it has closed
+        self.selected_by_operator = False
+        self.aim = AcknowledgeAim()
+        self.talk = TalkTarget(desk, self.submit, self)
         self.ptt = PushToTalk(desk, self.submit, self)
-        self._workspace = workspace
+        self.last_heard: dict[Channel, Event] = {}  # the latest transmission on each group
+        self.talk_key_is_down: Callable[[], bool] = lambda: False
+        self.blink = True
+        self._sheet_host = sheet_host
 
     @property
     def talk_targets(self) -> tuple[Channel, ...]:
-        """Never a private line together with a group: what is said to one person stays with them."""
-        return tuple(self.ptt.keyed or ([self._private] if self._private else self.selected))
+        """A transmission stays on the channels where it began."""
+        return tuple(self.ptt.keyed) or self.talk.channels
 
     def attempt(self, *commands: Command) -> str:
         """The reason why the desk refused, or nothing."""
         try:
             for command in commands:
                 self.desk.submit(command)
-                if isinstance(command, Call) and command.user:
-                    self._talk_privately(command.channel)
+                self._follow_private_call(command)
         except ConsoleError as refusal:
             return str(refusal)
         return ""
@@ -63,61 +70,65 @@ class WindowContext(QObject):
         self.told.emit(sentence, True)
 
     def open(self, sheet: Sheet) -> None:
-        sheet.open_over(self._workspace)
+        sheet.open_over(self._sheet_host)
 
     def explain_ignored_presses(self, parent: QWidget) -> None:
         for button in parent.findChildren(Button):
             button.too_soon.connect(self._explain_ignored_press)
 
     def select_alarm(self, alarm: Alarm | None, *, by_operator: bool = True) -> None:
-        self.alarm = self.alarms.get(alarm.id, alarm) if alarm else None
+        """Shows it in the detail pane."""
+        self.alarm = alarm and (self.alarms.get(alarm.id) or as_closed(alarm))
+        self.selected_by_operator = by_operator
         self.alarm_selected.emit(by_operator)
 
-    def is_selected(self, channel: Channel) -> bool:
-        return channel == self._private or channel in self.selected
+    def choose_alarm(self, alarm: Alarm | None) -> None:
+        """Selects it, and aims the Acknowledge key at it for a while."""
+        if alarm:
+            self.aim.choose(alarm, self.alarms)
+        self.select_alarm(alarm)
 
-    def toggle_selected(self, channel: Channel) -> None:
-        if channel.private:
-            self._talk_privately(None if channel == self._private else channel)
-        else:
-            self._talk_privately(None)
-            self.submit(Listen(channel.id, selected=not self.desk.listening(channel).selected))
-
-    def select_only(self, channel: Channel) -> None:
-        self._talk_privately(channel if channel.private else None)
-        if channel.private:
-            return
-        others = (Listen(*addressed_to(other), selected=False) for other in self.selected if other != channel)
-        self.submit(*others, Listen(*addressed_to(channel), selected=True))
-
-    def next_to_acknowledge(self) -> Alarm | None:
-        """The selected alarm if it is waiting, or else the first that is."""
-        selected = self.alarms.get(self.alarm.id) if self.alarm else None
-        candidates = (selected, next(iter(self.alarms.values()), None))
-        return next(
-            (alarm for alarm in candidates if alarm and alarm.state is not AlarmState.ACKNOWLEDGED), None
-        )
+    def acknowledge(self, alarm: Alarm) -> None:
+        if self.submit(Acknowledge(alarm=alarm.id)):
+            self._point_talk_key_at(alarm)
+            self.alarms = emergencies_first(self.desk.alarms())
+            self.aim.follow(self.alarms, by_operator=True)
+        self.select_alarm(alarm)
 
     def follow(self, update: Update) -> None:
         self.status = self.desk.status()
-        self.alarms = {alarm.id: alarm for alarm in self.desk.alarms()}
+        self.alarms = emergencies_first(self.desk.alarms())
+        self.aim.follow(self.alarms)
         if self.alarm:
             snapshots = (entry.event.alarm for entry in reversed(update.entries))
             latest = next((alarm for alarm in snapshots if alarm and alarm.id == self.alarm.id), self.alarm)
-            self.alarm = self.alarms.get(self.alarm.id, latest)
-        for channel in update.channels:
-            if channel.private:
-                if channel == self._private and self.desk.channel(channel).call is CallState.IDLE:
-                    self._talk_privately(None)
-            elif self.desk.listening(channel).selected:
-                self.selected[channel] = None
-            else:
-                self.selected.pop(channel, None)
+            self.alarm = self.alarms.get(latest.id) or as_closed(latest)
+        self.talk.follow(update.channels)
+        for event in (entry.event for entry in update.entries):
+            if event.kind is EventKind.TRANSMISSION and event.group:
+                self.last_heard[Channel(event.group)] = event
 
-    def _talk_privately(self, line: Channel | None) -> None:
-        if line != self._private:
-            self._private = line
-            self.ptt.changed.emit()
+    def _point_talk_key_at(self, alarm: Alarm) -> None:
+        """Whoever has acknowledged an alarm will answer it next. Says so if the key has to stay."""
+        if not alarm.conditions or alarm.channel is None:
+            return
+        if self.ptt.keyed or self.talk_key_is_down():
+            reason = "you are talking"
+        elif graver := self.talk.graver_alarm(alarm):
+            reason = f"{wording.who(graver, self.desk)} has a graver alarm there"
+        else:
+            self.talk.point_at(alarm.channel, alarm.id)
+            self.tell("")  # an earlier word on where the key stays is out of date
+            return
+        if self.talk.channels != (alarm.channel,):
+            self.warn(f"The talk key stays on {wording.targets(self.talk.channels, self.desk)}: {reason}.")
+
+    def _follow_private_call(self, command: Command) -> None:
+        """The key stays on a line that the other party hangs up, or private words might reach a group."""
+        if isinstance(command, Call) and command.user:
+            self.talk.point_at(command.channel)
+        elif isinstance(command, HangUp) and command.user and command.channel == self.talk.pointed_at:
+            self.talk.go_back()
 
     def _explain_ignored_press(self) -> None:
         self.warn("That button had just changed, so nothing was done. Check it and press again.")

@@ -1,13 +1,15 @@
 """How alarms, places and times are put into words."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 from console.client.alarm import Alarm, AlarmState, Condition, Progress
+from console.client.states import LinkState
 from console.desk import Desk
 from console.maps.projection import coordinate_text, metres_across, project
 from console.maps.town import load_town
-from console.mcptt.terms import Coordinate
+from console.mcptt.terms import AlertForm, Channel, Coordinate
 
 CONDITIONS = {
     Condition.EMERGENCY: "Emergency",
@@ -17,6 +19,8 @@ CONDITIONS = {
     Condition.LINK_LOST: "Link lost",
     Condition.JOURNAL_FAILED: "Journal fault",
 }
+LINKS = {LinkState.CONNECTING: "Connecting", LinkState.REGISTERED: "Connected", LinkState.LOST: "LINK LOST"}
+_FORMS = {AlertForm.ADHOC: "Ad hoc", AlertForm.MCDATA: "MCData", AlertForm.UNKNOWN: "Unknown service"}
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 _REACH_METRES = 1500
 _FAULTS = {
@@ -44,9 +48,19 @@ def is_fault(alarm: Alarm) -> bool:
     return alarm.gravest in _FAULTS
 
 
+def is_overdue(alarm: Alarm) -> bool:
+    return alarm.escalated and alarm.state is AlarmState.UNACKNOWLEDGED
+
+
 def what(alarm: Alarm) -> str:
     conditions = alarm.conditions or alarm.raised_as
     return " + ".join(word for condition, word in CONDITIONS.items() if condition in conditions)
+
+
+def service(alarm: Alarm) -> str:
+    """Nothing for an ordinary alarm."""
+    forms = alarm.forms
+    return " + ".join(word for form, word in _FORMS.items() if form in forms)
 
 
 def who(alarm: Alarm, desk: Desk) -> str:
@@ -69,6 +83,13 @@ def group(alarm: Alarm, desk: Desk) -> str:
     return "Private call" if alarm.channel.id == alarm.user else f"Private: {desk.name(alarm.channel.id)}"
 
 
+def targets(channels: Sequence[Channel], desk: Desk) -> str:
+    """Where the talk key goes."""
+    if len(channels) != 1:
+        return f"{len(channels) or 'No'} groups selected"
+    return f"{'Private: ' if channels[0].private else ''}{desk.name(channels[0].id)}"
+
+
 def where(alarm: Alarm, desk: Desk) -> str:
     if alarm.location is None:
         return "" if is_fault(alarm) else "No position"
@@ -77,8 +98,8 @@ def where(alarm: Alarm, desk: Desk) -> str:
 
 def standing(alarm: Alarm) -> str:
     """How the alarm stands at this desk, in a few words."""
-    marks = [_PROGRESS.get(alarm.progress) or _STATES[alarm.state]]
-    if alarm.progress in _PROGRESS and alarm.state is AlarmState.UNACKNOWLEDGED:
+    marks = [_PROGRESS.get(alarm.progress) or ("Overdue" if is_overdue(alarm) else _STATES[alarm.state])]
+    if (alarm.progress in _PROGRESS or alarm.escalated) and alarm.state is AlarmState.UNACKNOWLEDGED:
         marks.append("not acknowledged")
     if alarm.restored:
         marks.append("restored")

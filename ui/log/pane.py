@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QComboBox, QFrame, QHBoxLayout, QLineEdit, QVBoxLayout
+from PySide6.QtWidgets import QComboBox, QFrame, QHBoxLayout, QLineEdit, QSizePolicy, QVBoxLayout
 
 from console.client.commands import Recall
 from console.client.events import Entry, EventKind
@@ -18,10 +18,13 @@ from ui.common.files import save
 from ui.log.entry import show_entry
 from ui.log.table import LogTable
 from ui.widgets.button import Button, Face
-from ui.widgets.plain import heading, label
+from ui.widgets.painting import shortened
+from ui.widgets.plain import label
 from ui.widgets.sheet import FileSheet
 
 _TYPING_MILLISECONDS = 150
+_WIDEST_GROUP = 320
+_LEAST_TOOL_WIDTH = 50
 _NO_RECORDING = "Choose a transmission that is still kept."
 
 
@@ -32,7 +35,8 @@ def _kinds(first: EventKind, last: EventKind) -> frozenset[EventKind]:
 
 KINDS = {
     "All events": frozenset[EventKind](),
-    "Alarms": _kinds(EventKind.ALERT_RAISED, EventKind.UNREADABLE) | {EventKind.RESTORED},
+    "Alarms": _kinds(EventKind.ALERT_RAISED, EventKind.UNREADABLE)
+    | {EventKind.RESTORED, EventKind.ESCALATED},
     "Requests": _kinds(EventKind.REQUESTED, EventKind.NOT_CONFIRMED),
     "Operator": _kinds(EventKind.ACKNOWLEDGED, EventKind.OPERATOR_CHANGED),
     "Calls": _kinds(EventKind.CALL_RINGING, EventKind.CALL_MISSED),
@@ -57,8 +61,9 @@ class LogPane(QFrame):
         ):
             box.setAccessibleName(name)
             box.addItems(items)
-            box.setFixedWidth(128)
+            box.setMaximumWidth(116)
             box.currentIndexChanged.connect(self._filter)
+        self.group.view().setMinimumWidth(_WIDEST_GROUP + 30)
         self.newest_button = Button(act=self._show_newest)
         self.play_button = Button(act=self._play)
         self.save_button = Button(act=self._save_recording)
@@ -83,7 +88,7 @@ class LogPane(QFrame):
         offered = set(self._groups)
         new = [channel.id for channel in channels if channel.id not in offered]
         self._groups += new
-        self.group.addItems([self._context.desk.name(group)[:100] for group in new])
+        self.group.addItems([shortened(self._context.desk.name(group), _WIDEST_GROUP, 13) for group in new])
 
     def reload(self) -> None:
         self.table.reload()
@@ -92,8 +97,6 @@ class LogPane(QFrame):
     def _lay_out(self) -> None:
         tools = QHBoxLayout()
         tools.setSpacing(4)
-        tools.addWidget(heading("Event log"))
-        tools.addSpacing(8)
         tools.addWidget(self.search, 1)
         for widget in (
             self.group,
@@ -103,13 +106,15 @@ class LogPane(QFrame):
             self.save_button,
             self.details_button,
         ):
+            widget.setMinimumWidth(_LEAST_TOOL_WIDTH)
+            widget.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
             tools.addWidget(widget)
         rows = QHBoxLayout()
         rows.setSpacing(0)
         rows.addWidget(self.table)
         rows.addWidget(self.table.bar)
         column = QVBoxLayout(self)
-        column.setContentsMargins(10, 6, 6, 2)
+        column.setContentsMargins(4, 4, 4, 2)
         column.setSpacing(2)
         column.addLayout(tools)
         column.addLayout(rows, 1)
@@ -131,7 +136,7 @@ class LogPane(QFrame):
         self.play_button.present(
             Face("Play", "Play the transmission", denied=self._context.read_only or denied)
         )
-        self.save_button.present(Face("Save WAV…", "Save the transmission", denied=denied))
+        self.save_button.present(Face("Save…", "Save the transmission as WAV", denied=denied))
         denied = "" if chosen else "Choose an entry."
         self.details_button.present(Face("Details", "The entry with its raw SIP and XML", denied=denied))
 

@@ -8,15 +8,21 @@ from PySide6.QtWidgets import QScrollBar
 
 from console.client.events import Entry, EventKind
 from console.desk import Desk
+from console.mcptt.identity import Identity
 from console.wording import clock
 from ui.log.pages import LogPages
 from ui.theme import theme
+from ui.widgets.painting import shortened
 from ui.widgets.table import ROW_HEIGHT, Rows, Table
 
 _ROWS_PER_NOTCH = 3
 _WHEEL_NOTCH = 120
+_NAME_WIDTH = 110
+_WHO_COLUMN = 2
+_ROOMY_WIDTH = 800  # below it the sentence, which has the name too, takes the room of the Who column
 _HUES = {
-    **dict.fromkeys((EventKind.ALERT_RAISED, EventKind.EMERGENCY_STARTED, EventKind.UNREADABLE), "emergency"),
+    EventKind.EMERGENCY_STARTED: "emergency",
+    **dict.fromkeys((EventKind.ALERT_RAISED, EventKind.UNREADABLE, EventKind.ESCALATED), "alert"),
     **dict.fromkeys((EventKind.IMMINENT_PERIL_STARTED, EventKind.REFUSED, EventKind.NOT_CONFIRMED), "peril"),
     **dict.fromkeys((EventKind.LINK_LOST, EventKind.JOURNAL_FAILED, EventKind.WARNING), "fault"),
 }
@@ -33,7 +39,7 @@ class LogTable(Table):
         self._presenting = False
         self._time_pattern = ""
         self.rows = Rows[Entry](("Time", "Group", "Who", "What happened", "Outcome"), self._cells, _ink)
-        super().__init__("Event log", self.rows, (70, 110, 110, 0, 104))
+        super().__init__("Event log", self.rows, (66, _NAME_WIDTH, _NAME_WIDTH, 0, 96))
         self.pages = LogPages(desk.journal)
         self.chosen: Entry | None = None  # stays chosen while new entries push it down
         self._wheel_travel = 0
@@ -54,7 +60,7 @@ class LogTable(Table):
             today = clock(self._desk.time(), "%F")
             dated = any(clock(entry.event.time, "%F") != today for entry in pages.rows)
             self._time_pattern = "%d %b %H:%M:%S" if dated else "%H:%M:%S"
-            self.setColumnWidth(0, 118 if dated else 70)
+            self.setColumnWidth(0, 118 if dated else 66)
             self.rows.show_rows(pages.rows)
         if self.chosen in pages.rows:
             self.selectRow(pages.rows.index(self.chosen))
@@ -105,6 +111,7 @@ class LogTable(Table):
             self.present()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
+        self.setColumnHidden(_WHO_COLUMN, self.width() < _ROOMY_WIDTH)
         super().resizeEvent(event)
         self.pages.resize(self._length)
         self.present()
@@ -121,8 +128,11 @@ class LogTable(Table):
             self.pages.scroll(place - self.bar.value())  # in rows, which a filter spreads far apart
         self.present()
 
+    def _short_name(self, identity: Identity) -> str:
+        return shortened(self._desk.name(identity), _NAME_WIDTH - 10, 12)
+
     def _cells(self, entry: Entry) -> tuple[str, ...]:
-        event, name = entry.event, self._desk.name
+        event, name = entry.event, self._short_name
         who = event.by or event.user
         group = name(event.group) if event.group else ""
         outcome = "▶ recorded" if event.recording else event.outcome

@@ -13,17 +13,18 @@ from PySide6.QtWidgets import QMessageBox
 
 from console.errors import ConsoleError
 from console.position import Position
-from console.runtime.folders import default_config_file
+from console.runtime.folders import default_config_file, default_data_dir
 from console.training.network.child import NetworkProcess
-from ui.application import PRODUCT, application, run_with_qt
+from ui.application import PRODUCT, run_with_qt
 from ui.cli.position_run import PositionRun
 from ui.cli.restart_state import RestartState
 from ui.layout_path import layout_path
+from ui.text_size import start_application
 
 log = logging.getLogger(__name__)
 
 
-def start_qt(give_up: Callable[[str], NoReturn]) -> None:
+def start_qt(give_up: Callable[[str], NoReturn], data_dir: Path | None = None) -> None:
     """Qt aborts the process if it cannot reach the display, so `give_up` has to end it first."""
     complaints: list[str] = []
 
@@ -34,7 +35,7 @@ def start_qt(give_up: Callable[[str], NoReturn]) -> None:
             give_up(f"Qt cannot open one ({complaints[0]})")
 
     qInstallMessageHandler(while_starting)
-    application()
+    start_application(layout_path(data_dir or default_data_dir()))
     qInstallMessageHandler(_log_qt_message)
 
 
@@ -54,18 +55,18 @@ def work_in_window(
 async def _work(
     args: argparse.Namespace, restart: RestartState, source: Path | NetworkProcess, ask_first: bool
 ) -> int:
-    shift, layout_file = PositionRun(args, restart), layout_path(args.data_dir)
+    run, layout_file = PositionRun(args, restart), layout_path(args.data_dir)
     if ask_first:
         from ui.start.dialog import ask_how_to_start
 
         gc.enable()  # the question may stand for hours
         asking = asyncio.create_task(ask_how_to_start(default_config_file(), layout_file))
-        stopping = asyncio.create_task(shift.stop.wait())
+        stopping = asyncio.create_task(run.stop.wait())
         await asyncio.wait((asking, stopping), return_when=asyncio.FIRST_COMPLETED)
         stopping.cancel()
         if asking.cancel() or (start := asking.result()) is None:
             return 0
-        shift.operator = start.operator
+        run.operator = start.operator
         source = source if start.live else NetworkProcess()
 
     def show_window(position: Position) -> Callable[[], None]:
@@ -74,11 +75,12 @@ async def _work(
         training = source if isinstance(source, NetworkProcess) else None
         config = args.config or default_config_file()
         window = MainWindow(position, layout_file, training, config)
-        window.closed.connect(shift.stop.set)
+        window.closed.connect(run.stop.set)
+        window.restart_requested.connect(run.restart)
         window.show()
         return window.close_now
 
-    return await shift.work(source, show_window)
+    return await run.work(source, show_window)
 
 
 def _log_qt_message(_kind: QtMsgType, _context: QMessageLogContext, text: str) -> None:

@@ -10,6 +10,8 @@ SHORTCUTS = {
     "F7": "Write a note on the selected alarm",
     "F8": "Cancel the selected alarm",
     "F11": "Full screen",
+    "Ctrl+PgDown": "The next tab of groups",
+    "Ctrl+PgUp": "The tab before",
     "Ctrl+G": "Find a group",
     "Ctrl+U": "Find a unit",
     "Ctrl+M": "Show the map",

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from PySide6.QtCore import QItemSelection
+from PySide6.QtCore import QEvent, QItemSelection, Qt
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QLineEdit, QVBoxLayout
 
 from console.client.alarm import Alarm, Condition
 from console.client.commands import Call
@@ -28,9 +28,10 @@ class Unit(NamedTuple):
     condition: Condition | None
 
 
-class UnitDirectory(QWidget):
+class UnitDirectory(QFrame):
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
+        self.setObjectName("card")
         self._context = context
         self._chosen: Identity | None = None
         self._presenting = False
@@ -39,6 +40,7 @@ class UnitDirectory(QWidget):
         self.search.textChanged.connect(self.refresh)
         self.rows = Rows[Unit](("Unit", "Organisation", "State"), lambda unit: unit[:3], _ink)
         self.table = Table("Units", self.rows, (0, 0, 0))
+        self.table.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # the end tells one name from another
         self.table.selectionModel().selectionChanged.connect(self._choose)
         self.call_button = Button(act=self._call)
         self.emergency_button = Button(act=self._declare)
@@ -47,13 +49,13 @@ class UnitDirectory(QWidget):
         for widget in (self.search, self.call_button, self.emergency_button):
             tools.addWidget(widget)
         column = QVBoxLayout(self)
-        column.setContentsMargins(8, 6, 8, 4)
+        column.setContentsMargins(4, 4, 4, 2)
         column.setSpacing(2)
         column.addLayout(tools)
         column.addWidget(self.table)
 
     def refresh(self) -> None:
-        if not self.isVisible():
+        if not self.isVisible() or not self.isEnabled():  # behind another tab
             return
         context, sought = self._context, self.search.text().strip().casefold()
         in_alarm = {alarm.user: alarm for alarm in reversed(context.alarms.values()) if alarm.conditions}
@@ -78,6 +80,11 @@ class UnitDirectory(QWidget):
             self.table.selectRow(identities.index(self._chosen))
         self._presenting = False
         self._present_buttons()
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.EnabledChange:
+            self.refresh()
+        super().changeEvent(event)
 
     def showEvent(self, event: QShowEvent) -> None:
         self.refresh()

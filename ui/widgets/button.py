@@ -123,13 +123,14 @@ class Button(QAbstractButton):
                     weight=2,
                     radius=3,
                 )
-            self.paint_face(canvas, area.adjusted(3, 0, -3, 0), ink)
+            self.paint_face(canvas, area.adjusted(2, 0, -2, 0), ink)
 
     def paint_face(self, canvas: Canvas, area: QRect, ink: str) -> None:
         face = self.face
         if face.has_menu:
-            x, y = self.width() / 2, self.height() - 8
+            x, y = self.width() / 2, self.height() - 7
             canvas.stroke(ink, (x - 3, y - 1.5), (x, y + 1), (x + 3, y - 1.5))
         lift = 14 if face.hint else 0
-        canvas.text(area.adjusted(0, 0, 0, -lift), face.text, ink, 12, bold=bool(face.hue), align=CENTRE)
-        canvas.text(area.adjusted(0, lift + 2, 0, 0), face.hint, ink, 11, align=CENTRE)
+        size = 12 if text_width(face.text, 12, bool(face.hue)) <= area.width() else 11
+        canvas.name(area.adjusted(0, 0, 0, -lift), face.text, ink, size, bold=bool(face.hue), align=CENTRE)
+        canvas.name(area.adjusted(0, lift + 2, 0, 0), face.hint, ink, 11, align=CENTRE)

@@ -43,12 +43,19 @@ def text_width(text: str, size: int = 13, bold: bool = False) -> int:
     return _metrics(size, bold).horizontalAdvance(text[:_LONGEST_LINE]) + 1
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=2048)
 def fitted(
     text: str, width: int, size: int, bold: bool = False, cut: Qt.TextElideMode = Qt.TextElideMode.ElideRight
 ) -> str:
     """One line, with an ellipsis if it does not fit."""
     return _metrics(size, bold).elidedText(" ".join(text[:_LONGEST_LINE].split()), cut, width)
+
+
+def shortened(name: str, width: int, size: int, bold: bool = False) -> str:
+    """A name that does not fit loses its middle, since it is the end that tells Team 1 from Team 2."""
+    if len(name) > _LONGEST_LINE:
+        name = name[: _LONGEST_LINE // 2] + name[-_LONGEST_LINE // 2 :]
+    return fitted(name, width, size, bold, Qt.TextElideMode.ElideMiddle)
 
 
 def wrapped(text: str, area: QSize, size: int) -> list[str]:
@@ -101,6 +108,23 @@ class Canvas(QPainter):
             self.setFont(font(size, bold))
             self.setPen(colour(ink))
             self.drawText(area, align, fitted(text[:_LONGEST_LINE], area.width(), size, bold))
+
+    def name(
+        self,
+        area: QRect,
+        name: str,
+        ink: str,
+        size: int = 13,
+        bold: bool = False,
+        align: Qt.AlignmentFlag = LEFT,
+    ) -> None:
+        """One line, as `shortened` gives it."""
+        self.text(area, shortened(name, area.width(), size, bold), ink, size, bold, align)
+
+    def tick(self, x: float, y: float, ink: str, radius: float = 4) -> None:
+        self.stroke(
+            ink, (x - radius, y), (x - radius / 4, y + radius * 0.75), (x + radius, y - radius * 0.75)
+        )
 
     def paragraph(self, area: QRect, text: str, ink: str, size: int = 12) -> None:
         """As many lines as fit, centred in the area's height."""

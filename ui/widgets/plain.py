@@ -31,4 +31,6 @@ def tip(text: str) -> str:
 def caption(text: str) -> str:
     """For menus, tabs and Qt's own buttons, where & marks a shortcut and a tab starts a column."""
     line = " ".join(text.split())
-    return (line if len(line) <= _LONGEST_CAPTION else f"{line[:_LONGEST_CAPTION]}…").replace("&", "&&")
+    if len(line) > _LONGEST_CAPTION:
+        line = f"{line[: _LONGEST_CAPTION // 2]}…{line[-_LONGEST_CAPTION // 2 :]}"
+    return line.replace("&", "&&")

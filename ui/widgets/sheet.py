@@ -11,6 +11,7 @@ from PySide6.QtWidgets import (
     QFrame,
     QHBoxLayout,
     QLineEdit,
+    QMainWindow,
     QPlainTextEdit,
     QVBoxLayout,
     QWidget,
@@ -68,6 +69,9 @@ class Sheet(QFrame):
         self.show()
         self.place()
         self.raise_()
+        active = QApplication.activeWindow()
+        if active and active.parentWidget() is host:  # a floating dock
+            host.activateWindow()
         if self.focusProxy():
             self.setFocus()
         else:
@@ -78,7 +82,10 @@ class Sheet(QFrame):
         assert host
         width = min(self._size.width(), host.width() - 2 * _MARGIN)
         height = self._size.height() or max(self.heightForWidth(width), self.minimumSizeHint().height())
-        self.setGeometry((host.width() - width) // 2, 0, width, min(height, host.height() - _MARGIN))
+        centre = host.centralWidget() if isinstance(host, QMainWindow) else None  # to spare the detail pane
+        over = centre.geometry() if centre else host.rect()
+        left = max(0, min(over.center().x() - width // 2, host.width() - width))
+        self.setGeometry(left, 0, width, min(height, host.height() - _MARGIN))
 
     def event(self, event: QEvent) -> bool:
         handled = super().event(event)

@@ -1,24 +1,20 @@
 """A scrolling list or grid of any length that has widgets only for what is on screen."""
 
-import time
-from collections.abc import Callable, Hashable, Sequence
-from typing import Generic, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Generic
 
 from PySide6.QtCore import QSize, Qt, QTimer, Signal
-from PySide6.QtGui import QCursor, QKeyEvent, QPaintEvent, QResizeEvent, QShowEvent, QWheelEvent
+from PySide6.QtGui import QKeyEvent, QPaintEvent, QResizeEvent, QShowEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QScrollBar, QWidget
 
 from ui.theme import theme
 from ui.widgets.button import Button
 from ui.widgets.painting import CENTRE, Canvas
-
-Key = TypeVar("Key", bound=Hashable)
-
-HOLD_SECONDS = 4.0  # since the pointer last moved; a parked mouse must not keep the order stale
+from ui.widgets.steady_order import RECHECK_MILLISECONDS, Key, SteadyOrder
 
 ANY_WIDTH = 100_000  # as the largest width, makes a list of one column
 
-_BAR_WIDTH = 14
+BAR_WIDTH = 14
 _WHEEL_NOTCH = 120
 
 
@@ -32,28 +28,38 @@ class Slot(QWidget, Generic[Key]):
 
 
 class SlotGrid(QWidget, Generic[Key]):
-    """Items keep their places while the operator is working in it: newcomers go last, and leavers stay."""
+    """Signals: `refreshed` once the slots show what is at their places."""
 
     refreshed = Signal()
 
-    def __init__(self, make_slot: Callable[[], Slot[Key]], smallest: QSize, largest: QSize, gap: int) -> None:
+    def __init__(
+        self,
+        make_slot: Callable[[], Slot[Key]],
+        smallest: QSize,
+        largest: QSize,
+        gap: int,
+        *,
+        lingers: bool = False,
+    ) -> None:
         super().__init__()
-        self.keys: list[Key] = []
+        self.order = SteadyOrder[Key](self, lingers=lingers)
         self.placeholder = ""
         self.bar = QScrollBar(self)
         self.bar.valueChanged.connect(self.refresh)
-        self._wanted: list[Key] = []
         self._make_slot, self._smallest, self._largest, self._gap = make_slot, smallest, largest, gap
         self._is_list = largest.width() == ANY_WIDTH
         self._slots: list[Slot[Key]] = []
         self._columns = self._rows = 1
+        self._pinned = 0
         self._arrangement: tuple[int, ...] = ()
-        self._pointer = QCursor.pos()
-        self._touched = -HOLD_SECONDS
         self._wheel_travel = 0
-        self._release = QTimer(self, singleShot=True, interval=250)
-        self._release.timeout.connect(lambda: self.set_keys(self._wanted))
-        self.setMinimumSize(smallest.width() + _BAR_WIDTH, smallest.height())
+        self._recheck = QTimer(self, singleShot=True, interval=RECHECK_MILLISECONDS)
+        self._recheck.timeout.connect(lambda: self.set_keys(self.order.wanted))
+        self.setMinimumSize(smallest.width() + BAR_WIDTH, smallest.height())
+
+    @property
+    def keys(self) -> list[Key]:
+        return self.order.keys
 
     @property
     def shown(self) -> list[Slot[Key]]:
@@ -61,40 +67,49 @@ class SlotGrid(QWidget, Generic[Key]):
 
     @property
     def first(self) -> int:
+        """How many items are scrolled away."""
         return self.bar.value() * self._columns
 
     @property
-    def held(self) -> bool:
-        if any(button.isDown() for button in self.findChildren(Button)):
-            return True
-        if not self.underMouse():
-            return False
-        if (pointer := QCursor.pos()) != self._pointer:
-            self._pointer, self._touched = pointer, time.monotonic()
-        return time.monotonic() - self._touched < HOLD_SECONDS
+    def columns(self) -> int:
+        return self._columns
 
     @property
-    def out_of_order(self) -> bool:
-        return self.keys != self._wanted
+    def most_columns(self) -> int:
+        room = self.width() - BAR_WIDTH + self._gap
+        return 1 if self._is_list else max(1, room // (self._smallest.width() + self._gap))
+
+    def count_pinned(self) -> int:
+        """How many of a list's first items do not scroll."""
+        return 0
 
     def slot_of(self, key: Key) -> Slot[Key] | None:
         return next((slot for slot in self.shown if slot.key == key), None)
 
+    def pressed_slot(self) -> Slot[Key] | None:
+        """The one with a button held down."""
+        down = next((button for button in self.findChildren(Button) if button.isDown()), None)
+        return next((slot for slot in self.shown if slot.isAncestorOf(down)), None) if down else None
+
     def set_keys(self, keys: Sequence[Key], *, at_once: bool = False) -> None:
-        self._wanted = order = list(keys)
-        if order != self.keys and not at_once and self.held:
-            order = list(dict.fromkeys((*self.keys, *order)))
-            self._release.start()
-        focus = QApplication.focusWidget()
+        focus, was_empty = QApplication.focusWidget(), not self.keys
         focused = next((slot for slot in self.shown if focus and slot.isAncestorOf(focus)), None)
         was_on = focused.key if focused else None
-        if bool(order) != bool(self.keys):
+        pressed = self.pressed_slot() if at_once else None
+        self.order.arrange(keys, at_once=at_once, fixed=pressed.key if pressed else None)
+        if not self.order.settled:
+            self._recheck.start()
+        if was_empty != (not self.keys):
             self.update()
-        self.keys = order
         self._arrange()
-        if focused and focused.key != was_on:
+        if focused and (focused.key != was_on or focused.isHidden()):
             # The keyboard must not be left on another item's button.
             ((self.slot_of(was_on) if was_on else None) or self).setFocus()
+
+    def set_height(self, height: int | None) -> None:
+        """None leaves it to the layout."""
+        self.setMinimumHeight(height or self._smallest.height())
+        self.setMaximumHeight(height or ANY_WIDTH)
 
     def set_placeholder(self, text: str) -> None:
         if text != self.placeholder:
@@ -105,21 +120,22 @@ class SlotGrid(QWidget, Generic[Key]):
         shown, first = self.shown, self.first
         for index, slot in enumerate(self._slots):
             if index < len(shown):
-                slot.present(self.keys[first + index])
+                slot.present(self.keys[index if index < self._pinned else first + index])
             if slot.isHidden() == (index < len(shown)):
                 slot.setVisible(index < len(shown))
         self.refreshed.emit()
 
     def reveal(self, key: Key) -> None:
-        if key in self.keys:
-            row = self.keys.index(key) // self._columns
-            self.bar.setValue(min(max(self.bar.value(), row - self._rows + 1), row))
+        if key in self.keys and (row := self.keys.index(key) // self._columns) >= self._pinned:
+            self.bar.setValue(min(max(self.bar.value(), row - self._rows + 1), row - self._pinned))
 
-    def focus_on(self, key: Key | None = None) -> None:
+    def focus_on(
+        self, key: Key | None = None, reason: Qt.FocusReason = Qt.FocusReason.ShortcutFocusReason
+    ) -> None:
         if key is not None:
             self.reveal(key)
         slot = self.slot_of(key) if key is not None else None
-        (slot or next(iter(self.shown), self)).setFocus(Qt.FocusReason.ShortcutFocusReason)
+        (slot or next(iter(self.shown), self)).setFocus(reason)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         page = self._rows * self._columns
@@ -137,9 +153,8 @@ class SlotGrid(QWidget, Generic[Key]):
             event.ignore()
             return
         focus = self.focusWidget()
-        places = (at for at, slot in enumerate(self.shown) if slot is focus or slot.isAncestorOf(focus))
-        place = next(places, None)
-        index = self.first + (0 if place is None else place + steps[event.key()])
+        slot = next((slot for slot in self.shown if slot is focus or slot.isAncestorOf(focus)), None)
+        index = self.keys.index(slot.key) + steps[event.key()] if slot else self.first
         self.focus_on(self.keys[max(0, min(index, len(self.keys) - 1))])
 
     def wheelEvent(self, event: QWheelEvent) -> None:
@@ -160,12 +175,12 @@ class SlotGrid(QWidget, Generic[Key]):
                 canvas.text(self.rect(), self.placeholder, theme().muted, align=CENTRE)
 
     def _arrange(self) -> None:
-        gap, width, height = self._gap, self.width() - _BAR_WIDTH + self._gap, self.height() + self._gap
+        gap, width, height = self._gap, self.width() - BAR_WIDTH + self._gap, self.height() + self._gap
         self._rows = max(1, height // (self._smallest.height() + gap))
         # As few columns as show everything and keep the slots within their largest width.
         wanted = max(-(-width // self._largest.width()), -(-len(self.keys) // self._rows))
-        most = 1 if self._is_list else width // (self._smallest.width() + gap)
-        self._columns = max(1, min(wanted, most))
+        self._columns = max(1, min(wanted, self.most_columns))
+        self._pinned = min(self.count_pinned(), self._rows - 1)
         needed = -(-len(self.keys) // self._columns)
         across = width // self._columns
         down = min(height // max(1, min(self._rows, needed)), self._largest.height() + gap)
@@ -176,7 +191,7 @@ class SlotGrid(QWidget, Generic[Key]):
         arrangement = (self._columns, across, down, height, len(self._slots))
         if arrangement != self._arrangement:
             self._arrangement = arrangement
-            self.bar.setGeometry(self.width() - _BAR_WIDTH, 0, _BAR_WIDTH, self.height())
+            self.bar.setGeometry(self.width() - BAR_WIDTH, 0, BAR_WIDTH, self.height())
             for index, slot in enumerate(self._slots):
                 row, column = divmod(index, self._columns)
                 slot.setGeometry(column * across, row * down, across - gap, down - gap)

@@ -1,6 +1,6 @@
 """The keyboard help sheet and the About box."""
 
-import platform
+import sys
 
 from PySide6.QtCore import Qt, qVersion
 from PySide6.QtGui import QIcon
@@ -12,12 +12,15 @@ from ui.talk.shortcuts import SHORTCUTS
 from ui.theme import ICONS, font
 from ui.widgets.plain import label
 from ui.widgets.sheet import Sheet
+from ui.window.menus import back_key
 
 _MOVING_ABOUT = {
     "Arrows": "Move through alarms, groups or the log",
+    "Ctrl+Arrows": "On a group: move it",
+    "Menu": "On a group or a tab: its menu",
     "Tab": "Go to the next control",
     "Enter": "On a group: select it alone. On a log entry: its raw SIP",
-    "Space": "On a group: select it as well. On Talk or PTT: talk",
+    "Space": "On a group: select it as well. On Talk: talk",
     "Esc": "Close a sheet like this one",
 }
 
@@ -26,11 +29,12 @@ class KeysSheet(Sheet):
     def __init__(self, ptt_key: str, toggles: bool) -> None:
         super().__init__("Keyboard", 1040)
         talk = (
-            "Start or stop talking on the selected groups"
+            "Start or stop talking where the large Talk button says"
             if toggles
-            else "Hold to talk on the selected groups"
+            else "Hold to talk where the large Talk button says"
         )
-        keys = [(ptt_key, talk), *SHORTCUTS.items(), *_MOVING_ABOUT.items()]
+        back = (back_key(ptt_key), "Send the talk key back to the selected groups")
+        keys = [(ptt_key, talk), back, *SHORTCUTS.items(), *_MOVING_ABOUT.items()]
         grid = QGridLayout()
         grid.setHorizontalSpacing(14)
         for index, (key, meaning) in enumerate(keys):
@@ -51,7 +55,7 @@ class AboutSheet(Sheet):
         paragraphs = (
             "A dispatcher console for mission-critical push to talk (3GPP TS 24.379 and TS 24.380).",
             "It is not certified, and it does not encrypt speech.",
-            f"Python {platform.python_version()}, Qt {qVersion()}, SIP on {stack}.",
+            f"Python {sys.version.split()[0]}, Qt {qVersion()}, SIP on {stack}.",
             "Qt is under the LGPL, and PJSIP under the GPL.",
         )
         row = QHBoxLayout()

@@ -1,27 +1,30 @@
 """The dispatcher's window."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QCloseEvent, QShowEvent
-from PySide6.QtWidgets import QApplication, QMainWindow, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QMainWindow, QSplitter, QVBoxLayout, QWidget
 
 from console.client.commands import Listen, SetOperator
 from console.client.events import EventKind
 from console.desk import Desk, Update
 from console.wording import counted
-from ui.alarms.cancel import CancelSheet
-from ui.alarms.queue import AlarmQueue, height_for
+from ui.alarms.queue import AlarmQueue
 from ui.application import PRODUCT
 from ui.common.coalescer import Coalescer
+from ui.instructor.training_menu import TrainingMenu
 from ui.talk.keys import PttKey
 from ui.theme import apply_theme
 from ui.widgets.sheet import Sheet, TextSheet
+from ui.window import menus
+from ui.window.help import AboutSheet, KeysSheet
 from ui.window.layout_file import LayoutFile
-from ui.window.menus import add_menus
 from ui.window.strip import StatusStrip, mode_of
-from ui.window.workspace import Workspace, splitter
+from ui.window.text_size_menu import TextSizeMenu
+from ui.window.workspace import Workspace
 
 if TYPE_CHECKING:
     from console.training.exercises.runner import Network
@@ -31,13 +34,14 @@ _PANELS_SECONDS = 0.06
 _LEISURELY_SECONDS = 0.25  # the log and the lists
 _FRAME = QSize(4, 36)  # room for the title bar, whose size is not known before the window is shown
 _HALF_BLINK_MILLISECONDS = 500
-_SHORTFALLS = (EventKind.REFUSED, EventKind.NOT_CONFIRMED, EventKind.FLOOR_REFUSED, EventKind.CALL_MISSED)
+_SAID_AT_ONCE = (EventKind.REFUSED, EventKind.NOT_CONFIRMED, EventKind.FLOOR_REFUSED, EventKind.CALL_MISSED)
 
 
 class MainWindow(QMainWindow):
-    """Signals: `closed`, once the window has let go of the desk."""
+    """Signals: `closed`, once the window has let go of the desk; `restart_requested`."""
 
     closed = Signal()
+    restart_requested = Signal()
 
     def __init__(
         self,
@@ -50,14 +54,15 @@ class MainWindow(QMainWindow):
     ) -> None:
         super().__init__()
         self._layout_file = LayoutFile(layout_file)
-        self.workspace = Workspace(desk, is_replay)
+        self.workspace = Workspace(desk, self._layout_file.tabs, is_replay)
         self.context = context = self.workspace.context
         self.strip = StatusStrip(context)
         self.queue = AlarmQueue(context)
         self.ptt_key = PttKey(context, self)
+        context.talk_key_is_down = lambda: self.ptt_key.is_down
         self._is_laid_out = self._is_closed = self._may_close = self._has_news = False
         self._lay_out()
-        add_menus(self, training, config_file)
+        self._add_menus(training, config_file)
         self._urgent = Coalescer(_URGENT_SECONDS, self._show_alarms, self)
         self._panels = Coalescer(_PANELS_SECONDS, self._show_channels, self)
         self._leisurely = Coalescer(_LEISURELY_SECONDS, self._show_entries, self)
@@ -69,6 +74,9 @@ class MainWindow(QMainWindow):
         self.strip.desk_button.clicked.connect(self.ask_for_operator)
         context.ptt.changed.connect(self._show_keying)
         self.ptt_key.changed.connect(self._show_talk_bar)
+        context.talk.changed.connect(self._show_keying)
+        if not is_replay:
+            self.workspace.board.rearranged.connect(self._save_tabs)
         apply_theme(self._layout_file.theme)
         self._restore_selection()
         self.refresh()
@@ -84,9 +92,12 @@ class MainWindow(QMainWindow):
         for coalescer in (self._urgent, self._panels, self._leisurely):
             coalescer.discard()
         self.context.select_alarm(None, by_operator=False)
+        self.context.last_heard.clear()
         self.workspace.log.reload()
+        self.queue.recent.reload()
         self.workspace.map.refresh()
         self.refresh()
+        self.queue.rows.set_keys(list(self.context.alarms), at_once=True)
 
     def refresh(self) -> None:
         everything = Update(channels=frozenset(self.context.desk.channels()))
@@ -95,10 +106,17 @@ class MainWindow(QMainWindow):
         self._show_entries(everything)
 
     def reset_layout(self) -> None:
-        height = self._split.height()
-        queue = height_for(3 if height < 860 else 5 if height < 1300 else 8)
-        self._split.setSizes([queue, height - queue - self._split.handleWidth()])
-        self.workspace.set_proportions(self.width(), height - queue)
+        """The operator's tabs stay."""
+        self.workspace.host.put_all_back()
+        self._set_proportions()
+
+    def window_for_replay(self, replay: Desk) -> "MainWindow":
+        """It has the default layout, in the current theme."""
+        return MainWindow(replay, Path(os.devnull), is_replay=True)
+
+    def use_theme(self, name: str) -> None:
+        apply_theme(name)
+        self.refresh()
 
     def ask_for_operator(self) -> None:
         def take_over(name: str) -> str:
@@ -122,12 +140,13 @@ class MainWindow(QMainWindow):
     def showEvent(self, event: QShowEvent) -> None:
         if not self._is_laid_out:
             self._is_laid_out = True
-            self.reset_layout()
-            self._layout_file.restore_splitters(self)
+            self._set_proportions()
+            self._columns.restoreState(self._layout_file.columns)
+            self.workspace.host.restore(self._layout_file.docks)
             self.setFocus()
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        context = self.context
+        context, host = self.context, self.workspace.host
         self.ptt_key.let_go()
         if event.spontaneous() and not self._may_close and self.ask_before_quitting():
             event.ignore()
@@ -141,7 +160,9 @@ class MainWindow(QMainWindow):
             for sheet in self.workspace.findChildren(Sheet):
                 sheet.close()
             if not context.read_only:
-                self._layout_file.save(self, context.selected)
+                self._layout_file.save(self, self._columns.saveState(), host.state(), context.talk.selected)
+            for dock in host.docks:
+                dock.hide()
             self.closed.emit()
 
     def ask_before_quitting(self) -> bool:
@@ -155,19 +176,83 @@ class MainWindow(QMainWindow):
         return True
 
     def _lay_out(self) -> None:
-        self._split = splitter("queue", Qt.Orientation.Vertical, self.queue, self.workspace)
-        self._split.setStretchFactor(1, 1)
+        self._columns = QSplitter(childrenCollapsible=False, handleWidth=4)
+        self._columns.setObjectName("columns")
+        self._columns.addWidget(self.queue)
+        self._columns.addWidget(self.workspace)
+        self._columns.setStretchFactor(1, 1)
         self.setCentralWidget(page := QWidget())
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self._column = QVBoxLayout(page)
         self._column.setContentsMargins(0, 0, 0, 0)
         self._column.setSpacing(0)
         self._column.addWidget(self.strip)
-        self._column.addWidget(self._split, 1)
+        self._column.addWidget(self._columns, 1)
+
+    def _set_proportions(self) -> None:
+        queue = max(336, self.width() * 22 // 100)
+        rest = self.width() - queue - self._columns.handleWidth()
+        self._columns.setSizes([queue, rest])
+        self.workspace.host.set_proportions(QSize(rest, self._columns.height() - self.workspace.bar.height()))
+
+    def _add_menus(self, training: "Network | None", config_file: Path | None) -> None:
+        bar, context, workspace, add = self.menuBar(), self.context, self.workspace, menus.add_item
+        live = not context.read_only
+        menu = bar.addMenu("&File")
+        add(menu, "Change the &operator…", self.ask_for_operator, enabled=live)
+        add(menu, "&Settings…", lambda: self._open_settings(config_file), "Ctrl+,", live)
+        add(menu, "&Replay a journal…", self._choose_replay, enabled=live)
+        menu.addSeparator()
+        add(menu, "&Quit", lambda: self.ask_before_quitting() or self.close(), "Ctrl+Q")
+        self._back_item = menus.fill_alarm_menu(bar.addMenu("&Alarms"), self.queue, workspace)
+        menu = bar.addMenu("&View")
+        menus.add_places(menu, self.queue, workspace)
+        menu.addSeparator()
+        menus.fill_tab_menu(menu.addMenu("&Tabs"), workspace)
+        menus.fill_float_menu(menu.addMenu("Flo&at"), workspace)
+        menu.addMenu(TextSizeMenu(context, self._layout_file, self.restart_requested.emit, self))
+        menu.addSeparator()
+        menus.add_looks(menu, self, self.use_theme)
+        add(menu, "&Reset the layout", self.reset_layout)
+        if training:
+            bar.addMenu(menu := TrainingMenu(context, training, self))
+            menu.addSeparator()
+            add(menu, "&Exercises and instructor…", lambda: self._open_instructor(training))
+        menu = bar.addMenu("&Help")
+        add(
+            menu,
+            "&Keyboard",
+            lambda: context.open(KeysSheet(self.ptt_key.name, context.ptt.toggles)),
+            "Ctrl+/",
+        )
+        add(menu, "&About", lambda: context.open(AboutSheet(context.status.stack)))
+
+    def _open_settings(self, config_file: Path | None) -> None:
+        from ui.settings.sheet import SettingsSheet, open_settings  # late, to keep start-up quick
+
+        if open_already := self.findChild(SettingsSheet):
+            open_already.raise_()
+        else:
+            open_settings(self.context, self.ptt_key, config_file, self.restart_requested)
+
+    def _choose_replay(self) -> None:
+        from ui.replay.window import choose_replay  # late, to keep start-up quick
+
+        choose_replay(self, self.context.desk)
+
+    def _open_instructor(self, training: "Network") -> None:
+        from ui.instructor.consoles import open_instructor
+
+        open_instructor(self, self.context.desk, training)
+
+    def _save_tabs(self) -> None:
+        """At once, so that a crash loses none."""
+        self._layout_file.save_tabs(self.workspace.board.tabs)
 
     def _restore_selection(self) -> None:
         context = self.context
         groups = [channel for channel in context.desk.channels() if not channel.private]
-        if not context.selected and not context.read_only:
+        if not context.talk.selected and not context.read_only:
             remembered = [channel for channel in self._layout_file.selected if channel in groups]
             context.submit(*(Listen(channel.id, selected=True) for channel in remembered or groups[:1]))
 
@@ -185,10 +270,9 @@ class MainWindow(QMainWindow):
         workspace.follow(update)
         self._show_talk_bar()
         self._show_status()
-        for sheet in workspace.findChildren(CancelSheet, options=Qt.FindChildOption.FindDirectChildrenOnly):
-            sheet.refresh()
+        context.channels_changed.emit()
         for entry in update.entries:
-            if entry.event.kind in _SHORTFALLS:
+            if entry.event.kind in _SAID_AT_ONCE:
                 context.warn(entry.event.text)
         self._leisurely.add(update)
 
@@ -196,29 +280,40 @@ class MainWindow(QMainWindow):
         context, workspace = self.context, self.workspace
         workspace.log.add_entries(update.entries)
         workspace.pane.timeline.add_entries(update.entries)
-        pane_is_free = (
-            context.alarm is None or context.alarm.id not in context.alarms
-        ) and not workspace.pane.in_use
-        if context.alarms and pane_is_free and (self._has_news or context.alarm is None):
-            context.select_alarm(next(iter(context.alarms.values())), by_operator=False)
-        self._has_news = False
+        self.queue.recent.add_entries(update.entries)
+        self._select_for_operator()
+        workspace.show_on_map()
         workspace.pane.refresh()
         workspace.units.refresh()
         count = f"{counted(len(context.alarms), 'alarm')} · " if context.alarms else ""
         desk = context.desk.name(context.desk.settings.user.mcptt_id)
         self.setWindowTitle(f"{count}{mode_of(context)} · {desk} · {PRODUCT}")
 
+    def _select_for_operator(self) -> None:
+        """On news the pane turns to the gravest waiting alarm, unless the operator is at work on another."""
+        context, has_news, self._has_news = self.context, self._has_news, False
+        first = context.aim.alarm or next(iter(context.alarms.values()), None)
+        at_work = (
+            context.selected_by_operator and context.alarm is not None and context.alarm.id in context.alarms
+        )
+        is_free = not at_work and not self.workspace.pane.in_use
+        if first not in (None, context.alarm) and (has_news or context.alarm is None) and is_free:
+            context.select_alarm(first, by_operator=False)
+
     def _show_status(self) -> None:
         self.strip.refresh((self.ptt_key.warning,) if self.ptt_key.warning else ())
 
     def _show_talk_bar(self) -> None:
         key = self.ptt_key.name if self.ptt_key.is_live else "keys inactive"
-        self.workspace.bar.refresh(key, self.workspace.ringing)
+        back_key = menus.back_key(self.ptt_key.name)
+        self._back_item.setShortcut(back_key)
+        self.workspace.bar.refresh(key, back_key, self.workspace.ringing)
+        self.workspace.pane.overview.show_talk_key(self.ptt_key.name)
 
     def _show_keying(self) -> None:
         workspace = self.workspace
-        for grid in (self.queue.rows, workspace.groups, workspace.private):
-            grid.refresh()
+        self.queue.rows.refresh()
+        workspace.refresh_channels()
         self._show_talk_bar()
         workspace.bar.show_levels()
 
@@ -229,6 +324,7 @@ class MainWindow(QMainWindow):
         self._show_status()
         workspace.bar.show_levels()
         if context.alarms:
+            context.aim.follow(context.alarms)  # a choice lapses
             self.queue.rows.refresh()
             workspace.groups.show_ages()
             workspace.private.show_ages()
@@ -236,6 +332,7 @@ class MainWindow(QMainWindow):
     def _call_for_attention(self) -> None:
         """Comes forward without taking the keyboard from another program."""
         self._has_news = True
+        self.workspace.host.uncover(self.queue)
         if (
             self.context.read_only
             or not self.isVisible()

@@ -1,39 +1,22 @@
-"""The menu bar. Every shortcut but push to talk is an item in it."""
+"""The menu bar. Every shortcut but the talk key is an item in it."""
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QLineEdit, QMenu, QWidget
+from PySide6.QtWidgets import QDockWidget, QLineEdit, QMenu, QWidget
 
 from ui.alarms.cancel import ask_to_cancel
-from ui.instructor.training_menu import TrainingMenu
-from ui.theme import THEMES, apply_theme
-
-if TYPE_CHECKING:
-    from console.training.exercises.runner import Network
-    from ui.window.main_window import MainWindow
+from ui.alarms.queue import AlarmQueue
+from ui.theme import THEMES
+from ui.window.docks import toggle_floating
+from ui.window.workspace import Workspace
 
 
-def add_menus(window: "MainWindow", training: "Network | None", config_file: Path | None) -> None:
-    bar = window.menuBar()
-    _file_menu(bar.addMenu("&File"), window, config_file)
-    _alarm_menu(bar.addMenu("&Alarms"), window)
-    _view_menu(bar.addMenu("&View"), window)
-    if training:
-        menu = TrainingMenu(window.context, training, window)
-        menu.addSeparator()
-        _add(menu, "&Exercises and instructor…", partial(_open_instructor, window, training))
-        bar.addMenu(menu)
-    help_menu = bar.addMenu("&Help")
-    _add(help_menu, "&Keyboard", partial(_show_keys, window), "Ctrl+/")
-    _add(help_menu, "&About", partial(_show_about, window))
-
-
-def _add(menu: QMenu, text: str, act: Callable[[], object], key: str = "", enabled: bool = True) -> QAction:
+def add_item(
+    menu: QMenu, text: str, act: Callable[[], object], key: str = "", enabled: bool = True
+) -> QAction:
     action = menu.addAction(text)
     action.setShortcut(QKeySequence(key))
     action.setAutoRepeat(False)  # a key that is held down must not acknowledge the whole queue
@@ -42,17 +25,15 @@ def _add(menu: QMenu, text: str, act: Callable[[], object], key: str = "", enabl
     return action
 
 
-def _file_menu(menu: QMenu, window: "MainWindow", config_file: Path | None) -> None:
-    live = not window.context.read_only
-    _add(menu, "Change the &operator…", window.ask_for_operator, enabled=live)
-    _add(menu, "&Settings…", partial(_open_settings, window, config_file), "Ctrl+,", live)
-    _add(menu, "&Replay a journal…", partial(_choose_replay, window), enabled=live)
-    menu.addSeparator()
-    _add(menu, "&Quit", lambda: window.ask_before_quitting() or window.close(), "Ctrl+Q")
+def back_key(talk_key: str) -> str:
+    """The key that sends the talk key back to the selected groups."""
+    return "F10" if talk_key == "F9" else "F9"
 
 
-def _alarm_menu(menu: QMenu, window: "MainWindow") -> None:
-    context, workspace, live = window.context, window.workspace, not window.context.read_only
+def fill_alarm_menu(menu: QMenu, queue: AlarmQueue, workspace: Workspace) -> QAction:
+    """Returns the item for `back_key`, which changes with the talk key."""
+    context = workspace.context
+    live = not context.read_only
 
     def cancel() -> None:
         if context.alarm:
@@ -60,91 +41,74 @@ def _alarm_menu(menu: QMenu, window: "MainWindow") -> None:
         else:
             context.warn("Select an alarm first.")
 
-    _add(menu, "&Acknowledge", window.queue.acknowledge, "F1", live)
-    _add(menu, "&Silence", window.queue.silence, "F2", live)
-    _add(menu, "Write a &note", workspace.pane.note.setFocus, "F7", live)
-    _add(menu, "&Cancel the selected alarm…", cancel, "F8", live)
+    add_item(menu, "&Acknowledge", queue.acknowledge, "F1", live)
+    add_item(menu, "&Silence", queue.silence, "F2", live)
+    add_item(menu, "Write a &note", partial(_in_console, workspace, workspace.pane.note.setFocus), "F7", live)
+    add_item(menu, "&Cancel the selected alarm…", cancel, "F8", live)
     menu.addSeparator()
-    _add(menu, "Answer the &private call", workspace.bar.answer, "F4", live)
+    add_item(menu, "Answer the &private call", workspace.bar.answer, "F4", live)
+    return add_item(menu, "Talk key &back to the selected groups", context.talk.go_back, enabled=live)
 
 
-def _view_menu(menu: QMenu, window: "MainWindow") -> None:
-    context, workspace = window.context, window.workspace
+def add_places(menu: QMenu, queue: AlarmQueue, workspace: Workspace) -> None:
+    """The items that take the keyboard somewhere."""
 
-    def type_in(field: QLineEdit, page: QWidget | None = None) -> None:
-        if page:
-            workspace.tabs.setCurrentWidget(page)
-        field.setFocus()
-        field.selectAll()
+    def in_dock(dock: QDockWidget, focus: Callable[[], object]) -> None:
+        workspace.go_to(dock)
+        focus()
 
-    def go_to_private_calls() -> None:
-        workspace.show_private_calls()
-        workspace.private.focus_on()
+    board = workspace.board
+    for text, key, go in (
+        ("Alarm &queue", "F3", partial(_in_console, workspace, queue.take_focus)),
+        ("&Groups", "F5", partial(_in_console, workspace, board.take_focus)),
+        ("&Private calls", "F6", partial(in_dock, workspace.private_dock, workspace.private.focus_on)),
+        ("&Map", "Ctrl+M", partial(in_dock, workspace.map, workspace.map.view.setFocus)),
+        ("Find a gr&oup", "Ctrl+G", partial(_in_console, workspace, partial(_type_in, board.search))),
+        (
+            "Find a &unit",
+            "Ctrl+U",
+            partial(in_dock, workspace.units_dock, partial(_type_in, workspace.units.search)),
+        ),
+        (
+            "Search the &event log",
+            "Ctrl+F",
+            partial(in_dock, workspace.log_dock, partial(_type_in, workspace.log.search)),
+        ),
+    ):
+        add_item(menu, text, go, key)
 
-    def go_to_map() -> None:
-        workspace.tabs.setCurrentWidget(workspace.map)
-        workspace.map.view.setFocus()
 
-    def use_theme(name: str) -> None:
-        apply_theme(name)
-        window.refresh()
-
-    _add(
-        menu,
-        "Alarm &queue",
-        lambda: window.queue.rows.focus_on(context.alarm.id if context.alarm else None),
-        "F3",
-    )
-    _add(menu, "&Groups", workspace.groups.focus_on, "F5")
-    _add(menu, "&Private calls", go_to_private_calls, "F6")
-    _add(menu, "&Map", go_to_map, "Ctrl+M")
+def fill_tab_menu(menu: QMenu, workspace: Workspace) -> None:
+    board, arranger = workspace.board, workspace.arranger
+    add_item(menu, "Ne&xt tab", lambda: board.show_tab(board.tabs.index + 1), "Ctrl+PgDown")
+    add_item(menu, "&Previous tab", lambda: board.show_tab(board.tabs.index - 1), "Ctrl+PgUp")
+    add_item(menu, "&Tiles or panels", board.toggle_tiles)
     menu.addSeparator()
-    _add(menu, "Find a gr&oup", partial(type_in, workspace.bar.search), "Ctrl+G")
-    _add(menu, "Find a &unit", partial(type_in, workspace.units.search, workspace.units), "Ctrl+U")
-    _add(menu, "Search the &event log", partial(type_in, workspace.log.search), "Ctrl+F")
-    menu.addSeparator()
+    add_item(menu, "&New tab…", arranger.add_tab)
+    add_item(menu, "&Edit this tab…", lambda: arranger.edit_tab(board.tabs.index))
+    add_item(menu, "&Remove this tab", lambda: arranger.remove_tab(board.tabs.index))
+
+
+def fill_float_menu(menu: QMenu, workspace: Workspace) -> None:
+    for dock in workspace.host.docks:
+        action = add_item(menu, dock.windowTitle(), partial(toggle_floating, dock))
+        action.setCheckable(True)
+        dock.topLevelChanged.connect(action.setChecked)
+
+
+def add_looks(menu: QMenu, window: QWidget, use_theme: Callable[[str], None]) -> None:
     for name in THEMES:
-        _add(menu, f"&{name.capitalize()} theme", partial(use_theme, name))
-    _add(
-        menu,
-        "&Full screen",
-        lambda: window.setWindowState(window.windowState() ^ Qt.WindowState.WindowFullScreen),
-        "F11",
-    )
-    _add(menu, "&Reset the layout", window.reset_layout)
+        add_item(menu, f"&{name.capitalize()} theme", partial(use_theme, name))
+    full_screen = Qt.WindowState.WindowFullScreen
+    add_item(menu, "&Full screen", lambda: window.setWindowState(window.windowState() ^ full_screen), "F11")
 
 
-# What follows is imported when it is first asked for, to keep start-up quick.
+def _in_console(workspace: Workspace, focus: Callable[[], object]) -> None:
+    """The key may have been pressed in a floating dock."""
+    workspace.activateWindow()
+    focus()
 
 
-def _open_settings(window: "MainWindow", config_file: Path | None) -> None:
-    from ui.settings.sheet import SettingsSheet, open_settings
-
-    if open_already := window.findChild(SettingsSheet):
-        open_already.raise_()
-    else:
-        open_settings(window.context, window.ptt_key, config_file)
-
-
-def _choose_replay(window: "MainWindow") -> None:
-    from ui.replay.window import choose_replay
-
-    choose_replay(window, window.context.desk)
-
-
-def _open_instructor(window: "MainWindow", training: "Network") -> None:
-    from ui.instructor.consoles import open_instructor
-
-    open_instructor(window, window.context.desk, training)
-
-
-def _show_keys(window: "MainWindow") -> None:
-    from ui.window.help import KeysSheet
-
-    window.context.open(KeysSheet(window.ptt_key.name, window.context.ptt.toggles))
-
-
-def _show_about(window: "MainWindow") -> None:
-    from ui.window.help import AboutSheet
-
-    window.context.open(AboutSheet(window.context.status.stack))
+def _type_in(field: QLineEdit) -> None:
+    field.setFocus()
+    field.selectAll()

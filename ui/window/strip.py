@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QWidget
 from console.client.states import LinkState
 from console.wording import clock
 from ui.common.context import WindowContext
+from ui.common.wording import LINKS
 from ui.theme import Hue, theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import CENTRE, RIGHT, Canvas, colour, text_width, wrapped
@@ -17,10 +18,9 @@ from ui.widgets.sheet import ReadingSheet
 HEIGHT = 34
 _MODE_WIDTH = 124
 _MOST_DESK_WIDTH = 290
-_LINK_WIDTH = 196
+_LINK_WIDTH = 124
 _CLOCK_WIDTH = 112
 _WARNING_MARGIN = 8
-_LINKS = {LinkState.CONNECTING: "Connecting", LinkState.REGISTERED: "Registered", LinkState.LOST: "LINK LOST"}
 
 
 def mode_of(context: WindowContext) -> str:
@@ -49,7 +49,7 @@ class StripButton(Button):
             if self.lamp is not None:
                 canvas.dot(13, self.height() / 2, 4, hue.ink, solid=self.lamp)
             area = self.rect().adjusted(8 if self.lamp is None else 25, 0, -6, 0)
-            canvas.text(area, self.face.text, hue.ink, 12 if self.face.hue else 13, bold=self.lamp is False)
+            canvas.name(area, self.face.text, hue.ink, 12 if self.face.hue else 13, bold=self.lamp is False)
 
 
 class WarningButton(Button):
@@ -114,8 +114,8 @@ class StatusStrip(QWidget):
             self.desk_button.present(Face(desk, f"{desk}. Change the operator", denied=context.read_only))
             self._place_buttons()
         self.link_button.lamp = status.link is LinkState.REGISTERED
-        link = _LINKS[status.link] + ("" if context.read_only else f" ({status.stack})")
-        name = " ".join(filter(None, (f"{link}.", status.link_detail, status.stack_reason)))
+        link = LINKS[status.link]
+        name = " ".join(filter(None, (f"{link}.", status.link_detail)))
         self.link_button.present(
             Face(link, name, hue=colours.fault if status.link is LinkState.LOST else None)
         )
@@ -148,7 +148,7 @@ class StatusStrip(QWidget):
         status, settings = self._context.status, self._context.desk.settings
         facts = {
             **{f"Warning {number}": text for number, text in enumerate(self._warnings, 1)},
-            "Link": f"{_LINKS[status.link]}. {status.link_detail}",
+            "Link": f"{LINKS[status.link]}. {status.link_detail}",
             "SIP stack": f"{status.stack}. {status.stack_reason}",
             "MCPTT ID": settings.user.mcptt_id,
             "Server": f"{settings.server.address} ({settings.server.transport.upper()})",

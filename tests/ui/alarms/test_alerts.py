@@ -8,10 +8,9 @@ from PySide6.QtWidgets import QApplication
 from console.client import commands
 from console.client.alarm import AlarmState, Condition
 from console.client.events import EventKind
-from console.mcptt.terms import Priority, Right
+from console.mcptt.terms import Right
 from console.training.actions import SetRight
 from tests.support.rig import DESK1, DESK2, ENGINE2, ENGINE7, FIRE, until
-from tests.support.window import operator_at_desk
 
 
 async def declare_alert(operator):
@@ -21,9 +20,13 @@ async def declare_alert(operator):
     return await until(lambda: operator.row(DESK1))
 
 
-async def test_the_window_says_which_stack_it_is_registered_on(operator):
+async def test_the_strip_says_connected_and_keeps_the_stack_one_click_behind(operator):
     stack = "pjsua2" if importlib.util.find_spec("pjsua2") else "asyncio"
-    assert operator.window.strip.link_button.face.text == f"Registered ({stack})"
+    link = operator.window.strip.link_button
+    assert link.face.text == "Connected"
+    assert stack not in link.toolTip()
+    await operator.click(link)
+    assert stack in operator.sheet.text.toPlainText()
     assert operator.window.windowTitle().startswith("TRAINING · Desk 1")
 
 
@@ -96,18 +99,6 @@ async def test_our_alert_cancelled_by_another_desk(operator):
     assert operator.panel(FIRE).look.condition is None
     rows = operator.workspace.log.table.rows
     await until(lambda: any(entry.event.text.startswith("Desk 2 cancelled") for entry in rows.rows))
-
-
-async def test_cancelling_an_alert_can_also_end_the_group_emergency(qtbot, tmp_path):
-    async with operator_at_desk(tmp_path, {"emergency_ends": "first-cancel"}) as operator:
-        await operator.radio(ENGINE2, commands.Call(FIRE, priority=Priority.EMERGENCY))
-        row = await operator.alert(ENGINE7, FIRE)
-        await until(lambda: operator.panel(FIRE).look.condition is Condition.EMERGENCY)
-        await operator.click(row.cancel_button)
-        await operator.confirm("Cancel the alert and also end the group emergency")
-        await until(lambda: operator.panel(FIRE).look.condition is None)
-        standing = operator.rig.standing(FIRE)
-        assert (standing.alerts, standing.in_emergency) == ((), ())
 
 
 async def test_silence_acknowledge_and_cancel_are_three_actions_by_keyboard(operator):

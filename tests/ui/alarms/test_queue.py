@@ -26,41 +26,49 @@ async def test_a_new_alarm_is_seen_behind_thirty_others_scrolled_filtered_and_mi
     radios = [user for user in operator.rig.network.world.users if not user.desk]
     for radio in radios[:30]:
         operator.rig.act(radio.id, commands.DeclareAlert(radio.groups[-1]))
-    await until(lambda: queue.count.text() == "30 alarms")
-    assert queue.detail.text() == "30 not acknowledged · 27 out of view"
+    await until(lambda: queue.counts.text == "30 alerts")
+    assert queue.counts.detail == "30 not acknowledged · 23 out of view"
     queue.rows.bar.setValue(12)
-    operator.workspace.bar.search.setText("police")
+    operator.workspace.board.search.setText("police")
     operator.workspace.log.search.setText("nothing like this")
     window.showMinimized()
     await until(window.isMinimized)
     operator.rig.act(ENGINE7, commands.DeclareAlert(FIRE))
-    await until(lambda: queue.newest.face.text == "Newest: Alert · Engine 7 · Fire North")
+    await until(lambda: queue.newest.accessibleName() == "Newest: Alert · Engine 7 · Fire North")
     assert not window.isMinimized()
-    assert colour_at(queue.newest, queue.newest.width() - 10, 14) == QColor(theme().emergency.fill)
+    assert colour_at(queue.newest, queue.newest.width() - 10, 14) == QColor(theme().alert.fill)
     await operator.click(queue.newest)
     assert operator.row(ENGINE7).look.selected
 
 
+async def seven_acknowledged_alerts(operator):
+    """As many as are in view."""
+    radios = [user for user in operator.rig.network.world.users if not user.desk and user.id != ENGINE7]
+    for radio in radios[:7]:
+        await operator.alert(radio.id, radio.groups[0])
+        operator.desk.submit(commands.Acknowledge(user=radio.id))
+
+
 async def test_an_unacknowledged_alarm_is_neither_scrolled_away_nor_acknowledged_unseen(operator):
-    for radio, group in ((ENGINE2, FIRE), (MEDIC3, EMS), (SUPERVISOR, EMS)):
-        await operator.alert(radio, group)
-        operator.desk.submit(commands.Acknowledge(user=radio))
-    await operator.radio(ENGINE7, EMERGENCY)
+    await seven_acknowledged_alerts(operator)
+    await operator.alert(ENGINE7, FIRE)
     operator.window.context.select_alarm(operator.desk.alarms()[-1])
     operator.key("F8")
     assert operator.row(ENGINE7)
     operator.queue.rows.bar.setValue(1)
-    assert "Emergency · Engine 7" in operator.queue.newest.face.text
+    assert "Alert · Engine 7" in operator.queue.newest.face.text
+    await until(lambda: operator.window.context.aim.steady)
     operator.key("F1")
     assert operator.row(ENGINE7)
     assert operator.desk.alarms()[0].state is AlarmState.UNACKNOWLEDGED
 
 
 async def test_the_alarm_just_acknowledged_stays_in_view(operator):
-    for radio, group in ((ENGINE2, FIRE), (MEDIC3, EMS), (SUPERVISOR, EMS), (ENGINE7, FIRE)):
-        await operator.alert(radio, group)
-        operator.key("F1")
-        await until(lambda: "not acknowledged" not in operator.queue.detail.text())
+    await seven_acknowledged_alerts(operator)
+    await operator.alert(ENGINE7, FIRE)
+    await until(lambda: operator.window.context.aim.steady)
+    operator.key("F1")
+    await until(lambda: operator.queue.counts.detail.startswith("All acknowledged"))
     assert operator.desk.alarms()[-1].user == ENGINE7
     assert operator.row(ENGINE7)
 
@@ -102,14 +110,13 @@ async def test_an_alarm_that_got_worse_is_not_dismissed_unseen(operator):
 
 
 async def test_rows_keep_their_places_under_the_pointer(operator, monkeypatch):
-    monkeypatch.setattr("ui.widgets.slots.HOLD_SECONDS", 600)
+    monkeypatch.setattr("ui.widgets.steady_order.HOLD_SECONDS", 600)
     first = await operator.alert(ENGINE7, FIRE)
     await operator.alert(MEDIC3, EMS)
     operator.point_at(first.ack_button)
     await operator.click(first.ack_button)
     await until(lambda: first.look.state is AlarmState.ACKNOWLEDGED)
     assert first.alarm.user == ENGINE7
-    assert operator.queue.detail.text().endswith("rows kept still")
     operator.point_at(operator.workspace.log)
     await until(lambda: first.alarm.user == MEDIC3)
 
@@ -148,12 +155,12 @@ async def test_a_held_f1_acknowledges_only_one_and_arrows_select(operator):
 
 async def test_only_unacknowledged_alarms_blink(operator):
     row = await operator.alert(ENGINE7, FIRE)
-    ink, fill = QColor(theme().emergency.ink), QColor(theme().emergency.fill)
+    ink, fill = QColor(theme().alert.ink), QColor(theme().alert.fill)
     for expected in (ink, fill, ink):
-        await until(lambda expected=expected: colour_at(row, 23, 26) == expected)
+        await until(lambda expected=expected: colour_at(row, 16, 13) == expected)
     operator.key("F1")
     await until(lambda: row.look.state is AlarmState.ACKNOWLEDGED and not operator.window.context.blink)
-    assert colour_at(row, 23, 26) == ink
+    assert colour_at(row, 16, 13) == QColor(theme().alert.line)
 
 
 async def test_link_loss_is_an_alarm_and_marks_every_panel_stale(operator):
@@ -167,7 +174,7 @@ async def test_link_loss_is_an_alarm_and_marks_every_panel_stale(operator):
     assert (fault.look.what, fault.cancel_button.isEnabled()) == ("Link lost", False)
     panels = operator.workspace.groups.shown
     await until(lambda: all(panel.look.activity == "May be stale" for panel in panels))
-    assert operator.queue.free_text.startswith("No link")
+    assert operator.queue.recent.headline.startswith("No link")
     assert operator.window.strip.link_button.face.text.startswith("LINK LOST")
     await operator.menu("Training", "Restore the link")
     await until(lambda: not any(panel.look.stale for panel in panels), 40)

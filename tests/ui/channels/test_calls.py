@@ -65,7 +65,7 @@ async def test_imminent_peril_is_declared_and_ended(operator):
     await until(lambda: panel.look.condition is Condition.IMMINENT_PERIL)
     assert operator.rig.standing(EMS).in_peril == (DESK1,)
     await operator.click(panel.originators.shown[0].cancel_button)
-    await operator.confirm("End imminent peril for the group")
+    await operator.confirm("End imminent peril")
     await until(lambda: panel.look.condition is None)
     assert operator.rig.standing(EMS).in_peril == ()
 
@@ -79,8 +79,11 @@ async def two_in_emergency(operator):
 async def test_ending_the_emergency_for_one_leaves_the_other(operator):
     await two_in_emergency(operator)
     await operator.click(operator.row(ENGINE7).cancel_button)
-    assert "In emergency: Engine 7, Engine 2" in operator.sheet.about.text()
-    await operator.confirm()
+    assert "The emergency is shared with Engine 2." in operator.sheet.about.text()
+    await operator.click(operator.sheet.group_button)
+    await operator.confirm(
+        "End the emergency of Engine 7. Some networks then end the emergency of Engine 2 too"
+    )
     await until(lambda: operator.row(ENGINE7) is None)
     assert operator.rig.standing(FIRE).in_emergency == (ENGINE2,)
     assert operator.panel(FIRE).look.state == "EMERGENCY"
@@ -89,8 +92,9 @@ async def test_ending_the_emergency_for_one_leaves_the_other(operator):
 async def test_ending_the_emergency_for_all(operator):
     await two_in_emergency(operator)
     await operator.click(operator.panel(FIRE).cancel_button)
-    await operator.choose("End the emergency for all 2")
-    await operator.confirm()
+    await operator.choose("End the emergency of Engine 7 and Engine 2")
+    assert not operator.sheet.confirm_button.isEnabled()
+    await operator.confirm("End the emergency of Engine 7 and Engine 2")
     await until(lambda: operator.panel(FIRE).look.condition is None)
     assert operator.rig.standing(FIRE).in_emergency == ()
 

@@ -46,7 +46,7 @@ async def test_two_originators_each_have_a_word_an_organisation_a_place_and_an_a
 async def test_one_originator_has_a_long_organisation_and_place_in_full(operator):
     row = await operator.radio(MEDIC3, commands.Call(EMS, priority=Priority.IMMINENT_PERIL))
     (line,) = await lines_of(operator.panel(EMS), 1)
-    assert painted(line)[:4] == ["Medic 3", "imminent peril", "County Ambulance", row.look.where]
+    assert painted(line)[:4] == ["Medic 3", "peril", "County Ambulance", row.look.where]
 
 
 async def test_a_long_name_gives_way_to_the_word_and_keeps_its_end(live):
@@ -60,12 +60,12 @@ async def test_a_long_name_gives_way_to_the_word_and_keeps_its_end(live):
 
 async def test_those_without_a_line_are_named_and_each_can_be_cancelled_from_the_list(operator):
     panel = operator.panel(FIRE)
-    place_of_ptt = operator.spot(panel.talk_button)
+    place_of_talk = operator.spot(panel.talk_button)
     names = await six_alerts(operator)
     others = panel.originators.others_button
-    assert [painted(line)[0] for line in panel.originators.shown] == names[:1]
-    assert " ".join(others.face.text.split()) == f"5 more: {', '.join(names[1:])}"
-    assert operator.spot(panel.talk_button) == place_of_ptt
+    assert [painted(line)[0] for line in panel.originators.shown] == names[:2]
+    assert " ".join(others.face.text.split()) == f"4 more: {', '.join(names[2:])}"
+    assert operator.spot(panel.talk_button) == place_of_talk
     await operator.click(others)
     lines = operator.sheet.lines
     assert [painted(line)[0] for line in lines.shown] == names
@@ -81,14 +81,14 @@ async def test_those_without_a_line_are_named_and_each_can_be_cancelled_from_the
 
 
 async def test_the_list_keeps_its_lines_still_under_the_pointer(operator, monkeypatch):
-    monkeypatch.setattr("ui.widgets.slots.HOLD_SECONDS", 600)
+    monkeypatch.setattr("ui.widgets.steady_order.HOLD_SECONDS", 600)
     names = await six_alerts(operator)
     await operator.click(operator.panel(FIRE).originators.others_button)
     lines = operator.sheet.lines
     first, second = lines.shown[:2]
     operator.point_at(second.cancel_button)
     operator.desk.submit(commands.Dismiss(first.key, "Over"))
-    await until(lambda: painted(first)[-1] == "off the list")
+    await until(lambda: painted(first)[-1] == "closed")
     assert [painted(line)[0] for line in lines.shown] == names
     assert not first.cancel_button.isEnabled()
     operator.point_at(operator.queue)

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 from PySide6.QtCore import QPoint
 from PySide6.QtGui import QAction, QGuiApplication, QTextDocument
-from PySide6.QtWidgets import QAbstractButton, QApplication, QLabel, QSplitter, QWidget
+from PySide6.QtWidgets import QApplication, QLabel, QSplitter, QWidget
 
 from console.client import commands
 from console.client.alarm import AlarmState, Verdict
@@ -19,6 +19,7 @@ from tests.support.sip.notifier import GROUP
 from tests.support.window import menu_item, window_on
 from ui.layout_path import layout_path
 from ui.talk.shortcuts import SHORTCUTS
+from ui.text_size import LEAST_ROOM
 from ui.theme import apply_theme, theme_name
 from ui.widgets.button import Button
 
@@ -34,9 +35,9 @@ async def test_the_selected_alarm_takes_a_note_and_an_outcome_and_gives_a_report
     )
     operator.key("F7")
     operator.type("Crew is out")
-    await operator.click(await operator.alert(MEDIC3, EMS), QPoint(300, 10))
+    await operator.click(await operator.alert(MEDIC3, EMS), QPoint(100, 10))
     assert pane.note.text() == ""  # the draft stays with Engine 7
-    await operator.click(operator.row(ENGINE7), QPoint(300, 10))
+    await operator.click(operator.row(ENGINE7), QPoint(100, 10))
     operator.key("F7")
     operator.key("Return")
     await operator.click(pane.verdict_buttons[Verdict.FALSE])
@@ -129,15 +130,15 @@ async def test_two_thousand_groups_have_widgets_only_for_those_in_sight(live):
     operator = await live(
         groups=tuple(Group(Identity(f"sip:g{n}@example.org"), f"G {n}") for n in range(2000))
     )
-    groups = operator.workspace.groups
-    assert len(groups.findChildren(QAbstractButton)) < 100
+    groups = operator.workspace.board.tiles
+    assert len(operator.workspace.board.findChildren(QWidget)) < 150
     operator.key("F5")
     operator.key("End")
     operator.key("Return")
     assert operator.desk.listening(Channel(Identity("sip:g1999@example.org"))).selected
     operator.notify(ENGINE7, True)  # on a group that this position does not list
     await until(lambda: Channel(FIRE) in groups.keys)
-    await operator.click(await until(lambda: operator.row(ENGINE7)), QPoint(300, 10))
+    await operator.click(await until(lambda: operator.row(ENGINE7)), QPoint(100, 10))
     assert operator.panel(FIRE).look.state == "ALERT"
     operator.key("Ctrl+G")
     operator.type("g 1234")
@@ -175,9 +176,9 @@ async def test_tab_reaches_every_button_and_each_stop_has_a_name(operator):
 
 async def test_the_help_sheet_lists_exactly_the_keys_that_work(operator):
     bound = {action.shortcut().toString() for action in operator.window.findChildren(QAction)}
-    assert bound - {""} == set(SHORTCUTS)
+    assert bound - {""} == {"F9", *SHORTCUTS}
     operator.key("Ctrl+/")
-    assert {"F12", *SHORTCUTS} <= {each.text() for each in operator.sheet.findChildren(QLabel)}
+    assert {"F12", "F9", *SHORTCUTS} <= {each.text() for each in operator.sheet.findChildren(QLabel)}
     await operator.menu("Help", "About")
     assert operator.sheet.title.text().startswith("MCPTT Console ")
 
@@ -186,30 +187,33 @@ async def test_everything_fits_a_small_screen(operator):
     await operator.alert(ENGINE7, FIRE)
     await until(operator.workspace.pane.note.isVisible)
     operator.window.resize(1366, 696)  # less a title bar and a task bar
-    await until(lambda: operator.workspace.height() < 450)
+    await until(lambda: operator.workspace.height() < 650)
     operator.window.reset_layout()
+    await until(lambda: len(operator.workspace.groups.shown) == 8)
     least = operator.window.minimumSizeHint()
-    assert least.width() <= 1280
-    assert least.height() <= 700
-    assert (len(operator.workspace.groups.shown), operator.queue.rows.bar.pageStep()) == (8, 3)
+    assert least.width() <= LEAST_ROOM.width()
+    assert least.height() <= LEAST_ROOM.height() - 30
+    assert operator.queue.rows.bar.pageStep() == 6
 
 
 async def test_the_layout_theme_and_selection_are_remembered(operator, tmp_path):
     await operator.menu("View", "Light theme")
     await operator.click(operator.panel(EMS), QPoint(90, 10))
     await until(lambda: operator.panel(EMS).look.selected)
-    operator.window.findChild(QSplitter, "queue").setSizes([300, 400])
-    height = operator.queue.height()
+    operator.window.findChild(QSplitter, "columns").setSizes([420, 940])
+    width = operator.queue.width()
     operator.window.close()
     operator.desk.submit(commands.Listen(EMS, selected=False))
     apply_theme("dark")
-    async with window_on(operator.desk, tmp_path) as next_shift:
-        assert (theme_name(), next_shift.queue.height()) == ("light", height)
-        await until(lambda: list(next_shift.window.context.selected) == [Channel(EMS)])
+    async with window_on(operator.desk, tmp_path) as reopened:
+        assert (theme_name(), reopened.queue.width()) == ("light", width)
+        await until(lambda: list(reopened.window.context.talk.selected) == [Channel(EMS)])
 
 
 async def test_a_damaged_layout_file_gives_the_default_layout(operator, tmp_path):
     operator.window.close()
-    layout_path(tmp_path).write_bytes(b"\xff\0[General]\ntheme=@Variant(\ngeometry=7\n[splitters]\nqueue=x")
+    layout_path(tmp_path).write_bytes(
+        b"\xff\0[General]\ntheme=@Variant(\ngeometry=7\ntabs={\ndocks=@ByteArray(x)\ncolumns=x"
+    )
     async with window_on(operator.desk, tmp_path) as after_damage:
-        assert (theme_name(), after_damage.queue.rows.bar.pageStep()) == ("dark", 3)
+        assert (theme_name(), after_damage.queue.rows.bar.pageStep()) == ("dark", 7)

@@ -1,0 +1,175 @@
+"""The panes around the groups. They are Qt's docks, so they can be moved, or floated on another screen."""
+
+from functools import partial
+
+from PySide6.QtCore import QByteArray, QPoint, QRect, QSize, Qt
+from PySide6.QtGui import QPaintEvent, QResizeEvent
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabBar, QTabWidget, QWidget
+
+from ui.theme import theme
+from ui.widgets.button import Button, Face
+from ui.widgets.painting import Canvas
+
+_Area, _Feature = Qt.DockWidgetArea, QDockWidget.DockWidgetFeature
+_TITLE_SIZE = 24
+_STATE_VERSION = 1
+_LEAST_FLOATING_SIZE = QSize(760, 480)
+
+
+class FloatButton(Button):
+    def paintEvent(self, event: QPaintEvent) -> None:
+        colours = theme()
+        with Canvas(self) as canvas:
+            if self.underMouse() or self.hasFocus():
+                canvas.box(self.rect(), colours.hover, colours.text if self.hasFocus() else "", radius=4)
+            canvas.stroke(colours.muted, (10, 7), (6, 7), (6, 18), (17, 18), (17, 14))
+            canvas.stroke(colours.muted, (11, 13), (18, 6))
+            inward = self.face.subject
+            canvas.stroke(
+                colours.muted, *(((11, 9), (11, 13), (15, 13)) if inward else ((14, 6), (18, 6), (18, 10)))
+            )
+
+
+class DockTitle(QWidget):
+    """Beneath the groups, where height is dear and a tab has the name, it is a grip at the side."""
+
+    def __init__(self, dock: QDockWidget) -> None:
+        super().__init__(dock)
+        self._dock = dock
+        self.float_button = FloatButton(act=lambda: toggle_floating(dock), parent=self)
+
+    def present(self, at_side: bool) -> None:
+        features = _Feature.DockWidgetMovable | _Feature.DockWidgetFloatable
+        self._dock.setFeatures(features | _Feature.DockWidgetVerticalTitleBar if at_side else features)
+        floating, name = self._dock.isFloating(), self._dock.accessibleName()
+        text = f"{name}: {'put back in the console' if floating else 'float in a window of its own'}"
+        self.float_button.present(Face("", text, subject=floating))
+
+    def sizeHint(self) -> QSize:
+        return QSize(_TITLE_SIZE, _TITLE_SIZE)
+
+    def minimumSizeHint(self) -> QSize:
+        return self.sizeHint()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.float_button.setGeometry(self.width() - _TITLE_SIZE, 0, _TITLE_SIZE, _TITLE_SIZE)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        colours = theme()
+        with Canvas(self) as canvas:
+            canvas.box(self.rect(), colours.surface, radius=4)
+            if self.width() > self.height():
+                title = self._dock.windowTitle().upper()
+                canvas.text(self.rect().adjusted(10, 0, -_TITLE_SIZE, 0), title, colours.muted, 11, bold=True)
+            else:
+                middle = (self.height() + _TITLE_SIZE) / 2
+                for x in (10, 14):
+                    canvas.stroke(colours.rule, (x, middle - 12), (x, middle + 12))
+
+
+def dock_for(pane: QWidget, name: str, title: str) -> QDockWidget:
+    """`name` is the one by which the layout file knows it."""
+    dock = QDockWidget(title)
+    dock.setObjectName(name)
+    dock.setWidget(pane)
+    return dock
+
+
+def toggle_floating(dock: QDockWidget) -> None:
+    """It floats on another screen if there is one, and otherwise clear of the alarm queue."""
+    host = dock.parentWidget()
+    assert host
+    dock.setFloating(not dock.isFloating())
+    if dock.isFloating():
+        other = next((each for each in host.screen().virtualSiblings() if each is not host.screen()), None)
+        room = other.availableGeometry() if other else QRect(host.mapToGlobal(QPoint()), host.size())
+        area = QRect(QPoint(), dock.size().expandedTo(_LEAST_FLOATING_SIZE).boundedTo(room.size()))
+        area.moveCenter(room.center())
+        dock.setGeometry(area)
+    dock.raise_()
+
+
+def _enable_content(dock: QDockWidget, in_sight: bool) -> None:
+    for part in (dock.widget(), dock.titleBarWidget()):
+        if part:
+            part.setEnabled(in_sight)
+
+
+class DockHost(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setWindowFlags(Qt.WindowType.Widget)
+        self.setDockOptions(QMainWindow.DockOption.AllowTabbedDocks | QMainWindow.DockOption.AllowNestedDocks)
+        self.setTabPosition(_Area.AllDockWidgetAreas, QTabWidget.TabPosition.North)
+        for corner in (Qt.Corner.TopRightCorner, Qt.Corner.BottomRightCorner):
+            self.setCorner(corner, _Area.RightDockWidgetArea)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+        self._side: list[QDockWidget] = []
+        self._bottom: list[QDockWidget] = []
+
+    @property
+    def docks(self) -> list[QDockWidget]:
+        """Those that can float."""
+        return [*self._side[1:], *self._bottom]
+
+    def fill(self, centre: QWidget, side: list[QDockWidget], bottom: list[QDockWidget]) -> None:
+        """The first of `side` stays where it is."""
+        self._side, self._bottom = side, bottom
+        self.setCentralWidget(centre)
+        side[0].setFeatures(_Feature.NoDockWidgetFeatures)
+        side[0].setTitleBarWidget(QWidget())
+        for dock in self.docks:
+            dock.setAccessibleName(dock.windowTitle())
+            dock.setTitleBarWidget(DockTitle(dock))
+            # Qt leaves a dock that is behind another's tab within reach of the Tab key.
+            dock.visibilityChanged.connect(partial(_enable_content, dock))
+            dock.topLevelChanged.connect(self._present_titles)
+            dock.dockLocationChanged.connect(self._present_titles)
+        self.put_all_back()
+
+    def put_all_back(self) -> None:
+        for docks, area in (
+            (self._side, _Area.RightDockWidgetArea),
+            (self._bottom, _Area.BottomDockWidgetArea),
+        ):
+            for dock in docks:
+                dock.setFloating(False)
+                self.addDockWidget(area, dock)
+        for dock in self._bottom[1:]:
+            self.tabifyDockWidget(self._bottom[0], dock)
+        self._bottom[0].raise_()
+        self._present_titles()
+
+    def set_proportions(self, size: QSize) -> None:
+        height = size.height()
+        self.resizeDocks(self._side[:1], [max(300, size.width() * 29 // 100)], Qt.Orientation.Horizontal)
+        self.resizeDocks(self._side, [height * 52 // 100, height * 48 // 100], Qt.Orientation.Vertical)
+        bottom = max(0, 112 + (height - 580) * 3 // 10)
+        self.resizeDocks(self._bottom[:1], [bottom], Qt.Orientation.Vertical)
+
+    def state(self) -> QByteArray:
+        return self.saveState(_STATE_VERSION)
+
+    def restore(self, state: QByteArray) -> None:
+        """Qt brings a dock whose screen has gone onto one that is there."""
+        if self.restoreState(state, _STATE_VERSION):
+            for dock in (*self._side, *self._bottom):
+                dock.show()
+            self._present_titles()
+
+    def uncover(self, widget: QWidget) -> None:
+        """Puts back any floating dock that lies over it."""
+        for dock in self.docks:
+            if dock.isFloating() and dock.frameGeometry().intersects(
+                QRect(widget.mapToGlobal(QPoint()), widget.size())
+            ):
+                dock.setFloating(False)
+
+    def _present_titles(self) -> None:
+        for dock in self.docks:
+            if isinstance(title := dock.titleBarWidget(), DockTitle):
+                title.present(
+                    not dock.isFloating() and self.dockWidgetArea(dock) == _Area.BottomDockWidgetArea
+                )
+        for bar in self.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
+            bar.setAccessibleName("Panes")
