@@ -161,6 +161,7 @@ async def test_the_standby_takes_over_in_mid_emergency(tmp_path, rig, authority,
         await desks[0].reaches(FIRE, meg="no-emergency", alerts=[], in_call=True)
 
 
+@pytest.mark.usefixtures("short_link_intervals")
 async def test_a_server_that_dies_behind_a_living_core_is_a_loss_too(tmp_path, rig):
     """The core answers for it only after its own timeout, which is longer than a desk may wait."""
     async with contextlib.AsyncExitStack() as exits:

@@ -8,7 +8,6 @@ import contextlib
 
 import pytest
 
-from console.client.link import timing
 from console.mcptt.terms import Channel
 from tests.interop.desk import open_desk
 from tests.interop.kamailio import needs_kamailio, registrar
@@ -16,23 +15,7 @@ from tests.support.ports import LOOPBACK, free_port
 from tests.support.rig import DESK1, FIRE, until, uri
 from tests.support.site import ALL_BUT_REGISTER, NOT_AFFILIATED, SILENCE, Site, on_a_socket
 
-SHORTER = {
-    "PROOF_INTERVAL": 0.3,
-    "PROOF_LASTS": 3,
-    "OPTIONS_INTERVAL": 0.2,
-    "CHECK_INTERVAL": 0.8,
-    "CHECK_GAP": 0.2,
-    "ANSWER_WAIT": 2.5,
-    "UNKNOWN_ANSWER_WAIT": 1,
-    "RETRY": 0.1,
-    "RETRY_AFTER_REFUSAL": 0.3,
-}
-
-
-@pytest.fixture(autouse=True)
-def _shorter_intervals(monkeypatch):
-    for name, seconds in SHORTER.items():
-        monkeypatch.setattr(timing, name, seconds)
+pytestmark = pytest.mark.usefixtures("short_link_intervals")
 
 
 async def check_an_alert_arrives(desk, site, name):

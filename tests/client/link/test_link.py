@@ -156,3 +156,32 @@ def test_a_group_that_the_server_turned_down_is_a_standing_warning():
         "This desk is not affiliated to Major Incident, and gets no emergencies from there.",
     )
     assert desk.view(FIRE).affiliated
+
+
+def test_a_proxys_late_timeout_says_no_more_than_the_silence_before_it():
+    desk = Scripted(register=False, keep_alive=True)
+    desk.answer(200)
+    authorisation = desk.requests[-1]
+    desk.wait(3)
+    desk.answer(408, to=authorisation)
+    desk.answer(200)
+    assert desk.core.link.state is LinkState.REGISTERED
+
+
+def test_a_slow_refusal_of_options_is_no_loss():
+    desk = Scripted(register=False, keep_alive=True)
+    for status in (200, 489, 489):
+        desk.answer(status)
+    options = desk.requests[-1]
+    desk.wait(3)
+    desk.answer(500, to=options)
+    assert (options.method, desk.core.link.state) == ("OPTIONS", LinkState.REGISTERED)
+
+
+def test_a_desk_without_groups_neither_affiliates_nor_watches_affiliation():
+    network = Simulation(keep_alive=True)
+    desk = network.client(DESK1, groups=[])
+    network.wait(40)
+    sent = network.server.got("PUBLISH") + network.server.got("SUBSCRIBE")
+    assert {request.header("event") for request in sent} == {"poc-settings", "reg"}
+    assert desk.core.link.state is LinkState.REGISTERED

@@ -3,8 +3,12 @@
 import pytest
 
 from console.client.states import LinkState
-from tests.support.rig import DESK1, ENGINE7
-from tests.support.site import Desk, Site, reginfo
+from console.mcptt.presence import presence_part
+from console.sip.interface import DialogEnded, RequestRefused
+from console.sip.message import SipMessage
+from tests.support.rig import DESK1, DESK2, ENGINE7, FIRE
+from tests.support.scripted import CLIENT_ID
+from tests.support.site import SILENCE, Desk, Site, reginfo
 
 EVENTS = pytest.mark.parametrize("event", ["presence", "reg"])
 
@@ -16,6 +20,11 @@ def subscribes(site, event, *, in_dialog):
         if (request.header("event"), request.has_to_tag) == (event, in_dialog)
         and request.header("expires") != "0"
     ]
+
+
+def pidf(user, client, groups):
+    part = presence_part(user, client, groups, "1", "affiliated")
+    return part.content_type, part.content.decode()
 
 
 def subscribed(**habits):
@@ -166,3 +175,38 @@ def test_a_first_notify_that_never_comes_is_a_warning_until_any_request_does():
     site.raise_alert(ENGINE7)
     desk.wait(0)
     assert desk.core.warnings == ()
+
+
+def test_one_that_is_granted_no_time_is_made_again():
+    site = Site({"SUBSCRIBE": (200, "Expires: 0")})
+    desk = Desk(site, subscribe=True)
+    site.mend()
+    assert desk.wait(5, lambda: len(site.subscriptions) == 2)
+
+
+def test_one_that_the_stack_ends_is_made_again():
+    site, desk = subscribed()
+    first = next(action for action in desk.actions if getattr(action, "method", "") == "SUBSCRIBE")
+    desk.hear(DialogEnded(first.ref))
+    desk.wait(1)
+    assert len(subscribes(site, "presence", in_dialog=False)) == 2
+
+
+def test_a_notify_about_another_user_or_client_marks_only_what_is_ours():
+    site, desk = subscribed()
+    site.notify("presence", body=pidf(DESK2, CLIENT_ID, []))
+    desk.wait(0)
+    assert desk.affiliated() == [True] * 3
+    site.fail(["presence"], SILENCE)
+    site.notify("presence", body=pidf(DESK1, "urn:uuid:another", [FIRE]))
+    desk.wait(0)
+    assert desk.affiliated() == [False] * 3
+
+
+def test_a_notify_that_the_stack_refused_has_the_link_checked():
+    site = Site()
+    desk = Desk(site)
+    site.affiliated.clear()
+    desk.hear(RequestRefused(SipMessage("NOTIFY"), 481))
+    desk.wait(0)
+    assert site.reaches_desk()

@@ -72,6 +72,8 @@ async def test_a_refused_service_authorisation_is_an_alarm(tmp_path, stack, monk
         await server.register()
         warning = 'Warning: 399 example.org "101 service authorisation failed"'
         await server.play(server.authorisation(TOKEN), reply(403, [warning]))
+        with_token = server.info_has(access_token=TOKEN, client_id=server.client_id)  # 7.2.1
+        await server.play(receive("REGISTER", with_token), reply(403))
         assert "authoris" in (await server.desk.is_told("link_lost")).text
         server.desk.shows(link="lost")
     stored = b"".join(path.read_bytes() for path in (tmp_path / "data").rglob("*") if path.is_file())
