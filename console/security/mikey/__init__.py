@@ -1,0 +1,1 @@
+"""MIKEY-SAKKE messages (TS 33.180 annex E), which carry the CSK, GMKs and PCKs."""
