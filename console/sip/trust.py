@@ -61,7 +61,7 @@ class Trust:
                 self._ports.setdefault(host, set()).add(port)
 
 
-class Complaints:
+class DropReports:
     """Makes a few reports a minute of each kind, so that strangers cannot hide a server's faults."""
 
     def __init__(self) -> None:

@@ -10,7 +10,10 @@ import pytest
 
 _TOOLS = ("unshare", "nsenter", "ip", "nft", "mount")
 _HOLD = ("sh", "-c", "echo && exec cat")  # keeps the namespace until its input closes, as when the test dies
-_TRIAL = "ip link add one type veth peer two && nft add table ip t && nft add chain ip t c && nft add rule ip t c masquerade"
+_TRIAL = (
+    "ip link add one type veth peer two && "
+    "nft 'add table ip t; add chain ip t c; add rule ip t c ct zone set 1 masquerade'"
+)
 
 
 @functools.cache

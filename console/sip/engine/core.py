@@ -12,7 +12,7 @@ from console.sip.common.registration import Registration
 from console.sip.common.request import Request
 from console.sip.engine.call import Call
 from console.sip.engine.dialog import Dialogs
-from console.sip.engine.intake import Intake
+from console.sip.engine.request_router import RequestRouter
 from console.sip.engine.server_transactions import ServerTransactions
 from console.sip.engine.subscription import Subscription, starts_subscription
 from console.sip.interface import (
@@ -31,7 +31,7 @@ from console.sip.interface import (
 )
 from console.sip.message import Peer, SipMessage
 from console.sip.parser import parse_message
-from console.sip.trust import Complaints, Trust
+from console.sip.trust import DropReports, Trust
 from console.sip.writer import ALLOW, content_header, made_up
 
 __all__ = ["Output", "SipEngine", "Transmit"]
@@ -48,11 +48,11 @@ class SipEngine:
         self._servers = [server._replace(host=canonical_host(server.host)) for server in settings.servers]
         self.server = self._servers[0] if self._servers else None
         self.trust = Trust(settings)
-        self._complaints = Complaints()
+        self._drops = DropReports()
         self._sent = ClientTransactions(self._context)
         self._received = ServerTransactions(self._context)
         self._dialogs = Dialogs(self._sent)
-        self._intake = Intake(self._received, self._dialogs, self._complaints)
+        self._router = RequestRouter(self._received, self._dialogs, self._drops)
         self._registration = (
             Registration(self._sent, self.server, self._context.emit) if self.server else None
         )
@@ -71,7 +71,7 @@ class SipEngine:
             return []
         # A response proves itself by its branch, so it may come from any port of the server.
         if not (self.trust.admits(peer) or (data.startswith(b"SIP/") and self.trust.knows(peer.host))):
-            return [*self._complaints.stranger(peer, data, now)]
+            return [*self._drops.stranger(peer, data, now)]
         try:
             message = parse_message(data, peer)
         except MalformedInput as error:
@@ -79,14 +79,14 @@ class SipEngine:
         if message.status:
             self._sent.receive(message)
         else:
-            self._intake.receive(message, peer, self.server or peer)
+            self._router.receive(message, peer, self.server or peer)
         return self._output()
 
     def ignore(self, data: bytes, peer: Peer, cause: str, now: float) -> Output:
         """Reports, sparingly, traffic that could not be used."""
         if not self.trust.admits(peer):
-            return [*self._complaints.stranger(peer, data, now)]
-        return [*self._complaints.report("unreadable", peer, cause, data, now)]
+            return [*self._drops.stranger(peer, data, now)]
+        return [*self._drops.report("unreadable", peer, cause, data, now)]
 
     def transport_failed(self, peer: Peer, sentence: str, now: float, data: bytes | None = None) -> Output:
         """Fails every request that awaits an answer from `peer`, or just the one whose bytes are given."""

@@ -51,7 +51,7 @@ class ReliableResponses:
     def _repeat_in(self, interval: float) -> None:
         def repeat() -> None:
             if not self.invite.is_answered:
-                self.invite.send_answer()
+                self.invite.send_response()
                 self._repeat_in(2 * interval)
 
         self._timers.start((self, "repeat"), interval, repeat)

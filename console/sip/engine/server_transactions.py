@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import Protocol
 
-from console.sip.common.answer_memory import SILENCE, Answer, AnswerMemory
 from console.sip.common.context import Context
+from console.sip.common.response_cache import NO_RESPONSE, ResponseCache, StoredResponse
 from console.sip.interface import NO_CONTENT, RequestRefused, Respond
 from console.sip.limits import (
     RINGING_SECONDS,
@@ -25,7 +25,7 @@ class State(Enum):
     PROCEEDING = auto()
     ACCEPTED = auto()
     COMPLETED = auto()
-    REMEMBERED = auto()  # Confirmed, or Completed of a non-INVITE: only an entry in AnswerMemory is left
+    REMEMBERED = auto()  # Confirmed, or Completed of a non-INVITE: only an entry in ResponseCache is left
 
 
 class Input(Enum):
@@ -93,7 +93,7 @@ class ServerTransactions:
         self.running: dict[int, ServerTransaction] = {}
         self.unanswered: dict[str, ServerTransaction] = {}
         self.invites: dict[object, ServerTransaction] = {}
-        self.memory = AnswerMemory(context.timers)
+        self.cache = ResponseCache(context.timers)
         self._serials = itertools.count(1)
         self._tag_salt = secrets.randbits(60)
 
@@ -109,12 +109,12 @@ class ServerTransactions:
     def absorb(self, request: SipMessage, key: int) -> bool:
         """Whether the request is a retransmission, which gets the latest answer again."""
         transaction = self.running.get(key)
-        answer = transaction.answer if transaction else self.memory.get(key)
+        answer = transaction.answer if transaction else self.cache.get(key)
         if answer and answer.status:
             self.send(request, key, answer)
         return answer is not None
 
-    def send(self, request: SipMessage, key: int, answer: Answer) -> None:
+    def send(self, request: SipMessage, key: int, answer: StoredResponse) -> None:
         tag = answer.tag or self.tag_for(key)
         response = write_response(request, answer.status, tag, answer.lines, answer.content)
         self.context.transmit(response, _reply_peer(request))
@@ -126,7 +126,7 @@ class ServerTransaction:
         self.ref = table.new_name()
         self.borrowed_tag = ""  # a CANCEL is answered with the tag of its INVITE (9.2)
         self.owner: Owner | None = None
-        self.answer = SILENCE
+        self.answer = NO_RESPONSE
         self.ack_with_body: SipMessage | None = None
         self.is_invite = request.method == "INVITE"
         self.state = State.PROCEEDING if self.is_invite else State.TRYING
@@ -152,8 +152,8 @@ class ServerTransaction:
     def respond(self, status: int, lines: Sequence[str] = (), content: Content = NO_CONTENT) -> None:
         if not self._step(_INPUTS.get(status // 100, Input.FAILURE)):
             return
-        self.answer = Answer(status, tuple(lines), content, self.borrowed_tag)
-        self.send_answer()
+        self.answer = StoredResponse(status, tuple(lines), content, self.borrowed_tag)
+        self.send_response()
         if self.state is State.REMEMBERED:
             self._retire(self.answer)
         elif status >= 200:
@@ -178,11 +178,11 @@ class ServerTransaction:
         """Ends the wait for an ACK."""
         accepted = self.state is State.ACCEPTED
         if self._step(given):
-            self._retire(SILENCE)
+            self._retire(NO_RESPONSE)
             if accepted and self.owner:
                 self.owner.on_settled(self, given is Input.ACK)
 
-    def send_answer(self) -> None:
+    def send_response(self) -> None:
         self._table.send(self.request, self._key, self.answer)
 
     def _step(self, given: Input) -> bool:
@@ -192,7 +192,7 @@ class ServerTransaction:
 
     def _repeat_in(self, interval: float) -> None:
         def repeat() -> None:
-            self.send_answer()
+            self.send_response()
             self._repeat_in(min(2 * interval, T2))
 
         self._timers.start((self, "repeat"), interval, repeat)
@@ -201,11 +201,11 @@ class ServerTransaction:
         if self.is_invite:
             self.abandon(480)
         elif self._step(Input.TIMEOUT):
-            self._retire(SILENCE)
+            self._retire(NO_RESPONSE)
             if self.owner:
                 self.owner.on_abandoned(self, None)
 
-    def _retire(self, answer: Answer) -> None:
+    def _retire(self, answer: StoredResponse) -> None:
         self._timers.stop(self)
         del self._table.running[self._key]
         self._table.unanswered.pop(self.ref, None)
@@ -214,4 +214,4 @@ class ServerTransaction:
             if self._table.invite_of(self.request) is self:
                 del self._table.invites[_sequence(self.request)]
         if self._transport != "local":
-            self._table.memory.put(self._key, answer)
+            self._table.cache.put(self._key, answer)

@@ -2,8 +2,6 @@
 
 import asyncio
 import contextlib
-import math
-import time
 
 from console.errors import ConsoleError
 from console.sip import network
@@ -26,6 +24,7 @@ from console.sip.interface import (
     UseServer,
 )
 from console.sip.location.binding import Binding
+from console.sip.location.failover import Failover
 from console.sip.location.resolver import Resolver
 from console.sip.location.stack import Action, Stack
 from console.sip.message import Peer
@@ -34,7 +33,6 @@ from console.sip.writer import made_up
 
 FIRST_LOOKUP_SECONDS = 1.0  # how long opening a stack waits for its server's address
 FAILOVER_SECONDS = 2.5  # of silence from one target, while there is another to try
-AVOID_SECONDS = 300.0  # how long a target that failed comes after the others
 ROUTE_CHECK_SECONDS = 2.0
 DNS_REFRESH_SECONDS = 30.0
 
@@ -57,17 +55,15 @@ class ServerPath:
         self._binding = Binding(stack, self._emit)
         self._listen = ""
         self._server = self._registrar = settings.servers[0]  # the one wanted, and the one last reached
-        self._targets: list[Peer] = []
+        self._failover = Failover()
         self._target: Peer | None = None
         self._host = ""  # ours, towards the target
-        self._failed_at: dict[Peer, float] = {}
         self._is_in_doubt = False  # the target has not served our latest request
         self._is_unused = True
         self._must_disconnect = False
         self._connecting: asyncio.Task[None] | None = None
         self._held: list[Action] = []
         self._trial: tuple[Register, asyncio.TimerHandle] | None = None  # may move on to another target
-        self._tried: set[Peer] = set()
         self._superseded: set[str] = set()  # refs whose next response is from a target that we have left
         self._timers: dict[str, asyncio.TimerHandle] = {}
 
@@ -79,7 +75,7 @@ class ServerPath:
         with contextlib.suppress(network.Unreachable, TimeoutError):
             async with asyncio.timeout(FIRST_LOOKUP_SECONDS):
                 await self._find_targets()
-        for target in self._targets:
+        for target in self._failover.targets:
             with contextlib.suppress(network.Unreachable):
                 await self._listen_for(target)
                 return
@@ -130,23 +126,25 @@ class ServerPath:
             self._binding.on_response(event)
 
     def _emit(self, event: SipEvent) -> None:
+        """Gives the handler an event, unless it is the failure of a REGISTER that another target can have."""
         if isinstance(event, ResponseReceived):
             status = event.message.status
             has_failed = status == 408 or 500 <= status < 600
             if self._trial and self._trial[0].ref == event.ref:
-                if has_failed:  # RFC 3263 4.3
+                if has_failed:
                     self._fail_over()
                     return
                 self._end_trial()
-                self._tried.clear()
+                self._failover.tried.clear()
             if event.message.method != "REGISTER" and not has_failed:
                 self._is_in_doubt = False
         self._handler(event)
 
     def _begin_trial(self, action: Register) -> None:
+        """RFC 3263 4.3: while another target is left, the first REGISTER decides whether this one will do."""
         self._end_trial()
-        self._tried.update([self._target] if self._target else [])
-        if set(self._targets) - self._tried:
+        self._failover.tried.update([self._target] if self._target else [])
+        if self._failover.has_untried:
             self._trial = (action, self._loop.call_later(FAILOVER_SECONDS, self._on_silence, action.ref))
 
     def _end_trial(self) -> None:
@@ -163,24 +161,18 @@ class ServerPath:
         """Sends the REGISTER again, to the next target."""
         assert self._trial is not None
         self._held.insert(0, self._trial[0])
-        self._note_failure(self._target)
+        self._failover.note_failure(self._target, self._loop.time())
         self._start_afresh()
 
     def _use_server(self, server: Peer) -> None:
         if server == self._server and self._is_unused and self._stack.is_connected and not self._connecting:
             return
         if self._is_in_doubt:
-            self._note_failure(self._target)
+            self._failover.note_failure(self._target, self._loop.time())
         self._server = server
-        self._tried.clear()
+        self._failover.tried.clear()
         self._fail_held(SERVER_CHANGED)
         self._start_afresh()
-
-    def _note_failure(self, target: Peer | None) -> None:
-        now = time.monotonic()
-        self._failed_at = {other: at for other, at in self._failed_at.items() if now - at < AVOID_SECONDS}
-        if target:
-            self._failed_at[target] = now
 
     def _start_afresh(self) -> None:
         self._end_trial()
@@ -191,6 +183,7 @@ class ServerPath:
         self._connecting = self._loop.create_task(self._connect())
 
     async def _connect(self) -> None:
+        """Looks the server up again and reaches it, and then carries out or fails the actions that wait."""
         if self._must_disconnect:
             self._must_disconnect = False
             self._stack.disconnect()
@@ -207,17 +200,16 @@ class ServerPath:
         self.events.deliver()
 
     async def _find_targets(self) -> None:
-        """Those that have failed lately come last, and the latest of them last of all."""
         targets = await self._resolver.targets(self._server)
-        self._note_failure(None)
-        peers = dict.fromkeys(target.peer for target in targets)
-        self._targets = sorted(peers, key=lambda peer: self._failed_at.get(peer, -math.inf))
+        self._failover.rank((target.peer for target in targets), self._loop.time())
 
     async def _connect_to_any(self) -> None:
         failures: list[Exception] = []
-        for target in self._targets:
+        for target in self._failover.targets:
             try:
-                async with asyncio.timeout(None if target == self._targets[-1] else FAILOVER_SECONDS):
+                async with asyncio.timeout(
+                    None if target == self._failover.targets[-1] else FAILOVER_SECONDS
+                ):
                     await self._listen_for(target)
                     await self._stack.connect(canonical_host(self._server.host))
             except TimeoutError as error:
@@ -226,8 +218,7 @@ class ServerPath:
                 failures.append(error)
             else:
                 return
-            self._tried.add(target)
-            self._note_failure(target)
+            self._failover.note_failure(target, self._loop.time())
         raise failures[0]
 
     async def _listen_for(self, target: Peer) -> None:

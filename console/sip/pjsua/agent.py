@@ -12,7 +12,7 @@ from console.sip.location.server_path import ServerPath
 from console.sip.location.stack import Action
 from console.sip.message import Peer
 from console.sip.pjsua.bindings import cause_of, pj
-from console.sip.pjsua.session import Session
+from console.sip.pjsua.driver import Driver
 from console.sip.trust import Trust
 
 _SYSTEM_ERRORS = 120000  # PJ_ERRNO_START_SYS
@@ -32,7 +32,7 @@ class Pjsua2Agent:
         self._settings = settings
         self._trust = Trust(settings)
         self._path = ServerPath(settings, self, self._trust, handler, after_burst)
-        self._session: Session | None = None
+        self._driver: Driver | None = None
 
     @classmethod
     async def open(
@@ -55,7 +55,7 @@ class Pjsua2Agent:
 
     @property
     def is_connected(self) -> bool:
-        return self._session is not None
+        return self._driver is not None
 
     def perform(self, action: SipAction) -> None:
         if Pjsua2Agent._open is not self:
@@ -75,7 +75,7 @@ class Pjsua2Agent:
         self.disconnect()
         try:
             address = (host, self.address[1] or _free_port(host))
-            self._session = Session(self._settings, target, address, self._trust, self._path.events)
+            self._driver = Driver(self._settings, target, address, self._trust, self._path.events)
         except OSError as error:
             raise network.cannot_listen(self._settings.listen, network.cause_of(error)) from None
         except pj.Error as error:
@@ -91,18 +91,18 @@ class Pjsua2Agent:
         """pjsua2 connects when it has something to send."""
 
     def carry_out(self, action: Action) -> None:
-        if self._session:
-            self._session.perform(action)
+        if self._driver:
+            self._driver.perform(action)
 
     def forget_dialogs(self) -> None:
-        if self._session:
-            self._session.forget_calls(SERVER_CHANGED)
+        if self._driver:
+            self._driver.forget_calls(SERVER_CHANGED)
 
     def disconnect(self) -> None:
         """Ends the library's run. Nothing less frees the slots of calls whose server has died."""
-        if self._session:
-            self._session.close(SERVER_CHANGED)
-            self._session = None
+        if self._driver:
+            self._driver.close(SERVER_CHANGED)
+            self._driver = None
 
 
 def _free_port(host: str) -> int:

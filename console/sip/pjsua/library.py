@@ -20,8 +20,8 @@ from console.sip.pjsua.bindings import (
     mute_start_up,
     pj,
 )
+from console.sip.pjsua.log_tap import LOG_LEVEL, LogTap
 from console.sip.pjsua.options import outbound_proxy
-from console.sip.pjsua.tap import LOG_LEVEL, Tap
 
 _TRANSPORT_TYPES = {
     ("udp", False): pj.PJSIP_TRANSPORT_UDP,
@@ -85,7 +85,12 @@ class Library:
     """Raises pj.Error, having cleaned up, if it cannot listen at `address`."""
 
     def __init__(
-        self, settings: AgentSettings, server: Peer, address: tuple[str, int], callbacks: Callbacks, tap: Tap
+        self,
+        settings: AgentSettings,
+        server: Peer,
+        address: tuple[str, int],
+        callbacks: Callbacks,
+        tap: LogTap,
     ) -> None:
         mute_start_up()
         self.account: Any = None
@@ -152,7 +157,7 @@ class Library:
         return int(self.endpoint.transportCreate(_TRANSPORT_TYPES[transport, ":" in host], config))
 
 
-def _endpoint_config(tap: Tap) -> Any:
+def _endpoint_config(tap: LogTap) -> Any:
     config = pj.EpConfig()
     config.uaConfig.threadCnt = 0
     config.uaConfig.maxCalls = PJSUA2_MAX_CALLS

@@ -5,14 +5,14 @@ from typing import Any
 from console.sip.common.client_transactions import no_answer
 from console.sip.message import Peer, SipMessage
 from console.sip.network import cannot_reach
-from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import cause_of, pj
+from console.sip.pjsua.inbox import Inbox
 from console.sip.writer import made_up
 
 
-def final_response(change: Any, arrivals: Arrivals, server: Peer) -> SipMessage:
+def final_response(change: Any, inbox: Inbox, server: Peer) -> SipMessage:
     """`change` is the TsxStateEvent that ended the transaction."""
-    response = arrivals.read(change.src.rdata) if change.type == pj.PJSIP_EVENT_RX_MSG else None
+    response = inbox.read(change.src.rdata) if change.type == pj.PJSIP_EVENT_RX_MSG else None
     transaction = change.tsx
     return response or unanswered(transaction.method, transaction.statusCode, transaction.statusText, server)
 

@@ -8,8 +8,8 @@ from console.sip.common.client_transactions import ClientTransactions
 from console.sip.common.registration import Registration
 from console.sip.interface import NO_CONTENT, Register
 from console.sip.message import Peer, SipMessage
-from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import pj
+from console.sip.pjsua.inbox import Inbox
 from console.sip.pjsua.library import Library
 from console.sip.pjsua.outcomes import not_sent, unanswered
 from console.sip.writer import made_up
@@ -18,9 +18,9 @@ _BUSY = 171001  # PJSIP_EBUSY
 
 
 class PjRegistration(Registration):
-    def __init__(self, library: Library, server: Peer, arrivals: Arrivals, own: ClientTransactions) -> None:
-        super().__init__(own, server, arrivals.events.add)
-        self._library, self._server, self._arrivals = library, server, arrivals
+    def __init__(self, library: Library, server: Peer, inbox: Inbox, own: ClientTransactions) -> None:
+        super().__init__(own, server, inbox.events.add)
+        self._library, self._server, self._inbox = library, server, inbox
         self._queue: list[Register] = []  # pjsua2 runs one REGISTER at a time
 
     def register(self, action: Register) -> None:
@@ -35,13 +35,13 @@ class PjRegistration(Registration):
     def report(self, action: Register, response: SipMessage, request: bytes) -> None:
         """pjsua2 has not seen this binding made, so it is told the Contact and the route for its calls."""
         if response.status < 300 and action.expires and action.address:
-            self._arrivals.after_packet(partial(self._configure, action.address, response))
+            self._inbox.after_packet(partial(self._configure, action.address, response))
         super().report(action, response, request)
 
     def on_outcome(self, outcome: Any, request: bytes) -> None:
-        response = self._arrivals.read(outcome.rdata) if outcome.rdata.wholeMsg else None
+        response = self._inbox.read(outcome.rdata) if outcome.rdata.wholeMsg else None
         response = response or unanswered("REGISTER", outcome.code, outcome.reason, self._server)
-        self._arrivals.after_packet(partial(self._finish, response, request))
+        self._inbox.after_packet(partial(self._finish, response, request))
 
     def forget(self, sentence: str) -> None:
         while self._queue:
@@ -59,7 +59,7 @@ class PjRegistration(Registration):
             self._library.register(action.expires or 0)
         except pj.Error as error:
             if error.status != _BUSY:  # else pjsua2's own refresh is under way, and will serve
-                self._arrivals.after_packet(partial(self._finish, not_sent("REGISTER", error), b""))
+                self._inbox.after_packet(partial(self._finish, not_sent("REGISTER", error), b""))
 
     def _finish(self, response: SipMessage, request: bytes) -> None:
         """The outcome also answers those that asked for the same in the meantime."""

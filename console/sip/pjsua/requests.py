@@ -17,8 +17,8 @@ from console.sip.digest import Realm
 from console.sip.interface import ResponseReceived, SendRequest
 from console.sip.message import Content, Peer, SipMessage
 from console.sip.parser import parse_message, whole_number
-from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import pj, to_bytes
+from console.sip.pjsua.inbox import Inbox
 from console.sip.pjsua.library import Library
 from console.sip.pjsua.options import fill_request
 from console.sip.pjsua.outcomes import final_response, not_sent
@@ -39,11 +39,11 @@ class Requests:
         self,
         library: Library,
         server: Peer,
-        arrivals: Arrivals,
+        inbox: Inbox,
         own: ClientTransactions,
         registration: Registration,
     ) -> None:
-        self._library, self._server, self._arrivals, self._own = library, server, arrivals, own
+        self._library, self._server, self._inbox, self._own = library, server, inbox, own
         self._sent: dict[int, _Sent] = {}
         self._registration = registration
 
@@ -85,7 +85,7 @@ class Requests:
     def on_outcome(self, token: int, change: Any) -> None:
         if (sent := self._sent.pop(token, None)) is None:
             return
-        response = final_response(change, self._arrivals, self._server)
+        response = final_response(change, self._inbox, self._server)
         data = to_bytes(change.tsx.lastTx.wholeMsg)
         challenges: list[Realm] = []
         if self._own.context.credentials.accept(response, challenges):
@@ -119,6 +119,6 @@ class Requests:
 
     def _report(self, ref: str, response: SipMessage, request: bytes = b"") -> None:
         if ref != _OPENER:
-            self._arrivals.events.add(ResponseReceived(ref, response, request))
+            self._inbox.events.add(ResponseReceived(ref, response, request))
         elif not response.raw:
             self._own.fail(None, response.reason)

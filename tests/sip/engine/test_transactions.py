@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from console.runtime.timers import Timers
-from console.sip.common.answer_memory import Answer, AnswerMemory
-from console.sip.engine import intake
+from console.sip.common.response_cache import ResponseCache, StoredResponse
+from console.sip.engine import request_router
 from console.sip.interface import (
     AckReceived,
     DialogEnded,
@@ -230,7 +230,7 @@ def test_requests_that_are_never_answered_are_bounded_and_let_go():
 
 
 def test_past_the_dialog_limit_a_call_is_refused_but_reported(monkeypatch):
-    monkeypatch.setattr(intake, "MAX_DIALOGS", 2)
+    monkeypatch.setattr(request_router, "MAX_DIALOGS", 2)
     client = Clocked.client()
     client.call_in()
     client.call_in()
@@ -257,9 +257,9 @@ def test_an_answered_message_leaves_one_small_object_behind():
     ("count", "body", "at_least", "at_most"), [(100_000, 0, 20_000, 40_000), (1000, 50_000, 40, 90)]
 )
 def test_the_memory_of_answers_is_bounded_by_count_and_by_size(count, body, at_least, at_most):
-    memory = AnswerMemory(Timers())
+    memory = ResponseCache(Timers())
     for key in range(count):
-        memory.put(key, Answer(200, ("x" * body + str(key),) if body else ()))
+        memory.put(key, StoredResponse(200, ("x" * body + str(key),) if body else ()))
     known = [key for key in range(count) if memory.get(key)]
     assert known == list(range(count - len(known), count))
     assert at_least <= len(known) <= at_most

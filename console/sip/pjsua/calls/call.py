@@ -2,30 +2,29 @@
 
 import contextlib
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from console.sip.common.leg import starts_with_strict_router
 from console.sip.common.outgoing import DIALOG_GONE, Outgoing
 from console.sip.common.provisional import ProvisionalResponses
 from console.sip.common.session_timer import is_bare_refresh, makes_us_refresher
 from console.sip.interface import AckReceived, DialogEnded, Invite, Respond, ResponseReceived
 from console.sip.message import Content, Peer, SipMessage
-from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import (
     accept_in_dialog,
     destroy,
     guarded,
     keep_from_collector,
     pj,
-    set_route_set,
     to_bytes,
 )
-from console.sip.pjsua.calls.endings import TRY_AGAIN, Endings
+from console.sip.pjsua.calls.late_responses import TRY_AGAIN, LateResponses
 from console.sip.pjsua.calls.offer_answer import OfferAnswer, media_count, sdp_in
-from console.sip.pjsua.options import call_parameter, fill_request, outbound_proxy, sdp_of
+from console.sip.pjsua.calls.routing import RouteSet
+from console.sip.pjsua.inbox import Inbox
+from console.sip.pjsua.options import call_parameter, fill_request, sdp_of
 from console.sip.pjsua.outcomes import final_response, not_sent
 from console.sip.writer import made_up
 
@@ -45,8 +44,8 @@ class PjCall(pj.Call):  # type: ignore[misc]
         slot: int,
         name: str,
         server: Peer,
-        arrivals: Arrivals,
-        endings: Endings,
+        inbox: Inbox,
+        late: LateResponses,
         on_gone: Callable[["PjCall"], None],
     ) -> None:
         super().__init__(account, slot)
@@ -55,14 +54,14 @@ class PjCall(pj.Call):  # type: ignore[misc]
         self.call_id = ""
         self.is_leaving = False
         self.awaited_ref: str | None = None  # of the peer's INVITE that we have yet to answer
-        self._server, self._arrivals, self._on_gone = server, arrivals, on_gone
-        self._endings = endings
+        self._server, self._inbox, self._on_gone = server, inbox, on_gone
+        self._late = late
         self._is_known = False  # the handler is to be told of its end
         self._is_confirmed = self._is_gone = False
         self._has_offer = self._we_refresh = False
-        self._farewell: SipMessage | None = None
+        self._bye_or_cancel: SipMessage | None = None
         self._sdp = OfferAnswer()
-        self._route_set: Sequence[str] = ()
+        self._route_set = RouteSet(server, inbox)
         self._prompt_ref: str | None = None  # of the request in hand, which pjsua2 is about to answer
         self._waiting: deque[Outgoing] = deque()
         self._in_flight: _InFlight | None = None
@@ -79,11 +78,11 @@ class PjCall(pj.Call):  # type: ignore[misc]
 
     def offer_to_handler(self, request: SipMessage) -> None:
         """Runs after the packet, as pjsua2 may yet refuse an INVITE that it has shown us."""
-        ref = None if self._is_gone else self._arrivals.announce(request, self.name, request.has_to_tag)
+        ref = None if self._is_gone else self._inbox.announce(request, self.name, request.has_to_tag)
         if ref and request.method == "INVITE":
             self._is_known = True
             if not request.has_to_tag:
-                self._route_set = request.values("record-route")
+                self._route_set.on_first_invite(request)
             if self._has_offer or not self._is_confirmed:
                 self.awaited_ref, self._we_refresh = ref, makes_us_refresher(request)
 
@@ -167,8 +166,8 @@ class PjCall(pj.Call):  # type: ignore[misc]
 
     @guarded
     def onCallRxReinvite(self, prm: Any) -> None:
-        request = self._arrivals.read(prm.rdata)
-        if request and self._arrivals.is_news(request):
+        request = self._inbox.read(prm.rdata)
+        if request and self._inbox.is_new(request):
             prm.isAsync = True
         else:
             prm.statusCode = 488
@@ -189,14 +188,14 @@ class PjCall(pj.Call):  # type: ignore[misc]
         self.call_id, state = info.callIdString, info.state
         if state in (pj.PJSIP_INV_STATE_EARLY, pj.PJSIP_INV_STATE_CONNECTING):
             if prm.e.type == pj.PJSIP_EVENT_TSX_STATE:
-                self._route_through_server(prm.e.body.tsxState)
+                self._route_set.on_dialog_made(prm.e.body.tsxState)
         elif state == pj.PJSIP_INV_STATE_CONFIRMED:
             self._is_confirmed = True
         elif state == pj.PJSIP_INV_STATE_DISCONNECTED:
             change = prm.e.body.tsxState
             if prm.e.type == pj.PJSIP_EVENT_TSX_STATE and change.tsx.role == pj.PJSIP_ROLE_UAC:
                 self._on_our_transaction(change)
-            self._end(self._farewell)
+            self._end(self._bye_or_cancel)
             self._release()
 
     @guarded
@@ -206,18 +205,6 @@ class PjCall(pj.Call):  # type: ignore[misc]
     @guarded
     def onCallReplaceRequest(self, prm: Any) -> None:
         prm.statusCode = 403
-
-    def _route_through_server(self, change: Any) -> None:
-        """Sends the call's requests to our server, as the other stack does (RFC 3261 12.1, 8.1.2).
-
-        pjsua2 would go straight to the peer's Contact. If that names another transport, or a host that only
-        the network knows, an emergency could be neither declared nor cancelled in the call.
-        """
-        is_response = change.tsx.role == pj.PJSIP_ROLE_UAC and change.type == pj.PJSIP_EVENT_RX_MSG
-        if is_response and (response := self._arrivals.read(change.src.rdata)):
-            self._route_set = response.values("record-route")[::-1]
-        if not starts_with_strict_router(self._route_set):
-            set_route_set(change.tsx, [f"<{outbound_proxy(self._server)}>", *self._route_set])
 
     def _start(self, outgoing: Outgoing) -> None:
         sdp = sdp_of(outgoing.content)
@@ -249,9 +236,9 @@ class PjCall(pj.Call):  # type: ignore[misc]
             elif transaction.method in ("INVITE", "UPDATE"):
                 self._own_refresh, self._refresh_provisional = identity, ProvisionalResponses()
             elif transaction.method == "BYE":
-                self._arrivals.after_packet(self._on_given_up)
+                self._inbox.after_packet(self._on_given_up)
             elif transaction.method == "CANCEL":
-                self._arrivals.after_packet(self._on_cancelled)
+                self._inbox.after_packet(self._on_cancelled)
         if transaction.statusCode < 200:
             if transaction.method == "INVITE" and change.type == pj.PJSIP_EVENT_RX_MSG:
                 self._on_provisional(change.src.rdata)
@@ -259,7 +246,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
         if identity == self._own_refresh:
             self._own_refresh = 0
         elif in_flight and identity == in_flight.transaction:
-            self._finish(final_response(change, self._arrivals, self._server))
+            self._finish(final_response(change, self._inbox, self._server))
 
     @property
     def _provisional(self) -> ProvisionalResponses | None:
@@ -271,10 +258,10 @@ class PjCall(pj.Call):  # type: ignore[misc]
 
     def _on_provisional(self, rdata: Any) -> None:
         """RFC 3262 4. pjsua2 sends the PRACK for a call's first INVITE, but not for a re-INVITE."""
-        response = self._arrivals.read(rdata)
+        response = self._inbox.read(rdata)
         rack = self._provisional.receive(response) if response and self._provisional else None
         if rack and self._is_confirmed:
-            self._arrivals.after_packet(partial(self._send_prack, rack))
+            self._inbox.after_packet(partial(self._send_prack, rack))
 
     def _send_prack(self, rack: str) -> None:
         if not self._is_gone:
@@ -283,9 +270,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
 
     def _on_their_transaction(self, change: Any) -> None:
         transaction = change.tsx
-        if transaction.state == pj.PJSIP_TSX_STATE_TRYING and (
-            request := self._arrivals.read(change.src.rdata)
-        ):
+        if transaction.state == pj.PJSIP_TSX_STATE_TRYING and (request := self._inbox.read(change.src.rdata)):
             self._on_request(request, change.src.rdata)
         if transaction.method != "INVITE":
             return
@@ -294,24 +279,24 @@ class PjCall(pj.Call):  # type: ignore[misc]
             self._their_invites.add(identity)
             if transaction.statusCode == 487 and self.awaited_ref and self._is_confirmed:
                 self.awaited_ref = None  # pjsua2 leaves a cancelled offer open, and can make no other
-                self._arrivals.after_packet(partial(self._abandon, 480))
+                self._inbox.after_packet(partial(self._abandon, 480))
         elif identity in self._their_invites:
             self._their_invites.remove(identity)
             if transaction.statusCode < 300 and change.type != pj.PJSIP_EVENT_TIMER and self._is_known:
-                self._arrivals.events.add(AckReceived(self.name, self._arrivals.ack_with_body))
+                self._inbox.events.add(AckReceived(self.name, self._inbox.ack_with_body))
 
     def _on_request(self, request: SipMessage, rdata: Any) -> None:
         if request.header("call-id") != self.getInfo().callIdString:
             return  # for the call that had this slot before
         if request.method in ("BYE", "CANCEL"):
-            self._farewell = request
+            self._bye_or_cancel = request
         elif request.method in ("INFO", "MESSAGE"):
             if self._deliver_promptly(request) and request.method == "INFO":
                 accept_in_dialog(rdata)
         elif request.method in ("INVITE", "UPDATE") and not is_bare_refresh(request):
             self._has_offer = self._has_offer and self.awaited_ref is not None
             if not self._is_accepted_unasked(request):
-                self._arrivals.after_packet(partial(self.offer_to_handler, request))
+                self._inbox.after_packet(partial(self.offer_to_handler, request))
             elif self._deliver_promptly(request) and request.method == "UPDATE":
                 self._accept_update(request, rdata)
 
@@ -326,9 +311,9 @@ class PjCall(pj.Call):  # type: ignore[misc]
         """The handler hears of the request before pjsua2 answers it, and can give the SDP for the answer."""
         if not (self._is_known or self._in_flight):
             return False
-        self._prompt_ref = self._arrivals.announce(request, self.name, in_dialog=True)
-        self._arrivals.after_packet(self._end_prompt)
-        self._arrivals.events.deliver()
+        self._prompt_ref = self._inbox.announce(request, self.name, in_dialog=True)
+        self._inbox.after_packet(self._end_prompt)
+        self._inbox.events.deliver()
         return self._prompt_ref is not None
 
     def _end_prompt(self) -> None:
@@ -357,7 +342,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
         )
         if response.method == "INVITE" and response.status in TRY_AGAIN and self._is_confirmed:
             self._is_confirmed = False  # pjsua2 has given up with the offer still open, and can make no other
-            self._arrivals.after_packet(partial(self._abandon, 480))
+            self._inbox.after_packet(partial(self._abandon, 480))
 
     def _on_given_up(self) -> None:
         """pjsua2 has sent BYE of its own accord, and may wait long for the answer."""
@@ -375,7 +360,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
     def _await_late_success(self) -> None:
         sent = self._in_flight
         if sent and sent.data and sent.outgoing.ref and sent.outgoing.method == "INVITE":
-            self._endings.await_late_success(sent.outgoing.ref, sent.data)
+            self._late.await_late_success(sent.outgoing.ref, sent.data)
 
     def _abandon(self, status: int) -> None:
         self._end(None)
@@ -385,14 +370,14 @@ class PjCall(pj.Call):  # type: ignore[misc]
         self.forget(481, DIALOG_GONE)
         if self._is_known:
             self._is_known = False
-            self._arrivals.events.add(DialogEnded(self.name, message))
+            self._inbox.events.add(DialogEnded(self.name, message))
 
     def _release(self) -> None:
         """Destroyed before the next packet: the destructor hangs up whichever call has the slot by then."""
         if not self._is_gone:
             self._is_gone, self._is_confirmed, self.awaited_ref = True, False, None
             self._on_gone(self)
-            self._arrivals.after_packet(partial(destroy, self))
+            self._inbox.after_packet(partial(destroy, self))
 
     def _report(
         self,
@@ -402,4 +387,4 @@ class PjCall(pj.Call):  # type: ignore[misc]
         early_answer: SipMessage | None = None,
     ) -> None:
         if outgoing.ref is not None:
-            self._arrivals.events.add(ResponseReceived(outgoing.ref, response, request, early_answer))
+            self._inbox.events.add(ResponseReceived(outgoing.ref, response, request, early_answer))

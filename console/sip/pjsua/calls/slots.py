@@ -7,10 +7,10 @@ from console.sip.common.outgoing import DIALOG_GONE, Outgoing
 from console.sip.interface import Invite, Respond, ResponseReceived, SendInDialog
 from console.sip.limits import PJSUA2_MAX_CALLS
 from console.sip.message import Peer, SipMessage
-from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import destroy, pj
 from console.sip.pjsua.calls.call import PjCall
-from console.sip.pjsua.calls.endings import Endings
+from console.sip.pjsua.calls.late_responses import LateResponses
+from console.sip.pjsua.inbox import Inbox
 from console.sip.pjsua.outcomes import not_sent
 from console.sip.writer import made_up
 
@@ -18,9 +18,9 @@ _NO_FREE_SLOT = 70010  # PJ_ETOOMANY
 
 
 class CallSlots:
-    def __init__(self, account: Any, server: Peer, arrivals: Arrivals, endings: Endings) -> None:
-        self._account, self._server, self._arrivals = account, server, arrivals
-        self._endings = endings
+    def __init__(self, account: Any, server: Peer, inbox: Inbox, late: LateResponses) -> None:
+        self._account, self._server, self._inbox = account, server, inbox
+        self._late = late
         self._calls: list[PjCall] = []
         # A call that we have hung up keeps its slot until the peer answers; new ones wait here for it.
         self._unplaced: dict[str, tuple[Invite, list[Outgoing]]] = {}
@@ -64,16 +64,16 @@ class CallSlots:
         for call in list(self._calls):
             call.send_waiting()
         for action, waiting in list(self._unplaced.values()):
-            self._arrivals.end_packet()
+            self._inbox.end_packet()
             if not self._try_to_place(action, waiting):
-                self._endings.hurry()
+                self._late.free_slots_soon()
                 return
 
     def on_incoming(self, slot: int, rdata: Any) -> None:
-        call = self._new_call(slot, self._arrivals.new_name())
-        request = self._arrivals.read(rdata)
-        if request and self._arrivals.is_news(request):
-            self._arrivals.after_packet(partial(call.offer_to_handler, request))
+        call = self._new_call(slot, self._inbox.new_name())
+        request = self._inbox.read(rdata)
+        if request and self._inbox.is_new(request):
+            self._inbox.after_packet(partial(call.offer_to_handler, request))
         else:
             call.hang_up(403)
 
@@ -104,16 +104,16 @@ class CallSlots:
         return True
 
     def _new_call(self, slot: int, name: str) -> PjCall:
-        call = PjCall(self._account, slot, name, self._server, self._arrivals, self._endings, self._on_gone)
+        call = PjCall(self._account, slot, name, self._server, self._inbox, self._late, self._on_gone)
         self._calls.append(call)
         return call
 
     def _on_gone(self, call: PjCall) -> None:
         self._calls.remove(call)
-        self._endings.note_leaving(call.call_id)
+        self._late.note_leaving(call.call_id)
 
     def _named(self, name: str) -> PjCall | None:
         return next((call for call in self._calls if call.name == name and not call.is_leaving), None)
 
     def _report(self, ref: str, response: SipMessage) -> None:
-        self._arrivals.events.add(ResponseReceived(ref, response))
+        self._inbox.events.add(ResponseReceived(ref, response))

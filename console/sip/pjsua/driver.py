@@ -25,15 +25,15 @@ from console.sip.location.stack import Action
 from console.sip.message import Peer, SipMessage
 from console.sip.network import Unreachable, cannot_reach, no_tcp_listener
 from console.sip.parser import whole_number
-from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import drop_transaction, pj
-from console.sip.pjsua.calls.endings import TRY_AGAIN, Endings
+from console.sip.pjsua.calls.late_responses import TRY_AGAIN, LateResponses
 from console.sip.pjsua.calls.slots import CallSlots
+from console.sip.pjsua.inbox import Inbox
 from console.sip.pjsua.library import Library
+from console.sip.pjsua.log_tap import LogTap
 from console.sip.pjsua.registration import PjRegistration
 from console.sip.pjsua.requests import Requests
-from console.sip.pjsua.tap import Tap
-from console.sip.pjsua.watch import SocketWatch
+from console.sip.pjsua.socket_watch import SocketWatch
 from console.sip.trust import Trust
 from console.sip.writer import write_response
 
@@ -43,7 +43,7 @@ _LONGEST_TICK = 0.25
 _TICK_SHARE = 1 / 8  # of the time since we last sent something
 
 
-class Session:
+class Driver:
     """`server` has been resolved. Raises pj.Error if pjsua2 cannot listen at `address`."""
 
     def __init__(
@@ -59,9 +59,9 @@ class Session:
         self._server, self._events, self._trust = server, events, trust
         self._context = Context(settings, lambda _: address)
         self._own = ClientTransactions(self._context)
-        self._arrivals = Arrivals(events, trust, self._context.timers, server.transport)
-        self._endings = Endings(self._context.timers, events)
-        self._tap = Tap(self._arrivals, self)
+        self._inbox = Inbox(events, trust, self._context.timers, server.transport)
+        self._late = LateResponses(self._context.timers, events)
+        self._tap = LogTap(self._inbox, self)
         self._watch = SocketWatch(server.transport, trust, self._poll)
         self._actions: deque[Action] = deque()
         self._is_busy = self._is_closed = self._sockets_changed = False
@@ -70,9 +70,9 @@ class Session:
         self._last_action = self._context.timers.now = self._loop.time()
         self._tick: tuple[float, asyncio.TimerHandle] | None = None
         self._library = Library(settings, server, address, self, self._tap)
-        self._registration = PjRegistration(self._library, server, self._arrivals, self._own)
-        self._requests = Requests(self._library, server, self._arrivals, self._own, self._registration)
-        self._calls = CallSlots(self._library.account, server, self._arrivals, self._endings)
+        self._registration = PjRegistration(self._library, server, self._inbox, self._own)
+        self._requests = Requests(self._library, server, self._inbox, self._own, self._registration)
+        self._calls = CallSlots(self._library.account, server, self._inbox, self._late)
         self._is_reading = False
         if self._library.tcp_failure:
             events.add(no_tcp_listener(address, self._library.tcp_failure))
@@ -96,7 +96,7 @@ class Session:
             self._run(poll=False)
 
     def forget_calls(self, sentence: str) -> None:
-        self._arrivals.after_packet(lambda: self._calls.forget(sentence))
+        self._inbox.after_packet(lambda: self._calls.forget(sentence))
         if not self._is_busy:
             self._run(poll=False)
 
@@ -109,16 +109,16 @@ class Session:
         self._calls.forget(sentence)
         self._registration.forget(sentence)
         self._requests.forget(sentence)
-        self._arrivals.end_packet()
+        self._inbox.end_packet()
         self._watch.release()
         self._library.close()
 
     def on_message(self, rdata: Any) -> None:
         """pjsua2 has answered a MESSAGE. The handler has had it from the tap, unless the log cut it short."""
-        if not self._tap.has_delivered and (request := self._arrivals.read(rdata)):
-            self._arrivals.announce(request)
+        if not self._tap.has_delivered and (request := self._inbox.read(rdata)):
+            self._inbox.announce(request)
             self._events.deliver()
-        if self._arrivals.transport == "udp":
+        if self._inbox.transport == "udp":
             drop_transaction(rdata)
         self._tap.next_datagram = self._watch.peek()
 
@@ -158,16 +158,16 @@ class Session:
         self._watch.skip(peer, len(start.raw) - len(start.body) + length - PJSUA2_PACKET_BYTES, refusal)
 
     def wants_response(self, status: int, method: str) -> bool:
-        return status in TRY_AGAIN or method == "BYE" or bool(self._own.running or self._endings.late_invites)
+        return status in TRY_AGAIN or method == "BYE" or bool(self._own.running or self._late.late_invites)
 
     def on_bye_sent(self, bye: bytes) -> None:
-        self._endings.note_bye(bye)
+        self._late.note_bye(bye)
 
     def on_bye_accepted(self, bye: SipMessage) -> None:
-        self._endings.note_over(bye.header("call-id"))
+        self._late.note_over(bye.header("call-id"))
 
     def on_response(self, response: SipMessage) -> None:
-        self._endings.screen(response)
+        self._late.screen(response)
         self._own.receive(response)
 
     def _poll(self) -> None:
@@ -192,14 +192,14 @@ class Session:
 
     def _catch_up(self) -> None:
         """Does what could not be done from inside pjsua2's callbacks."""
-        self._arrivals.end_packet()
+        self._inbox.end_packet()
         if self._sockets_changed:
             self._sockets_changed = False
             for stranger in self._watch.find(*self._address, self._connection_port):
-                self._arrivals.ignore(b"", stranger, "")
+                self._inbox.ignore(b"", stranger, "")
         while self._send_our_own():
             self._calls.send_waiting()
-            self._arrivals.end_packet()
+            self._inbox.end_packet()
             if not self._actions:
                 return
             self._last_action = self._loop.time()

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 from console.sip.limits import PJSUA2_PACKET_BYTES
 from console.sip.message import Peer, SipMessage
-from console.sip.pjsua.arrivals import Arrivals
 from console.sip.pjsua.bindings import guarded, pj, to_bytes
+from console.sip.pjsua.inbox import Inbox
 
 LOG_LEVEL = 4
 
@@ -32,13 +32,13 @@ class Listener(Protocol):
     def on_connected(self, local_port: int, remote: Peer) -> None: ...
 
 
-class Tap(pj.LogWriter):  # type: ignore[misc]
-    def __init__(self, arrivals: Arrivals, listener: Listener) -> None:
+class LogTap(pj.LogWriter):  # type: ignore[misc]
+    def __init__(self, inbox: Inbox, listener: Listener) -> None:
         super().__init__()
         self.last_register = b""
         self.has_delivered = False  # the packet in hand
         self.next_datagram = b""  # whole, where the log stops at a NUL byte or at its own size limit
-        self._arrivals, self._listener = arrivals, listener
+        self._inbox, self._listener = inbox, listener
         self._thread = threading.get_ident()
         self._request = ""  # the log entry of the request in hand
         self._dropped_from = ""
@@ -53,27 +53,27 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
         elif text.startswith("TX "):
             self._on_sent(text)
         elif dropping := _DROPPING.match(text):
-            self._arrivals.transport, self._dropped_from = dropping[1].lower(), dropping[2]
+            self._inbox.transport, self._dropped_from = dropping[1].lower(), dropping[2]
         elif text.startswith("Dropped packet:"):
             self._on_dropped(_packet(text.removeprefix("Dropped packet:")), self._dropped_from)
         elif unusable := _UNUSABLE.match(text):
             if is_overflow := "PJSIP_ERXOVERFLOW" in text[:200]:
-                self._arrivals.transport = "tcp"
+                self._inbox.transport = "tcp"
             message = self._on_dropped(_packet(text.partition("\n")[2]), unusable[1])
             if is_overflow:
-                self._listener.on_overflow(message, self._arrivals.peer_at(unusable[1]))
+                self._listener.on_overflow(message, self._inbox.peer_at(unusable[1]))
         elif connected := _CONNECTED.match(text):
             self._listener.on_connected(
                 int(connected[1]), Peer("tcp", connected[2].strip("[]"), int(connected[3]))
             )
 
     def _on_received(self, text: str) -> None:
-        self._arrivals.end_packet()
+        self._inbox.end_packet()
         heading = text.partition("\n")[0].split(" ")
         size, kind, summary = int(heading[1]), heading[3], heading[5]
-        self._arrivals.transport, self.has_delivered = heading[-2][:3].lower(), False
+        self._inbox.transport, self.has_delivered = heading[-2][:3].lower(), False
         ack = self._message(text) if summary.startswith("ACK/") else None
-        self._arrivals.ack_with_body = ack if ack and ack.body else None
+        self._inbox.ack_with_body = ack if ack and ack.body else None
         if kind == "Request":
             self._request = text
             if summary.startswith("MESSAGE/"):
@@ -92,16 +92,16 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
             and len(message.raw) < size == len(self.next_datagram)
             and self.next_datagram.startswith(message.raw)
         ):
-            message = self._arrivals.parse(self.next_datagram, message.peer)
+            message = self._inbox.parse(self.next_datagram, message.peer)
         if message and not message.has_to_tag and (len(message.raw) >= size or size >= PJSUA2_PACKET_BYTES):
             self.has_delivered = True
-            self._arrivals.announce(message)
-            self._arrivals.events.deliver()
+            self._inbox.announce(message)
+            self._inbox.events.deliver()
 
     def _on_sent(self, text: str) -> None:
         if refusal := _REFUSAL.match(text):
             if f" msg {refusal[2]} " in self._request[:100] and (request := self._message(self._request)):
-                self._arrivals.refused(request, int(refusal[1]))
+                self._inbox.refused(request, int(refusal[1]))
         elif " Response msg 200/BYE/" in text[:50] and (bye := self._message(self._request)):
             self._listener.on_bye_accepted(bye)
         elif " Request msg BYE/" in text[:50]:
@@ -111,18 +111,18 @@ class Tap(pj.LogWriter):  # type: ignore[misc]
 
     def _on_dropped(self, raw: bytes, source: str) -> SipMessage | None:
         """What PJSIP cannot read, our lenient parser may; and it may be an emergency."""
-        self._arrivals.end_packet()
-        peer = self._arrivals.peer_at(source)
-        message = self._arrivals.parse(raw, peer)
+        self._inbox.end_packet()
+        peer = self._inbox.peer_at(source)
+        message = self._inbox.parse(raw, peer)
         if message and message.status:
-            self._arrivals.ignore(raw, peer, 'this response could not be read. Set stack to "asyncio"')
+            self._inbox.ignore(raw, peer, 'this response could not be read. Set stack to "asyncio"')
         elif message:
-            self._arrivals.refused(message, 513 if message.cut_short else 400)
+            self._inbox.refused(message, 513 if message.cut_short else 400)
         return message
 
     def _message(self, text: str) -> SipMessage | None:
         heading, _, rest = text.partition("\n")
-        return self._arrivals.parse(_packet(rest), self._arrivals.peer_at(heading.rpartition(" ")[2][:-1]))
+        return self._inbox.parse(_packet(rest), self._inbox.peer_at(heading.rpartition(" ")[2][:-1]))
 
 
 def _packet(text: str) -> bytes:

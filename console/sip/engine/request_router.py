@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from console.sip.common.answer_memory import SILENCE, Answer, transaction_key
 from console.sip.common.leg import Leg
+from console.sip.common.response_cache import NO_RESPONSE, StoredResponse, transaction_key
 from console.sip.digest import Challenger
 from console.sip.engine.call import Call
 from console.sip.engine.dialog import Dialog, Dialogs
@@ -13,7 +13,7 @@ from console.sip.interface import RequestReceived, RequestRefused
 from console.sip.limits import MAX_DIALOGS, MAX_MESSAGE_BYTES, MAX_OPEN_REQUESTS, MAX_REQUESTS_PER_SECOND
 from console.sip.message import Peer, SipMessage, header_parameter
 from console.sip.parser import whole_number
-from console.sip.trust import Complaints
+from console.sip.trust import DropReports
 
 _EXTENSIONS = {
     "100rel",
@@ -28,9 +28,9 @@ _ONLY_IN_DIALOG = ("BYE", "PRACK")
 _TRY_LATER = "Retry-After: 1"
 
 
-class Intake:
-    def __init__(self, transactions: ServerTransactions, dialogs: Dialogs, complaints: Complaints) -> None:
-        self._transactions, self._dialogs, self._complaints = transactions, dialogs, complaints
+class RequestRouter:
+    def __init__(self, transactions: ServerTransactions, dialogs: Dialogs, drops: DropReports) -> None:
+        self._transactions, self._dialogs, self._drops = transactions, dialogs, drops
         self._context = context = transactions.context
         accounts = context.settings.accounts
         self._challenger = None if accounts is None else Challenger(context.domain, accounts)
@@ -48,14 +48,14 @@ class Intake:
         if self._transactions.absorb(request, key) or not self._has_room(request, peer, key):
             return
         if not request.header("via"):
-            self._transactions.memory.put(key, SILENCE)
+            self._transactions.cache.put(key, NO_RESPONSE)
             self._context.emit(RequestRefused(request, 400))
             return
         user = None
         if self._challenger and peer.transport != "local" and request.method != "CANCEL":
             verdict = self._challenger.check(request, self._context.timers.now)
             if isinstance(verdict, list):
-                self._transactions.send(request, key, Answer(401, tuple(verdict)))
+                self._transactions.send(request, key, StoredResponse(401, tuple(verdict)))
                 return
             user = verdict
         self._route(ServerTransaction(self._transactions, request, key), user, reply_through)
@@ -72,10 +72,10 @@ class Intake:
             cause = f"{MAX_OPEN_REQUESTS} requests are already open"
         else:
             return True
-        self._context.output += self._complaints.report("limit", peer, cause, request.raw, now)
+        self._context.output += self._drops.report("limit", peer, cause, request.raw, now)
         # Silence makes a UDP sender try again, where a refusal could lose an emergency for good.
         if peer.transport != "udp" and request.header("via"):
-            self._transactions.send(request, key, Answer(503, (_TRY_LATER,)))
+            self._transactions.send(request, key, StoredResponse(503, (_TRY_LATER,)))
         return False
 
     def _route(self, transaction: ServerTransaction, user: str | None, reply_through: Peer) -> None:

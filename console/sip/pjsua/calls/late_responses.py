@@ -7,7 +7,7 @@ from collections import deque
 from functools import partial
 
 from console.runtime.timers import Timers
-from console.sip.common.answer_memory import SILENCE, AnswerMemory
+from console.sip.common.response_cache import NO_RESPONSE, ResponseCache
 from console.sip.event_queue import EventQueue
 from console.sip.interface import ResponseReceived
 from console.sip.limits import PJSUA2_MAX_CALLS, RINGING_SECONDS
@@ -19,12 +19,12 @@ TRY_AGAIN = (401, 407, 422)
 _BYE_PATIENCE_SECONDS = 2  # three transmissions
 
 
-class Endings:
+class LateResponses:
     def __init__(self, timers: Timers, events: EventQueue) -> None:
         self._timers, self._events = timers, events
         self.late_invites: dict[str, tuple[str, bytes]] = {}  # the ref and the bytes, by branch
-        self._leaving = AnswerMemory(timers)  # calls in which only our BYE is still of use
-        self._over = AnswerMemory(timers)
+        self._leaving = ResponseCache(timers)  # calls in which only our BYE is still of use
+        self._over = ResponseCache(timers)
         self._byes: deque[str] = deque(maxlen=4 * PJSUA2_MAX_CALLS)  # the branches of the latest
 
     def await_late_success(self, ref: str, invite: bytes) -> None:
@@ -33,16 +33,16 @@ class Endings:
         self._timers.start(branch, RINGING_SECONDS, partial(self._stop_awaiting, branch))
 
     def note_leaving(self, call_id: str) -> None:
-        self._leaving.put(hash(call_id), SILENCE)
+        self._leaving.put(hash(call_id), NO_RESPONSE)
 
     def note_over(self, call_id: str) -> None:
-        self._over.put(hash(call_id), SILENCE)
+        self._over.put(hash(call_id), NO_RESPONSE)
 
     def note_bye(self, bye: bytes) -> None:
         if (branch := _branch(parse_message(bye))) not in self._byes:
             self._byes.append(branch)
 
-    def hurry(self) -> None:
+    def free_slots_soon(self) -> None:
         """A new call needs a slot, which an unanswered BYE would hold for 32 s."""
         if not self._timers.is_running(self):
             self._timers.start(self, _BYE_PATIENCE_SECONDS, partial(_abandon_byes, tuple(self._byes)))

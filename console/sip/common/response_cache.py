@@ -8,7 +8,7 @@ from console.sip.limits import REMEMBERED_ANSWER_BYTES, REMEMBERED_ANSWERS, TRAN
 from console.sip.message import Content, SipMessage
 
 
-class Answer(NamedTuple):
+class StoredResponse(NamedTuple):
     """Enough to write a response again, given a copy of its request."""
 
     status: int
@@ -22,7 +22,7 @@ class Answer(NamedTuple):
         return 300 + sum(map(len, texts)) + sum(len(part.content) for part in self.content.parts)
 
 
-SILENCE = Answer(0)
+NO_RESPONSE = StoredResponse(0)
 
 
 def transaction_key(request: SipMessage) -> int:
@@ -30,20 +30,20 @@ def transaction_key(request: SipMessage) -> int:
     return hash((request.header("via"), request.header("call-id"), request.header("cseq"), request.method))
 
 
-class AnswerMemory:
+class ResponseCache:
     """What finished transactions answered. Equal answers are shared, so an entry takes about 60 bytes."""
 
     def __init__(self, timers: Timers) -> None:
         self._timers = timers
-        self._young: dict[int, Answer] = {}
-        self._old: dict[int, Answer] = {}
-        self._shared: dict[Answer, Answer] = {}
+        self._young: dict[int, StoredResponse] = {}
+        self._old: dict[int, StoredResponse] = {}
+        self._shared: dict[StoredResponse, StoredResponse] = {}
         self._young_bytes = 0
 
-    def get(self, key: int) -> Answer | None:
+    def get(self, key: int) -> StoredResponse | None:
         return self._young.get(key, self._old.get(key))
 
-    def put(self, key: int, answer: Answer) -> None:
+    def put(self, key: int, answer: StoredResponse) -> None:
         if not self._timers.is_running(self):
             self._timers.start(self, TRANSACTION_SECONDS, self._age)
         known = len(self._shared)

@@ -6,14 +6,14 @@ from typing import Any
 
 from console.errors import MalformedInput
 from console.runtime.timers import Timers
-from console.sip.common.answer_memory import SILENCE, AnswerMemory, transaction_key
+from console.sip.common.response_cache import NO_RESPONSE, ResponseCache, transaction_key
 from console.sip.event_queue import EventQueue
 from console.sip.interface import RequestReceived, RequestRefused
 from console.sip.limits import PJSUA2_MAX_CALLS, PJSUA2_PACKET_BYTES
 from console.sip.message import Peer, SipMessage
 from console.sip.parser import parse_message
 from console.sip.pjsua.bindings import to_bytes
-from console.sip.trust import Complaints, Trust
+from console.sip.trust import DropReports, Trust
 
 _LOG_HEADING_BYTES = 200  # at most, by which the log's copy of a long packet is shorter still
 # What pjsua2 refuses by itself and the other stack would take.
@@ -26,14 +26,14 @@ _LIMITS = {
 }
 
 
-class Arrivals:
+class Inbox:
     def __init__(self, events: EventQueue, trust: Trust, timers: Timers, transport: str) -> None:
         self.events = events
         self.transport = transport  # of the packet in hand
         self.ack_with_body: SipMessage | None = None  # the packet in hand, if it is one
         self._trust, self._timers = trust, timers
-        self._complaints = Complaints()
-        self._seen = AnswerMemory(timers)
+        self._drops = DropReports()
+        self._seen = ResponseCache(timers)
         self._serials = itertools.count(1)
         self._after_packet: list[Callable[[], None]] = []
 
@@ -56,10 +56,10 @@ class Arrivals:
 
     def ignore(self, raw: bytes, peer: Peer, cause: str) -> None:
         if self._admit(raw, peer):
-            for report in self._complaints.report("unreadable", peer, cause, raw, self._timers.now):
+            for report in self._drops.report("unreadable", peer, cause, raw, self._timers.now):
                 self.events.add(report)
 
-    def is_news(self, request: SipMessage) -> bool:
+    def is_new(self, request: SipMessage) -> bool:
         """From a server, and not a copy: pjsua2 takes one that comes late for a new request."""
         assert request.peer is not None
         return self._admit(request.raw, request.peer) and self._seen.get(transaction_key(request)) is None
@@ -92,19 +92,19 @@ class Arrivals:
     def _report_limit(self, request: SipMessage, limit: str) -> None:
         assert request.peer is not None
         cause = f'{limit}. Set stack to "asyncio", which has no such limit'
-        for report in self._complaints.report("limit", request.peer, cause, request.raw, self._timers.now):
+        for report in self._drops.report("limit", request.peer, cause, request.raw, self._timers.now):
             self.events.add(report)
 
     def _admit(self, raw: bytes, peer: Peer) -> bool:
         """Reports the sender if it is a stranger."""
         if self._trust.admits(peer):
             return True
-        for report in self._complaints.stranger(peer, raw, self._timers.now):
+        for report in self._drops.stranger(peer, raw, self._timers.now):
             self.events.add(report)
         return False
 
     def _note(self, request: SipMessage) -> bool:
-        is_news = self.is_news(request)
-        if is_news:
-            self._seen.put(transaction_key(request), SILENCE)
-        return is_news
+        is_new = self.is_new(request)
+        if is_new:
+            self._seen.put(transaction_key(request), NO_RESPONSE)
+        return is_new
