@@ -340,6 +340,7 @@ class MainWindow(QMainWindow):
         ):
             return
         self.come_forward()
-        if QApplication.activeWindow():  # another window of ours, now hidden, must not keep F1
+        # Another window of ours, now hidden, must not keep F1. A floating dock has F1 too.
+        if QApplication.activeWindow() not in (None, *self.workspace.host.docks):
             self.activateWindow()
         QApplication.alert(self)
