@@ -40,12 +40,20 @@ class AccessToken:
         info = McpttInfo(access_token=self._token, client_id=self._context.client_id)
         return Content(parts=(self._context.info_part(info),))
 
+    @property
+    def is_published(self) -> bool:
+        return bool(self._token) and self._carrier is not Carrier.REGISTER
+
     def authorisation_info(self, *, is_refresh: bool) -> McpttInfo:
-        """7.2.2 with a token, and 7.2.3 without. A logon outlives the token that it was made with."""
+        """7.2.2 with a token, and 7.2.3 without. A logon outlives the token that it was made with.
+
+        A refresh names the user as well: a server that does not read the token has no other way to know.
+        """
         context = self._context
-        if self._token and self._carrier is not Carrier.REGISTER and not (is_refresh and self._has_run_out()):
+        if self.is_published and not is_refresh:
             return McpttInfo(access_token=self._token, client_id=context.client_id)
-        return McpttInfo(request_uri=context.me, client_id=context.client_id)
+        token = self._token if self.is_published and not self._has_run_out() else None
+        return McpttInfo(access_token=token, request_uri=context.me, client_id=context.client_id)
 
     def on_logged_on(self) -> None:
         self._tried = {self._carrier}

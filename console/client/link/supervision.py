@@ -214,6 +214,8 @@ class LinkSupervisor:
         link.server.has_served = True
         self._token.on_logged_on()
         self._checks.start()
+        if self._keeps_alive and self._token.is_published and link.server.accepts(Step.AUTHORISATION):
+            self._checks.add(Step.AUTHORISATION)  # only a refresh names the user
         if self._subscribes:
             self._watchers.start()
         server = f"the standby server {link.server.address}" if link.server_index else link.server.address

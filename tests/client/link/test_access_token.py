@@ -5,6 +5,7 @@ import base64
 import pytest
 
 from console.client.states import LinkState
+from tests.support.rig import DESK1
 from tests.support.scripted import CLIENT_ID
 from tests.support.site import Desk, Site
 
@@ -69,3 +70,9 @@ def test_a_logon_outlives_its_token():
     desk = Desk(site, token=f"header.{claims}.signature")
     site.fail(["poc-settings"], lambda request: 403 if token_of(request) and desk.now >= 300 else 200)
     desk.stays_registered(400)
+
+
+def test_the_user_is_named_at_once_for_a_server_that_does_not_read_the_token():
+    site = Site()
+    Desk(site, token=TOKEN)
+    assert [request.read_bodies().info.request_uri for request in site.got("poc-settings")] == [None, DESK1]
