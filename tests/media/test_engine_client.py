@@ -151,3 +151,16 @@ async def test_a_call_that_works_does_not_end_the_warning_about_one_that_does_no
     assert [each.text for each in desk.events.of(SoundProblem) if each.subject == PATH] == [warning]
     desk.apply(CloseStream(desk.ports[1]))
     await until(lambda: not desk.events.problem(PATH))
+
+
+@pytest.mark.skipif(not socket.has_dualstack_ipv6(), reason="this system has no IPv6")
+async def test_ports_on_the_wildcard_serve_ipv4_and_ipv6_alike(rig):
+    desk = await rig.desk(user=MEDIC, listen_host="0.0.0.0")
+    rig.join(desk)
+    await talk(desk)
+    other = await rig.desk(listen_host="::1")
+    for near, far in ((desk, other), (other, desk)):
+        remote = Sdp(far.ports[1]._replace(host="0:0::1", floor=0), (G722,))
+        near.apply(OpenStream(near.ports[1], EMS, remote, G722))
+        near.key(EMS, True)
+    await until(lambda: desk.events.floor(EMS).receiving and other.events.floor(EMS).receiving)

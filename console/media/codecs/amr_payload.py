@@ -53,6 +53,6 @@ def unpack_frames(payload: bytes, octet_aligned: bool) -> list[bytes]:
         if size is None:
             raise MalformedInput("the AMR-WB payload has a reserved frame type")
         frames.append(bytes([(entry & 0x1F) << 2]) + (take(size) << -size % 8).to_bytes((size + 7) // 8))
-    if left >= 8:
+    if left >= 8 and value & (1 << left) - 1:  # some senders pad with zeros
         raise MalformedInput("the AMR-WB payload is longer than its frames")
     return frames

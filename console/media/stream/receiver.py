@@ -21,6 +21,7 @@ _NAMED_SILENCE_SECONDS = 5.0
 _LONGEST_CONCEALMENT = 0.06
 _OVERLAP_SECONDS = 0.2
 _MOST_JITTER = 0.5  # a gap in the timestamps that exceeds the time gone by this much is a jump, not a pause
+_LUCKY_PACKETS = 3  # noise, such as encrypted speech, now and then has the shape of a frame
 _COMFORT_NOISE = 13  # sent by many without a word in the SDP (RFC 3389)
 
 
@@ -61,6 +62,7 @@ class SpeechReceiver:
         self._on_change = on_change
         self._last: _Decoded | None = None  # None between bursts
         self._sources: dict[int, float] = {}  # when each SSRC was last heard
+        self._in_doubt = 0  # packets still to be decoded before the stream counts as speech again
         self._floor_talker: Identity | None = None
         self._burst_talker: Identity | None = None
         self._presumed_talker: Identity | None = None  # unless floor control names another
@@ -143,10 +145,14 @@ class SpeechReceiver:
         decoder = last.decoder if last and last.codec == codec else open_coder(codec)
         try:
             pcm = decoder.decode(packet.payload)
-        except MalformedInput as problem:  # concealed as a loss when the next packet comes
-            self._watchdog.note_dropped(undecodable(codec, str(problem)))
+        except MalformedInput:  # concealed as a loss when the next packet comes
+            self._watchdog.note_dropped(undecodable(codec))
+            self._in_doubt = _LUCKY_PACKETS
             return
-        self._watchdog.note_usable()
+        if self._in_doubt:
+            self._in_doubt -= 1
+        else:
+            self._watchdog.note_usable()
         self._last = _Decoded(packet, codec, decoder, pcm, self._timers.now)
         if last is None:
             self._on_change()

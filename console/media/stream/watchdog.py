@@ -5,11 +5,13 @@ from collections.abc import Callable, Mapping
 from console.client.media_plane import OpenStream
 from console.mcptt.identity import Identity
 from console.mcptt.sdp import CODECS, Codec, Sdp
+from console.mcptt.sdp.formats import DYNAMIC_TYPES
 from console.runtime.timers import Timers
 
 PATIENCE_SECONDS = 2.0
 _STRAY_PACKETS = 5  # so few are not yet a talker's speech
 _JUST_HEARD_SECONDS = 0.2  # a short burst may be over before its Floor Taken comes
+_CODECS_SETTING = "codecs in the [media] table of the position file"
 
 
 class SpeechWatchdog:
@@ -93,15 +95,18 @@ def wrong_payload_type(number: int, remote: Sdp, receivable: Mapping[int, Codec]
     what = f" ({name} with {option})" if option else f" ({name})" if name else ""
     agreed = ", ".join(f"{each} ({codec.name})" for each, codec in receivable.items())
     cause = f"Speech comes as payload type {number}{what}, but this call has only {agreed}."
-    if name in CODECS and not option and all(codec.name != name for codec in receivable.values()):
-        return f'{cause} Add "{name}" to codecs in the [media] table of the position file.'
+    have = {codec.name for codec in receivable.values()}
+    if name in CODECS and not option and name not in have:
+        return f'{cause} Add "{name}" to {_CODECS_SETTING}.'
+    if not name and number in DYNAMIC_TYPES and "AMR-WB" not in have:
+        return f'{cause} It is probably AMR-WB: add "AMR-WB" to {_CODECS_SETTING}.'
     return f"{cause} The server must send a codec that was agreed."
 
 
-def undecodable(codec: Codec, detail: str) -> str:
+def undecodable(codec: Codec) -> str:
     return (
-        f"Speech arrives but cannot be decoded as {codec.name}: {detail}. It may be encrypted. If not, "
-        "try another codec, with codecs in the [media] table of the position file."
+        f"Speech arrives but cannot be decoded as {codec.name}. It may be encrypted. If not, "
+        f"try another codec, with {_CODECS_SETTING}."
     )
 
 

@@ -9,22 +9,16 @@ import pytest
 from console.client.media_plane import CloseStream
 from console.mcptt.floor import Floor
 from console.media import engine_messages
-from console.media.codecs.registry import open_coder
 from console.media.engine.tones import ALARMS, FLOOR_CUES
 from console.media.interface import Listening, Tone, Transmit
 from console.media.stream.network import Port
 from console.media.stream.rtp import parse_rtp
-from tests.support.media.rig import DESK, EMS, ENGINE, EVERY_FORMAT, FIRE, G722, MEDIC
-from tests.support.media.routing_bench import PORTS, packets_of
+from tests.support.media.rig import DESK, EMS, ENGINE, EVERY_FORMAT, FIRE, MEDIC
+from tests.support.media.routing_bench import PORTS, decoded, packets_of
 from tests.support.media.sound import find, samples, share_heard, strength, sweep, tone
 
 SWEEP = sweep()
 PACKETS = packets_of(SWEEP)
-
-
-def decoded(packets):
-    coder = open_coder(G722)
-    return b"".join(coder.decode(packet.payload) for packet in packets)
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from console.mcptt.identity import Identity
 from console.mcptt.sdp import CODECS, Sdp
 from console.mcptt.terms import Channel
 from console.media.engine_client import EngineClient
-from console.media.interface import FloorChanged, FloorView, SoundProblem, TransmissionEnded
+from console.media.interface import FloorChanged, FloorView, SoundProblem, SpeechProblem, TransmissionEnded
 from console.server.media_plane import JoinSession, OpenLeg
 from console.settings.model import Media
 from console.training.network.radio_voice import RadioVoice
@@ -33,6 +33,9 @@ class Events(list):
     def problem(self, subject):
         return ["", *(event.text for event in self.of(SoundProblem) if event.subject == subject)][-1]
 
+    def causes(self):
+        return [event.cause for event in self.of(SpeechProblem)]
+
     def transmissions(self):
         return self.of(TransmissionEnded)
 
@@ -45,9 +48,9 @@ class MediaRig:
         self.relay, self.server_events, self.folder = relay, server_events, folder
         self.voices = []
 
-    async def desk(self, media=NO_DEVICES, user=DESK):
+    async def desk(self, media=NO_DEVICES, user=DESK, **options):
         events = Events()
-        voice = await EngineClient.start(media, user, "127.0.0.1", 2, self.folder, events.append)
+        voice = await EngineClient.start(media, user, "127.0.0.1", 2, self.folder, events.append, **options)
         voice.user, voice.events = user, events
         self.voices.append(voice)
         return voice
@@ -62,15 +65,19 @@ class MediaRig:
 
     def join(self, voice, channel=FIRE, codec=G722, slot=0):
         ports, leg = voice.ports[slot], f"{voice.user} {slot}"
-        voice.apply(OpenStream(ports, channel, Sdp(self.relay.ports, (codec,)), codec))
+        voice.apply(
+            OpenStream(
+                ports, channel, Sdp(self.relay.ports, (codec,), floor_host=self.relay.floor_host), codec
+            )
+        )
         self.relay.apply(OpenLeg(leg, voice.user, Sdp(ports, (codec,)), codec))
         self.relay.apply(JoinSession(leg, channel.id, 5))
 
 
 @asynccontextmanager
-async def media_rig(folder, talk_limit=30):
+async def media_rig(folder, talk_limit=30, quirks=frozenset()):
     events = Events()
-    rig = MediaRig(await MediaRelay.start("127.0.0.1", events.append, talk_limit), events, folder)
+    rig = MediaRig(await MediaRelay.start("127.0.0.1", events.append, talk_limit, quirks), events, folder)
     try:
         yield rig
     finally:

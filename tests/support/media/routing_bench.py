@@ -36,6 +36,11 @@ def packets_of(pcm, codec=G722, ssrc=7, sequence=65530, timestamp=2**32 - 800):
     ]
 
 
+def decoded(packets, codec=G722):
+    coder = open_coder(codec)
+    return b"".join(coder.decode(packet.payload) for packet in packets)
+
+
 class RouterBench:
     def __init__(self, folder):
         self.timers, self.events, self.folder = Timers(), Events(), folder
@@ -70,6 +75,9 @@ class RouterBench:
     def open(self, channel=FIRE, codec=G722, **remote):
         self.handle(OpenStream(PORTS[channel], channel, replace(Sdp(SERVER, (codec,)), **remote), codec))
 
+    def agree(self, session, channel=FIRE):
+        self.handle(OpenStream.agreed(PORTS[channel], channel, session.agreement))
+
     def key(self, down, channel=FIRE):
         self.handle(engine_messages.PushToTalk(channel, down))
 
@@ -83,6 +91,9 @@ class RouterBench:
             packet.to_bytes(),
             host,
         )
+
+    def deliver_bytes(self, data, port=Port.SPEECH, host=SERVER.host):
+        self.router.plane.receive(PORTS[FIRE], port, data, host)
 
     def stream(self, packets, channel=FIRE):
         for packet in packets:
@@ -101,8 +112,7 @@ class RouterBench:
         return [message.kind for message in self.control]
 
     def on_the_air(self, codec=G722):
-        coder = open_coder(codec)
-        return b"".join(coder.decode(packet.payload) for packet in self.speech)
+        return decoded(self.speech, codec)
 
     def recorded(self):
         """Each transmission's talker and sound. Ends the recorder."""
