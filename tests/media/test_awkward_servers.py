@@ -157,13 +157,15 @@ async def test_a_call_of_the_servers_through_every_kind_of_change(tmp_path, stac
         _, packet = await server.hears()
         assert (packet.payload_type, len(packet.payload)) == (0, 320)
 
-        for hold in (
-            sdp("0", "a=sendonly"),
-            sdp("0", "a=inactive"),
-            sdp("0", host="0.0.0.0"),
-            sdp("0", port=0),
-        ):
-            await server.invite(script, hold)
+        holds = [(("a=sendonly",), {}), (("a=inactive",), {}), ((), {"host": "0.0.0.0"})]
+        if stack == "pjsua2":  # it refuses an offer with no open audio line, and the call goes on as it was
+            assert (await server.exchange(script, "INVITE", body=sdp("0", port=0))).status == 488
+            server.send(script.request("ACK", same_branch=True))
+            await until(lambda: any('"asyncio"' in each.text for each in server.logged(EventKind.WARNING)))
+        else:
+            holds.append(((), {"port": 0}))
+        for attributes, address in holds:
+            await server.invite(script, sdp("0", *attributes, **address))
             server.desk.submit(commands.Ptt(FIRE, down=True))
             await until(lambda: "on hold" in server.desk.floor(GROUP).reason)
             server.desk.submit(commands.Ptt(FIRE, down=False))

@@ -14,7 +14,8 @@ from console.client.states import LinkState
 from console.mcptt.terms import Channel, Priority
 from console.media.interface import Transmit
 from console.position import Position
-from console.settings.model import Media, Server, Settings, Sip, User
+from console.server.world import Quirk
+from console.settings.model import Alarms, Media, Server, Settings, Sip, User
 from console.training.actions import Say
 from console.training.network.synthesis import speak
 from console.training.world import desk_settings
@@ -34,9 +35,10 @@ async def training(tmp_path):
 
 
 @contextlib.asynccontextmanager
-async def desk_on(rig, codec="G722", **sip):
+async def desk_on(rig, codec="G722", alarms=None, **sip):
     settings = desk_settings(rig.network.world, rig.network.address, DESK1)
     settings = replace(settings, media=Media((codec,), MICROPHONE, SPEAKER), sip=replace(settings.sip, **sip))
+    settings = replace(settings, alarms=alarms or settings.alarms)
     events = rig.events[DESK1] = []
     desk = await Position.open(
         settings, rig.folder, lambda update: events.extend(e.event for e in update.entries)
@@ -93,6 +95,26 @@ async def test_a_known_signal_both_ways(pulse, training, codec, sip):
             await until(lambda: share_heard(SWEEP, at_desk[-3 * len(SWEEP) :]) >= 0.9, pause=0.2)
 
 
+@pytest.mark.parametrize(("codec", "stack"), [("AMR-WB", "asyncio"), ("G722", "pjsua2")])
+async def test_two_talkers_and_the_desk_are_heard_through_every_quirk_of_the_relay(tmp_path, codec, stack):
+    quirks = {Quirk.RENUMBERED_PAYLOADS, Quirk.ONE_SSRC, Quirk.SEPARATE_FLOOR_ADDRESS, Quirk.MEDIA_FIREWALL}
+    quirks |= {Quirk.FLOOR_SSRC_REQUIRED, Quirk.FLOOR_PRIORITY_REQUIRED}
+    async with (
+        training_rig(tmp_path, quirks=frozenset(quirks)) as rig,
+        desk_on(rig, codec, stack=stack) as desk,
+    ):
+        at_radio = bytearray()
+        rig.network.radios[ENGINE7].voice.listen(lambda channel, pcm: at_radio.extend(pcm))
+        await talk(desk)
+        await until(lambda: at_radio)
+        desk.submit(commands.Ptt(FIRE, down=False))
+        for radio in (ENGINE7, ENGINE2):
+            rig.network.radios[radio].voice.play(GROUP, SWEEP)
+        for radio in (ENGINE7, ENGINE2):
+            (logged,) = await until(partial(transmissions, rig, radio))
+            assert share_heard(SWEEP, read_wav(desk.recording_file(logged.recording))) >= 0.8
+
+
 async def test_a_mayday_cuts_in_is_heard_on_a_muted_group_and_can_be_recalled(pulse, training):
     async with desk_on(training, stack="asyncio") as desk:
         desk.submit(commands.Listen(FIRE, muted=True))
@@ -113,6 +135,14 @@ async def test_a_mayday_cuts_in_is_heard_on_a_muted_group_and_can_be_recalled(pu
         with pulse.listening() as again:
             recall()
             assert await is_heard(mayday, again, recall)
+
+
+async def test_an_alarm_that_waits_too_long_gets_a_harder_tone(pulse, training):
+    async with desk_on(training, alarms=Alarms(escalate_seconds=1), stack="asyncio") as desk:
+        with pulse.listening() as heard:
+            training.act(ENGINE7, commands.DeclareAlert(FIRE))
+            await until(lambda: strength(2400, heard[-32000:]) > 0.2, pause=0.1)
+        assert desk.alarms()[0].escalated
 
 
 async def test_an_alarm_leaves_the_desk_talking_and_quitting_frees_the_floor_and_the_call(training):

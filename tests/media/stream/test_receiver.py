@@ -164,7 +164,9 @@ FAULTS = {
         "decoded as AMR-WB",
     ),
     "encrypted": (
-        lambda packet: packet._replace(payload_type=97, payload=random.Random(packet.sequence).randbytes(61)).to_bytes(),
+        lambda packet: packet._replace(
+            payload_type=97, payload=random.Random(packet.sequence).randbytes(61)
+        ).to_bytes(),
         "127.0.0.1",
         "may be encrypted",
     ),
