@@ -72,7 +72,7 @@ class Rig:
         )
 
     def standing(self, group):
-        return next(room for room in self.network.truth().standing if room.group == group)
+        return next(room for room in self.network.truth().channels if room.group == group)
 
 
 @contextlib.asynccontextmanager

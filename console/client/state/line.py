@@ -90,9 +90,3 @@ class Line:
     def pending(self) -> list[Request]:
         """The requests that the operator is waiting for."""
         return self.in_phase(*_IN_QUEUE, RequestPhase.REPEAT_PENDING)
-
-    @property
-    def messages(self) -> list[Request]:
-        return self.pending
-
-    invites = messages

@@ -148,7 +148,7 @@ async def two_clients(folder, edition="published"):
 
 def held(rig, kind):
     """Who is in emergency, and whose alerts stand, at the server."""
-    (room,) = (room for room in rig.network.truth().standing if room.group == GROUP_OF.get(kind))
+    (room,) = (room for room in rig.network.truth().channels if room.group == GROUP_OF.get(kind))
     return sorted(room.in_emergency), sorted(room.alerts)
 
 

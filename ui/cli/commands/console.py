@@ -67,7 +67,7 @@ def _run(args: argparse.Namespace, restart: RestartState) -> int:
         from ui.start.launch import start_qt, work_in_window
     except ImportError as error:
         give_up_window(f"Qt cannot be loaded ({error})")
-    start_qt(give_up_window)
+    start_qt(give_up_window, args.data_dir)
     # A program that works the position through --stdio cannot answer a dialog.
     ask = saved is not None and not before and not args.stdio
     return work_in_window(args, restart, source, ask)
