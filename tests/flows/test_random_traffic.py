@@ -116,6 +116,7 @@ class Traffic(RuleBasedStateMachine):
     def teardown(self):
         if self.network is None:
             return
+        self.congest(False)  # a declaration is repeated for as long as congestion refuses it
         self.network.wait(100)
         self.an_alert_sent_now_arrives()
         for client in self.desks:

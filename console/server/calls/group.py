@@ -60,15 +60,15 @@ class GroupCalls:
         value = missing_priority(context, channel, request, joins=True)
         if value:
             request = replace(request, priorities=frozenset({value}))
-        corrects = value is not None and supports_100rel(invite.message)
+        correction = value if supports_100rel(invite.message) else None
         with self._undoing_affiliation(request, channel, implicit):
             self._check_joining(request, channel)
-            decision = None if corrects else self._decide(request, channel)
+            decision = Decision() if correction else self._decide(request, channel)
         leg, new_call = sessions.accept(invite.dialog or "", user, bodies.sdp), not channel.session
         sessions.join(leg, channel)
 
         def admit(decision: Decision) -> None:
-            self._controlling.accept(leg, invite.ref, decision, asserted, answered=corrects)
+            self._controlling.accept(leg, invite.ref, decision, asserted, answered=bool(correction))
             sessions.connect(leg)
             self._tell_group(request, channel, decision, new_call, implicit)
 
@@ -81,10 +81,10 @@ class GroupCalls:
                 context.refuse(invite.ref, refusal)
                 sessions.end(leg, hang_up=False)
 
-        if decision:
-            admit(decision)
+        if correction:  # the decision waits for it
+            correct_priority(sessions, leg, invite, correction, on_corrected)
         else:
-            correct_priority(sessions, leg, invite, value or "", on_corrected)
+            admit(decision)
 
     def on_reinvite(
         self, leg: Leg, channel: ChannelState, invite: RequestReceived, request: ForwardedRequest

@@ -133,17 +133,17 @@ class RegistrarRestart(Fault):
             request.dropped = True
             again = partial(self.server.on_sip, request.event)
             self.context.timers.start((self, request.event.ref), self.seconds, again)
-        elif request.method == "OPTIONS" and request.desk.id in self._unbound:
-            request.dropped = True
-            self.context.respond(request.event.ref, 200)
 
     def on_outgoing(self, message: Outgoing) -> None:
         if message.desk.id not in self._unbound:
             return
-        if isinstance(message.action, SendRequest | Invite):
+        action, asked = message.action, message.answers
+        if isinstance(action, SendRequest | Invite):
             self.fail(message)
-        elif message.answers and message.accepts("REGISTER"):
-            if message.answers.message.header("contact"):
+        elif isinstance(action, Respond) and action.status == 404 and asked and asked.method == "OPTIONS":
+            message.action = Respond(action.ref, 200)  # the plain server would give the loss away
+        elif asked and message.accepts("REGISTER"):
+            if asked.message.header("contact"):
                 self._unbound.discard(message.desk.id)
             else:  # a query, which finds no binding (RFC 3261 10.2.3)
                 message.set_header("Contact")
