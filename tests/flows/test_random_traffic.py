@@ -47,6 +47,7 @@ quirks = st.one_of(st.just(()), st.tuples(st.sampled_from(Quirk)), st.integers(0
 
 class Traffic(RuleBasedStateMachine):
     network = None
+    fault_is_untested = False
 
     @initialize(
         edition=st.sampled_from(["published", "draft"]),
@@ -80,11 +81,13 @@ class Traffic(RuleBasedStateMachine):
     @precondition(lambda self: self.network.server.core.faults)
     @rule(choice=st.integers(0, 2))
     def start_fault(self, choice):
-        server = self.network.server
+        server, self.fault_is_untested = self.network.server, True
         server.step(lambda: server.core.start_fault(server.core.faults[choice % len(server.core.faults)]))
 
+    @precondition(lambda self: self.fault_is_untested)
     @rule()
     def an_alert_sent_now_arrives(self):
+        self.fault_is_untested = False
         assert_an_alert_sent_now_arrives(self.network, self.prober, self.desks)
 
     @precondition(lambda self: self.network.flying)
@@ -117,7 +120,8 @@ class Traffic(RuleBasedStateMachine):
         if self.network is None:
             return
         self.congest(False)  # a declaration is repeated for as long as congestion refuses it
-        self.network.wait(100)
+        # Long enough for a transaction to time out and be tried again, and for an outage to be mended.
+        self.network.wait(75 if self.network.server.core.faults else 45)
         self.an_alert_sent_now_arrives()
         for client in self.desks:
             self.assert_nothing_pending(client)
@@ -157,5 +161,5 @@ class Traffic(RuleBasedStateMachine):
 
 
 TestTraffic = pytest.mark.fuzz(Traffic.TestCase)
-# A run takes a tenth of a second, too long to shrink.
+# A run takes a fifth of a second, too long to shrink.
 TestTraffic.settings = settings(stateful_step_count=30, phases=[Phase.generate], report_multiple_bugs=False)

@@ -64,6 +64,9 @@ class Node:
         self.simulation, self.peer, self.engine = simulation, peer, engine
         self.received = []
 
+    def next_deadline(self, latest):
+        return min(time for time in (latest, self.engine.deadline, self.core.deadline) if time is not None)
+
     def source(self, transmit):
         return self.peer._replace(transport=transmit.peer.transport)
 
@@ -268,12 +271,11 @@ class Simulation:
         while True:
             if deliver:
                 self.deliver_all()
-            deadlines = [part.deadline for node in self._nodes.values() for part in (node.engine, node.core)]
-            self.now = max(
-                self.now, min([end, *(deadline for deadline in deadlines if deadline is not None)])
-            )
-            for node in self._nodes.values():
-                node.on_engine(node.engine.advance(self.now))
-                node.step()
+            deadlines = {node: node.next_deadline(end) for node in self._nodes.values()}
+            self.now = max(self.now, min(deadlines.values()))
+            for node, deadline in deadlines.items():
+                if deadline <= self.now:
+                    node.on_engine(node.engine.advance(self.now))
+                    node.step()
             if self.now >= end:
                 return self.deliver_all() if deliver else None
