@@ -31,8 +31,22 @@ LAYOUTS = [
     ("amr", "floor"),
     ("floor",),
 ]
-STATUSES = [100, 180, 183, 200, 200, 200, 200, 200, 302, 403, 407, 408, 422, 481, 488, 491, 503]
-METHODS = ["INVITE", "INVITE", "ACK", "ACK", "ACK", "UPDATE", "INFO", "MESSAGE", "CANCEL", "BYE", "NOTIFY"]
+STATUSES = [100, 180, 183, 183, 183, 200, 200, 200, 200, 200, 302, 403, 407, 408, 422, 481, 488, 491, 503]
+METHODS = [
+    "INVITE",
+    "INVITE",
+    "ACK",
+    "ACK",
+    "ACK",
+    "UPDATE",
+    "UPDATE",
+    "INFO",
+    "MESSAGE",
+    "CANCEL",
+    "BYE",
+    "NOTIFY",
+    "PRACK",
+]
 STEPS_BETWEEN_RESTARTS = 40
 
 
@@ -41,6 +55,12 @@ class Muddle:
         self.bench, self.peer, self.chance = bench, bench.peer, random.Random(seed)
         self.script, self.dialog = self.peer.script(), "none"
         self.refs, self.excused, self.finals, self.outcomes = [], set(), {}, []
+        self.rseqs = Counter()
+        bench.on_event = self.sometimes_respond_at_once
+
+    def sometimes_respond_at_once(self, event):
+        if isinstance(event, RequestReceived) and event.in_dialog and self.chance.random() < 0.5:
+            self.bench.perform(Respond(event.ref, 200, self.content()))
 
     def body(self):
         layout = self.chance.choice(LAYOUTS)
@@ -88,6 +108,9 @@ class Muddle:
             challenge = f'Proxy-Authenticate: Digest realm="r", nonce="{self.chance.randrange(3)}"'
             headers = (self.script.contact, challenge, "Min-SE: 2000")
             status, key = self.chance.choice(STATUSES), (request.branch, request.method)
+            if 100 < status < 200 and request.method == "INVITE" and self.chance.random() < 0.7:
+                self.rseqs[key] += 1
+                headers += ("Require: 100rel", f"RSeq: {self.rseqs[key]}")
             response = request.response(status, *headers, body=self.body())
             # It may repeat a final response, but does not change one.
             self.peer.send(self.finals.setdefault(key, response) if status >= 200 else response)
