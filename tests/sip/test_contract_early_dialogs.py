@@ -14,7 +14,15 @@ from console.sip.interface import (
     SendInDialog,
 )
 from console.sip.message import Content
-from tests.support.sip.bench import EMERGENCY, EMERGENCY_OFFER, OUR_PORT, SERVICE, our_sdp, their_sdp
+from tests.support.sip.bench import (
+    EMERGENCY,
+    EMERGENCY_OFFER,
+    OUR_PORT,
+    PASSWORD,
+    SERVICE,
+    our_sdp,
+    their_sdp,
+)
 from tests.support.sip.peer import INFO_TYPE
 
 ANSWER = Content(parts=(our_sdp(),))
@@ -58,9 +66,10 @@ async def test_the_priority_correction_of_ts_24_379_6_3_3_1_8(bench, offer, body
     update = await bench.events.next(RequestReceived, dialog=dialog, in_dialog=True)
     assert update.message.header("resource-priority") == "mcpttp.15"
 
-    bench.peer.answer(invite, 200, script.contact)
+    without_sdp = None if body == their_sdp() else body
+    bench.peer.answer(invite, 200, script.contact, body=without_sdp)
     final = await bench.events.next(ResponseReceived, ref="r")
-    assert (final.message.status, final.message.body) == (200, b"")
+    assert (final.message.status, final.message.body) == (200, EMERGENCY if without_sdp else b"")
     assert (final.early_answer.status, final.early_answer.body) == (183, their_sdp()[1])
     await bench.peer.take(lambda x: x.method == "ACK" and x.sequence == invite.sequence)
 
@@ -72,6 +81,16 @@ async def test_the_priority_correction_of_ts_24_379_6_3_3_1_8(bench, offer, body
     bench.peer.answer(await bench.peer.request("BYE"), 200)
     await bench.settle()
     assert not bench.events.items
+
+
+async def test_a_challenge_to_our_prack_is_answered(bench, offer):
+    invite, script, _ = offer
+    bench.peer.answer(invite, 183, script.contact, *reliable(1), body=their_sdp())
+    first = await bench.peer.request("PRACK")
+    bench.peer.answer(first, 407, 'Proxy-Authenticate: Digest realm="example.org", nonce="n"')
+    second = await bench.peer.request("PRACK", after=first.sequence)
+    assert second["rack"] == first["rack"]
+    assert second.proves(PASSWORD, "proxy-authorization")
 
 
 async def test_copies_and_responses_out_of_order_get_no_prack(bench, offer):

@@ -8,7 +8,7 @@ from console.errors import MalformedInput
 from console.runtime.timers import Timers
 from console.sip.common.response_cache import NO_RESPONSE, ResponseCache, transaction_key
 from console.sip.event_queue import EventQueue
-from console.sip.interface import RequestReceived, RequestRefused
+from console.sip.interface import RequestReceived, RequestRefused, TrafficIgnored
 from console.sip.limits import PJSUA2_MAX_CALLS, PJSUA2_PACKET_BYTES
 from console.sip.message import Peer, SipMessage
 from console.sip.parser import parse_message
@@ -16,12 +16,13 @@ from console.sip.pjsua.bindings import to_bytes
 from console.sip.trust import DropReports, Trust
 
 _LOG_HEADING_BYTES = 200  # at most, by which the log's copy of a long packet is shorter still
+_CURE = 'Set stack to "asyncio", which has no such limit'
 # What pjsua2 refuses by itself and the other stack would take.
 _LIMITS = {
     400: "a call was too untidy for this SIP stack to read",
     415: "a call had a body but no SDP offer",
     486: f"a call came while {PJSUA2_MAX_CALLS} were in progress",
-    488: "a call offered no codec that this SIP stack knows",
+    488: "a call offered no speech that this SIP stack can use",
     513: f"a message was longer than {PJSUA2_PACKET_BYTES} bytes, and its end is lost",
 }
 
@@ -34,6 +35,7 @@ class Inbox:
         self._trust, self._timers = trust, timers
         self._drops = DropReports()
         self._seen = ResponseCache(timers)
+        self._sdp_has_failed = False  # in the packet or action in hand
         self._serials = itertools.count(1)
         self._after_packet: list[Callable[[], None]] = []
 
@@ -81,6 +83,17 @@ class Inbox:
             if status == 513 or (status in _LIMITS and is_call):
                 self._report_limit(request, _LIMITS[status])
 
+    def note_sdp_failure(self) -> None:
+        self._sdp_has_failed = True
+
+    def explain_end_of_call(self) -> None:
+        """pjsua2 ends a call by itself if its own media code, which carries nothing, cannot use the SDP."""
+        if self._sdp_has_failed:
+            self._sdp_has_failed = False
+            self.events.add(
+                TrafficIgnored(f"A call was ended, as this SIP stack cannot use the server's SDP. {_CURE}.")
+            )
+
     def after_packet(self, step: Callable[[], None]) -> None:
         """For what must wait until pjsua2 is done with the packet in hand, and not for the next."""
         self._after_packet.append(step)
@@ -88,10 +101,11 @@ class Inbox:
     def end_packet(self) -> None:
         while self._after_packet:
             self._after_packet.pop(0)()
+        self._sdp_has_failed = False
 
     def _report_limit(self, request: SipMessage, limit: str) -> None:
         assert request.peer is not None
-        cause = f'{limit}. Set stack to "asyncio", which has no such limit'
+        cause = f"{limit}. {_CURE}"
         for report in self._drops.report("limit", request.peer, cause, request.raw, self._timers.now):
             self.events.add(report)
 

@@ -15,6 +15,7 @@ _REFUSAL = re.compile(r"TX \d+ bytes Response msg ([3-6]\d\d)/(\S+)")
 _DROPPING = re.compile(r"Dropping \d+ bytes packet from (UDP|TCP)\S* (\S+:\d+)")
 _UNUSABLE = re.compile(r"Error processing packet from (\S+:\d+):")
 _CONNECTED = re.compile(r"TCP transport \S+:(\d+) is connected to (\S+):(\d+)")
+_SDP_FAILURES = ("SDP negotiation has failed", "Unable to create media session")
 _LAST_LINE = re.compile(r"\n--(?:end msg--| end of packet\.)\s*\Z")
 
 
@@ -52,6 +53,8 @@ class LogTap(pj.LogWriter):  # type: ignore[misc]
             self._on_received(text)
         elif text.startswith("TX "):
             self._on_sent(text)
+        elif text.startswith(_SDP_FAILURES):
+            self._inbox.note_sdp_failure()
         elif dropping := _DROPPING.match(text):
             self._inbox.transport, self._dropped_from = dropping[1].lower(), dropping[2]
         elif text.startswith("Dropped packet:"):

@@ -93,6 +93,18 @@ async def test_a_long_message_that_stops_coming_closes_the_connection(unopened):
     await bench.events.next(ConnectionLost)
 
 
+@pytest.mark.parametrize("we_call", [True, False])
+async def test_a_call_that_pjsua2_ends_for_its_sdp_names_the_cure(bench, we_call):
+    body = "application/sdp", sdp().replace(b"IP4 127.0.0.1", b"IP6 ::1")
+    if we_call:
+        bench.perform(Invite("r", "call", SERVICE, EMERGENCY_OFFER))
+        bench.peer.answer(await bench.peer.request("INVITE"), 200, bench.peer.script().contact, body=body)
+    else:
+        bench.answer_at_once(EMERGENCY_OFFER)
+        bench.peer.send(bench.peer.script().request("INVITE", body=body))
+    await advice(bench)
+
+
 async def test_a_fifth_call_is_refused_both_ways_and_reported(bench):
     dialogs = [(await bench.call_in())[1] for _ in range(4)]
     assert (await bench.peer.exchange(bench.peer.script(), "INVITE", body=their_emergency())).status == 486
@@ -131,6 +143,7 @@ async def test_a_provisional_body_without_sdp_fails_the_call_even_if_it_is_then_
     assert (await bench.outcome("r")).status == 503
     assert (await bench.outcome("r")).status == 200
     await bench.peer.request("BYE")
+    await advice(bench)
     assert not bench.events.items
 
 

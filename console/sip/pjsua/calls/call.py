@@ -353,7 +353,12 @@ class PjCall(pj.Call):  # type: ignore[misc]
         """pjsua2 cancels on a provisional response with no usable SDP, and would abort on a crossing 200."""
         self._await_late_success()
         self._finish(
-            made_up("INVITE", 503, "pjsua2 cannot use the body of the server's provisional response.")
+            made_up(
+                "INVITE",
+                503,
+                "This SIP stack cannot use the body of the server's provisional response. "
+                'Set stack to "asyncio".',
+            )
         )
         self.hang_up()
 
@@ -367,6 +372,7 @@ class PjCall(pj.Call):  # type: ignore[misc]
         self.hang_up(status)
 
     def _end(self, message: SipMessage | None) -> None:
+        self._inbox.explain_end_of_call()
         self.forget(481, DIALOG_GONE)
         if self._is_known:
             self._is_known = False
