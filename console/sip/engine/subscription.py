@@ -80,6 +80,8 @@ class Subscription(Dialog):
         response = outcome.message
         if response.status < 300 and outgoing.method != "NOTIFY":
             self._open(response)
+            # A proxy older than RFC 6665 4.3 records its route in the SUBSCRIBE, but not in an early NOTIFY.
+            self.leg.routes = self.leg.routes or response.values("record-route")[::-1]
             asked = content_header(outgoing.content, "expires") or ""
             self._expire_in(whole_number(response.header("expires") or asked))
         self._report(outgoing, response, outcome.request)
