@@ -1,1 +1,1 @@
-"""Where things are: the map's projection, offline tiles, and the training world's town."""
+"""Where things are: the map's projection, raster and vector tiles, and the training world's town."""

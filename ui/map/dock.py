@@ -14,8 +14,8 @@ from console.mcptt.identity import Identity
 from console.mcptt.terms import Coordinate
 from console.settings.model import Map
 from ui.common import wording
+from ui.map.ground import Ground
 from ui.map.markers import MOST_MARKERS, Marker, markers_of
-from ui.map.tiles import FileTiles, Tiles
 from ui.map.view import MapView
 from ui.widgets.plain import label
 
@@ -98,10 +98,12 @@ class MapDock(QDockWidget):
         column.addLayout(footer)
         self.setWidget(body)
 
-    def _open_tiles(self, settings: Map) -> Tiles | None:
+    def _open_tiles(self, settings: Map) -> Ground | None:
         try:
             if settings.tiles:
-                tiles: Tiles = FileTiles(Path(settings.tiles).expanduser())
+                from ui.map.file.ground import FileGround
+
+                tiles: Ground = FileGround(Path(settings.tiles).expanduser())
             elif settings.tile_url:
                 from ui.map.tile_server import ServerTiles
 

@@ -1,6 +1,6 @@
 """Text that stays legible on any ground, and keeps out of other text's way."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt
@@ -35,7 +35,7 @@ def _haloed(text: str, font_name: str, colour: str, halo: str, density: float) -
     return picture
 
 
-class Room:
+class LabelSpace:
     """The space left for labels. Whoever asks first gets it."""
 
     def __init__(self, width: int, height: int, taken: Iterable[QRectF] = ()) -> None:
@@ -47,9 +47,10 @@ class Room:
     def reserve(self, box: QRectF) -> None:
         self._taken.append((box.left(), box.top(), box.right(), box.bottom()))
 
-    def claim(self, box: QRectF) -> bool:
-        free = self._is_free(box.left(), box.top(), box.right(), box.bottom())
-        if free:
+    def claim_all(self, boxes: Sequence[QRectF]) -> bool:
+        """All of them, or none."""
+        free = all(self._is_free(box.left(), box.top(), box.right(), box.bottom()) for box in boxes)
+        for box in boxes if free else ():
             self.reserve(box)
         return free
 

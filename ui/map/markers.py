@@ -14,8 +14,8 @@ from console.mcptt.identity import Identity
 from console.mcptt.terms import Coordinate
 from ui.common import wording
 from ui.map.camera import Camera
-from ui.map.inks import Inks
-from ui.map.lettering import Room, draw_haloed
+from ui.map.colours import MapColours
+from ui.map.lettering import LabelSpace, draw_haloed
 from ui.theme import theme
 from ui.widgets.painting import Canvas
 
@@ -78,40 +78,40 @@ def spot_of(marker: Marker, camera: Camera) -> QPointF:
 
 
 def place_labels(
-    painter: QPainter, camera: Camera, markers: Sequence[Marker], room: Room
+    painter: QPainter, camera: Camera, markers: Sequence[Marker], space: LabelSpace
 ) -> list[tuple[Marker, QRectF]]:
     bounds = QRectF(0, 0, camera.width, camera.height)
     seen = [(marker, at) for marker in markers if bounds.contains(at := spot_of(marker, camera))]
     for marker, at in seen:
         if marker.condition:
-            room.reserve(QRectF(at.x() - RADIUS, at.y() - RADIUS, 2 * RADIUS, 2 * RADIUS))
+            space.reserve(QRectF(at.x() - RADIUS, at.y() - RADIUS, 2 * RADIUS, 2 * RADIUS))
     metrics, labels = painter.fontMetrics(), []
     for marker, at in seen[:_MOST_LABELS]:
         size = QSizeF(metrics.horizontalAdvance(_caption(marker)) + 10, metrics.height() + 2)
         gaps = _ALARM_GAPS if marker.condition else (5,)
-        if box := next(filter(None, (room.beside(at, size, gap) for gap in gaps)), None):
+        if box := next(filter(None, (space.beside(at, size, gap) for gap in gaps)), None):
             labels.append((marker, box))
     return labels
 
 
-def draw_marker(painter: Canvas, camera: Camera, inks: Inks, marker: Marker, chosen: bool) -> None:
+def draw_marker(painter: Canvas, camera: Camera, colours: MapColours, marker: Marker, chosen: bool) -> None:
     at = spot_of(marker, camera)
     if chosen:
-        painter.setPen(QPen(QColor(inks.text), 2))
+        painter.setPen(QPen(QColor(colours.text), 2))
         painter.setBrush(Qt.BrushStyle.NoBrush)
         reach = RADIUS + 5 if marker.condition else 8
         painter.drawEllipse(at, reach, reach)
-    painter.setPen(QPen(QColor(inks.land), 1.5))
+    painter.setPen(QPen(QColor(colours.land), 1.5))
     if marker.condition is None:
-        painter.setBrush(QColor(inks.unit))
+        painter.setBrush(QColor(colours.unit))
         painter.drawEllipse(at, 4, 4)
         return
     if (beyond := camera.pixel(marker.place) - at).manhattanLength() > 1:
         ahead = beyond / math.hypot(beyond.x(), beyond.y())
         aside = QPointF(-ahead.y(), ahead.x()) * 5
-        painter.setBrush(QColor(inks.text))
+        painter.setBrush(QColor(colours.text))
         painter.drawPolygon(QPolygonF([at + ahead * 19, at + ahead * 11 + aside, at + ahead * 11 - aside]))
-    painter.shape(at.x(), at.y(), RADIUS + 1, marker.condition, inks.land)
+    painter.shape(at.x(), at.y(), RADIUS + 1, marker.condition, colours.land)
     painter.shape(at.x(), at.y(), RADIUS - 1, marker.condition, theme().hue(marker.condition).line)
 
 
@@ -122,10 +122,10 @@ def draw_leader(painter: Canvas, camera: Camera, marker: Marker, box: QRectF) ->
         painter.stroke(theme().hue(marker.condition).line, (at.x(), at.y()), nearest)
 
 
-def draw_label(painter: QPainter, inks: Inks, marker: Marker, box: QRectF) -> None:
+def draw_label(painter: QPainter, colours: MapColours, marker: Marker, box: QRectF) -> None:
     baseline = box.topLeft() + QPointF(5, painter.fontMetrics().ascent() + 1)
     if marker.condition is None:
-        draw_haloed(painter, baseline, _caption(marker), inks.unit, inks.land)
+        draw_haloed(painter, baseline, _caption(marker), colours.unit, colours.land)
         return
     hue = theme().hue(marker.condition)
     painter.setPen(Qt.PenStyle.NoPen)
@@ -136,5 +136,6 @@ def draw_label(painter: QPainter, inks: Inks, marker: Marker, box: QRectF) -> No
 
 
 def _caption(marker: Marker) -> str:
-    name = marker.name if len(marker.name) <= 24 else f"{marker.name[:23]}…"
+    """Names that are alike differ at the end, so a long one loses its middle."""
+    name = marker.name if len(marker.name) <= 24 else f"{marker.name[:13]}…{marker.name[-10:]}"
     return f"{name} · {wording.CONDITIONS[marker.condition]}" if marker.condition else name

@@ -9,8 +9,8 @@ from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen, QTransform
 
 from console.maps.town import Point, Town, Way
 from ui.map.camera import Camera
-from ui.map.inks import Inks
-from ui.map.lettering import Room, draw_haloed
+from ui.map.colours import MapColours
+from ui.map.lettering import LabelSpace, draw_haloed
 
 _WIDTHS = {"river": (55, 2.5), "street": (13, 1.2), "road": (24, 2.2), "railway": (5, 1.2)}  # metres, pixels
 _CORNER_METRES = 130
@@ -18,12 +18,12 @@ _STREET_NAMES_BELOW = 9  # metres a pixel
 _LANDMARKS_BELOW = 30
 
 
-def draw_town(painter: QPainter, camera: Camera, inks: Inks, town: Town) -> None:
+def draw_town(painter: QPainter, camera: Camera, colours: MapColours, town: Town) -> None:
     ground = _ground(camera, town)
     for area in town.areas:
-        painter.fillPath(ground.map(_rounded(area.outline, closed=True)), QColor(getattr(inks, area.kind)))
+        painter.fillPath(ground.map(_rounded(area.outline, closed=True)), QColor(getattr(colours, area.kind)))
     for kind, (metres, least) in _WIDTHS.items():
-        colour = QColor(inks.water if kind == "river" else getattr(inks, kind))
+        colour = QColor(colours.water if kind == "river" else getattr(colours, kind))
         pen = QPen(colour, max(least, metres / camera.metres_per_pixel), c=Qt.PenCapStyle.RoundCap)
         if kind == "railway":
             pen.setStyle(Qt.PenStyle.DashLine)
@@ -32,26 +32,28 @@ def draw_town(painter: QPainter, camera: Camera, inks: Inks, town: Town) -> None
                 painter.strokePath(ground.map(_rounded(way.through, closed=False)), pen)
 
 
-def letter_town(painter: QPainter, camera: Camera, inks: Inks, town: Town, room: Room) -> None:
+def letter_town(
+    painter: QPainter, camera: Camera, colours: MapColours, town: Town, space: LabelSpace
+) -> None:
     ground = _ground(camera, town)
     if camera.metres_per_pixel > _LANDMARKS_BELOW:
-        _label(painter, ground.map(QPointF()), town.name, inks, room)
+        _label(painter, ground.map(QPointF()), town.name, colours, space)
         return
     for landmark in town.landmarks:
         at = ground.map(QPointF(*landmark.at))
-        if _label(painter, at, landmark.name, inks, room):
-            painter.fillRect(QRectF(at.x() - 2, at.y() - 2, 4, 4), QColor(inks.caption))
+        if _label(painter, at, landmark.name, colours, space):
+            painter.fillRect(QRectF(at.x() - 2, at.y() - 2, 4, 4), QColor(colours.caption))
     font = painter.font()
     font.setItalic(True)
     painter.setFont(font)
     for area in town.areas:
         if area.name:
             middle = ground.map(_rounded(area.outline, closed=True)).boundingRect().center()
-            _label(painter, middle, area.name, inks, room)
+            _label(painter, middle, area.name, colours, space)
     if camera.metres_per_pixel < _STREET_NAMES_BELOW:
         for way in town.ways:
             if way.name:
-                _label_along(painter, ground, way, inks, room)
+                _label_along(painter, ground, way, colours, space)
 
 
 def _ground(camera: Camera, town: Town) -> QTransform:
@@ -79,15 +81,19 @@ def _towards(start: QPointF, end: QPointF, reach: float) -> QPointF:
     return start + leg * min(0.5, reach / math.hypot(leg.x(), leg.y()))
 
 
-def _label(painter: QPainter, at: QPointF, text: str, inks: Inks, room: Room) -> bool:
+def _label(painter: QPainter, at: QPointF, text: str, colours: MapColours, space: LabelSpace) -> bool:
     metrics = painter.fontMetrics()
-    box = room.beside(at, QSizeF(metrics.horizontalAdvance(text), metrics.height()), gap=6)
+    box = space.beside(at, QSizeF(metrics.horizontalAdvance(text), metrics.height()), gap=6)
     if box:
-        draw_haloed(painter, box.topLeft() + QPointF(0, metrics.ascent()), text, inks.caption, inks.land)
+        draw_haloed(
+            painter, box.topLeft() + QPointF(0, metrics.ascent()), text, colours.caption, colours.land
+        )
     return box is not None
 
 
-def _label_along(painter: QPainter, ground: QTransform, way: Way, inks: Inks, room: Room) -> None:
+def _label_along(
+    painter: QPainter, ground: QTransform, way: Way, colours: MapColours, space: LabelSpace
+) -> None:
     metrics = painter.fontMetrics()
     width, height = metrics.horizontalAdvance(way.name), metrics.height()
     for start, end in pairwise(ground.map(QPointF(*point)) for point in way.through):
@@ -95,9 +101,9 @@ def _label_along(painter: QPainter, ground: QTransform, way: Way, inks: Inks, ro
         upright = (math.degrees(math.atan2(leg.y(), leg.x())) + 90) % 180 - 90
         along = QTransform().translate(middle.x(), middle.y()).rotate(upright)
         long_enough = math.hypot(leg.x(), leg.y()) > 0.6 * width
-        if long_enough and room.claim(along.mapRect(QRectF(-width / 2, -height / 2, width, height))):
+        if long_enough and space.claim_all([along.mapRect(QRectF(-width / 2, -height / 2, width, height))]):
             painter.save()
             painter.setTransform(along, combine=True)
-            draw_haloed(painter, QPointF(-width / 2, height / 4), way.name, inks.caption, inks.land)
+            draw_haloed(painter, QPointF(-width / 2, height / 4), way.name, colours.caption, colours.land)
             painter.restore()
             return

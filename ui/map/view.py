@@ -19,11 +19,11 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 from console.maps.town import Town
 from console.mcptt.terms import Coordinate
 from ui.map.camera import Camera
+from ui.map.colours import MapColours, map_colours
 from ui.map.grid import draw_grid, draw_scale
-from ui.map.inks import Inks, themed_inks
-from ui.map.lettering import Room, draw_haloed
+from ui.map.ground import Ground
+from ui.map.lettering import LabelSpace, draw_haloed
 from ui.map.markers import RADIUS, Marker, draw_label, draw_leader, draw_marker, place_labels, spot_of
-from ui.map.tiles import Tiles
 from ui.map.town import draw_town, letter_town
 from ui.theme import font
 from ui.widgets.button import Button
@@ -47,7 +47,7 @@ class MapView(QWidget):
 
     marker_clicked = Signal(object)
 
-    def __init__(self, tiles: Tiles | None, town: Town | None, home: Sequence[Coordinate]) -> None:
+    def __init__(self, tiles: Ground | None, town: Town | None, home: Sequence[Coordinate]) -> None:
         super().__init__()
         self.camera = Camera()
         self.markers: Sequence[Marker] = ()
@@ -59,7 +59,7 @@ class MapView(QWidget):
         self._pressed_at: QPointF | None = None
         self._dragging = False
         self._ground_picture = QPixmap()
-        self._ground_for: tuple[Camera, Inks, float] | None = None
+        self._ground_for: tuple[Camera, MapColours, float, list[Coordinate]] | None = None
         self.setMinimumSize(160, 110)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
@@ -97,12 +97,12 @@ class MapView(QWidget):
         self._refit()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        inks = themed_inks()
+        colours = map_colours()
         with Canvas(self) as painter:
             painter.setFont(font(11))
-            painter.drawPixmap(0, 0, self._ground(inks))
-            self._draw_units(painter, inks)
-            draw_scale(painter, self.camera, inks)
+            painter.drawPixmap(0, 0, self._ground(colours))
+            self._draw_units(painter, colours)
+            draw_scale(painter, self.camera, colours)
             if self._tiles and (credit := self._tiles.attribution):
                 credit = painter.fontMetrics().elidedText(
                     credit, Qt.TextElideMode.ElideRight, self.width() - 110
@@ -110,11 +110,11 @@ class MapView(QWidget):
                 at = QPointF(
                     self.width() - painter.fontMetrics().horizontalAdvance(credit) - 4, self.height() - 5
                 )
-                draw_haloed(painter, at, credit, inks.caption, inks.land)
+                draw_haloed(painter, at, credit, colours.caption, colours.land)
             if self.notice:
                 strip = QRect(0, 0, text_width(self.notice, 11, bold=True) + 12, _NOTICE_HEIGHT)
-                painter.box(strip, inks.land, radius=0)
-                painter.text(strip, self.notice, inks.text, 11, bold=True, align=CENTRE)
+                painter.box(strip, colours.land, radius=0)
+                painter.text(strip, self.notice, colours.text, 11, bold=True, align=CENTRE)
             if self.hasFocus():
                 painter.setPen(QPen(self.palette().highlight(), 2))
                 painter.setBrush(Qt.BrushStyle.NoBrush)
@@ -166,52 +166,54 @@ class MapView(QWidget):
 
     def _refit(self) -> None:
         in_alarm = [marker.place for marker in self.markers if marker.alarm]
-        if self._following and (
-            places := in_alarm or [*self._home, *(marker.place for marker in self.markers)]
-        ):
+        middle = [self._tiles.middle] if self._tiles and self._tiles.middle else []
+        places = in_alarm or [*self._home, *(marker.place for marker in self.markers)] or middle
+        if self._following and places:
             self.camera = self.camera.fitted(places)
         self.update()
 
-    def _ground(self, inks: Inks) -> QPixmap:
+    def _ground(self, colours: MapColours) -> QPixmap:
         """Drawn again only when the view has moved."""
         density = self.devicePixelRatioF()
-        if self._ground_for != (self.camera, inks, density):
-            self._ground_for = (self.camera, inks, density)
+        in_alarm = [marker.place for marker in self.markers if marker.alarm and self._following]
+        places = in_alarm or [self.camera.place(QPointF(self.width() / 2, self.height() / 2))]
+        if self._ground_for != (wanted := (self.camera, colours, density, places if self._tiles else [])):
+            self._ground_for = wanted
             self._ground_picture = QPixmap(self.size() * density)
             self._ground_picture.setDevicePixelRatio(density)
-            self._ground_picture.fill(inks.land)
+            self._ground_picture.fill(colours.land)
             with QPainter(self._ground_picture) as painter:
                 painter.setRenderHints(
                     QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
                 )
                 painter.setFont(font(11))
                 if self._town:
-                    draw_town(painter, self.camera, inks, self._town)
+                    draw_town(painter, self.camera, colours, self._town)
                 else:
-                    draw_grid(painter, self.camera, inks)
+                    draw_grid(painter, self.camera, colours)
                 if self._tiles:
-                    self._tiles.draw(painter, self.camera, inks)
+                    self._tiles.draw(painter, self.camera, colours, places)
         return self._ground_picture
 
     def _forget_ground(self) -> None:
         self._ground_for = None
-        self.update()
+        self._refit()
 
-    def _draw_units(self, painter: Canvas, inks: Inks) -> None:
+    def _draw_units(self, painter: Canvas, colours: MapColours) -> None:
         buttons = QRectF(self.zoom_in_button.geometry().united(self.fit_button.geometry()))
-        room = Room(self.width(), self.height(), [buttons, QRectF(0, self.height() - 28, 100, 28)])
+        space = LabelSpace(self.width(), self.height(), [buttons, QRectF(0, self.height() - 28, 100, 28)])
         foremost_first = sorted(self.markers, key=lambda marker: marker is not self._chosen)
-        self._labels = place_labels(painter, self.camera, foremost_first, room)
+        self._labels = place_labels(painter, self.camera, foremost_first, space)
         if self._town and len(self._labels) < _CROWDED:
             painter.save()
-            letter_town(painter, self.camera, inks, self._town, room)
+            letter_town(painter, self.camera, colours, self._town, space)
             painter.restore()
         for marker, box in self._labels:
             draw_leader(painter, self.camera, marker, box)
         for marker in reversed(foremost_first):
-            draw_marker(painter, self.camera, inks, marker, marker is self._chosen)
+            draw_marker(painter, self.camera, colours, marker, marker is self._chosen)
         for marker, box in self._labels:
-            draw_label(painter, inks, marker, box)
+            draw_label(painter, colours, marker, box)
 
     def _marker_at(self, point: QPointF) -> Marker | None:
         near = [(spot_of(marker, self.camera) - point).manhattanLength() for marker in self.markers]

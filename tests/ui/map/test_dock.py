@@ -1,90 +1,25 @@
 """The map: its markers, its camera and where its tiles come from."""
 
-import sqlite3
 import threading
-from contextlib import closing, suppress
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from PySide6.QtCore import QBuffer, QPoint, QPointF, Qt
-from PySide6.QtGui import QColor, QGuiApplication, QImage
+from PySide6.QtCore import QPoint, QPointF, Qt
+from PySide6.QtGui import QGuiApplication
 from PySide6.QtNetwork import QNetworkAccessManager
 
-from console.client.alarm import Alarm, AlarmState, Condition
-from console.desk import UnitView, Update
+from console.client.alarm import Condition
+from console.desk import UnitView
 from console.maps.projection import project
 from console.mcptt.identity import Identity
-from console.mcptt.terms import Channel, Coordinate
-from console.settings import model
+from console.mcptt.terms import Coordinate
+from tests.support.maps import QueueOnly, is_green_near_the_middle, picture
 from ui.map.dock import MapDock
 from ui.map.markers import spot_of
 
 MILL, STATION = Coordinate(51.9977, -1.0112), Coordinate(52.0061, -0.9909)
 LEFT = Qt.MouseButton.LeftButton
-
-
-class QueueOnly:
-    """The part of a desk that the map reads."""
-
-    def __init__(self, training=False, **map_settings):
-        server = model.Server("127.0.0.1:5060", Identity("sip:mcptt@example.org"), training=training)
-        self.settings = model.Settings(
-            model.User(Identity("sip:d@example.org")), server, map=model.Map(**map_settings)
-        )
-        self.queue, self.roster, self.listeners = [], [], []
-
-    def raise_alarm(self, name, place, condition=Condition.ALERT):
-        conditions, group = frozenset({condition}), Channel(Identity("sip:fire@example.org"))
-        user = Identity(f"sip:{name}@example.org")
-        self.queue.append(
-            Alarm(name, group, user, conditions, conditions, AlarmState.UNACKNOWLEDGED, 0, 0, location=place)
-        )
-        for listener in self.listeners:
-            listener(Update())
-
-    def subscribe(self, listener):
-        self.listeners.append(listener)
-        return lambda: self.listeners.remove(listener)
-
-    def alarms(self):
-        return self.queue
-
-    def units(self):
-        return self.roster
-
-    def name(self, identity):
-        return identity.short
-
-
-@pytest.fixture
-def open_map(qtbot):
-    def open_map(desk):
-        dock = MapDock(desk)
-        qtbot.addWidget(dock)
-        dock.resize(420, 340)
-        dock.show()
-        return dock
-
-    return open_map
-
-
-def picture(colour):
-    image, buffer = QImage(256, 256, QImage.Format.Format_RGB32), QBuffer()
-    image.fill(QColor(colour))
-    image.save(buffer, "PNG")
-    return bytes(buffer.data().data())
-
-
-def write_tiles(path, tiles):
-    with closing(sqlite3.connect(path)) as database, database:
-        database.execute("CREATE TABLE tiles (zoom_level, tile_column, tile_row, tile_data)")
-        database.executemany("INSERT INTO tiles VALUES (?, ?, ?, ?)", tiles)
-    return str(path)
-
-
-def is_green_near_the_middle(dock):
-    colour = dock.view.grab().toImage().pixelColor(dock.view.rect().center() + QPoint(-20, 30))
-    return colour.green() > colour.red() + 80
 
 
 def in_view(dock, place):
@@ -184,34 +119,6 @@ def test_an_earlier_position_is_marked_as_such(open_map):
     dock = open_map(desk)
     dock.show_alarm("medic3")
     assert dock.caption.text() == "Last known: medic3"
-
-
-def test_tiles_come_from_the_file_with_rows_counted_from_the_south(tmp_path, open_map):
-    x, y = (int(part * 2**11) for part in project(MILL))
-    tiles = [(11, x, 2**11 - 1 - y, picture("#00ff00")), (11, x, y, picture("#ff0000"))]
-    desk = QueueOnly(tiles=write_tiles(tmp_path / "a #1.mbtiles", tiles))
-    desk.raise_alarm("engine7", MILL)
-    dock = open_map(desk)
-    assert is_green_near_the_middle(dock)
-    assert not dock.problem_label.isVisible()
-
-
-@pytest.mark.parametrize(
-    ("prepare", "cause"),
-    [
-        (lambda path: None, "no such map file"),
-        (lambda path: path.write_text("a holiday snap" * 99), "not a readable MBTiles file"),
-        (lambda path: write_tiles(path, []), "holds no tiles"),
-        (lambda path: write_tiles(path, [(0, 0, 0, b"\x1f\x8b vector")]), "export the map as raster tiles"),
-    ],
-)
-def test_a_bad_map_file_is_explained_and_alarms_still_show(tmp_path, open_map, prepare, cause):
-    prepare(tmp_path / "town.mbtiles")
-    desk = QueueOnly(tiles=str(tmp_path / "town.mbtiles"))
-    desk.raise_alarm("engine7", MILL)
-    dock = open_map(desk)
-    assert cause in dock.problem_label.text()
-    assert in_view(dock, MILL)
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from ui.theme import theme_name
 
 
 @dataclass(frozen=True)
-class Inks:
+class MapColours:
     land: str
     built: str
     works: str
@@ -14,6 +14,8 @@ class Inks:
     water: str
     street: str
     road: str
+    main_road: str
+    building: str
     railway: str
     grid: str
     caption: str
@@ -22,7 +24,7 @@ class Inks:
     veil: str  # laid over tiles, which are drawn for daylight (#AARRGGBB)
 
 
-DARK = Inks(
+DARK = MapColours(
     land="#1b1f24",
     built="#24292f",
     works="#2a2930",
@@ -30,14 +32,16 @@ DARK = Inks(
     water="#1e3446",
     street="#3a414a",
     road="#525b66",
-    railway="#68707a",
+    main_road="#6c7581",
+    building="#30363e",
+    railway="#7d8690",
     grid="#363d46",
     caption="#a3acb7",
     text="#e8ebef",
     unit="#9db4cc",
     veil="#78101317",
 )
-LIGHT = Inks(
+LIGHT = MapColours(
     land="#eceee9",
     built="#dfdfdc",
     works="#dcd9e0",
@@ -45,6 +49,8 @@ LIGHT = Inks(
     water="#b7d0e3",
     street="#fbfbfa",
     road="#ffffff",
+    main_road="#f7ecc8",
+    building="#cfcdc8",
     railway="#8d939a",
     grid="#c6cbc6",
     caption="#4f5760",
@@ -54,5 +60,5 @@ LIGHT = Inks(
 )
 
 
-def themed_inks() -> Inks:
+def map_colours() -> MapColours:
     return LIGHT if theme_name() == "light" else DARK
