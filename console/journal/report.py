@@ -38,9 +38,10 @@ _OPERATOR_KINDS = {
     *(EventKind.REQUESTED, EventKind.OPERATOR_CHANGED),
 }
 _STYLE = (
-    "body { font-family: sans-serif; font-size: 9pt; color: #111; } h1 { font-size: 17pt; }"
-    "h2 { font-size: 12pt; margin: 16px 0 6px; } th { text-align: left; background-color: #e8eaed; }"
-    "table { border-collapse: collapse; } td, th { border-bottom: 1px solid #c4c8ce; vertical-align: top; }"
+    "body { font-family: sans-serif; font-size: 9pt; color: #111; }"
+    "h2 { margin: 16px 0 10px; } th { text-align: left; background-color: #e8eaed; }"
+    "table { border-collapse: collapse; margin-top: 6px; }"
+    "td, th { border-bottom: 1px solid #c4c8ce; vertical-align: top; }"
     ".context { color: #555; } .training { background-color: #ffd54f; font-weight: bold; }"
 )
 

@@ -2,15 +2,13 @@
 
 from pathlib import Path
 
-from PySide6.QtGui import QTextDocument
-
 from console.client.alarm import Alarm
 from console.client.view import ChannelView
 from console.errors import ConsoleError
 from console.wording import clock
 from ui.common import wording
 from ui.common.context import WindowContext
-from ui.common.files import pdf_of, save
+from ui.common.files import save
 from ui.widgets.sheet import FileSheet, ReadingSheet
 
 
@@ -41,9 +39,10 @@ def show_details(context: WindowContext, alarm: Alarm) -> None:
 
 def ask_to_save_report(context: WindowContext, alarm: Alarm) -> None:
     from console.journal.report import incident_report
+    from ui.common.pdf import paper_document, pdf_of
 
     def write(path: Path) -> str:
-        desk, document = context.desk, QTextDocument()
+        desk, document = context.desk, paper_document()
         try:
             document.setHtml(incident_report(desk.journal, alarm.id, desk.settings, desk.name))
             save(path, pdf_of(document))

@@ -1,28 +1,41 @@
 """The debrief as Qt rich text, and as a file."""
 
+import math
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QUrl
 from PySide6.QtGui import QGuiApplication, QImage, QPainter, QTextDocument
 from PySide6.QtSvg import QSvgRenderer
 
-from console.training.exercises.debrief.chart import Colours, chart_height, timeline_svg
+from console.training.exercises.debrief.chart import Colours, timeline_parts
 from console.training.exercises.debrief.result import Result
 from console.training.exercises.debrief.text import debrief_html, debrief_page
-from ui.common.files import pdf_of, printable_width, save
+from ui.common.files import save
+from ui.common.pdf import PRINTABLE_WIDTH, paper_document, pdf_of
 
 _PRINT_SHARPNESS = 3
+_TALLEST_PRINTED_CHART = 720  # what the first page has room for, below the result
 
 
-def fill(document: QTextDocument, result: Result, colours: Colours, width: int, sharpness: float) -> None:
-    height = chart_height(result)
-    chart = QImage(round(width * sharpness), round(height * sharpness), QImage.Format.Format_RGB32)
-    chart.fill(colours.ground)
-    with QPainter(chart) as painter:
-        QSvgRenderer(QByteArray(timeline_svg(result, width, colours).encode())).render(painter)
-    document.addResource(QTextDocument.ResourceType.ImageResource, QUrl("chart"), chart)
-    picture = f'<img src="chart" width="{width}" height="{height}" alt="Timeline of the exercise">'
-    document.setHtml(debrief_html(result, colours, picture))
+def fill(
+    document: QTextDocument,
+    result: Result,
+    colours: Colours,
+    width: int,
+    sharpness: float,
+    tallest: float = math.inf,
+) -> None:
+    pictures = []
+    for index, (svg, height) in enumerate(timeline_parts(result, width, colours, tallest)):
+        chart = QImage(round(width * sharpness), round(height * sharpness), QImage.Format.Format_RGB32)
+        chart.fill(colours.ground)
+        with QPainter(chart) as painter:
+            QSvgRenderer(QByteArray(svg.encode())).render(painter)
+        document.addResource(QTextDocument.ResourceType.ImageResource, QUrl(f"chart{index}"), chart)
+        pictures.append(
+            f'<img src="chart{index}" width="{width}" height="{height}" alt="Timeline of the exercise">'
+        )
+    document.setHtml(debrief_html(result, colours, "</p><p>".join(pictures)))
 
 
 def save_debrief(result: Result, path: Path) -> None:
@@ -33,10 +46,7 @@ def save_debrief(result: Result, path: Path) -> None:
 def _pdf(result: Result) -> bytes:
     if QGuiApplication.instance() is None:  # fonts need one, even with no window
         QGuiApplication(["mcptt-console", "-platform", "offscreen"])
-    document = QTextDocument()
-    font = document.defaultFont()
-    font.setPointSizeF(8.5)
-    document.setDefaultFont(font)
-    fill(document, result, Colours(), printable_width(), _PRINT_SHARPNESS)
+    document = paper_document()
+    fill(document, result, Colours(), PRINTABLE_WIDTH, _PRINT_SHARPNESS, _TALLEST_PRINTED_CHART)
     document.setMetaInformation(QTextDocument.MetaInformation.DocumentTitle, f"Debrief: {result.title}")
     return pdf_of(document)

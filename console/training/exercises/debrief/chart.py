@@ -1,8 +1,12 @@
 """The debrief's timeline as SVG: what happened, what the trainee did, and each deadline."""
 
-from collections.abc import Iterator
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
+from typing import NamedTuple
+from unicodedata import east_asian_width
 
 from console.runtime.terminal import printable
 from console.training.exercises.debrief.result import Finding, Outcome, Result
@@ -10,9 +14,11 @@ from console.training.exercises.script.exercise import InjectKind as Kind
 from console.training.exercises.script.exercise import Verb, clock_text
 
 _ROW = 21
+_LINE = 13  # for each further line of a label
 _TOP = 22
 _RIGHT = 18
 _LETTER = 6.5  # a generous guess at a letter's width
+_BOLD = 1.12  # how much wider bold letters are
 _TICKS = (5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 14400)
 _INJECT_LANES: dict[str, str] = {
     **dict.fromkeys(
@@ -40,19 +46,42 @@ class Colours:
     missed: str = "#b3261e"
 
 
-def chart_height(result: Result) -> int:
-    return _TOP + _ROW * (len(_lanes(result)) + len(_charted(result)) + 1) + 14
-
-
 def timeline_svg(result: Result, width: int, colours: Colours) -> str:
-    height = chart_height(result)
-    return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" '
-        f'width="{width}" height="{height}" '
-        f'font-family="sans-serif" font-size="12"><title>Timeline of the exercise</title>'
-        f'<rect width="{width}" height="{height}" fill="{colours.ground}"/>'
-        f"{''.join(_Chart(result, width, colours).parts())}</svg>"
-    )
+    ((svg, _),) = timeline_parts(result, width, colours, math.inf)
+    return svg
+
+
+def timeline_parts(result: Result, width: int, colours: Colours, tallest: float) -> list[tuple[str, int]]:
+    """The SVG and height of each part. A part is to fit on a page, so each has the axis and the legend."""
+    chart = _Chart(result, width, colours)
+    parts: list[list[_Row]] = [[]]
+    for row in chart.rows():
+        if parts[-1] and _height([*parts[-1], row]) > tallest:
+            parts.append([])
+        parts[-1].append(row)
+    return [(chart.svg(rows), _height(rows)) for rows in parts]
+
+
+class _Row(NamedTuple):
+    label: list[str]  # its lines
+    times: Sequence[float] = ()  # of a lane
+    of_injects: bool = False
+    finding: Finding | None = None
+
+    @property
+    def height(self) -> int:
+        return _ROW + _LINE * (len(self.label) - 1)
+
+
+def _height(rows: Sequence[_Row]) -> int:
+    return _TOP + sum(row.height for row in rows) + _ROW + 14
+
+
+def _wrapped(label: str, pixels: float) -> list[str]:
+    """SVG cannot wrap text, and the font is not known here, so this errs towards short lines."""
+    label = printable(label).strip() or " "
+    ems = sum(2 if east_asian_width(c) in "WF" else 1.25 if c.isupper() else 1 for c in label) / len(label)
+    return textwrap.wrap(label, max(1, int(pixels / (_LETTER * ems)))) or [""]
 
 
 def _lanes(result: Result) -> dict[tuple[str, bool], list[float]]:
@@ -69,29 +98,48 @@ def _lanes(result: Result) -> dict[tuple[str, bool], list[float]]:
     return lanes
 
 
-def _charted(result: Result) -> list[Finding]:
-    return [finding for finding in result.expectations if finding.opened is not None]
-
-
 class _Chart:
     def __init__(self, result: Result, width: int, colours: Colours) -> None:
         self._result, self._width, self._colours = result, width, colours
-        self._left = round(width * 0.38)
+        self._left = round(width * 0.42)
         self._span = max(10.0, result.seconds)
 
-    def parts(self) -> Iterator[str]:
-        lanes, findings = _lanes(self._result), _charted(self._result)
-        rows = len(lanes) + len(findings)
-        band = f'y="{_TOP}" width="{self._width}" height="{len(lanes) * _ROW}"'
-        yield f'<rect {band} fill="{self._colours.band}"/>'
-        yield from self._axis(bottom=_TOP + _ROW * rows)
-        for row, ((label, is_inject), times) in enumerate(lanes.items()):
-            yield self._text(6, self._y(row), label, self._colours.text, 'font-weight="bold"')
-            mark = self._diamond if is_inject else self._dot
-            yield from (mark(self._x(time), self._y(row)) for time in times)
-        for row, finding in enumerate(findings, start=len(lanes)):
-            yield from self._deadline(finding, self._y(row))
-        yield from self._legend(self._y(rows) + 8)
+    def rows(self) -> Iterator[_Row]:
+        room = self._left - 14
+        for (label, of_injects), times in _lanes(self._result).items():
+            yield _Row(_wrapped(label, room / _BOLD), times, of_injects)
+        for finding in self._result.expectations:
+            if finding.opened is not None:
+                yield _Row(_wrapped(finding.text, room), finding=finding)
+
+    def svg(self, rows: Sequence[_Row]) -> str:
+        width, height = self._width, _height(rows)
+        return (
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" '
+            f'width="{width}" height="{height}" '
+            f'font-family="sans-serif" font-size="12"><title>Timeline of the exercise</title>'
+            f'<rect width="{width}" height="{height}" fill="{self._colours.ground}"/>'
+            f"{''.join(self._shapes(rows))}</svg>"
+        )
+
+    def _shapes(self, rows: Sequence[_Row]) -> Iterator[str]:
+        colours, top = self._colours, _TOP
+        lanes = sum(row.height for row in rows if not row.finding)
+        yield f'<rect y="{_TOP}" width="{self._width}" height="{lanes}" fill="{colours.band}"/>'
+        yield from self._axis(bottom=_TOP + sum(row.height for row in rows))
+        for row in rows:
+            missed = row.finding and row.finding.outcome is Outcome.MISSED
+            ink, style = (
+                colours.missed if missed else colours.text,
+                "" if row.finding else 'font-weight="bold"',
+            )
+            for index, line in enumerate(row.label):
+                yield self._text(6, top + _ROW / 2 + index * _LINE, line, ink, style)
+            mark, y = self._diamond if row.of_injects else self._dot, top + row.height / 2
+            yield from (mark(self._x(time), y) for time in row.times)
+            yield from self._deadline(row.finding, y) if row.finding else ()
+            top += row.height
+        yield from self._legend(top + _ROW / 2 + 8)
 
     def _axis(self, bottom: int) -> Iterator[str]:
         step = next((step for step in _TICKS if self._x(step) - self._left >= 44), _TICKS[-1])
@@ -101,10 +149,7 @@ class _Chart:
             yield self._text(x, _TOP - 12, clock_text(time), self._colours.muted, 'text-anchor="middle"')
 
     def _deadline(self, finding: Finding, y: float) -> Iterator[str]:
-        room = int((self._left - 16) / _LETTER)
-        label = finding.text if len(finding.text) <= room else f"{finding.text[: room - 1].rstrip()}…"
         missed = finding.outcome is Outcome.MISSED
-        yield self._text(6, y, label, self._colours.missed if missed else self._colours.text)
         start, end = self._x(finding.opened or 0), self._x(finding.closed or 0)
         yield self._bar(start, max(end, start + 2), y, finding.avoid)
         if missed or (finding.met and finding.done is not None):
@@ -151,6 +196,3 @@ class _Chart:
 
     def _x(self, time: float) -> float:
         return round(self._left + min(1, time / self._span) * (self._width - _RIGHT - self._left), 1)
-
-    def _y(self, row: int) -> float:
-        return _TOP + _ROW * (row + 0.5)
