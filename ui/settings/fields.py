@@ -3,24 +3,29 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from PySide6.QtGui import QKeySequence
+from PySide6.QtCore import QKeyCombination, SignalInstance
+from PySide6.QtGui import QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QCheckBox, QComboBox, QKeySequenceEdit, QLineEdit, QWidget
 
 from console.errors import ConsoleError
 from console.mcptt.identity import Identity
 from ui.talk.keys import key_mistake
+from ui.talk.system.choose import physical_keys
+from ui.talk.system.key_codes import modifiers_of
 
 
 class Editor(NamedTuple):
     widget: QWidget
     show: Callable[[Any], object]
     read: Callable[[], Any]  # may raise ConsoleError
+    edited: SignalInstance
 
 
 class Field(NamedTuple):
     key: str
     label: str
     make: Callable[[], Editor]
+    required: bool = False
 
 
 def text(
@@ -32,6 +37,7 @@ def text(
             line,
             lambda value: line.setText("" if value is None else spell(value)),
             lambda: parse(line.text().strip()),
+            line.textChanged,
         )
 
     return make
@@ -48,7 +54,7 @@ def choice(options: Mapping[str, str]) -> Callable[[], Editor]:
                 box.addItem(value, value)
             box.setCurrentIndex(box.findData(value))
 
-        return Editor(box, show, box.currentData)
+        return Editor(box, show, box.currentData, box.currentIndexChanged)
 
     return make
 
@@ -56,13 +62,25 @@ def choice(options: Mapping[str, str]) -> Callable[[], Editor]:
 def flag(meaning: str) -> Callable[[], Editor]:
     def make() -> Editor:
         box = QCheckBox(meaning)
-        return Editor(box, box.setChecked, box.isChecked)
+        return Editor(box, box.setChecked, box.isChecked, box.toggled)
 
     return make
 
 
+class _KeyEdit(QKeySequenceEdit):
+    """Names a key by its place, so that the name holds under any layout."""
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        keys = physical_keys()
+        if key := keys.key_at(keys.code_of(event)):
+            held = modifiers_of(event.keyCombination()) | key.keyboardModifiers()
+            self.setKeySequence(QKeySequence(QKeyCombination(held, key.key())))
+        else:
+            super().keyPressEvent(event)
+
+
 def _key() -> Editor:
-    edit = QKeySequenceEdit(maximumSequenceLength=1)
+    edit = _KeyEdit(maximumSequenceLength=1)
 
     def read() -> str:
         name = edit.keySequence().toString()
@@ -70,13 +88,16 @@ def _key() -> Editor:
             raise ConsoleError(mistake)
         return name
 
-    return Editor(edit, lambda name: edit.setKeySequence(QKeySequence(name)), read)
+    return Editor(edit, lambda name: edit.setKeySequence(QKeySequence(name)), read, edit.keySequenceChanged)
 
 
-def _identity(typed: str) -> Identity:
-    if not typed:
-        raise ConsoleError("it cannot be left empty")
-    return Identity.parse(typed)
+def _filled(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    def parse_filled(typed: str) -> Any:
+        if not typed:
+            raise ConsoleError("it cannot be left empty")
+        return parse(typed)
+
+    return parse_filled
 
 
 def _number(kind: Callable[[str], float]) -> Callable[[str], float]:
@@ -103,20 +124,32 @@ _device = choice({"": "The system's default"})
 
 PAGES = {
     "Desk": (
-        Field("user.mcptt_id", "MCPTT ID", text("Such as sip:desk1@example.org", _identity)),
+        Field(
+            "user.mcptt_id",
+            "MCPTT ID",
+            text("Such as sip:desk1@example.org", _filled(Identity.parse)),
+            required=True,
+        ),
         Field("user.name", "Name of the desk", text("Such as Desk 1")),
         Field("user.operator", "Usual operator", text("Offered at the start of a shift")),
-        Field("user.sip_uri", "SIP identity", text("The MCPTT ID", _optional(_identity))),
+        Field("user.sip_uri", "SIP identity", text("The MCPTT ID", _optional(Identity.parse))),
         Field("user.auth_name", "Digest user name", text("The user part of the SIP identity")),
-        Field("user.functional_alias", "Functional alias", text("None", _optional(_identity))),
+        Field("user.functional_alias", "Functional alias", text("None", _optional(Identity.parse))),
+        Field("user.client_id", "MCPTT client ID", text("One that the console makes and keeps: urn:uuid:…")),
     ),
     "Server": (
-        Field("server.address", "Server", text("Such as sip.example.org:5060")),
+        Field("server.address", "Server", text("Such as sip.example.org:5060", _filled(str)), required=True),
         Field("server.standby", "Standby server", text("None")),
         Field(
             "server.participating_function",
             "Participating function",
-            text("Such as sip:mcptt@example.org", _identity),
+            text("Such as sip:mcptt@example.org", _filled(Identity.parse)),
+            required=True,
+        ),
+        Field(
+            "data.participating_function",
+            "MCData function",
+            text("The participating function", _optional(Identity.parse)),
         ),
         Field("server.transport", "Transport", choice({"udp": "UDP", "tcp": "TCP", "tls": "TLS"})),
         Field("server.verify_certificate", "", flag("Check the server's certificate and host name")),
@@ -128,14 +161,19 @@ PAGES = {
     "Sound": (
         Field("media.speaker", "Speaker", _device),
         Field("media.microphone", "Microphone", _device),
-        Field("media.ptt_key", "Push-to-talk key", _key),
+        Field("media.ptt_key", "Talk key", _key),
         Field(
             "media.ptt_mode",
-            "Push to talk",
-            choice({"hold": "Hold to talk", "toggle": "Press to start, press to stop"}),
+            "To talk",
+            choice({"hold": "Hold the key or button", "toggle": "Press to start, press to stop"}),
         ),
         Field("media.ptt_global", "", flag("The talk key also works while another program has the keyboard")),
         Field("media.unselected_volume", "Unselected volume, 0 to 1", _decimal),
+        Field(
+            "alarms.escalate_seconds",
+            "Harder alarm tone after, seconds",
+            text("0 for never", _number(float), "{:.12g}".format),
+        ),
         Field("media.recall_hours", "Keep recordings for, hours", _decimal),
         Field("media.recall_megabytes", "Keep at most, megabytes", _decimal),
     ),
@@ -156,18 +194,31 @@ PAGES = {
         Field(
             "server.xml_values",
             "XML values",
-            choice({"wrapped": "Wrapped (published)", "plain": "Plain (older)"}),
+            choice(
+                {
+                    "wrapped": "Wrapped (published)",
+                    "plain": "Plain (older)",
+                    "mixed": "Mixed: wrapped URIs, plain true and false",
+                }
+            ),
         ),
         Field("server.receipts", "", flag("The server sends receipts for alerts")),
         Field("sip.pre_established", "", flag("Use a pre-established session")),
+        Field("media.floor_priority", "Floor priority, 0 to 255", _whole),
         Field("priorities.emergency", "Emergency priority", text()),
         Field("priorities.imminent_peril", "Imminent peril priority", text()),
         Field("priorities.normal", "Normal priority", text()),
     ),
     "Map": (
-        Field("map.tiles", "MBTiles file", text("None: a plain grid")),
+        Field("map.tiles", "MBTiles file", text("Vector or raster. None: a plain grid")),
         Field("map.tile_url", "Tile server", text("None: no server is contacted")),
         Field("user.latitude", "Latitude of this desk", _degrees),
         Field("user.longitude", "Longitude of this desk", _degrees),
     ),
 }
+ROSTER_DOMAIN = Field(
+    "imports.roster_domain",
+    "Roster domain",
+    text("For a roster whose IDs are bare numbers, such as example.org"),
+)
+FIELDS = {field.key: field for fields in (*PAGES.values(), (ROSTER_DOMAIN,)) for field in fields}

@@ -4,7 +4,15 @@ from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QHBoxLayout, QHeaderView, QTableWidget, QTableWidgetItem, QVBoxLayout, QWidget
+from PySide6.QtWidgets import (
+    QHBoxLayout,
+    QHeaderView,
+    QLayout,
+    QTableWidget,
+    QTableWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
 
 from console.errors import ConsoleError
 from console.mcptt.identity import Identity
@@ -16,7 +24,7 @@ _ADDRESS, _NAME, _CHAT = range(3)
 
 
 class GroupList(QWidget):
-    def __init__(self, start_import: Callable[[], None]) -> None:
+    def __init__(self, start_import: Callable[[], None], import_options: QLayout) -> None:
         super().__init__()
         self._known: dict[Identity, Group] = {}
         self.table = QTableWidget(0, 3)
@@ -38,6 +46,7 @@ class GroupList(QWidget):
         )
         page = QVBoxLayout(self)
         page.addLayout(tools)
+        page.addLayout(import_options)
         page.addWidget(self.table)
 
     def show_groups(self, groups: Sequence[Group]) -> None:
@@ -46,8 +55,11 @@ class GroupList(QWidget):
         for group in groups:
             self._append(group)
 
+    def end_editing(self) -> None:
+        if self.table.state() is QTableWidget.State.EditingState:
+            self.table.setFocus()
+
     def read(self) -> tuple[Group, ...]:
-        self.table.setFocus()  # ends the editing of a cell
         groups = []
         for row in range(self.table.rowCount()):
             address, name, chat = (self.table.item(row, column) for column in range(3))

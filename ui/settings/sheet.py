@@ -1,12 +1,13 @@
 """The settings form: edits the position file, keeps secrets in the keyring and tests the connection."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+import re
+from collections.abc import Awaitable, Callable, Sequence
 from operator import attrgetter
 from pathlib import Path
 
 from msgspec.structs import replace
-from PySide6.QtCore import Signal, SignalInstance
+from PySide6.QtCore import Qt, QTimer, Signal, SignalInstance
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import (
     QComboBox,
@@ -20,7 +21,7 @@ from PySide6.QtWidgets import (
 )
 
 from console.diagnosis.connection import check_connection
-from console.diagnosis.step import Outcome
+from console.diagnosis.step import Outcome, conclusion
 from console.errors import ConsoleError
 from console.mcptt.identity import Identity
 from console.media.engine.devices import list_devices
@@ -33,49 +34,72 @@ from console.settings.save import check_settings, save_settings
 from console.settings.secrets import store_secrets
 from console.settings.sound import SOUND_KEYS, has_own_sound, save_own_sound, with_own_sound
 from ui.common.context import WindowContext
-from ui.settings.fields import PAGES, Editor
+from ui.settings.fields import FIELDS, PAGES, ROSTER_DOMAIN, Editor, Field
 from ui.settings.groups import GroupList
 from ui.settings.sound_check import SoundCheck
 from ui.talk.keys import PttKey
-from ui.widgets.button import Button
+from ui.theme import theme
+from ui.widgets.button import Button, Face
 from ui.widgets.meter import Meter
 from ui.widgets.plain import label
 from ui.widgets.sheet import FileSheet, Sheet
 
 _BLANK = Settings(User(Identity("")), Server("", Identity("")))
-_FIELDS = {field.key: field for fields in PAGES.values() for field in fields}
-_MARKS = {Outcome.PASSED: "✓", Outcome.WARNING: "!", Outcome.FAILED: "✗", Outcome.SKIPPED: "·"}
+_AT_ONCE = ("ptt_key", "ptt_mode", "ptt_global")  # the keys of [media] that need no restart
+_RECHECK_MILLISECONDS = 150
+_MARKS = {
+    Outcome.PASSED: "✓",
+    Outcome.WARNING: "!",
+    Outcome.FAILED: "✗",
+    Outcome.SKIPPED: "·",
+    Outcome.UNCONFIRMED: "?",
+}
 
 
 def open_settings(
     context: WindowContext, ptt_key: PttKey, config_file: Path | None, restart: SignalInstance | None = None
 ) -> None:
-    def take_effect(settings: Settings) -> None:
+    def take_effect(settings: Settings, needs_restart: bool) -> None:
         ptt_key.let_go()
         ptt_key.use(settings.media.ptt_key, settings.media.ptt_global)
         context.ptt.toggles = settings.media.ptt_mode == "toggle"
         context.ptt.changed.emit()
-        context.tell("Saved. Push to talk has changed now; the rest applies when the console next starts.")
+        context.tell("Saved. The changes apply when the console next starts." if needs_restart else "Saved.")
+        if needs_restart and restart:
+            context.open(RestartSheet(restart.emit))
 
-    sheet = SettingsSheet(config_file or default_config_file(), context.desk.settings.user.mcptt_id)
+    desk = context.desk
+    sheet = SettingsSheet(
+        config_file or default_config_file(), desk.settings.user.mcptt_id, desk.journal.path.parent
+    )
     sheet.saved.connect(take_effect)
     context.open(sheet)
 
 
+class RestartSheet(Sheet):
+    def __init__(self, restart: Callable[[], object]) -> None:
+        super().__init__("Saved. Restart to use the new settings?")
+        about = "A restart takes a few seconds. It ends this desk's calls, and its alarms come back."
+        self.body.addWidget(label(about, wrap=True))
+        self.restart_button = self.add_action("Restart now", restart)
+        self.close_button.present(Face("Later"))
+
+
 class SettingsSheet(Sheet):
-    """Signals: `saved(Settings)`."""
+    """Signals: `saved(Settings, whether a change needs a restart)`."""
 
-    saved = Signal(object)
+    saved = Signal(object, bool)
 
-    def __init__(self, path: Path, in_use: Identity | None) -> None:
+    def __init__(self, path: Path, in_use: Identity | None, data_dir: Path | None = None) -> None:
         """`in_use`: the identity that a running console has registered, which a test must leave alone."""
         super().__init__("Settings of the live position", 908, 620)
-        self._path, self._in_use = path, in_use
+        self._path, self._in_use, self._data_dir = path, in_use, data_dir
         self._settings = _BLANK
+        self._mistake = ""  # the one that is being pointed out
         self._tasks: dict[object, asyncio.Task[None]] = {}
-        self.editors: dict[str, Editor] = {key: field.make() for key, field in _FIELDS.items()}
+        self.editors: dict[str, Editor] = {key: field.make() for key, field in FIELDS.items()}
         self.password, self.token = (QLineEdit(echoMode=QLineEdit.EchoMode.Password) for _ in range(2))
-        self.groups = GroupList(self._ask_for_import)
+        self.groups = GroupList(self._ask_for_import, self._form((ROSTER_DOMAIN,)))
         self.findings = QPlainTextEdit(
             readOnly=True, tabChangesFocus=True, placeholderText="Press Test the connection."
         )
@@ -93,25 +117,39 @@ class SettingsSheet(Sheet):
         except ConsoleError as problem:
             self._show(_BLANK)
             self.problem.setText(f"{problem} Saving keeps that file as {path.name}.old.")
+        self._as_opened = self._settings
         self._start(self._list_devices)
+        self._recheck = QTimer(self, singleShot=True, interval=_RECHECK_MILLISECONDS)
+        self._recheck.timeout.connect(self._follow_edit)
+        for edited in (
+            *(editor.edited for editor in self.editors.values()),
+            self.groups.table.cellChanged,
+            self.groups.table.model().rowsRemoved,
+        ):
+            edited.connect(self._note_edit)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         for task in self._tasks.values():
             task.cancel()
         super().closeEvent(event)
 
+    def _form(self, fields: Sequence[Field]) -> QFormLayout:
+        form = QFormLayout(horizontalSpacing=16)
+        for field in fields:
+            widget = self.editors[field.key].widget
+            widget.setAccessibleName(f"{field.label}, required" if field.required else field.label)
+            form.addRow(f"{field.label} *" if field.required else field.label, widget)
+        return form
+
     def _lay_out(self) -> None:
-        forms = {}
+        forms: dict[str, QFormLayout] = {}
         for title, fields in PAGES.items():
             page, scroller = QWidget(), QScrollArea(widgetResizable=True)
             page.setObjectName("page")
-            form = forms[title] = QFormLayout(page, horizontalSpacing=16)
-            for field in fields:
-                widget = self.editors[field.key].widget
-                widget.setAccessibleName(field.label)
-                form.addRow(field.label, widget)
+            scroller.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+            page.setLayout(forms.setdefault(title, self._form(fields)))
             scroller.setWidget(page)
-            self.tabs.addTab(scroller, title)
+            self.tabs.addTab(scroller, f"{title} *" if any(field.required for field in fields) else title)
         for name, secret in (("Password", self.password), ("Access token", self.token)):
             secret.setPlaceholderText("Unchanged. It is kept in the system keyring, never in the file.")
             secret.setAccessibleName(name)
@@ -127,6 +165,7 @@ class SettingsSheet(Sheet):
         self.tabs.addTab(self.findings, "Connection test")
         self.tabs.tabBar().setAccessibleName("Pages of the settings")
         self.body.addWidget(self.tabs)
+        self.body.addWidget(label("* Required for a live position. All else may be left as it is.", "muted"))
         self.footer.insertWidget(0, self.test_button)
         self.setFocusProxy(self.editors["user.mcptt_id"].widget)
 
@@ -136,14 +175,17 @@ class SettingsSheet(Sheet):
             editor.show(attrgetter(key)(settings))
         self.groups.show_groups(settings.groups)
 
+    def _value(self, key: str) -> object:
+        try:
+            return self.editors[key].read()
+        except ConsoleError as problem:
+            raise ConsoleError(f"{key}: {str(problem).rstrip('.')}.") from None
+
     def _read(self) -> Settings:
         settings = self._settings
-        for key, editor in self.editors.items():
+        for key in self.editors:
             table, name = key.split(".")
-            try:
-                value = editor.read()
-            except ConsoleError as problem:
-                raise ConsoleError(f"{key}: {str(problem).rstrip('.')}.") from None
+            value = self._value(key)
             section = getattr(settings, table)
             if value != getattr(section, name):  # a default that is left alone stays out of the file
                 settings = replace(settings, **{table: replace(section, **{name: value})})
@@ -158,59 +200,95 @@ class SettingsSheet(Sheet):
             except ConsoleError as problem:
                 self._point_out(str(problem))
 
+        self.groups.end_editing()
         if work not in self._tasks or self._tasks[work].done():
             self._tasks[work] = asyncio.ensure_future(guarded())
 
-    def _point_out(self, problem: str) -> None:
-        """Goes to the field that the sentence begins with, and calls it by its label."""
-        key = problem.partition(" ")[0].rstrip(":")
-        if key in self.editors:
-            widget = self.editors[key].widget
+    def _point_out(self, mistake: str) -> None:
+        """Goes to the field that the sentence begins with."""
+        self._show_mistake(mistake)
+        if editor := self.editors.get(_key_in(mistake)):
             pages = (self.tabs.widget(index) for index in range(self.tabs.count()))
-            self.tabs.setCurrentWidget(next(page for page in pages if page and page.isAncestorOf(widget)))
-            widget.setFocus()
-            problem = problem.replace(key, _FIELDS[key].label or key, 1)
-        self.problem.setText(problem)
+            page = next(page for page in pages if page and page.isAncestorOf(editor.widget))
+            self.tabs.setCurrentWidget(page)
+            if isinstance(page, QScrollArea):
+                page.ensureWidgetVisible(editor.widget)
+            editor.widget.setFocus()
+
+    def _show_mistake(self, mistake: str) -> None:
+        """Outlines its field, and calls each key by its label."""
+        for sentence, style in ((self._mistake, ""), (mistake, f"border-color: {theme().peril.line};")):
+            if editor := self.editors.get(_key_in(sentence)):
+                editor.widget.setStyleSheet(style and f"QLineEdit, QComboBox {{ {style} }}")
+        self._mistake = mistake
+        labels = {key: field.label for key, field in FIELDS.items() if field.label}
+        self.problem.setText(re.sub(r"\b[a-z]+\.[a-z_]+\b", lambda key: labels.get(key[0], key[0]), mistake))
+
+    def _note_edit(self) -> None:
+        if self._mistake:
+            self._recheck.start()
+
+    def _follow_edit(self) -> None:
+        """A mistake goes once it is mended. The next is not told until the operator asks again."""
+        if not self._mistake:
+            return
+        key = _key_in(self._mistake)
+        try:
+            if key in self.editors:
+                self._value(key)
+            check_settings(self._path, self._read())
+            self._show_mistake("")
+        except ConsoleError as problem:
+            self._show_mistake(str(problem) if _key_in(str(problem)) == key else "")
+
+    def _finish(self, saved: Settings, has_new_secret: bool = False) -> None:
+        before = self._as_opened
+        media = replace(saved.media, **{key: getattr(before.media, key) for key in _AT_ONCE})
+        self.close()
+        self.saved.emit(saved, has_new_secret or replace(saved, media=media) != before)
 
     def _is_begun(self) -> bool:
         """False for a trainee who has no live position, and wants only another headset or talk key."""
-        fields = (self.editors[key].widget for key in ("user.mcptt_id", "server.address"))
-        return any(isinstance(field, QLineEdit) and field.text() for field in fields)
+        for key, editor in self.editors.items():
+            if isinstance(editor.widget, QLineEdit) and not editor.widget.text():
+                continue
+            if key.removeprefix("media.") not in SOUND_KEYS and self._value(key) != attrgetter(key)(_BLANK):
+                return True
+        return bool(self.groups.read() or self.password.text() or self.token.text())
 
     async def _save(self) -> None:
         if not self._path.exists() and not self._is_begun():
-            media = replace(_BLANK.media, **{key: self.editors[f"media.{key}"].read() for key in SOUND_KEYS})
+            media = replace(_BLANK.media, **{key: self._value(f"media.{key}") for key in SOUND_KEYS})
             if self._in_use and (media != _BLANK.media or has_own_sound(self._path)):
                 save_own_sound(self._path, media)
-                self.saved.emit(replace(_BLANK, media=media))
-                self.close()
+                self._finish(replace(_BLANK, media=media))
                 return
         settings = self._read()
         check_settings(self._path, settings)
         secrets = self.password.text() or None, self.token.text() or None
         if any(secrets):
             settings = await asyncio.to_thread(store_secrets, settings, *secrets)
-        self.saved.emit(save_settings(self._path, settings))
-        self.close()
+        self._finish(save_settings(self._path, settings), any(secrets))
 
     async def _test_connection(self) -> None:
         settings, notes = check_settings(self._path, self._read())
+        self._show_mistake("")
         self.problem.setText("Testing…")
         self.tabs.setCurrentWidget(self.findings)
         self.findings.setPlainText("\n".join(f"!  {note}" for note in notes))
         steps = await check_connection(
             settings,
             lambda step: self.findings.appendPlainText(
-                f"{_MARKS.get(step.outcome, '?')}  {step.name}, {step.outcome}: {step.text}"
+                f"{_MARKS[step.outcome]}  {step.name}, {step.outcome}: {step.text}"
             ),
             self.password.text() or None,
             self.token.text() or None,
             in_use=settings.user.mcptt_id == self._in_use,
+            data_dir=self._data_dir,
         )
         failed = ", ".join(step.name for step in steps if step.outcome is Outcome.FAILED)
-        self.problem.setText(f"The test failed at: {failed}." if failed else "")
-        if not failed:
-            self.findings.appendPlainText("\nNo step failed.")
+        self._show_mistake(f"The test failed at: {failed}." if failed else "")
+        self.findings.appendPlainText("\n".join(["", *conclusion(steps)]))
 
     async def _list_devices(self) -> None:
         for key, names in zip(
@@ -241,13 +319,19 @@ class SettingsSheet(Sheet):
                 settings, summary, notes = import_file(before, path, before.imports.roster_encoding)
             except ConsoleError as problem:
                 return str(problem)
+            self._show_mistake("")
             self._show(settings)
             self.problem.setText(" ".join((f"Imported: {summary}", *notes)))
             return ""
 
+        self.groups.end_editing()
         try:
             before = self._read()
         except ConsoleError as problem:
             self._point_out(str(problem))
             return
         FileSheet("Import", "Documents and rosters (*.xml *.csv *.txt);;All files (*)", take).open_over(self)
+
+
+def _key_in(mistake: str) -> str:
+    return mistake.partition(" ")[0].rstrip(":")

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 from console.errors import ConsoleError
 from console.media.codecs.pcm import SAMPLE_BYTES, SAMPLE_RATE
-from console.media.engine.devices import Device, OpenDevice, SoundSystem, native_errors_hidden
+from console.media.engine.devices import Device, OpenDevice, SoundSystem, find_device, native_errors_hidden
 
 SECONDS = 5.0
 _TONE_HERTZ = 500
@@ -26,8 +26,8 @@ class SoundCheck:
         self._played = 0
 
     def run(self) -> list[str]:
-        """A sentence for each device that failed."""
-        problems = []
+        """A sentence for each device that failed, or that the system has silenced."""
+        problems, remarks = [], []
         with ExitStack() as opened:
             with native_errors_hidden():
                 system = SoundSystem()
@@ -39,16 +39,18 @@ class SoundCheck:
                 ):
                     try:
                         sides = (self._play, None) if kind == "speaker" else (None, self._capture)
-                        device = OpenDevice(system, _named(found, name), *sides)
+                        device = OpenDevice(system, chosen := _named(found, name), *sides)
                         opened.callback(device.close)
                         device.run(True)
+                        if silenced := system.silenced(chosen, kind == "speaker"):
+                            remarks.append(f"The {kind} is {silenced} in the system's sound settings.")
                     except ConsoleError as problem:
                         problems.append(f"The {kind} cannot be used: {problem}.")
             end = time.monotonic() + SECONDS
             while len(problems) < 2 and not self.stopped and time.monotonic() < end:
                 time.sleep(0.05)
         self.speaker_level = self.microphone_level = 0.0
-        return problems
+        return problems + remarks
 
     def _play(self, size: int) -> bytes:
         samples = range(self._played, self._played + size // SAMPLE_BYTES)
@@ -63,7 +65,6 @@ class SoundCheck:
 
 
 def _named(devices: Sequence[Device], name: str) -> Device:
-    for device in devices:
-        if name in ("", device.name):
-            return device
+    if device := find_device(devices, name):
+        return device
     raise ConsoleError("it is not connected" if name else "there is none")

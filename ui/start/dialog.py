@@ -12,6 +12,7 @@ from console.settings.files.toml_file import TomlFile
 from console.settings.load import read_position
 from console.version import VERSION
 from ui.application import PRODUCT
+from ui.talk.key_filter import key_filter
 from ui.theme import ICONS, apply_theme, font, theme
 from ui.widgets.button import Button, Face
 from ui.widgets.plain import label
@@ -37,6 +38,7 @@ class StartDialog(QDialog):
         self.settings_button = Button("Settings…", self._open_settings)
         self.position = label(style="muted", wrap=True)
         self.problem = label(style="problem", wrap=True)
+        self.operator.textChanged.connect(self.problem.clear)
         self.operator.returnPressed.connect(self.focusNextChild)
         self._lay_out()
         self._read_position()
@@ -101,7 +103,7 @@ class StartDialog(QDialog):
         host.setWindowTitle("Settings")
         host.resize(920, 600)
         sheet = SettingsSheet(self._config_file, in_use=None)
-        sheet.saved.connect(self._read_position)
+        sheet.saved.connect(lambda: self._read_position())
         sheet.destroyed.connect(host.deleteLater)
         host.open()
         sheet.open_over(host)
@@ -121,10 +123,12 @@ async def ask_how_to_start(config_file: Path, layout_file: Path) -> Start | None
     apply_theme(LayoutFile(layout_file).theme)
     dialog, answered = StartDialog(config_file), asyncio.Event()
     dialog.finished.connect(lambda: answered.set())
+    key_filter().add(dialog)  # Enter held on the name must not go on to press Live
     dialog.show()
     try:
         await answered.wait()
         return dialog.choice
     finally:
+        key_filter().remove(dialog)
         dialog.hide()
         dialog.deleteLater()
