@@ -23,9 +23,6 @@ class RecordKind(StrEnum):
     FAULT = "fault"  # one of the world's quirks has struck, or is over
 
 
-Deed = RecordKind
-
-
 class Record(msgspec.Struct, frozen=True):
     kind: RecordKind
     text: str
@@ -34,7 +31,3 @@ class Record(msgspec.Struct, frozen=True):
     group: Identity | None = None
     parties: tuple[Identity, ...] = ()  # of a private line
     granted: bool = True
-
-    @property
-    def deed(self) -> RecordKind:
-        return self.kind

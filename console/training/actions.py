@@ -83,11 +83,3 @@ class NetworkStatus(msgspec.Struct, frozen=True):
     registered: tuple[Identity, ...]
     # Each simulated radio's own view: radio, then group or private party, then "mea", "meg" and so on.
     radios: dict[Identity, dict[Identity, dict[str, str]]]
-
-    @property
-    def standing(self) -> tuple[ChannelStatus, ...]:
-        return self.channels
-
-
-Standing = ChannelStatus
-Truth = NetworkStatus

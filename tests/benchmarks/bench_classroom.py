@@ -13,8 +13,8 @@ from console.client.events import EventKind
 from console.sip.addresses import parse_address
 from console.training.actions import Act
 from console.training.classroom.server import Classroom
-from console.training.exercises.course import Course
 from console.training.exercises.local import local_network
+from console.training.exercises.session import TrainingSession
 from console.training.world import load_world
 from tests.support.program import Program
 from tests.support.rig import until
@@ -23,7 +23,7 @@ DESKS, RADIOS, SECTORS, ALERTS = 30, 1000, 8, 10
 TARGET_MILLISECONDS = 300
 
 
-class WatchedCourse(Course):
+class WatchedSession(TrainingSession):
     """Keeps the time that each desk wrote in its own journal; all share this machine's clock."""
 
     def __init__(self, network):
@@ -55,26 +55,26 @@ async def idle():
         await asyncio.sleep(0.5)
 
 
-async def milliseconds_to_last_desk(course, radio, command, kind):
-    times = course.times[kind]
+async def milliseconds_to_last_desk(session, radio, command, kind):
+    times = session.times[kind]
     times.clear()
     pressed = time.time()
-    await course.network.perform(Act(radio, command))
+    await session.network.perform(Act(radio, command))
     await until(lambda: len(times) == DESKS, 60)
     await idle()
     return (max(times.values()) - pressed) * 1000
 
 
-async def measure(course, name):
-    world = course.network.world
+async def measure(session, name):
+    world = session.network.world
     group = world.group_named(name)
     radios = [member for member in group.members if not world.user_by_id[member].desk]
     figures = []
     for radio in radios[:ALERTS]:
         figures.append(
-            await milliseconds_to_last_desk(course, radio, DeclareAlert(group.id), EventKind.ALERT_RAISED)
+            await milliseconds_to_last_desk(session, radio, DeclareAlert(group.id), EventKind.ALERT_RAISED)
         )
-        await milliseconds_to_last_desk(course, radio, CancelAlert(group.id), EventKind.ALERT_CANCELLED)
+        await milliseconds_to_last_desk(session, radio, CancelAlert(group.id), EventKind.ALERT_CANCELLED)
     met = max(figures) <= TARGET_MILLISECONDS
     print(
         f"Alert on a group of {len(radios)} radios to the last of {DESKS} desks: worst of {ALERTS} "
@@ -86,8 +86,8 @@ async def measure(course, name):
 
 async def main(home):
     async with local_network(load_world(write_world(home / "world.toml"))) as network:
-        course = WatchedCourse(network)
-        classroom = Classroom(course, parse_address(network.address, 0)[1], lambda _: None)
+        session = WatchedSession(network)
+        classroom = Classroom(session, parse_address(network.address, 0)[1], lambda _: None)
         await classroom.open("127.0.0.1")
         with ExitStack() as programs:
             for _ in range(DESKS):
@@ -95,7 +95,7 @@ async def main(home):
                 console = programs.enter_context(Program(home, *joining, TMPDIR=str(home)))
                 await asyncio.to_thread(console.line_with, "Registered")
             await idle()
-            met = [await measure(course, name) for name in ("Sector 0", "All call")]
+            met = [await measure(session, name) for name in ("Sector 0", "All call")]
         await classroom.close()
     return 0 if all(met) else 1
 

@@ -1,4 +1,4 @@
-"""A course on a real training network, with real positions at its desks."""
+"""A session on a real training network, with real positions at its desks."""
 
 import contextlib
 
@@ -6,9 +6,9 @@ from msgspec.structs import replace
 
 from console.client.states import LinkState
 from console.position import Position
-from console.training.exercises.course import Course
 from console.training.exercises.local import local_network
 from console.training.exercises.script.file import load_exercise, shipped_exercises
+from console.training.exercises.session import TrainingSession
 from console.training.world import desk_settings, load_world
 from tests.support.rig import until
 
@@ -38,9 +38,9 @@ async def network_and_desk(folder):
 
 
 @contextlib.asynccontextmanager
-async def course_on(name, folder, **options):
+async def session_on(name, folder, **options):
     async with network_and_desk(folder) as (network, position):
-        course = Course(network, **options)
-        course.seat(position)
-        course.choose(shipped(name))
-        yield course, position
+        session = TrainingSession(network, **options)
+        session.add_desk(position)
+        session.choose(shipped(name))
+        yield session, position

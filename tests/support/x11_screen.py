@@ -140,8 +140,9 @@ class Screen:
             await until(menu.isVisible)
             action = next(each for each in menu.actions() if each.text().replace("&", "").startswith(text))
             assert action.isEnabled(), action.text()
+            submenu = action.menu()  # now, because a menu may delete itself when it closes
             await self.click(menu, menu.actionGeometry(action).center())
-            menu = action.menu()
+            menu = submenu
 
     async def activate(self, window):
         await until(lambda: window.windowHandle() and window.windowHandle().isExposed())

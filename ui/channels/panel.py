@@ -140,7 +140,7 @@ class ChannelPanel(ChannelSlot):
             view.call_type
         )
         no_call = read_only or (view.denied.get(right, "") if right and view.call is CallState.IDLE else "")
-        self.talk_button.offer((key,), Face("PTT", f"Talk: {name}", denied=no_call, subject=key))
+        self.talk_button.offer((key,), Face("Talk", f"Talk: {name}", denied=no_call, subject=key))
         if view.call is CallState.RINGING:
             text, hue = "Answer", theme().speech
         elif view.call is CallState.IDLE:

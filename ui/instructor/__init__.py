@@ -1,1 +1,1 @@
-"""The instructor's window, and what a trainee sees of an exercise."""
+"""Training in the window: its menu, the trainee's picker and bar, and the instructor's window."""

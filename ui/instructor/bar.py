@@ -9,17 +9,17 @@ from PySide6.QtWidgets import QHBoxLayout, QPlainTextEdit, QWidget
 
 from console.client.events import EventKind
 from console.desk import Update
-from console.training.exercises.course import Progress, Stage
 from console.training.exercises.debrief.result import Result
 from console.training.exercises.debrief.text import headline
 from console.training.exercises.script.exercise import clock_text
+from console.training.exercises.session import Progress, Stage
 from ui.debrief.view import DebriefSheet
+from ui.instructor.console_window import ConsoleWindow
 from ui.theme import font, theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import Canvas
 from ui.widgets.plain import label
 from ui.widgets.sheet import Sheet
-from ui.window.main_window import MainWindow
 
 _HEIGHT = 42  # fixed, so that no hint moves the alarm queue under the pointer
 _REFRESH_MILLISECONDS = 250
@@ -58,12 +58,17 @@ class _Words(QWidget):
 
 
 class ExerciseBar(QWidget):
-    """`start` is None where only the instructor starts an exercise."""
+    """`start` and `stop` are None where only the instructor may do so."""
 
     def __init__(
-        self, console: MainWindow, progress: Callable[[], Progress], start: Callable[[], None] | None
+        self,
+        console: ConsoleWindow,
+        progress: Callable[[], Progress],
+        start: Callable[[], None] | None,
+        stop: Callable[[], None] | None = None,
     ) -> None:
         super().__init__()
+        self._can_stop = stop is not None
         self._console, self._progress, self._start = console, progress, start
         self._shown = Progress()
         self._result: Result | None = None
@@ -73,6 +78,7 @@ class ExerciseBar(QWidget):
         self.briefing_button = Button("Briefing", self._open_briefing)
         self.debrief_button = Button("Debrief", self._open_debrief)
         self.start_button = Button("Start", start)
+        self.stop_button = Button("Stop", stop)
         self.close_button = Button("Close", lambda: self._offer(self, False))
         self.setFixedHeight(_HEIGHT)
         row = QHBoxLayout(self)
@@ -85,6 +91,7 @@ class ExerciseBar(QWidget):
             self.briefing_button,
             self.debrief_button,
             self.start_button,
+            self.stop_button,
             self.close_button,
         ):
             row.addWidget(widget, stretch=widget is self.words)
@@ -111,6 +118,7 @@ class ExerciseBar(QWidget):
         self._offer(self.briefing_button, bool(progress.briefing))
         self._offer(self.debrief_button, stage is Stage.OVER and self._result is not None)
         self._offer(self.start_button, self._start is not None and not playing)
+        self._offer(self.stop_button, self._can_stop and playing)
         self._offer(self.close_button, stage is Stage.OVER)
         self.start_button.present(Face("Try again" if stage is Stage.OVER else "Start"))
 
@@ -124,9 +132,9 @@ class ExerciseBar(QWidget):
             painter.fillRect(self.rect(), theme().training.wash)
 
     def _offer(self, part: QWidget, wanted: bool) -> None:
-        focus = self._console.focusWidget()
+        focus = self.window().focusWidget()
         if not wanted and focus and (part is focus or part.isAncestorOf(focus)):
-            self._console.setFocus()  # or Qt would hand the keyboard to the next button, whatever that does
+            self.window().setFocus()  # or Qt would hand the keyboard to the next button, whatever it does
         part.setVisible(wanted)
 
     def _turn_page(self, progress: Progress, was_playing: bool) -> None:
@@ -136,12 +144,16 @@ class ExerciseBar(QWidget):
         self.show()
         if progress.stage is Stage.RUNNING:
             self._console.come_forward()
-            self._console.activateWindow()  # F1 and the talk key must not stay with the instructor's window
-        for sheet in self._console.findChildren(Sheet):
+            self.window().activateWindow()  # F1 and the talk key must not stay with the instructor
+        for sheet in self.window().findChildren(Sheet):
             if isinstance(sheet, BriefingSheet | DebriefSheet):
                 sheet.close()
-        if progress.stage is Stage.READY and progress.title:
+        if progress.stage is Stage.READY and progress.title and not self._is_starting():
             self._open_briefing()
+
+    def _is_starting(self) -> bool:
+        """Whether the trainee has pressed Start, and the network is being made ready."""
+        return False
 
     def _guidance(self, progress: Progress) -> str:
         if progress.stage is Stage.OVER:
@@ -167,5 +179,5 @@ class ExerciseBar(QWidget):
         )
 
     def _open_debrief(self) -> None:
-        if self._result and self._console.isVisible():
+        if self._result and self.window().isVisible():
             self._console.context.open(DebriefSheet(self._result))

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QPus
 from console.maps.town import load_town
 from console.mcptt.terms import Right
 from console.server.world import World
-from console.training.actions import Truth
+from console.training.actions import NetworkStatus
 from console.training.exercises.script.exercise import InjectKind
 from console.training.exercises.script.injects import FORMS
 from console.training.exercises.script.steps import StepReader
@@ -27,7 +27,7 @@ class InjectForm(QWidget):
     def __init__(self, world: World) -> None:
         super().__init__()
         self._world = world
-        self._truth: Truth | None = None
+        self._truth: NetworkStatus | None = None
         self.kind, self.who, self.group, self.whose, self.place, self.right = (_choice() for _ in range(6))
         self.says = QLineEdit(placeholderText="The words to speak")
         self.with_alert = QCheckBox("With the alert")
@@ -65,7 +65,7 @@ class InjectForm(QWidget):
         self.says.returnPressed.connect(self._submit)
         self._on_kind()
 
-    def show_truth(self, truth: Truth | None) -> None:
+    def show_truth(self, truth: NetworkStatus | None) -> None:
         self._truth, name = truth, self.who.currentData()
         channels = (
             truth.radios.get(self._world.user_named(name).id)

@@ -4,19 +4,19 @@ from collections.abc import Iterable, Sequence
 
 from console.mcptt.identity import Identity
 from console.server.world import World
-from console.training.actions import Standing, Truth
-from console.training.exercises.course import Course
+from console.training.actions import ChannelStatus, NetworkStatus
 from console.training.exercises.debrief.result import Finding, Outcome, Result
 from console.training.exercises.debrief.text import outcome_text
 from console.training.exercises.script.exercise import Cue, Exercise, Expectation, Inject, clock_text
 from console.training.exercises.script.injects import sentence
+from console.training.exercises.session import TrainingSession
 from ui.instructor.listing import Row
 from ui.theme import theme
 
 
-def script_rows(course: Course) -> list[Row]:
+def script_rows(session: TrainingSession) -> list[Row]:
     """What has been played, by the file or by hand, and then what may yet be."""
-    exercise, history = course.exercise, course.runner.history if course.runner else None
+    exercise, history = session.exercise, session.runner.history if session.runner else None
     if exercise is None:
         return []
     played = (
@@ -49,12 +49,12 @@ def trainee_rows(results: Sequence[Result], over: bool) -> list[Row]:
     return rows
 
 
-def waiting_rows(desks: Iterable[Identity], course: Course) -> list[Row]:
+def waiting_rows(desks: Iterable[Identity], session: TrainingSession) -> list[Row]:
     rows = []
     for desk in desks:
-        who = " · ".join(filter(None, (course.network.world.name_of(desk), course.operators.get(desk))))
+        who = " · ".join(filter(None, (session.network.world.name_of(desk), session.operators.get(desk))))
         rows.append(
-            Row((who, "", "", "", "Ready" if desk in course.operators else "Ready, but sends no journal"))
+            Row((who, "", "", "", "Ready" if desk in session.operators else "Ready, but sends no journal"))
         )
     return rows
 
@@ -75,10 +75,10 @@ def expectation_rows(expectations: Iterable[Expectation]) -> list[Row]:
     ]
 
 
-def truth_rows(truth: Truth, world: World) -> list[Row]:
+def truth_rows(truth: NetworkStatus, world: World) -> list[Row]:
     rows = []
     for each in sorted(
-        truth.standing, key=lambda each: not (each.in_emergency or each.alerts or each.in_peril)
+        truth.channels, key=lambda each: not (each.in_emergency or each.alerts or each.in_peril)
     ):
         name = world.name_of(each.group) if each.group else " and ".join(map(world.name_of, each.parties))
         talker = world.name_of(each.talker) if each.talker else ""
@@ -88,11 +88,11 @@ def truth_rows(truth: Truth, world: World) -> list[Row]:
     return rows or [Row(("All groups", "Calm", ""), theme().muted)]
 
 
-def _states(standing: Standing, world: World) -> list[tuple[str, str]]:
+def _states(status: ChannelStatus, world: World) -> list[tuple[str, str]]:
     conditions = (
-        ("▲ Emergency", standing.in_emergency, theme().emergency.line),
-        ("▲ Alert", standing.alerts, theme().emergency.line),
-        ("◆ Peril", standing.in_peril, theme().peril.line),
+        ("▲ Emergency", status.in_emergency, theme().emergency.line),
+        ("▲ Alert", status.alerts, theme().emergency.line),
+        ("◆ Peril", status.in_peril, theme().peril.line),
     )
     states = [
         (f"{word}: {world.name_of(user)}", colour) for word, users, colour in conditions for user in users

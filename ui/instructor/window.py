@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections.abc import Callable, Coroutine, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +20,12 @@ from PySide6.QtWidgets import (
 
 from console.errors import ConsoleError
 from console.mcptt.identity import Identity
-from console.server.record import Deed, Record
-from console.training.actions import Truth
-from console.training.exercises.course import Course, Stage
+from console.server.record import Record, RecordKind
+from console.training.actions import NetworkStatus
 from console.training.exercises.debrief.result import Result
 from console.training.exercises.script.exercise import Exercise, Inject, clock_text
-from console.training.exercises.script.file import Mistakes, load_exercise, shipped_exercises
+from console.training.exercises.script.file import exercises_for, load_exercise
+from console.training.exercises.session import Stage, TrainingSession
 from ui.debrief.view import DebriefWindow
 from ui.instructor import rows
 from ui.instructor.inject_form import InjectForm
@@ -47,21 +46,21 @@ class InstructorWindow(QWidget):
     closed = Signal()
     refused = Signal(str)
 
-    def __init__(self, course: Course, invitation: str = "") -> None:
+    def __init__(self, session: TrainingSession, invitation: str = "") -> None:
         super().__init__()
         apply_theme(theme_name())
-        self.course = course
+        self.session = session
         self.debrief: DebriefWindow | None = None
         self.invitation = label(invitation)
         self._tasks: set[asyncio.Task[None]] = set()
-        self._truth: Truth | None = None
+        self._truth: NetworkStatus | None = None
         self._truth_is_stale = True
         self._results: list[Result] = []
-        self.setWindowTitle(f"TRAINING · Instructor · {course.network.world.name}")
+        self.setWindowTitle(f"TRAINING · Instructor · {session.network.world.name}")
         self._make_controls()
         self._make_panes()
         self._lay_out()
-        self._unsubscribe = course.network.subscribe(self._on_record)
+        self._unsubscribe = session.network.subscribe(self._on_record)
         self._timer = QTimer(self, interval=_REFRESH_MILLISECONDS)
         self._timer.timeout.connect(self.refresh)
         self._offer_exercises()
@@ -69,7 +68,7 @@ class InstructorWindow(QWidget):
 
     def start(self) -> None:
         self._say("")
-        self._spawn(self.course.run())
+        self._spawn(self.session.run())
 
     def show_debrief(self) -> None:
         self.refresh()
@@ -94,30 +93,34 @@ class InstructorWindow(QWidget):
                 window.close()
 
     def refresh(self) -> None:
-        course, progress = self.course, self.course.progress()
-        runner, over = course.runner, progress.stage is Stage.OVER
+        session, progress = self.session, self.session.progress()
+        runner, over = session.runner, progress.stage is Stage.OVER
         playing = progress.stage in (Stage.RUNNING, Stage.PAUSED)
-        self.choice.setEnabled(not course.busy)
-        self.open_button.setEnabled(not course.busy)
-        self.start_button.setEnabled(course.exercise is not None and not course.busy)
+        if session.exercise and self.choice.currentData() != str(session.exercise.path):
+            self._show_chosen(session.exercise)  # in the trainee's picker
+        self.choice.setEnabled(not session.busy)
+        self.open_button.setEnabled(not session.busy)
+        self.start_button.setEnabled(session.exercise is not None and not session.busy)
         self.start_button.setText("&Start again" if over else "&Start")
         self.pause_button.setEnabled(playing)
         self.pause_button.setText("&Resume" if progress.stage is Stage.PAUSED else "&Pause")
         self.stop_button.setEnabled(playing)
         self.debrief_button.setEnabled(over)
         times = f"{clock_text(progress.seconds)} of {clock_text(progress.duration)}"
-        self.clock.setText(f"{progress.stage.capitalize()}  {times}" if course.exercise else "")
-        self.script.fill(rows.script_rows(course))
+        self.clock.setText(f"{progress.stage.capitalize()}  {times}" if session.exercise else "")
+        self.script.fill(rows.script_rows(session))
         self._results = [runner.result(desk) for desk in runner.trainees] if runner else []
         if self._results:
             self.trainees.fill(rows.trainee_rows(self._results, over))
             self.findings.fill(rows.finding_rows(self._results[self.trainees.current_row].expectations))
         else:
-            self.trainees.fill(rows.waiting_rows(self._registered_desks(), course))
-            self.findings.fill(rows.expectation_rows(course.exercise.expectations if course.exercise else ()))
+            self.trainees.fill(rows.waiting_rows(self._registered_desks(), session))
+            self.findings.fill(
+                rows.expectation_rows(session.exercise.expectations if session.exercise else ())
+            )
         if self._truth:
-            self.truth.fill(rows.truth_rows(self._truth, course.network.world))
-        if self._truth_is_stale or (self._truth and any(each.talker for each in self._truth.standing)):
+            self.truth.fill(rows.truth_rows(self._truth, session.network.world))
+        if self._truth_is_stale or (self._truth and any(each.talker for each in self._truth.channels)):
             self._truth_is_stale = False
             self._spawn(self._read_truth())
 
@@ -136,16 +139,16 @@ class InstructorWindow(QWidget):
         self.open_button = self._button("&Open a file…", self._ask_for_file)
         self.start_button = self._button("&Start", self.start)
         self.pause_button = self._button("&Pause", self._toggle_pause)
-        self.stop_button = self._button("S&top", self.course.stop)
+        self.stop_button = self._button("S&top", self.session.stop)
         self.debrief_button = self._button("&Debrief…", self.show_debrief)
         self.speed = QComboBox()
         self.speed.setAccessibleName("Speed")
         self.speed.setToolTip(
             "Shortens the waiting between steps. Speech and the network keep their own pace."
         )
-        for speed in sorted({*_SPEEDS, self.course.pace.speed}):
+        for speed in sorted({*_SPEEDS, self.session.pace.speed}):
             self.speed.addItem(f"Speed \N{MULTIPLICATION SIGN}{speed:g}", float(speed))
-        self.speed.setCurrentIndex(self.speed.findData(float(self.course.pace.speed)))
+        self.speed.setCurrentIndex(self.speed.findData(float(self.session.pace.speed)))
         self.speed.currentIndexChanged.connect(self._set_speed)
         self.clock = label()
         self.clock.setFont(font(15, bold=True))
@@ -160,7 +163,7 @@ class InstructorWindow(QWidget):
         self.trainees = Listing("Trainees", {"Desk": 170, "Met": 38, "Missed": 52, "Score": 46, "Now": 0})
         self.findings = Listing("Expectations", {"Result": 86, "Expected": 0, "Reason": 215})
         self.truth = Listing("True state of the network", {"Group": 96, "State": 0, "Call": 64})
-        self.form = InjectForm(self.course.network.world)
+        self.form = InjectForm(self.session.network.world)
         self.record = QPlainTextEdit(readOnly=True, maximumBlockCount=_RECORD_LINES)
         for text in (self.briefing, self.record):
             text.setFont(font(12))
@@ -207,10 +210,9 @@ class InstructorWindow(QWidget):
 
     def _offer_exercises(self) -> None:
         """Those that fit the running world."""
-        for path in shipped_exercises().values():
-            with suppress(Mistakes):
-                self.choice.addItem(load_exercise(path, self.course.network.world).title, str(path))
-        if chosen := self.course.exercise:
+        for exercise in exercises_for(self.session.network.world):
+            self.choice.addItem(exercise.title, str(exercise.path))
+        if chosen := self.session.exercise:
             self._show_chosen(chosen)
         elif self.choice.count():
             self._choose(Path(self.choice.itemData(0)))
@@ -218,12 +220,12 @@ class InstructorWindow(QWidget):
     def _choose(self, path: Path) -> str:
         """Its mistakes are listed in this window, which has more room than the file chooser."""
         try:
-            self.course.choose(load_exercise(path, self.course.network.world))
+            self.session.choose(load_exercise(path, self.session.network.world))
             self._say("")
         except ConsoleError as problem:
             self._say(str(problem))
-        if self.course.exercise:
-            self._show_chosen(self.course.exercise)
+        if self.session.exercise:
+            self._show_chosen(self.session.exercise)
         self.refresh()
         return ""
 
@@ -237,26 +239,29 @@ class InstructorWindow(QWidget):
         FileSheet("Open an exercise", "Exercises (*.toml)", self._choose).open_over(self)
 
     def _toggle_pause(self) -> None:
-        self.course.pace.paused = not self.course.pace.paused
+        self.session.pace.paused = not self.session.pace.paused
 
     def _set_speed(self) -> None:
-        self.course.pace.speed = self.speed.currentData()
+        self.session.pace.speed = self.speed.currentData()
 
     def _inject(self, steps: list[Inject]) -> None:
         self._say("")
-        self._spawn(self.course.inject(steps))
+        self._spawn(self.session.inject(steps))
 
     async def _read_truth(self) -> None:
-        self._truth = await self.course.network.truth()
+        self._truth = await self.session.network.truth()
         self.form.show_truth(self._truth)
 
     def _registered_desks(self) -> list[Identity]:
         registered = set(self._truth.registered if self._truth else ())
-        return [user.id for user in self.course.network.world.users if user.desk and user.id in registered]
+        return [user.id for user in self.session.network.world.users if user.desk and user.id in registered]
 
     def _on_record(self, record: Record) -> None:
         self._truth_is_stale = True
-        if record.deed not in (Deed.CALL_JOINED, Deed.CALL_LEFT):  # a line for every radio in the group
+        if record.kind not in (
+            RecordKind.CALL_JOINED,
+            RecordKind.CALL_LEFT,
+        ):  # one for every radio
             self.record.appendPlainText(f"{time.strftime('%H:%M:%S')}  {record.text}")
 
     def _spawn(self, work: Coroutine[Any, Any, object]) -> None:

@@ -215,9 +215,7 @@ class MainWindow(QMainWindow):
         menus.add_looks(menu, self, self.use_theme)
         add(menu, "&Reset the layout", self.reset_layout)
         if training:
-            bar.addMenu(menu := TrainingMenu(context, training, self))
-            menu.addSeparator()
-            add(menu, "&Exercises and instructor…", lambda: self._open_instructor(training))
+            bar.addMenu(TrainingMenu(context, training, self))
         menu = bar.addMenu("&Help")
         add(
             menu,
@@ -239,11 +237,6 @@ class MainWindow(QMainWindow):
         from ui.replay.window import choose_replay  # late, to keep start-up quick
 
         choose_replay(self, self.context.desk)
-
-    def _open_instructor(self, training: "Network") -> None:
-        from ui.instructor.consoles import open_instructor
-
-        open_instructor(self, self.context.desk, training)
 
     def _save_tabs(self) -> None:
         """At once, so that a crash loses none."""

@@ -1,6 +1,6 @@
 """What a classroom and a trainee's console tell each other beside SIP: one JSON object a line, over TCP.
 
-SIP carries no briefing and no journal. This link does, and an exercise's link loss leaves it alone.
+SIP carries no briefing and no journal. This connection does, and an exercise's link loss leaves it alone.
 """
 
 import asyncio
@@ -12,46 +12,46 @@ from console.client.events import Event
 from console.errors import ConsoleError
 from console.json_values import decode_identity, to_json
 from console.settings import model
-from console.training.exercises.course import Progress
 from console.training.exercises.debrief.result import Result
+from console.training.exercises.session import Progress
 
 VERSION = 1
 LONGEST_LINE = 2_000_000
 SECONDS_TO_GREET = 20.0
 
 
-class _Message(msgspec.Struct, frozen=True, tag=True):
-    pass
+class _Message(msgspec.Struct, frozen=True):
+    """Each has its tag spelled out, because that is on the wire."""
 
 
-class Greeting(_Message, frozen=True):
+class Greeting(_Message, frozen=True, tag="Greeting"):
     version: int
     nonce: str
 
 
-class Joining(_Message, frozen=True):
+class Joining(_Message, frozen=True, tag="Joining"):
     desk: str  # empty: any free seat
     proof: str
 
 
-class Seated(_Message, frozen=True):
+class Seated(_Message, frozen=True, tag="Seated"):
     sip_port: int
     position: model.Settings
 
 
-class TurnedAway(_Message, frozen=True):
+class TurnedAway(_Message, frozen=True, tag="TurnedAway"):
     reason: str
 
 
-class Journaled(_Message, frozen=True):
+class Journaled(_Message, frozen=True, tag="Journaled"):
     events: tuple[Event, ...]
 
 
-class Progressed(_Message, frozen=True):
+class Progressed(_Message, frozen=True, tag="Progressed"):
     progress: Progress
 
 
-class Debriefed(_Message, frozen=True):
+class Debriefed(_Message, frozen=True, tag="Debriefed"):
     result: Result
 
 
@@ -59,11 +59,11 @@ Message = Greeting | Joining | Seated | TurnedAway | Journaled | Progressed | De
 _decode = msgspec.json.Decoder(Message, dec_hook=decode_identity).decode
 
 
-class LinkClosed(ConsoleError):
-    """The other end has gone, or is not a classroom link."""
+class ConnectionClosed(ConsoleError):
+    """The other end has gone, or is not a classroom."""
 
 
-class Link:
+class Connection:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
 
@@ -79,7 +79,7 @@ class Link:
         try:
             message: Message = _decode(await asyncio.wait_for(self._reader.readuntil(), seconds))
         except (OSError, EOFError, ValueError, asyncio.LimitOverrunError, msgspec.DecodeError) as error:
-            raise LinkClosed("The link to the classroom has closed.") from error
+            raise ConnectionClosed("The link to the classroom has closed.") from error
         return message
 
     def close(self) -> None:

@@ -13,9 +13,9 @@ from console.errors import ConsoleError
 from console.mcptt.identity import Identity
 from console.server.world import WorldUser
 from console.training.classroom import protocol
-from console.training.classroom.protocol import Link, LinkClosed
-from console.training.exercises.course import Course, Progress
+from console.training.classroom.protocol import Connection, ConnectionClosed
 from console.training.exercises.debrief.result import Result
+from console.training.exercises.session import Progress, TrainingSession
 from console.training.world import desk_settings
 
 PORT_ABOVE_SIP = 10
@@ -25,11 +25,11 @@ _SECONDS_BETWEEN_PROGRESS = 0.25
 class Classroom:
     port: int
 
-    def __init__(self, course: Course, sip_port: int, tell: Callable[[str], None]) -> None:
-        self._course, self._sip_port, self._tell = course, sip_port, tell
-        self._links: dict[Identity, Link] = {}
-        self._visits: set[asyncio.Task[None]] = set()
-        course.on_debrief(self._send_debriefs)
+    def __init__(self, session: TrainingSession, sip_port: int, tell: Callable[[str], None]) -> None:
+        self._session, self._sip_port, self._tell = session, sip_port, tell
+        self._connections: dict[Identity, Connection] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        session.on_debrief(self._send_debriefs)
 
     async def open(self, host: str) -> None:
         """On a port that a firewall rule can foresee, if it is free."""
@@ -46,29 +46,29 @@ class Classroom:
 
     async def close(self) -> None:
         self._server.close()
-        tasks = [self._announcing, *self._visits]
+        tasks = [self._announcing, *self._tasks]
         for task in tasks:
             task.cancel()
         await asyncio.wait(tasks)
 
     def _admit(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        visit = asyncio.create_task(self._serve(Link(reader, writer)))
-        self._visits.add(visit)
-        visit.add_done_callback(self._visits.discard)
+        task = asyncio.create_task(self._serve(Connection(reader, writer)))
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
 
-    async def _serve(self, console: Link) -> None:
+    async def _serve(self, console: Connection) -> None:
         try:
             nonce = secrets.token_hex(16)
             console.send(protocol.Greeting(protocol.VERSION, nonce))
             if isinstance(joining := await console.receive(protocol.SECONDS_TO_GREET), protocol.Joining):
-                await self._attend(await self._seat_for(joining, nonce), console)
+                await self._read_journal(await self._seat_for(joining, nonce), console)
         except ConsoleError as problem:
             console.send(protocol.TurnedAway(str(problem)))
         finally:
             console.close()
 
     async def _seat_for(self, joining: protocol.Joining, nonce: str) -> WorldUser:
-        world = self._course.network.world
+        world = self._session.network.world
         seats = [
             user
             for user in world.users
@@ -79,49 +79,49 @@ class Classroom:
             raise ConsoleError("The classroom's password is different; put it in MCPTT_PASSWORD.")
         if joining.desk:  # a console that crashed is still registered, and may take its own seat again
             wanted = world.user_named(joining.desk)
-            if wanted not in seats or wanted.id in self._links:
+            if wanted not in seats or wanted.id in self._connections:
                 raise ConsoleError(f"{wanted.name} is not a free seat.")
             return wanted
-        registered = await self._course.desks()
+        registered = await self._session.desks()
         for seat in seats:
-            if seat.id not in self._links and seat.id not in registered:
+            if seat.id not in self._connections and seat.id not in registered:
                 return seat
         raise ConsoleError(f"All {len(seats)} seats are taken; raise desks in the classroom's world file.")
 
-    async def _attend(self, seat: WorldUser, console: Link) -> None:
-        course = self._course
-        self._links[seat.id], course.operators[seat.id] = console, ""
-        console.send(protocol.Seated(self._sip_port, desk_settings(course.network.world, "", seat.id)))
-        self._send_progress(seat.id, course.progress())
+    async def _read_journal(self, seat: WorldUser, console: Connection) -> None:
+        session = self._session
+        self._connections[seat.id], session.operators[seat.id] = console, ""
+        console.send(protocol.Seated(self._sip_port, desk_settings(session.network.world, "", seat.id)))
+        self._send_progress(seat.id, session.progress())
         self._tell(f"{seat.name} has joined the class.")
         try:
             while isinstance(message := await console.receive(), protocol.Journaled):
                 for event in message.events:
-                    course.operators[seat.id] = event.operator or course.operators[seat.id]
-                course.read_journal(seat.id, message.events)
-        except LinkClosed:
+                    session.operators[seat.id] = event.operator or session.operators[seat.id]
+                session.read_journal(seat.id, message.events)
+        except ConnectionClosed:
             self._tell(f"{seat.name} has left the class.")
         finally:
-            del self._links[seat.id], course.operators[seat.id]
+            del self._connections[seat.id], session.operators[seat.id]
 
     async def _announce_progress(self) -> None:
         announced = None
         while True:
             await asyncio.sleep(_SECONDS_BETWEEN_PROGRESS)
-            if (progress := self._course.progress()) != announced:
+            if (progress := self._session.progress()) != announced:
                 announced = progress
-                for desk in self._links:
+                for desk in self._connections:
                     self._send_progress(desk, progress)
 
     def _send_progress(self, desk: Identity, progress: Progress) -> None:
-        if (runner := self._course.runner) and desk not in runner.trainees:
+        if (runner := self._session.runner) and desk not in runner.trainees:
             progress = replace(
                 progress, hint="You joined after the start, so this exercise is not scored for you."
             )
-        self._links[desk].send(protocol.Progressed(progress))
+        self._connections[desk].send(protocol.Progressed(progress))
 
     def _send_debriefs(self, results: list[Result]) -> None:
         for result in results:
-            if console := self._links.get(self._course.network.world.user_named(result.desk).id):
-                console.send(protocol.Progressed(self._course.progress()))
+            if console := self._connections.get(self._session.network.world.user_named(result.desk).id):
+                console.send(protocol.Progressed(self._session.progress()))
                 console.send(protocol.Debriefed(result))

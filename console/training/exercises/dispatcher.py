@@ -22,7 +22,7 @@ from console.errors import CommandRefused
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel, Priority
 from console.media.interface import Transmit
-from console.training.exercises.listening import understand
+from console.training.exercises.phrases import understand
 
 _TICK = 0.05
 _SPEAKS_FOR = 0.5
@@ -143,11 +143,11 @@ class ModelDispatcher:
         if transmit is Transmit.GRANTED and reply.granted is None:
             reply.granted = now
         if reply.granted is not None:
-            patience = reply.granted + _SPEAKS_FOR
+            real_time_seconds = reply.granted + _SPEAKS_FOR
         else:
             waiting = transmit in (Transmit.REQUESTING, Transmit.QUEUED)
-            patience = reply.pressed + (_WAITS_FOR_FLOOR if waiting else _TRIES_AGAIN_AFTER)
-        if now >= patience:
+            real_time_seconds = reply.pressed + (_WAITS_FOR_FLOOR if waiting else _TRIES_AGAIN_AFTER)
+        if now >= real_time_seconds:
             self._submit(commands.Ptt(*addressed_to(channel), down=False))
             reply.pressed, reply.not_before = None, now + _SPEAKS_FOR
             if reply.granted is not None or reply.tries >= _TRIES_TO_TALK:

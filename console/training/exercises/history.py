@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from console.client.alarm import Alarm, Condition
 from console.client.events import Event, EventKind
 from console.mcptt.identity import Identity
-from console.server.record import Deed, Record
+from console.server.record import Record, RecordKind
 from console.training.exercises.script.exercise import Expectation, Verb
 
 # Only a desk's journal knows of these...
@@ -17,13 +17,13 @@ _FROM_JOURNAL = {
 }
 # ...and for these only the server's word counts.
 _FROM_RECORD = {
-    Deed.TALKED: Verb.TALK,
-    Deed.ALERT_CANCELLED: Verb.CANCEL_ALERT,
-    Deed.EMERGENCY_CANCELLED: Verb.END_EMERGENCY,
-    Deed.PERIL_CANCELLED: Verb.END_PERIL,
-    Deed.ALERT_RAISED: Verb.DECLARE_ALERT,
-    Deed.EMERGENCY_STARTED: Verb.DECLARE_EMERGENCY,
-    Deed.PERIL_STARTED: Verb.DECLARE_PERIL,
+    RecordKind.TALKED: Verb.TALK,
+    RecordKind.ALERT_CANCELLED: Verb.CANCEL_ALERT,
+    RecordKind.EMERGENCY_CANCELLED: Verb.END_EMERGENCY,
+    RecordKind.PERIL_CANCELLED: Verb.END_PERIL,
+    RecordKind.ALERT_RAISED: Verb.DECLARE_ALERT,
+    RecordKind.EMERGENCY_STARTED: Verb.DECLARE_EMERGENCY,
+    RecordKind.PERIL_STARTED: Verb.DECLARE_PERIL,
 }
 
 
@@ -52,7 +52,7 @@ class Response:
 
 
 @dataclass
-class Sighting:
+class SeenAlarm:
     """One alarm's stay in one desk's queue."""
 
     raised: float
@@ -72,20 +72,20 @@ class History:
     opened: dict[str, float] = field(default_factory=dict)  # by expectation
     played: list[tuple[float, str, str]] = field(default_factory=list)  # time, kind, sentence
     responses: list[Response] = field(default_factory=list)
-    sightings: dict[Identity, dict[str, Sighting]] = field(default_factory=dict)  # by desk, then alarm
+    alarms_seen: dict[Identity, dict[str, SeenAlarm]] = field(default_factory=dict)  # by desk, then alarm
 
     def see(self, desk: Identity, event: Event) -> None:
-        alarm, seen = event.alarm, self.sightings.setdefault(desk, {})
+        alarm, seen = event.alarm, self.alarms_seen.setdefault(desk, {})
         if alarm is None or alarm.own or (alarm.id not in seen and not alarm.conditions):
             return
-        sighting = seen.setdefault(alarm.id, Sighting(self.now, alarm.user, _group_of(alarm), alarm.gravest))
-        sighting.condition = next(each for each in Condition if each in alarm.raised_as)
-        if event.kind is EventKind.ACKNOWLEDGED and sighting.acknowledged is None:
-            sighting.acknowledged = self.now
+        stay = seen.setdefault(alarm.id, SeenAlarm(self.now, alarm.user, _group_of(alarm), alarm.gravest))
+        stay.condition = next(each for each in Condition if each in alarm.raised_as)
+        if event.kind is EventKind.ACKNOWLEDGED and stay.acknowledged is None:
+            stay.acknowledged = self.now
         if alarm.conditions:
-            sighting.over = None
-        elif sighting.over is None and event.kind is not EventKind.DISMISSED:
-            sighting.over = self.now
+            stay.over = None
+        elif stay.over is None and event.kind is not EventKind.DISMISSED:
+            stay.over = self.now
 
 
 def journal_response(time: float, desk: Identity, event: Event) -> Response | None:
@@ -100,7 +100,7 @@ def journal_response(time: float, desk: Identity, event: Event) -> Response | No
 
 
 def record_response(time: float, record: Record) -> Response | None:
-    verb = _FROM_RECORD.get(record.deed)
+    verb = _FROM_RECORD.get(record.kind)
     if verb is None or record.by is None:
         return None
     other_party = next((party for party in record.parties if party != record.by), None)

@@ -1,11 +1,11 @@
-"""A training network in this process, as a course sees one."""
+"""A training network in this process, as a session sees one."""
 
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 from console.server.record import Record
 from console.server.world import World
-from console.training.actions import NetworkAction, Truth
+from console.training.actions import NetworkAction, NetworkStatus
 from console.training.network.host import TrainingNetwork
 
 
@@ -18,7 +18,7 @@ class LocalNetwork:
     async def perform(self, action: NetworkAction) -> None:
         self._network.perform(action)
 
-    async def truth(self) -> Truth:
+    async def truth(self) -> NetworkStatus:
         return self._network.truth()
 
     def subscribe(self, listener: Callable[[Record], None]) -> Callable[[], None]:

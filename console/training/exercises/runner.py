@@ -13,7 +13,7 @@ from console.errors import ConsoleError
 from console.mcptt.identity import Identity
 from console.server.record import Record
 from console.server.world import World
-from console.training.actions import NetworkAction, Truth
+from console.training.actions import NetworkAction, NetworkStatus
 from console.training.exercises.debrief.result import Result
 from console.training.exercises.debrief.scoring import Trainee, score
 from console.training.exercises.history import journal_response, record_response
@@ -40,13 +40,13 @@ class Network(Protocol):
 
     async def perform(self, action: NetworkAction) -> None: ...
 
-    async def truth(self) -> Truth: ...
+    async def truth(self) -> NetworkStatus: ...
 
     def subscribe(self, listener: Callable[[Record], None]) -> Callable[[], None]: ...
 
 
 class Runner:
-    """`patience` is the most real seconds to allow for a deadline or for speech: 0 for an empty desk."""
+    """`real_time_seconds` is how long a deadline or speech may keep the clock from running fast."""
 
     def __init__(
         self,
@@ -54,7 +54,7 @@ class Runner:
         network: Network,
         trainees: Mapping[Identity, Trainee],
         pace: Pace,
-        patience: float,
+        real_time_seconds: float,
     ) -> None:
         self.exercise = exercise
         self.trainees = dict(trainees)
@@ -62,7 +62,7 @@ class Runner:
             exercise, [desk for desk, trainee in trainees.items() if trainee.has_journal]
         )
         self.history = self.timeline.history
-        self._network, self._pace, self._patience = network, pace, patience
+        self._network, self._pace, self._real_time_seconds = network, pace, real_time_seconds
         self._started = datetime.now().astimezone().isoformat(timespec="seconds")
         self._awaited_since: dict[str, float] = {}
         self._link: dict[Identity, EventKind] = dict.fromkeys(trainees, EventKind.REGISTERED)
@@ -84,7 +84,7 @@ class Runner:
         """Also for an instructor's own injects. Raises `ConsoleError` if the network will not do it."""
         told, now = sentence(inject, self.exercise.world), self.history.now
         speech = _FOR_EACH_WORD * len(inject.says.split())
-        self._pace.keep_real_time(_AFTER_INJECT + min(speech, self._patience))
+        self._pace.keep_real_time(_AFTER_INJECT + min(speech, self._real_time_seconds))
         if inject.kind in UNDONE_BY:
             self._to_undo.append(replace(inject, kind=UNDONE_BY[inject.kind]))
         if inject.kind in _NOTICED_BY:
@@ -129,7 +129,7 @@ class Runner:
 
     def _is_waiting(self, now: float) -> bool:
         since = [self._awaited_since.setdefault(each.name, now) for each in self.timeline.awaited]
-        return bool(self._link_changes) or any(now - opened < self._patience for opened in since)
+        return bool(self._link_changes) or any(now - opened < self._real_time_seconds for opened in since)
 
     def _land_link_changes(self) -> None:
         for inject, made in list(self._link_changes.items()):

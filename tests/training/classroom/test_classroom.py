@@ -6,10 +6,10 @@ import pytest
 
 from console.errors import ConsoleError
 from console.sip.addresses import parse_address
+from console.training.classroom.client import ClassroomClient
 from console.training.classroom.server import Classroom
-from console.training.classroom.trainee import Seat
-from console.training.exercises.course import Course
 from console.training.exercises.local import local_network
+from console.training.exercises.session import TrainingSession
 from console.training.world import load_world
 from tests.support.rig import until
 
@@ -26,7 +26,7 @@ async def classroom(monkeypatch):
     ]
     async with local_network(dataclasses.replace(world, users=tuple(users))) as network:
         told = []
-        classroom = Classroom(Course(network), parse_address(network.address, 0)[1], told.append)
+        classroom = Classroom(TrainingSession(network), parse_address(network.address, 0)[1], told.append)
         classroom.told = told
         await classroom.open("127.0.0.1")
         yield classroom
@@ -34,17 +34,17 @@ async def classroom(monkeypatch):
 
 
 async def test_seats_are_handed_out_until_the_class_is_full_and_come_free_again(classroom):
-    second = await Seat.take("127.0.0.1", classroom.port, "desk 2")
-    first = await Seat.take("127.0.0.1", classroom.port)
+    second = await ClassroomClient.join("127.0.0.1", classroom.port, "desk 2")
+    first = await ClassroomClient.join("127.0.0.1", classroom.port)
     assert (first.settings.user.name, second.settings.user.name) == ("Desk 1", "Desk 2")
     assert first.settings.server.training
     with pytest.raises(ConsoleError, match="All 2 seats are taken"):
-        await Seat.take("127.0.0.1", classroom.port)
+        await ClassroomClient.join("127.0.0.1", classroom.port)
     with pytest.raises(ConsoleError, match="Desk 2 is not a free seat"):
-        await Seat.take("127.0.0.1", classroom.port, "Desk 2")
+        await ClassroomClient.join("127.0.0.1", classroom.port, "Desk 2")
     second.leave()
     await until(lambda: "Desk 2 has left the class." in classroom.told)
-    again = await Seat.take("127.0.0.1", classroom.port)
+    again = await ClassroomClient.join("127.0.0.1", classroom.port)
     assert again.settings.user.name == "Desk 2"
     first.leave()
     again.leave()
@@ -53,7 +53,7 @@ async def test_seats_are_handed_out_until_the_class_is_full_and_come_free_again(
 async def test_a_wrong_password_gets_no_seat(classroom, monkeypatch):
     monkeypatch.setenv("MCPTT_PASSWORD", "cheese")
     with pytest.raises(ConsoleError, match="password is different"):
-        await Seat.take("127.0.0.1", classroom.port)
+        await ClassroomClient.join("127.0.0.1", classroom.port)
 
 
 @pytest.mark.parametrize(
@@ -65,5 +65,5 @@ async def test_something_that_is_not_a_console_is_dropped_and_the_class_goes_on(
     with contextlib.suppress(ConnectionError):
         assert b"Seated" not in await asyncio.wait_for(reader.read(), 20)
     writer.close()
-    (await Seat.take("127.0.0.1", classroom.port)).leave()
+    (await ClassroomClient.join("127.0.0.1", classroom.port)).leave()
     assert classroom.told == ["Desk 1 has joined the class."]

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from console.errors import ConsoleError
 from console.maps.town import load_town
 from console.mcptt.identity import Identity
-from console.mcptt.terms import Right
 from console.training.exercises.script.exercise import Cue, InjectKind, Verb
 from console.training.exercises.script.file import Mistakes, find_exercise, load_exercise, shipped_exercises
 from console.training.exercises.script.tables import AvoidTable, ExpectTable, InjectTable
@@ -94,6 +93,11 @@ def test_names_become_identities_and_times_become_seconds(write, encoding):
     )
     assert (inject.cue, expectation.cue) == (Cue(wait=5), Cue("alert"))
     assert expectation.text == "Acknowledge Engine 7's alarm"
+
+
+def test_the_word_after_do_is_read_in_any_case(write):
+    exercise = load_exercise(write(SMALLEST.replace('do = "alert"', 'do = "ALERT"')))
+    assert exercise.injects[0].kind is InjectKind.ALERT
 
 
 def test_words_on_an_alarm_are_spoken_just_after_it(write):
@@ -231,13 +235,12 @@ def test_any_edit_gives_an_exercise_or_mistakes_on_lines_of_the_file(tmp_path_fa
     assert all(problem.line is None or 1 <= problem.line <= len(lines) for problem in problems)
 
 
-def test_the_manual_names_every_word_of_the_format_and_its_examples_load(write):
+def test_the_manual_names_every_word_of_the_format_and_its_example_loads(write):
     manual = MANUAL.read_text(encoding="utf-8")
-    exercise, world = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
+    (exercise,) = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     assert len(load_exercise(write(exercise)).expectations) == 3
-    assert load_world(write(world)).user_named("Tug 1").id == "sip:tug1@example.org"
     keys = [key for table in (InjectTable, ExpectTable, AvoidTable) for key in table.__struct_fields__]
-    words = [*InjectKind, *Verb, *Right, *keys, *shipped_exercises()]
+    words = [*InjectKind, *Verb, *keys, *shipped_exercises()]
     assert [word for word in words if f"`{word}`" not in manual] == []
     assert [place for place in load_town().places() if place not in manual] == []
 

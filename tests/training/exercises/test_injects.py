@@ -12,11 +12,11 @@ from console.client.states import CallState
 from console.maps.town import load_town
 from console.mcptt.terms import Channel
 from console.training.exercises import dispatcher
-from console.training.exercises.course import Course
 from console.training.exercises.local import LocalNetwork
 from console.training.exercises.script.exercise import InjectKind as Kind
 from console.training.exercises.script.steps import StepReader
 from console.training.exercises.script.tables import InjectTable
+from console.training.exercises.session import TrainingSession
 from tests.support.rig import DESK1, ENGINE2, ENGINE7, FIRE, MEDIC3, training_rig, until, uri
 
 TRACK_WORKER = uri("trackworker")
@@ -25,13 +25,13 @@ TRACK_WORKER = uri("trackworker")
 class Scene:
     def __init__(self, rig, desk):
         self.rig, self.desk = rig, desk
-        self.course = Course(LocalNetwork(rig.network))
+        self.session = TrainingSession(LocalNetwork(rig.network))
 
     async def inject(self, kind, **keys):
         reader = StepReader(self.rig.network.world)
         steps = reader.inject(InjectTable(do=kind, **keys))
         assert reader.mistakes == []
-        await self.course.inject(steps)
+        await self.session.inject(steps)
 
     async def shows(self, *standing):
         """Waits until the desk shows just these alarms, each as its user and a condition."""

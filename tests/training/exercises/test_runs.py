@@ -14,7 +14,7 @@ from console.training.exercises.debrief.result import Outcome
 from console.training.exercises.dispatcher import model_dispatcher_at
 from console.training.exercises.script.exercise import Inject, InjectKind
 from console.training.exercises.script.file import shipped_exercises
-from tests.support.exercises import course_on
+from tests.support.exercises import session_on
 from tests.support.rig import DESK1, EMS, ENGINE7, FIRE, MEDIC3, until, uri
 
 NAMES = list(shipped_exercises())
@@ -24,15 +24,15 @@ pytestmark = pytest.mark.timeout(400)
 
 
 async def by_the_model(name, folder, meddle=lambda desk, event: None):
-    async with course_on(name, folder, speed=20) as (course, desk):
+    async with session_on(name, folder, speed=20) as (session, desk):
         desk.subscribe(lambda update: [meddle(desk, entry.event) for entry in update.entries])
         with model_dispatcher_at(desk):
-            return (await course.run())[0]
+            return (await session.run())[0]
 
 
 async def by_nobody(name, folder):
-    async with course_on(name, folder, speed=100, patience=0) as (course, _):
-        return (await course.run())[0]
+    async with session_on(name, folder, speed=100, real_time_seconds=0) as (session, _):
+        return (await session.run())[0]
 
 
 def also_cancel_ladder_4(desk, event):
@@ -70,26 +70,26 @@ async def test_the_model_passes_every_exercise_and_nobody_or_the_wrong_cancel_fa
 
 
 async def test_an_exercise_starts_from_calm_and_undoes_its_faults_when_stopped(tmp_path):
-    async with course_on("right-withdrawn", tmp_path, speed=0.1) as (course, desk):
-        await course.network.perform(
+    async with session_on("right-withdrawn", tmp_path, speed=0.1) as (session, desk):
+        await session.network.perform(
             Act(ENGINE7, commands.Call(FIRE, priority=Priority.EMERGENCY, alert=True))
         )
-        await course.network.perform(Act(MEDIC3, commands.Call(user=DESK1, priority=Priority.EMERGENCY)))
+        await session.network.perform(Act(MEDIC3, commands.Call(user=DESK1, priority=Priority.EMERGENCY)))
         desk.submit(commands.DeclareAlert(EMS))
         await until(lambda: len(desk.alarms()) == 3)
 
-        running = asyncio.create_task(course.run())
-        await until(lambda: course.runner and course.runner.history.played)
-        standing = (await course.network.truth()).standing
+        running = asyncio.create_task(session.run())
+        await until(lambda: session.runner and session.runner.history.played)
+        standing = (await session.network.truth()).channels
         assert [each for each in standing if each.alerts or each.in_emergency] == []
         assert list(desk.alarms()) == []
         with pytest.raises(ConsoleError, match="An exercise is running"):
-            await course.run()
-        await course.inject([Inject(InjectKind.CONGESTION), Inject(InjectKind.LINK_DOWN)])
-        course.stop()
+            await session.run()
+        await session.inject([Inject(InjectKind.CONGESTION), Inject(InjectKind.LINK_DOWN)])
+        session.stop()
         assert "stopped before its end" in (await running)[0].verdict
 
-        await course.network.perform(Act(ENGINE7, commands.DeclareAlert(FIRE)))
+        await session.network.perform(Act(ENGINE7, commands.DeclareAlert(FIRE)))
         await until(desk.alarms)
         desk.submit(commands.CancelAlert(FIRE, ENGINE7))
         await until(lambda: not desk.alarms())

@@ -114,7 +114,22 @@ def test_the_instructor_sees_what_is_open_and_what_is_to_come(run):
 def test_a_stopped_run_does_not_pass(run):
     finish_well(run)
     run.timeline.stop()
-    assert (run.result().passed, run.result().verdict) == (False, "The exercise was stopped before its end.")
+    assert not run.result().passed
+    assert run.result().verdict.startswith("The exercise was stopped before its end.")
+
+
+def test_steps_that_a_stopped_run_never_reached_are_not_scored():
+    run = Run("alarm-flood")
+    run.do(12, Verb.ACKNOWLEDGE, "Patrol 21")
+    run.until(15).timeline.stop()
+    assert run.result().score == 100
+    assert run.finding("Engine 2").reason == "The exercise was stopped before the time was up."
+    assert run.finding("Answer the Mayday").outcome is Outcome.NOT_COUNTED
+    assert not any(each.outcome is Outcome.MISSED for each in run.result().expectations)
+
+    late = Run("alarm-flood").until(56)
+    late.timeline.stop()
+    assert late.finding("Acknowledge Patrol 21").outcome is Outcome.MISSED
 
 
 def test_in_a_class_a_colleagues_work_neither_helps_nor_harms(run):

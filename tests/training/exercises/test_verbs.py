@@ -5,10 +5,10 @@ import asyncio
 from console.client import commands
 from console.mcptt.terms import Priority
 from console.training.actions import Act
-from console.training.exercises.course import Course
 from console.training.exercises.debrief.result import Outcome
 from console.training.exercises.script.exercise import Verb
 from console.training.exercises.script.file import load_exercise
+from console.training.exercises.session import TrainingSession
 from tests.support.exercises import network_and_desk
 from tests.support.rig import DESK1, EMS, ENGINE2, ENGINE7, FIRE, MEDIC3, until, uri
 
@@ -48,11 +48,11 @@ async def test_each_deed_meets_its_own_expectation_breaks_its_own_ban_and_touche
     exercise = exercise_of_every_step(tmp_path / "everything.toml")
     assert {each.verb for each in exercise.expectations} == set(VERBS)
     async with network_and_desk(tmp_path) as (network, desk):
-        course = Course(network)
-        course.seat(desk)
-        course.choose(exercise)
-        running = asyncio.create_task(course.run())
-        await until(lambda: course.runner and course.runner.history.opened)
+        session = TrainingSession(network)
+        session.add_desk(desk)
+        session.choose(exercise)
+        running = asyncio.create_task(session.run())
+        await until(lambda: session.runner and session.runner.history.opened)
         await network.perform(Act(ENGINE7, commands.Call(FIRE, priority=Priority.EMERGENCY, alert=True)))
         await network.perform(Act(ENGINE2, commands.DeclareAlert(FIRE)))
         await network.perform(Act(MEDIC3, commands.Call(EMS, priority=Priority.IMMINENT_PERIL)))
@@ -61,7 +61,7 @@ async def test_each_deed_meets_its_own_expectation_breaks_its_own_ban_and_touche
         done = set()
 
         def judged(outcome, avoid):
-            findings = course.runner.result(DESK1).expectations
+            findings = session.runner.result(DESK1).expectations
             return {each.text for each in findings if each.outcome is outcome and each.avoid is avoid}
 
         async def do(command, *steps):
@@ -85,5 +85,5 @@ async def test_each_deed_meets_its_own_expectation_breaks_its_own_ban_and_touche
         await do(commands.Call(RAIL, priority=Priority.EMERGENCY), "declare_emergency")
         await do(commands.Call(EMS, priority=Priority.IMMINENT_PERIL), "declare_peril")
         assert done == set(STEPS)
-        course.stop()
+        session.stop()
         await running

@@ -119,8 +119,7 @@ async def test_silence_acknowledge_and_cancel_are_three_actions_by_keyboard(oper
 
 
 async def test_an_alert_that_another_desk_cancels_stays_until_it_is_acknowledged(operator):
-    await operator.menu("Training", "A radio on a group", "Fire North", "Engine 7", "Raises an alert")
-    row = await until(lambda: operator.row(ENGINE7))
+    row = await operator.alert(ENGINE7, FIRE)
     await operator.menu("Training", "Another desk cancels", "Alert · Engine 7")
     await until(lambda: row.look.standing == "Ended, not acknowledged")
     assert not row.cancel_button.isEnabled()

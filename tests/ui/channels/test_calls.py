@@ -115,7 +115,7 @@ async def test_call_a_unit_then_upgrade_cancel_and_hang_up(operator):
 
 
 async def test_a_private_emergency_is_cancelled_for_its_originator(operator):
-    await operator.menu("Training", "A radio calls", "County Amb", "Medic 3", "Starts an emergency call with")
+    operator.rig.act(MEDIC3, commands.Call(user=DESK1, priority=Priority.EMERGENCY, alert=True))
     row = await until(lambda: operator.row(MEDIC3))
     assert row.look.group == "Private call"
     assert operator.rig.radio_states(MEDIC3, LINE_TO_DESK)["mpea"] != "no-alert"

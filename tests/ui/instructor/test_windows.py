@@ -4,16 +4,17 @@ import subprocess
 
 import pytest
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QLabel, QMenu
 
-from console.training.exercises.course import Stage
 from console.training.exercises.script.exercise import InjectKind
-from tests.support.exercises import course_on, network_and_desk
-from tests.support.rig import ENGINE7, until
+from console.training.exercises.session import Stage
+from tests.support.exercises import network_and_desk, session_on, shipped
+from tests.support.rig import CHAT, ENGINE7, MEDIC3, until
 from tests.support.window import menu_item, window_on
 from ui.debrief.view import DebriefSheet
 from ui.instructor.bar import BriefingSheet
-from ui.instructor.consoles import CourseBar
+from ui.instructor.session_bar import SessionBar
+from ui.instructor.window import InstructorWindow
 
 
 @pytest.fixture
@@ -24,13 +25,13 @@ async def trainee(qt, tmp_path):
     ):
         yield at
         at.window.close()  # which stops the exercise
-        await until(lambda: not at.window.findChild(CourseBar).instructor.course.busy)
+        await until(lambda: not at.window.findChild(SessionBar).session.busy)
 
 
 async def open_instructor(trainee):
     """The trainee's bar, once the instructor's window has the keyboard."""
-    menu_item(menu_item(trainee.window.menuBar(), "Training").menu(), "Exercises and instructor").trigger()
-    bar = trainee.window.findChild(CourseBar)
+    menu_item(menu_item(trainee.window.menuBar(), "Training").menu(), "Instructor").trigger()
+    bar = trainee.window.findChild(SessionBar)
     await until(bar.instructor.isActiveWindow)
     await until(lambda: "Ready" in cells(bar.instructor.trainees))
     return bar
@@ -42,10 +43,10 @@ def cells(listing):
 
 async def test_the_first_tour_is_played_with_the_real_buttons_up_to_its_debrief(qt, tmp_path):
     async with (
-        course_on("first-tour", tmp_path, speed=20, patience=60) as (course, desk),
-        window_on(desk, tmp_path, network=course.network) as trainee,
+        session_on("first-tour", tmp_path, speed=20, real_time_seconds=60) as (session, desk),
+        window_on(desk, tmp_path, network=session.network) as trainee,
     ):
-        bar = CourseBar(trainee.window, course)
+        bar = SessionBar(trainee.window, session)
 
         async def hinted(words):
             await until(lambda: words in bar.words.accessibleName())
@@ -58,7 +59,7 @@ async def test_the_first_tour_is_played_with_the_real_buttons_up_to_its_debrief(
         await trainee.click(row.ack_button)
         await hinted("hold Talk")
         await trainee.press(row.talk_button)
-        await until(lambda: "hold Talk" not in course.progress().hint)
+        await until(lambda: "hold Talk" not in session.progress().hint)
         trainee.release(row.talk_button)
         await hinted("Radio test only")
         await trainee.click(row.cancel_button)
@@ -74,9 +75,56 @@ async def test_the_first_tour_is_played_with_the_real_buttons_up_to_its_debrief(
     assert "Cancel Engine 7's alert" in " ".join(printed.split())
 
 
+async def test_a_trainee_picks_and_starts_an_exercise_without_seeing_its_answers(trainee):
+    await trainee.menu("Training", "Exercises")
+    picker = trainee.sheet
+    for key in ("Down", "Down"):
+        trainee.key(key)
+    exercise = shipped("two-originators")
+    assert picker.briefing.toPlainText() == exercise.briefing
+    shown = " ".join([*cells(picker.titles), *(label.text() for label in picker.findChildren(QLabel))])
+    answers = (exercise.summary, exercise.lesson, *(each.text for each in exercise.expectations))
+    assert exercise.title in shown
+    assert [answer for answer in answers if answer in shown] == []
+    trainee.key("Return")
+    bar = trainee.window.findChild(SessionBar)
+    await until(bar.clock.text)
+    assert (bar.title.text(), bar.isVisible(), trainee.sheet) == (exercise.title, True, None)
+    assert not any(
+        isinstance(each, InstructorWindow) and each.isVisible() for each in QApplication.topLevelWidgets()
+    )
+    await trainee.menu("Training", "Exercises")
+    trainee.key("Return")
+    assert trainee.sheet.problem.text() == "An exercise is running. Stop it first."
+    await trainee.click(bar.stop_button)
+    await until(lambda: isinstance(trainee.sheet, DebriefSheet))
+    assert "Missed" not in trainee.sheet.view.page.toPlainText()
+
+
+async def test_the_menu_is_two_levels_deep_and_makes_any_radio_act(operator):
+    async def act(text, radio=None, where=None):
+        await operator.menu("Training", "Make a radio act")
+        for box, choice in ((operator.sheet.radio, radio), (operator.sheet.where, where)):
+            box.setCurrentText(choice or box.currentText())
+        await operator.click(operator.sheet.buttons[text])
+
+    await act("Raises an alert", "Medic 3", "EMS Hospital")
+    await until(lambda: operator.rig.standing(CHAT).alerts == (MEDIC3,) and operator.desk.alarms())
+    training = menu_item(operator.window.menuBar(), "Training").menu()
+    for submenu in training.findChildren(QMenu):
+        submenu.aboutToShow.emit()
+        assert not submenu.findChildren(QMenu)
+    await act("Cancels its alert")  # the same radio and group are offered again
+    await until(lambda: not operator.rig.standing(CHAT).alerts)
+    await act("Emergency call", "Engine 7", "In a private call to this desk")
+    await until(
+        lambda: any(alarm.user == ENGINE7 and alarm.channel.private for alarm in operator.desk.alarms())
+    )
+
+
 async def test_an_instructor_picks_starts_pauses_injects_and_stops(trainee):
     instructor, desk, click = (await open_instructor(trainee)).instructor, trainee.desk, trainee.click
-    course, form = instructor.course, instructor.form
+    session, form = instructor.session, instructor.form
     QTest.keyClicks(instructor.choice, "Two")
     assert "Old Mill" in instructor.briefing.toPlainText()
 
@@ -84,7 +132,7 @@ async def test_an_instructor_picks_starts_pauses_injects_and_stops(trainee):
     await click(instructor.start_button)
     await until(lambda: "▲ Alert: Ladder 4" in cells(instructor.truth))
     await click(instructor.pause_button)
-    paused_at = course.progress().seconds
+    paused_at = session.progress().seconds
     await until(lambda: "Acknowledge Ladder 4's alarm" in cells(instructor.trainees))
 
     form.kind.setCurrentIndex(form.kind.findData(InjectKind.EMERGENCY.value))
@@ -97,7 +145,7 @@ async def test_an_instructor_picks_starts_pauses_injects_and_stops(trainee):
     await until(lambda: "▲ Emergency: Medic 3" in cells(instructor.truth))
     await until(lambda: "MEG in-progress" in form.radio_state.text())
     await until(lambda: any(desk.name(alarm.user) == "Medic 3" for alarm in desk.alarms()))
-    assert (course.progress().stage, course.progress().seconds) == (Stage.PAUSED, paused_at)
+    assert (session.progress().stage, session.progress().seconds) == (Stage.PAUSED, paused_at)
 
     await click(instructor.stop_button)
     await click(instructor.debrief_button)
@@ -114,7 +162,7 @@ async def test_the_keyboard_goes_to_the_console_when_an_exercise_starts(trainee,
     if minimised:
         trainee.window.showMinimized()
         await until(trainee.window.isMinimized)
-    instructor.course.pace.speed = 0.001  # no alarm yet, which would bring the console forward by itself
+    instructor.session.pace.speed = 0.001  # no alarm yet, which would bring the console forward by itself
     await trainee.click(instructor.start_button)
     await until(lambda: QApplication.focusWindow() is trainee.window.windowHandle())
     assert not trainee.window.isMinimized()

@@ -36,7 +36,7 @@ async def on_air(operator, group=FIRE):
 
 async def off_air(operator, group=FIRE):
     await until(lambda: operator.rig.standing(group).talker != DESK1)
-    await until(lambda: operator.panel(group).talk_button.face.text == "PTT")
+    await until(lambda: operator.panel(group).talk_button.face.text == "Talk")
 
 
 async def tap_key(operator, name="F12"):

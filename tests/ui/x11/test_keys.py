@@ -17,7 +17,8 @@ async def test_on_a_busy_computer_a_held_key_does_one_thing(screen):
     keyings = keyings_of(operator)
     for user, group in ((ENGINE7, FIRE), (ENGINE2, FIRE), (MEDIC3, EMS)):
         await operator.alert(user, group)
-    selected = dict(operator.window.context.selected)
+    selected = dict(operator.window.context.talk.selected)
+    await until(lambda: operator.window.context.aim.steady)
     with screen.busy():
         await screen.hold("F1", 1.2)
         acknowledged = len(operator.events(EventKind.ACKNOWLEDGED))
@@ -29,7 +30,7 @@ async def test_on_a_busy_computer_a_held_key_does_one_thing(screen):
     await until(lambda: not operator.window.context.ptt.keyed)
     assert (acknowledged, by_space) == (1, [ON, OFF])
     assert keyings == [ON, OFF, ON, OFF]
-    assert operator.window.context.selected == selected
+    assert operator.window.context.talk.selected == selected
 
 
 @on_x11

@@ -13,12 +13,12 @@ from console.runtime.terminal import say
 from console.server.world import World
 from console.sip.addresses import format_address, parse_address
 from console.training.classroom.server import Classroom
-from console.training.exercises.course import Course
 from console.training.exercises.debrief.result import Result
 from console.training.exercises.debrief.text import debrief_page, file_stem
 from console.training.exercises.local import local_network
 from console.training.exercises.script.exercise import Exercise
 from console.training.exercises.script.file import Mistakes, find_exercise, load_exercise
+from console.training.exercises.session import TrainingSession
 from console.training.world import load_world
 from ui.cli.commands.exercise import tell_mistakes
 from ui.cli.commands.trainee import print_result
@@ -69,26 +69,26 @@ async def _teach(
     tell = say if args.json else output.say
     async with AsyncExitStack() as undo:
         network = await undo.enter_async_context(local_network(world, listen))
-        course = Course(network, args.speed)
+        session = TrainingSession(network, args.speed)
         if exercise:
-            course.choose(exercise)
-        classroom = Classroom(course, parse_address(network.address, 0)[1], tell)
+            session.choose(exercise)
+        classroom = Classroom(session, parse_address(network.address, 0)[1], tell)
         await classroom.open(listen[0])
         undo.push_async_callback(classroom.close)
-        course.on_debrief(lambda results: _deliver(results, args.json, args.report, output))
+        session.on_debrief(lambda results: _deliver(results, args.json, args.report, output))
         invitation = _invitation(listen[0], classroom.port, world, network.world)
         tell(f"Listening on {network.address}")
         tell(invitation)
         if args.instructor:
             from ui.instructor.window import InstructorWindow
 
-            window = InstructorWindow(course, invitation)
+            window = InstructorWindow(session, invitation)
             window.closed.connect(stop.set)
             window.show()
             await stop.wait()
             await window.finish()
         else:
-            await until_stopped(_run_when_full(course, args.desks, tell), stop)
+            await until_stopped(_run_when_full(session, args.desks, tell), stop)
     return 0
 
 
@@ -101,13 +101,13 @@ def _invitation(host: str, port: int, written: World, running: World) -> str:
     return f"Trainees join with: mcptt-console exercise join {format_address(host, port)}{password}"
 
 
-async def _run_when_full(course: Course, desks: int, tell: Callable[[str], None]) -> None:
-    while len(await course.desks()) < desks:
+async def _run_when_full(session: TrainingSession, desks: int, tell: Callable[[str], None]) -> None:
+    while len(await session.desks()) < desks:
         await asyncio.sleep(0.25)
-    lead_in = max(1.0, _SECONDS_TO_READ_BRIEFING / course.pace.speed)
-    tell(f"The class is complete. {course.progress().title} starts in {lead_in:.0f} s.")
+    lead_in = max(1.0, _SECONDS_TO_READ_BRIEFING / session.pace.speed)
+    tell(f"The class is complete. {session.progress().title} starts in {lead_in:.0f} s.")
     await asyncio.sleep(lead_in)
-    await course.run()
+    await session.run()
 
 
 def _deliver(results: list[Result], as_json: bool, folder: Path | None, output: TextWriter) -> None:

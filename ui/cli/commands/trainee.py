@@ -18,16 +18,16 @@ from console.runtime.terminal import say
 from console.settings.model import Settings
 from console.settings.sound import with_own_sound
 from console.sip.addresses import parse_address
-from console.training.classroom.protocol import LinkClosed
+from console.training.classroom.client import ClassroomClient
+from console.training.classroom.protocol import ConnectionClosed
 from console.training.classroom.server import PORT_ABOVE_SIP
-from console.training.classroom.trainee import Seat
-from console.training.exercises.course import PATIENCE, Course
 from console.training.exercises.debrief.result import Result
 from console.training.exercises.debrief.text import debrief_lines, debrief_page
 from console.training.exercises.dispatcher import model_dispatcher_at
 from console.training.exercises.local import local_network
+from console.training.exercises.reset import dismiss_leftovers
 from console.training.exercises.script.exercise import Exercise
-from console.training.exercises.stand_down import dismiss_leftovers
+from console.training.exercises.session import REAL_TIME_SECONDS, TrainingSession
 from console.training.world import desk_settings
 from ui.cli.display import has_display
 from ui.cli.lines import TextWriter
@@ -83,47 +83,51 @@ class _Trainee:
             position = await undo.enter_async_context(
                 self._position(desk_settings(network.world, network.address))
             )
-            course = Course(network, args.speed, PATIENCE if args.auto or not args.no_window else 0)
-            course.seat(position)
-            course.choose(exercise)
-            course.on_debrief(self._deliver_all)
+            session = TrainingSession(
+                network, args.speed, REAL_TIME_SECONDS if args.auto or not args.no_window else 0
+            )
+            session.add_desk(position)
+            session.choose(exercise)
+            session.on_debrief(self._deliver_all)
             if not args.no_window:
-                from ui.instructor.consoles import console_for_course
+                from ui.start.training import console_for_session
 
-                undo.enter_context(console_for_course(position, self._layout_file, course, stop.set))
-            await until_stopped(self._take(course, position), stop)
+                undo.enter_context(console_for_session(position, self._layout_file, session, stop.set))
+            await until_stopped(self._take(session, position), stop)
         return 0
 
     async def join(self) -> int:
         args, stop = self._args, stop_event(self._output)
         async with AsyncExitStack() as undo:
-            seat = await Seat.take(*parse_address(args.address, 5060 + PORT_ABOVE_SIP), args.desk)
-            undo.callback(seat.leave)
-            position = await undo.enter_async_context(self._position(seat.settings))
+            classroom = await ClassroomClient.join(
+                *parse_address(args.address, 5060 + PORT_ABOVE_SIP), args.desk
+            )
+            undo.callback(classroom.leave)
+            position = await undo.enter_async_context(self._position(classroom.settings))
             dismiss_leftovers(position)
-            position.subscribe(seat.report)
-            seat.on_debrief(self._deliver_all)
+            position.subscribe(classroom.report)
+            classroom.on_debrief(self._deliver_all)
             if not args.no_window:
-                from ui.instructor.consoles import console_for_seat
+                from ui.start.training import console_for_class
 
-                undo.enter_context(console_for_seat(position, self._layout_file, seat, stop.set))
-            await until_stopped(self._attend(seat), stop)
+                undo.enter_context(console_for_class(position, self._layout_file, classroom, stop.set))
+            await until_stopped(self._attend(classroom), stop)
         return 0
 
-    async def _take(self, course: Course, position: Position) -> None:
+    async def _take(self, session: TrainingSession, position: Position) -> None:
         await _registration(position)
         if self._args.auto or not self._attended:
             if self._args.no_window and not self._args.json:
-                for line in course.progress().briefing.splitlines():
+                for line in session.progress().briefing.splitlines():
                     self._output.say(line)
-            await course.run()
+            await session.run()
         if self._attended:
             await asyncio.Future()
 
-    async def _attend(self, seat: Seat) -> None:
+    async def _attend(self, classroom: ClassroomClient) -> None:
         try:
-            await seat.attend(once=not self._attended)
-        except LinkClosed:
+            await classroom.listen(once=not self._attended)
+        except ConnectionClosed:
             if not self._attended:
                 raise ConsoleError("The classroom closed before the exercise was over.") from None
             await asyncio.Future()

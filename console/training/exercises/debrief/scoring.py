@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from console.client.alarm import Condition
 from console.mcptt.identity import Identity
 from console.training.exercises.debrief.result import Action, AlarmTimes, Finding, Moment, Outcome, Result
-from console.training.exercises.history import History, Response, Sighting
+from console.training.exercises.history import History, Response, SeenAlarm
 from console.training.exercises.script.exercise import (
     Exercise,
     Expectation,
@@ -18,7 +18,9 @@ from console.training.exercises.script.exercise import (
 )
 from console.training.exercises.timeline import closing_time
 
-_Ruling = tuple[Outcome, str, Response | None]
+_STOPPED = "The exercise was stopped before its end. Only the steps that it reached are scored."
+
+_Assessment = tuple[Outcome, str, Response | None]
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,9 @@ class Trainee:
 
 def score(exercise: Exercise, history: History, trainee: Trainee, started: str = "") -> Result:
     """Points are won by what was done in time and lost by what was to be avoided; doing nothing wins none."""
-    judge = _Judge(exercise, history, trainee)
+    scorer = _Scorer(exercise, history, trainee)
     findings = sorted(
-        map(judge.finding, exercise.expectations),
+        map(scorer.finding, exercise.expectations),
         key=lambda each: math.inf if each.opened is None else each.opened,
     )
     counted = [each for each in findings if each.outcome is not Outcome.NOT_COUNTED]
@@ -56,17 +58,15 @@ def score(exercise: Exercise, history: History, trainee: Trainee, started: str =
         or f"The score reaches the pass mark of {exercise.pass_mark:g}, and nothing critical was missed.",
         exercise.lesson,
         tuple(findings),
-        tuple(map(judge.times, history.sightings.get(trainee.desk, {}).values())),
+        tuple(map(scorer.times, history.alarms_seen.get(trainee.desk, {}).values())),
         tuple(Moment(_rounded(time), kind, text) for time, kind, text in history.played),
-        tuple(Action(_rounded(each.time), each.verb, each.text, not each.granted) for each in judge.own),
+        tuple(Action(_rounded(each.time), each.verb, each.text, not each.granted) for each in scorer.own),
     )
 
 
 def _failure(exercise: Exercise, history: History, percent: int, critical: list[Finding]) -> str:
     if history.cut_short or not history.ended:
-        return (
-            "The exercise was stopped before its end." if history.ended else "The exercise is still running."
-        )
+        return _STOPPED if history.ended else "The exercise is still running."
     if critical:
         gravest = max(critical, key=lambda each: each.avoid)
         more = f", and {len(critical) - 1} more" if len(critical) > 1 else ""
@@ -76,26 +76,26 @@ def _failure(exercise: Exercise, history: History, percent: int, critical: list[
     )
 
 
-class _Judge:
+class _Scorer:
     def __init__(self, exercise: Exercise, history: History, trainee: Trainee) -> None:
         self._exercise, self._history, self._trainee = exercise, history, trainee
         self.own = [response for response in history.responses if response.desk == trainee.desk]
 
     def finding(self, expectation: Expectation) -> Finding:
         opened, closed = self._history.opened.get(expectation.name), None
-        ruling: _Ruling
+        assessment: _Assessment
         if expectation.verb.is_local and not self._trainee.has_journal:
-            ruling = (
+            assessment = (
                 Outcome.NOT_COUNTED,
                 "Only the desk's journal could show this, and it was not sent.",
                 None,
             )
         elif opened is None:
-            ruling = *self._never_opened(expectation), None
+            assessment = *self._never_opened(expectation), None
         else:
             closed = max(opened, min(closing_time(expectation, self._history), self._exercise.duration))
-            ruling = (self._avoided if expectation.avoid else self._done)(expectation, opened, closed)
-        outcome, reason, response = ruling
+            assessment = (self._avoided if expectation.avoid else self._done)(expectation, opened, closed)
+        outcome, reason, response = assessment
         return Finding(
             expectation.text,
             outcome,
@@ -110,7 +110,7 @@ class _Judge:
             _rounded(response.time) if response else None,
         )
 
-    def times(self, alarm: Sighting) -> AlarmTimes:
+    def times(self, alarm: SeenAlarm) -> AlarmTimes:
         name_of = self._exercise.world.name_of
         answer = Expectation(Verb.TALK, "", "", who=alarm.user, group=alarm.group)
         answers = (each.time for each in self.own if each.time >= alarm.raised and each.fulfils(answer))
@@ -129,7 +129,7 @@ class _Judge:
         where = name_of(alarm.group) if alarm.group else "Private line" if alarm.user else ""
         return AlarmTimes(who, where, alarm.condition, _rounded(alarm.raised), acknowledge, talk, resolve)
 
-    def _done(self, expectation: Expectation, opened: float, closed: float) -> _Ruling:
+    def _done(self, expectation: Expectation, opened: float, closed: float) -> _Assessment:
         allowed = seconds_text(closed - opened)
         tries = [each for each in self.own if each.concerns(expectation)]
         done = next((each for each in tries if each.time >= opened and each.fulfils(expectation)), None)
@@ -150,7 +150,7 @@ class _Judge:
             )
         if self._history.now < closed:
             if self._history.ended:
-                return Outcome.MISSED, "Not done when the exercise was stopped.", None
+                return Outcome.NOT_COUNTED, "The exercise was stopped before the time was up.", None
             return Outcome.OPEN, f"{math.ceil(closed - self._history.now)} s left.", None
         if tries and tries[-1].time >= opened:
             return Outcome.MISSED, f"Tried at {clock_text(tries[-1].time)}, but the network refused.", None
@@ -178,11 +178,13 @@ class _Judge:
             None,
         )
 
-    def _avoided(self, expectation: Expectation, opened: float, closed: float) -> _Ruling:
+    def _avoided(self, expectation: Expectation, opened: float, closed: float) -> _Assessment:
         for each in self.own:
             if opened <= each.time < closed and each.concerns(expectation):
                 how = "Done" if each.granted else "Tried"
                 return Outcome.MISSED, f"{how} at {clock_text(each.time)}. {each.text}".strip(), each
+        if self._history.cut_short and self._history.now < closed:
+            return Outcome.MET, "Avoided until the exercise was stopped.", None
         if self._history.ended or self._history.now >= closed:
             return Outcome.MET, "Avoided.", None
         return Outcome.OPEN, "Avoided so far.", None
@@ -190,6 +192,8 @@ class _Judge:
     def _never_opened(self, expectation: Expectation) -> tuple[Outcome, str]:
         if not self._history.ended:
             return Outcome.TO_COME, ""
+        if self._history.cut_short:
+            return Outcome.NOT_COUNTED, "The exercise was stopped before this."
         chain = list(self._chain(expectation))
         if any(map(_is_optional, chain)):
             return Outcome.NOT_COUNTED, "This did not come up."

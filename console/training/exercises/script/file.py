@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from console.training.exercises.script.exercise import (
     Verb,
     clock_text,
 )
-from console.training.exercises.script.lenient_toml import meant_by, parse_past_mistakes, salvage
+from console.training.exercises.script.lenient_toml import meant_by, parse_past_mistakes, read_partly
 from console.training.exercises.script.steps import StepReader, plain
 from console.training.exercises.script.tables import FORMAT, AvoidTable, ExpectTable, Heading, InjectTable
 from console.training.world import load_world
@@ -50,6 +51,15 @@ def shipped_exercises() -> dict[str, Path]:
     """By name, in the order in which to take them: each file's name begins with its number."""
     folder = Path(str(files("resources") / "exercises"))
     return {path.stem.partition("-")[2]: path for path in sorted(folder.glob("*.toml"))}
+
+
+def exercises_for(world: World) -> list[Exercise]:
+    """The shipped exercises whose people and groups it has."""
+    exercises = []
+    for path in shipped_exercises().values():
+        with suppress(Mistakes):
+            exercises.append(load_exercise(path, world))
+    return exercises
 
 
 def find_exercise(name: str) -> Path:
@@ -89,7 +99,7 @@ class _Reader:
             raise file.problem(("format",), f"this release reads exercises of format {FORMAT}, not {version}")
         if file.note:
             log.warning("%s", file.note)
-        top = salvage(file, (), file.values, Heading, title="Untitled", duration=1)
+        top = read_partly(file, (), file.values, Heading, title="Untitled", duration=1)
         self._tell(top.problems)
         heading = top.table
         if not heading.title.strip():
@@ -147,13 +157,13 @@ class _Reader:
         if section is None:
             return
         table_type, stand_ins = _SECTIONS[section]
-        salvaged = salvage(self._file, keys, written, table_type, **stand_ins)
-        self._tell(salvaged.problems)
-        table, reader = salvaged.table, StepReader(world, salvaged.unread | unread)
+        partial = read_partly(self._file, keys, written, table_type, **stand_ins)
+        self._tell(partial.problems)
+        table, reader = partial.table, StepReader(world, partial.unread | unread)
         steps: Sequence[Step]
         if isinstance(table, InjectTable):
             cued = table.at is not None or table.after or table.if_missed
-            if not cued and not salvaged.unread & {"at", "after", "if_missed"}:
+            if not cued and not partial.unread & {"at", "after", "if_missed"}:
                 self._fault(keys, "say when this happens, with at, after or if_missed")
             steps = reader.inject(table, name)
         else:

@@ -13,6 +13,7 @@ import msgspec.inspect
 
 from console.errors import FileProblem
 from console.settings.files.text_file import read_text
+from console.settings.files.toml_case import respelled
 from console.settings.files.toml_file import TomlFile
 from console.settings.files.toml_lines import Keys
 from console.settings.files.toml_shape import mistakes
@@ -62,24 +63,25 @@ def meant_by(key: str, known: Iterable[str]) -> str | None:
 
 
 @dataclass(frozen=True)
-class Salvaged(Generic[Table]):
+class PartialTable(Generic[Table]):
     table: Table
     unread: frozenset[str]  # keys whose value in `table` is a default or a stand-in, because of a mistake
     problems: list[FileProblem]
 
 
-def salvage(
+def read_partly(
     file: TomlFile, keys: Keys, written: Mapping[str, Any], table_type: type[Table], **stand_ins: object
-) -> Salvaged[Table]:
+) -> PartialTable[Table]:
     """All that is sound in the table at `keys`. Each required key must have a stand-in."""
-    fields = table_type.__struct_fields__
+    fields, shape = table_type.__struct_fields__, msgspec.inspect.type_info(table_type)
+    written = respelled(dict(written), shape)
     absent = [field for field in fields if field not in written]
     misspelt = {meant for key in written if key not in fields and (meant := meant_by(key, absent))}
     not_missing = {key: value for key, value in stand_ins.items() if key in misspelt}
-    found = list(mistakes({**not_missing, **written}, msgspec.inspect.type_info(table_type), keys))
+    found = list(mistakes({**not_missing, **written}, shape, keys))
     wrong = {str(mistake.keys[len(keys)]) for mistake in found if mistake.keys != keys}
     sound = {key: value for key, value in written.items() if key not in wrong}
-    return Salvaged(
+    return PartialTable(
         msgspec.convert(stand_ins | sound, table_type),
         frozenset(wrong.intersection(fields) | misspelt | (stand_ins.keys() - sound.keys())),
         [file.problem(*mistake) for mistake in found],

@@ -14,12 +14,12 @@ from console.training.actions import Move
 from console.training.exercises.debrief.result import Result
 from console.training.exercises.debrief.scoring import Trainee
 from console.training.exercises.pace import Pace
+from console.training.exercises.reset import dismiss_leftovers, reset_network
 from console.training.exercises.runner import Network, Runner
 from console.training.exercises.script.exercise import Exercise, Inject
 from console.training.exercises.script.injects import actions_of
-from console.training.exercises.stand_down import dismiss_leftovers, stand_down
 
-PATIENCE = 10.0  # seconds at the start of each deadline that pass in real time, whatever the speed
+REAL_TIME_SECONDS = 10.0  # seconds at the start of each deadline that pass in real time, whatever the speed
 
 
 class Stage(StrEnum):
@@ -41,19 +41,21 @@ class Progress(msgspec.Struct, frozen=True):
     speed: float = 1
 
 
-class Course:
-    def __init__(self, network: Network, speed: float = 1.0, patience: float = PATIENCE) -> None:
+class TrainingSession:
+    def __init__(
+        self, network: Network, speed: float = 1.0, real_time_seconds: float = REAL_TIME_SECONDS
+    ) -> None:
         self.network = network
         self.pace = Pace(speed)
         self.exercise: Exercise | None = None
         self.runner: Runner | None = None
         self.operators: dict[Identity, str] = {}  # of each desk whose journal we read
         self.busy = False  # from the moment an exercise is asked to start until it is over
-        self._patience = patience
+        self._real_time_seconds = real_time_seconds
         self._own_desks: list[Desk] = []
         self._listeners: list[Callable[[list[Result]], None]] = []
 
-    def seat(self, desk: Desk) -> None:
+    def add_desk(self, desk: Desk) -> None:
         """Read the journal of a console in this process."""
         self._own_desks.append(desk)
         identity = desk.settings.user.mcptt_id
@@ -89,8 +91,10 @@ class Course:
             }
             if not trainees:
                 raise ConsoleError("No console is registered with the training network yet.")
-            await self._set_the_scene(self.exercise)
-            runner = self.runner = Runner(self.exercise, self.network, trainees, self.pace, self._patience)
+            await self._prepare(self.exercise)
+            runner = self.runner = Runner(
+                self.exercise, self.network, trainees, self.pace, self._real_time_seconds
+            )
             try:
                 await runner.run()
             finally:  # a run that is cancelled has its debrief too
@@ -133,8 +137,8 @@ class Course:
         if self.busy:
             raise ConsoleError("An exercise is running. Stop it first.")
 
-    async def _set_the_scene(self, exercise: Exercise) -> None:
-        await stand_down(self.network)
+    async def _prepare(self, exercise: Exercise) -> None:
+        await reset_network(self.network)
         for desk in self._own_desks:
             dismiss_leftovers(desk)
         for radio in {inject.who for inject in exercise.injects if inject.who}:

@@ -1,6 +1,6 @@
 import pytest
 
-from console.training.exercises.listening import understand
+from console.training.exercises.phrases import understand
 
 
 @pytest.mark.parametrize(

@@ -12,33 +12,33 @@ from console.settings import model
 from console.settings.secrets import PASSWORD_VARIABLE
 from console.sip.addresses import format_address
 from console.training.classroom import protocol
-from console.training.classroom.protocol import Link, LinkClosed
-from console.training.exercises.course import Progress, Stage
+from console.training.classroom.protocol import Connection, ConnectionClosed
 from console.training.exercises.debrief.result import Result
+from console.training.exercises.session import Progress, Stage
 
 
-class Seat:
-    def __init__(self, classroom: Link, settings: model.Settings) -> None:
+class ClassroomClient:
+    def __init__(self, classroom: Connection, settings: model.Settings) -> None:
         self.settings = settings
         self.progress = Progress()
         self._classroom = classroom
         self._listeners: list[Callable[[list[Result]], None]] = []
 
     @classmethod
-    async def take(cls, host: str, port: int, desk: str = "") -> "Seat":
+    async def join(cls, host: str, port: int, desk: str = "") -> "ClassroomClient":
         nobody = (
             f"No classroom answers at {format_address(host, port)}; use the address that its server printed."
         )
         try:
             connecting = asyncio.open_connection(host, port, limit=protocol.LONGEST_LINE)
-            classroom = Link(*await asyncio.wait_for(connecting, protocol.SECONDS_TO_GREET))
+            classroom = Connection(*await asyncio.wait_for(connecting, protocol.SECONDS_TO_GREET))
         except (OSError, UnicodeError):
             raise ConsoleError(nobody) from None
         try:
             seated = await _ask_for_seat(classroom, desk)
         except ConsoleError as problem:
             classroom.close()
-            raise (ConsoleError(nobody) if isinstance(problem, LinkClosed) else problem) from None
+            raise (ConsoleError(nobody) if isinstance(problem, ConnectionClosed) else problem) from None
         return cls(classroom, _own_settings(seated.position, format_address(host, seated.sip_port)))
 
     def report(self, update: Update) -> None:
@@ -50,8 +50,8 @@ class Seat:
     def on_debrief(self, listener: Callable[[list[Result]], None]) -> None:
         self._listeners.append(listener)
 
-    async def attend(self, once: bool) -> None:
-        """Until the first debrief, if `once`. Raises `LinkClosed` when the class is over."""
+    async def listen(self, once: bool) -> None:
+        """Until the first debrief, if `once`. Raises `ConnectionClosed` when the class is over."""
         try:
             while True:
                 message = await self._classroom.receive()
@@ -62,7 +62,7 @@ class Seat:
                         listener([message.result])
                     if once:
                         return
-        except LinkClosed:
+        except ConnectionClosed:
             self.progress = replace(self.progress, stage=Stage.OVER, hint="The classroom has closed.")
             raise
 
@@ -70,7 +70,7 @@ class Seat:
         self._classroom.close()
 
 
-async def _ask_for_seat(classroom: Link, desk: str) -> protocol.Seated:
+async def _ask_for_seat(classroom: Connection, desk: str) -> protocol.Seated:
     greeting = await classroom.receive(protocol.SECONDS_TO_GREET)
     if not isinstance(greeting, protocol.Greeting) or greeting.version != protocol.VERSION:
         raise ConsoleError("The classroom runs another release of the console; install the same one.")

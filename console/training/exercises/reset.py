@@ -10,26 +10,26 @@ from console.desk import Desk
 from console.errors import ConsoleError
 from console.mcptt.identity import Identity
 from console.server.world import World
-from console.training.actions import Act, Standing
+from console.training.actions import Act, ChannelStatus
 from console.training.exercises.runner import Network
 
 _ROUNDS = 10
 _SECONDS_A_ROUND = 0.5
 
 
-async def stand_down(network: Network) -> None:
+async def reset_network(network: Network) -> None:
     """Simulated radios cancel what stands, by the ordinary procedures, so that every console is told."""
     world = network.world
     for _ in range(_ROUNDS):
-        standing = (await network.truth()).standing
-        acts = [act for each in standing for act in _next_acts(each, world)]
+        channels = (await network.truth()).channels
+        acts = [act for each in channels for act in _next_acts(each, world)]
         if not acts:
             break
         for act in acts:
             with suppress(ConsoleError):  # whatever is left is named below
                 await network.perform(act)
         await asyncio.sleep(_SECONDS_A_ROUND)
-    for each in standing:
+    for each in channels:
         if holders := (*each.alerts, *each.in_emergency, *each.in_peril):
             where = world.name_of(each.group) if each.group else "a private line"
             who = world.name_of(holders[0])
@@ -43,20 +43,20 @@ def dismiss_leftovers(desk: Desk) -> None:
             desk.submit(commands.Dismiss(alarm.id, "Left from before the exercise."))
 
 
-def _next_acts(standing: Standing, world: World) -> Iterator[Act]:
-    group = standing.group
-    members = world.group_by_id[group].members if group else standing.parties
+def _next_acts(status: ChannelStatus, world: World) -> Iterator[Act]:
+    group = status.group
+    members = world.group_by_id[group].members if group else status.parties
     radios = [member for member in members if not world.user_by_id[member].desk]
     if not radios:
         return
 
     def peer_of(radio: Identity) -> Identity | None:
-        return next((party for party in standing.parties if party != radio), None)
+        return next((party for party in status.parties if party != radio), None)
 
-    for holder in dict.fromkeys((*standing.in_emergency, *standing.alerts, *standing.in_peril)):
+    for holder in dict.fromkeys((*status.in_emergency, *status.alerts, *status.in_peril)):
         radio, other = (holder, None) if holder in radios else (radios[0], holder)
-        alert = holder in standing.alerts
-        if holder in standing.in_emergency or group is None:
+        alert = holder in status.alerts
+        if holder in status.in_emergency or group is None:
             yield Act(radio, commands.CancelEmergency(group, peer_of(radio), alert, originated_by=other))
         else:
             yield Act(
