@@ -6,7 +6,8 @@ from console.client.alarm import Alarm, Condition
 from console.client.alarms.board import AlarmBoard
 from console.client.directory import Directory
 from console.client.events import Event, EventKind
-from console.client.media_plane import StreamDirective
+from console.client.security import Output as Output
+from console.client.security import Security
 from console.client.state.call_life import CALL_LIFE, CallEvent
 from console.client.state.line import Line
 from console.client.state.request import Request
@@ -18,12 +19,10 @@ from console.mcptt.terms import AlertForm, CallType, Channel, Coordinate, Priori
 from console.runtime.timers import Timers
 from console.settings.model import Settings
 from console.sip.expectations import Expectations
-from console.sip.interface import ResponseReceived, SipAction
+from console.sip.interface import ResponseReceived
 from console.sip.parser import redact
 
 NOTICE_SECONDS = 60
-
-Output = SipAction | StreamDirective | Event
 
 
 class Context(Expectations):
@@ -48,10 +47,26 @@ class Context(Expectations):
         }
         self.unknown_priorities: set[str] = set()
         self.outputs: list[Output] = []
+        self.security = Security()
 
     @property
     def times(self) -> tuple[float, float]:
         return self.wall, self.timers.now
+
+    def reconfigure(self, settings: Settings) -> None:
+        """Take new groups, rights and names. A group that goes keeps its line while its alarms stand."""
+        self.settings, self.me = settings, settings.user.mcptt_id
+        self.directory.reconfigure(settings)
+        before, self.lines = self.lines, {}
+        for group in settings.groups:
+            channel = Channel(group.id)
+            line = self.lines[channel] = before.pop(channel, None) or Line(channel, CallType(group.type))
+            line.call_type, line.denied, line.configured = CallType(group.type), frozenset(group.denied), True
+        for line in before.values():
+            if line.configured:
+                line.configured, line.affiliated = False, False
+        self.lines |= before
+        self.board.changed.update(self.lines)
 
     def line_or_blank(self, channel: Channel) -> Line:
         """The line of `channel`, or one as it would be made. Nothing is kept."""

@@ -1,0 +1,64 @@
+"""What stands between the client's procedures and the network. `protection` has a secured network's."""
+
+from typing import NamedTuple
+
+from console.client.events import Event
+from console.client.media_plane import StreamDirective
+from console.client.stream_keys import Speech
+from console.mcptt.multipart import Part
+from console.mcptt.terms import Channel
+from console.mcptt.xcap_diff import XcapDiff
+from console.sip.interface import SipAction, SipEvent
+
+Output = SipAction | StreamDirective | Event
+
+
+class DocumentServer(NamedTuple):
+    """A CMS or GMS, and what to subscribe to there."""
+
+    name: str
+    uri: str
+    selectors: tuple[str, ...]
+
+
+class Security:
+    """A clear network's: everything passes as it is."""
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether there is all that service authorisation needs."""
+        return True
+
+    @property
+    def protects_signalling(self) -> bool:
+        return False
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return ()
+
+    def receive(self, event: SipEvent) -> SipEvent | None:
+        """The event as procedures see it, or None if it has been dealt with."""
+        return event
+
+    def send(self, outputs: list[Output]) -> list[Output]:
+        """The outputs as they go to the SIP stack and the media plane."""
+        return outputs
+
+    def key_parts(self) -> tuple[Part, ...]:
+        """What gives the server our CSK."""
+        return ()
+
+    def speech(self, channel: Channel) -> tuple[Speech | None, str]:
+        """How the channel's speech travels, and why it has no key. A clear network has nothing to say."""
+        return None, ""
+
+    def protects_speech(self, channel: Channel | None) -> bool:
+        """Whether to offer RTP/SAVP. None is a pre-established session."""
+        return False
+
+    def document_servers(self) -> tuple[DocumentServer, ...]:
+        return ()
+
+    def on_documents(self, diff: XcapDiff) -> None:
+        """One of `document_servers` has told of its documents."""
