@@ -15,6 +15,7 @@ from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
 from console.mcptt.presence import Presence, presence_part
 from console.mcptt.terms import Channel
+from console.settings.model import Settings
 from console.sip.interface import ResponseReceived
 from console.sip.message import SipMessage
 from console.sip.parser import parse_message
@@ -30,8 +31,7 @@ class Affiliation(Publication):
 
     def __init__(self, link: LinkContext) -> None:
         super().__init__(link)
-        settings = link.client.settings
-        self.wanted = [group.id for group in settings.groups][: settings.limits.max_affiliations]
+        self.wanted = _wanted_groups(link.client.settings)
         self.replay = ReplayWindow(link.client)
         self._needs_initial = True
         self._published_at = 0.0  # the last initial publication
@@ -60,6 +60,15 @@ class Affiliation(Publication):
             self.replay.open(is_refresh=True)
             super().refresh()
 
+    def follow_settings(self) -> bool:
+        """True if other groups are wanted now, so that an initial publication is due."""
+        before, self.wanted = self.wanted, _wanted_groups(self._link.client.settings)
+        if set(before) == set(self.wanted):
+            return False
+        self._notified = {group: status for group, status in self._notified.items() if group in before}
+        self.start_afresh()
+        return True
+
     def start_afresh(self) -> None:
         """Make the next refresh an initial publication, since something may have been missed."""
         self._needs_initial = True
@@ -83,7 +92,7 @@ class Affiliation(Publication):
             for group in client.settings.groups
         }
         self._show((raw,))
-        if any(self._notified[group] is False and before.get(group) is not False for group in self.wanted):
+        if any(self._notified.get(group) is False and before.get(group) is not False for group in self.wanted):
             self._repair()
 
     def on_not_affiliated(self, response: ResponseReceived) -> None:
@@ -170,6 +179,10 @@ class Affiliation(Publication):
             names = ", ".join(unaffiliated[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
             text = f"This desk is not affiliated to {names}, and gets no emergencies from there."
             self._link.warn("groups", text, sip)
+
+
+def _wanted_groups(settings: Settings) -> list[Identity]:
+    return [group.id for group in settings.groups][: settings.limits.max_affiliations]
 
 
 def _group_of_request(response: ResponseReceived) -> Identity | None:

@@ -84,6 +84,11 @@ class LinkSupervisor:
         else:
             on_done()
 
+    def on_reconfigured(self) -> None:
+        """The groups may have changed."""
+        if self._affiliation.follow_settings():
+            self.on_due(Step.AFFILIATION)
+
     def claim_replay(self, channel: Channel | None, user: Identity | None) -> bool:
         """Whether a notification may be the server's repeat of what stands. Each can be claimed once."""
         return self._affiliation.replay.claim(channel, user)
