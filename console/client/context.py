@@ -60,7 +60,8 @@ class Context(Expectations):
         before, self.lines = self.lines, {}
         for group in settings.groups:
             channel = Channel(group.id)
-            line = self.lines[channel] = before.pop(channel, None) or Line(channel, CallType(group.type))
+            line = before.pop(channel) if channel in before else Line(channel, CallType(group.type))
+            self.lines[channel] = line
             line.call_type, line.denied, line.configured = CallType(group.type), frozenset(group.denied), True
         for line in before.values():
             if line.configured:

@@ -92,7 +92,9 @@ class Affiliation(Publication):
             for group in client.settings.groups
         }
         self._show((raw,))
-        if any(self._notified.get(group) is False and before.get(group) is not False for group in self.wanted):
+        if any(
+            self._notified.get(group) is False and before.get(group) is not False for group in self.wanted
+        ):
             self._repair()
 
     def on_not_affiliated(self, response: ResponseReceived) -> None:
