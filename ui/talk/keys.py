@@ -137,9 +137,9 @@ class PttKey(QObject):
 
     def _note_global_problem(self, problem: str) -> None:
         if self._global:
+            if problem and not self._global_problem and self._global.always_on and self.is_down:
+                self.let_go()  # its release would have come the same way
             self._global_problem = problem
-            if problem and self._global.always_on and self.is_down:
-                self.let_go()
             self._apply_reach()
 
     def _apply_reach(self) -> None:

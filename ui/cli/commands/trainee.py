@@ -55,7 +55,9 @@ def train(args: argparse.Namespace, exercise: Exercise | None) -> None:
                 asyncio.run(work)
             else:
                 from ui.application import run_with_qt
+                from ui.text_size import start_application
 
+                start_application(layout_path(args.data_dir or default_data_dir()))
                 run_with_qt(work)
     finally:
         output.finish()

@@ -53,8 +53,8 @@ class PortalGlobalKey(GlobalKey):
     always_on = True
 
     def watch(self, stop: threading.Event) -> None:
+        self.checked.emit("the desktop has not yet agreed to it")
         while not stop.is_set():
-            self.checked.emit("the desktop has not yet agreed to it")
             try:
                 with _session_bus() as bus:
                     portal = _Portal(bus, stop)

@@ -1,11 +1,13 @@
 """The global talk key under Wayland, against a mock of the GlobalShortcuts portal on a private bus."""
 
+import asyncio
 import contextlib
 import shutil
 import subprocess
 import threading
 
 import pytest
+from PySide6.QtCore import Qt
 
 from tests.support.program import running
 from tests.support.rig import until
@@ -117,8 +119,13 @@ async def test_the_portal_s_key_talks_and_nothing_leaves_the_transmitter_on(wayl
         await until(lambda: keyings == [ON, OFF])
         assert key.warning.endswith("the desktop's portal has stopped.")
 
+    monkeypatch.setattr("ui.talk.system.portal._SECONDS_TO_TRY_AGAIN", 0.02)
     key.use("F9", is_global=True)
     await until(lambda: "portal is missing" in key.warning)
+    keyings.clear()
+    operator.key_event(Qt.Key.Key_F9, down=True)
+    await asyncio.sleep(0.3)
+    assert keyings == [ON], "the key works in the window, however often the portal is tried"
+    operator.key_event(Qt.Key.Key_F9, down=False)
     with contextlib.closing(MockPortal(agrees=False)):
-        key.use("F12", is_global=True)
         await until(lambda: "was not allowed" in key.warning)
