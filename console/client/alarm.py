@@ -42,6 +42,15 @@ class Verdict(StrEnum):
     TEST = "test"
 
 
+class Claim(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A desk's word that it is dealing with an alarm."""
+
+    desk: Identity
+    name: str  # of the desk
+    operator: str = ""
+    own: bool = False  # this desk's
+
+
 _MCPTT_ALONE = frozenset({AlertForm.MCPTT})
 
 
@@ -70,6 +79,19 @@ class Alarm(msgspec.Struct, frozen=True, omit_defaults=True):
     verdict: Verdict | None = None
     # The services in which each condition stands. A condition that is not listed stands in MCPTT alone.
     services: frozenset[tuple[Condition, AlertForm]] = frozenset()
+    claims: tuple[Claim, ...] = ()  # who has it; more than one if their claims crossed
+    handed_by: Identity | None = None  # the desk that has asked this one to take it
+
+    @property
+    def is_ours(self) -> bool:
+        return any(claim.own for claim in self.claims)
+
+    @property
+    def who_has_it(self) -> str:
+        """Such as "Desk 2 has this"; empty if nobody has said so."""
+        names = " and ".join("this desk" if claim.own else claim.name for claim in self.claims)
+        sentence = names and f"{names} {'has' if len(self.claims) == 1 else 'have'} this"
+        return f"T{sentence[1:]}" if sentence.startswith("this desk") else sentence
 
     @property
     def forms(self) -> frozenset[AlertForm]:
