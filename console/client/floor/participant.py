@@ -18,6 +18,7 @@ LATE_SECONDS = 4.0  # after which a lower sequence number means that the server 
 QUEUE_CHECK_SECONDS = 3.0  # asking for our place shows that the server still holds the request
 OVERRUN_SECONDS = 4.0  # past the granted duration and the server's grace, its Revoke must have been lost
 
+_CLOCK_SLACK = 0.001
 _WANTING = {FloorState.PENDING_REQUEST, FloorState.QUEUED, FloorState.HAS_PERMISSION}
 _EVENTS = {
     Floor.GRANTED: FloorEvent.GRANTED,
@@ -56,9 +57,10 @@ class FloorParticipant:
         self._on_change = on_change
         self._pressed = False
         self._last_status: FloorMessage | None = None  # the latest Floor Taken or Floor Idle
-        self._last_status_at = 0.0
+        self._last_status_at = self._media_at = 0.0
 
     def start(self, pressed: bool) -> None:
+        """6.2.4.2: the call is up, perhaps with a request or a grant already in its SDP."""
         remote = self.call.remote
         if remote.ports.floor and (remote.implicit_request or remote.granted):
             self._pressed = pressed
@@ -99,12 +101,12 @@ class FloorParticipant:
         self._handle(FloorEvent.CALL_ENDED)
 
     def media_arrived(self) -> None:
-        if self.talker is not None:
-            self._await_media()
+        self._media_at = self._timers.now
         if self.state is FloorState.PENDING_RELEASE:
             self._handle(FloorEvent.MEDIA)
 
     def receive(self, message: FloorMessage) -> None:
+        """6.2.4.3 to 6.2.4.9: acknowledges a message if asked, notes the talker, and follows the table."""
         if message.wants_ack:
             self._send(FloorMessage(Floor.ACK, source=floor.Source.PARTICIPANT, acknowledged=message.kind))
         event = _EVENTS.get(message.kind)
@@ -150,6 +152,7 @@ class FloorParticipant:
         self._on_change(refusal(before, event, message) if refused else "")
 
     def _enter(self, event: FloorEvent, message: FloorMessage | None) -> None:
+        """Sends what the new state calls for, and starts its timer."""
         controlled = bool(self.call.remote.ports.floor)
         match self.state:
             case FloorState.NO_PERMISSION if self._pressed:  # pressed again before the release was through
@@ -181,6 +184,7 @@ class FloorParticipant:
         self._timers.start(self, QUEUE_CHECK_SECONDS, lambda: self._repeat(Floor.POSITION_REQUEST, ATTEMPTS))
 
     def _repeat(self, kind: Floor, attempts: int) -> None:
+        """T100, T101 and T104: sends a message until it is answered or the attempts are used up."""
         if not attempts or (kind is Floor.RELEASE and self._pressed and attempts < ATTEMPTS):
             self._handle(FloorEvent.NO_ANSWER)
             return
@@ -205,11 +209,17 @@ class FloorParticipant:
         if talker is None:
             self._timers.stop((self, "T103"))
         else:
+            self._media_at = self._timers.now
             self._await_media()
 
     def _await_media(self) -> None:
-        self._timers.start((self, "T103"), END_OF_MEDIA_SECONDS, self._media_ended)
+        """T103: a talker whose speech has stopped is forgotten, in case the Floor Idle was lost.
 
-    def _media_ended(self) -> None:
-        self.talker = None
-        self._on_change("")
+        It is checked when it expires, which costs less than starting it anew with each packet.
+        """
+        left = self._media_at + END_OF_MEDIA_SECONDS - self._timers.now
+        if left > _CLOCK_SLACK:
+            self._timers.start((self, "T103"), left, self._await_media)
+        else:
+            self.talker = None
+            self._on_change("")

@@ -98,7 +98,6 @@ class AudioRouter:
                 playout = self._mixer_input.speech[channel] = PlayoutBuffer()
                 playout.gain = self._gains.get(channel, gain(Listening(), False, self._unselected_volume))
             playout.put(pcm)
-            self._timers.stop((self, channel))
         self._record(self._incoming, channel, pcm)
 
     def on_pause(self, channel: Channel, seconds: float) -> None:
@@ -204,7 +203,8 @@ class AudioRouter:
             playout.note_pause()
 
     def _forget(self, channel: Channel) -> None:
-        self._mixer_input.speech.pop(channel, None)
+        if channel not in self._incoming:
+            self._mixer_input.speech.pop(channel, None)
 
     def _record(self, recordings: dict[Channel, Recording], channel: Channel, pcm: bytes) -> None:
         recording = recordings.get(channel)

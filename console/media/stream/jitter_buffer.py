@@ -3,6 +3,7 @@
 A packet that is in order is passed on at once. The delay that evens out arrival is in `PlayoutBuffer`.
 """
 
+from array import array
 from collections.abc import Callable
 
 from console.media.stream.rtp import RtpPacket, distance
@@ -12,6 +13,7 @@ REORDER_SECONDS = 0.04  # how long a missing packet is waited for
 WINDOW = 200  # a sequence number further off than this is a new start
 _LATEST_SECONDS = 0.5  # after this much silence, a lower number is not a straggler
 _PROBATION = 3  # so many lower numbers in a row are a new start (as in RFC 3550 A.1)
+_PRINT_BITS = 48
 
 
 class JitterBuffer:
@@ -26,7 +28,7 @@ class JitterBuffer:
         self._on_restart = on_restart
         self._held: dict[int, RtpPacket] = {}  # ahead of one that is missing
         self._behind: list[RtpPacket] = []  # late, repeated, or the start of a new numbering
-        self._passed: dict[int, int] = {}  # a fingerprint of each recent packet, oldest first
+        self._passed = array("Q")  # each recent packet's number and fingerprint, oldest first
         self._next_sequence: int | None = None
         self._arrived_at = 0.0
 
@@ -40,7 +42,10 @@ class JitterBuffer:
 
     def put(self, packet: RtpPacket, starts_burst: bool = False) -> None:
         """What was sent before a packet that `starts_burst` is not waited for."""
-        if self.continues(packet):
+        if packet.sequence == self._next_sequence and packet.ssrc == self.ssrc and not self._held:
+            self._behind.clear()
+            self._pass(packet)
+        elif self.continues(packet):
             self._behind.clear()
             self._hold(packet, starts_burst)
         elif packet.ssrc != self.ssrc or abs(self._ahead(packet)) > WINDOW:
@@ -68,16 +73,18 @@ class JitterBuffer:
         first, last = self._behind[0], self._behind[-1]
         if self._timers.now - self._arrived_at > _LATEST_SECONDS:
             return True
-        if self._passed.get(last.sequence) not in (None, _fingerprint(last)):
+        passed = dict(divmod(entry, 1 << _PRINT_BITS) for entry in self._passed)
+        if passed.get(last.sequence) not in (None, _fingerprint(last)):
             return True
         # Exact repeats are a new burst only if they go back to the beginning, as the same tone twice would.
-        from_start = distance(next(iter(self._passed), first.sequence), first.sequence, 16) < _PROBATION
-        return len(self._behind) >= _PROBATION and (from_start or first.sequence not in self._passed)
+        from_start = distance(next(iter(passed), first.sequence), first.sequence, 16) < _PROBATION
+        return len(self._behind) >= _PROBATION and (from_start or first.sequence not in passed)
 
     def _restart(self, packets: list[RtpPacket]) -> None:
         self.flush()
         self._on_restart()
-        self.ssrc, self._next_sequence, self._passed, self._behind = packets[0].ssrc, None, {}, []
+        self.ssrc, self._next_sequence, self._behind = packets[0].ssrc, None, []
+        del self._passed[:]
         for packet in packets:
             self._hold(packet, packet is packets[0] and packet.marker)
 
@@ -91,14 +98,17 @@ class JitterBuffer:
 
     def _pass_on(self) -> None:
         while self._next_sequence is not None and (packet := self._held.pop(self._next_sequence, None)):
-            self._next_sequence = (packet.sequence + 1) % 2**16
-            self._passed[packet.sequence] = _fingerprint(packet)
-            if len(self._passed) > WINDOW:
-                del self._passed[next(iter(self._passed))]
             self._timers.stop(self)  # while packets come in order, a stray one far ahead is not skipped to
-            self._on_packet(packet)
+            self._pass(packet)
         if self._held and not self._timers.is_running(self):
             self._timers.start(self, REORDER_SECONDS, self._skip_missing)
+
+    def _pass(self, packet: RtpPacket) -> None:
+        self._next_sequence = (packet.sequence + 1) % 2**16
+        self._passed.append(packet.sequence << _PRINT_BITS | _fingerprint(packet))
+        if len(self._passed) > 2 * WINDOW:
+            del self._passed[:WINDOW]
+        self._on_packet(packet)
 
     def _skip_missing(self) -> None:
         anchor = next(iter(self._held))
@@ -107,4 +117,4 @@ class JitterBuffer:
 
 
 def _fingerprint(packet: RtpPacket) -> int:
-    return hash((packet.timestamp, packet.payload))
+    return hash((packet.timestamp, packet.payload)) % (1 << _PRINT_BITS)

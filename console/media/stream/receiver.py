@@ -1,14 +1,15 @@
 """Decodes a call's RTP, conceals short losses, and tells one talk burst from the next."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Protocol
 
 from console.client.media_plane import OpenStream
 from console.errors import MalformedInput
 from console.mcptt.identity import Identity
 from console.mcptt.sdp import CODECS, Codec
 from console.mcptt.terms import Channel
-from console.media.codecs.pcm import FRAME_BYTES, bytes_for, halved, seconds_of
+from console.media.codecs.pcm import FRAME_BYTES, FRAME_SECONDS, bytes_for, halved
 from console.media.codecs.registry import Coder, open_coder
 from console.media.stream.jitter_buffer import JitterBuffer
 from console.media.stream.rtp import RtpPacket, distance
@@ -21,6 +22,7 @@ _NAMED_SILENCE_SECONDS = 5.0
 _LONGEST_CONCEALMENT = 0.06
 _OVERLAP_SECONDS = 0.2
 _MOST_JITTER = 0.5  # a gap in the timestamps that exceeds the time gone by this much is a jump, not a pause
+_BYTES_A_SECOND = bytes_for(1.0)
 _LUCKY_PACKETS = 3  # noise, such as encrypted speech, now and then has the shape of a frame
 _COMFORT_NOISE = 13  # sent by many without a word in the SDP (RFC 3389)
 
@@ -36,7 +38,8 @@ class SpeechSink(Protocol):
     def on_burst_end(self, channel: Channel, talker: Identity | None) -> None: ...
 
 
-class _Decoded(NamedTuple):
+@dataclass(slots=True)
+class _Decoded:
     packet: RtpPacket
     codec: Codec
     decoder: Coder
@@ -155,22 +158,29 @@ class SpeechReceiver:
             self._watchdog.note_usable()
         self._last = _Decoded(packet, codec, decoder, pcm, self._timers.now)
         if last is None:
+            self._end_burst_if_silent()
             self._on_change()
         elif last.codec == codec:
             self._fill_gap(last, packet)
         self._sink.on_speech(self._channel, pcm)
+
+    def _end_burst_if_silent(self) -> None:
+        """Checks now and then, which costs less than a timer started anew by each packet."""
+        if self._last is None:
+            return
         is_named = self._burst_talker or self._presumed_talker
-        self._timers.start(
-            (self, "silence"), _NAMED_SILENCE_SECONDS if is_named else SILENCE_SECONDS, self.end_burst
-        )
+        left = self._last.at + (_NAMED_SILENCE_SECONDS if is_named else SILENCE_SECONDS) - self._timers.now
+        if left > FRAME_SECONDS:
+            self._timers.start((self, "silence"), left, self._end_burst_if_silent)
+        else:
+            self.end_burst()
 
     def _fill_gap(self, last: _Decoded, packet: RtpPacket) -> None:
         """A short loss is filled with the last frame, fading. Any other gap is a pause."""
         rate = last.codec.clock_rate
-        length = round(seconds_of(len(last.pcm)) * rate)
+        length = len(last.pcm) * rate // _BYTES_A_SECOND
         gap = distance(last.packet.timestamp + length, packet.timestamp, 32)
-        seconds = gap / rate
-        if not 0 < seconds <= self._timers.now - last.at + _MOST_JITTER:
+        if gap <= 0 or (seconds := gap / rate) > self._timers.now - last.at + _MOST_JITTER:
             return
         is_loss = not packet.marker and distance(last.packet.sequence, packet.sequence, 16) > 1
         if is_loss and seconds <= _LONGEST_CONCEALMENT:

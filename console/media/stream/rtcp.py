@@ -31,22 +31,27 @@ class SourceStatistics:
         self.highest = first.sequence  # counts on past 65535
         self._first = first.sequence
         self._received = self._received_before = self._expected_before = 0
-        self._transit: tuple[int, int] | None = None  # with its payload type, whose clock it is in
+        self._transit = float("inf")
         self._jitter = 0.0
 
     @property
     def has_news(self) -> bool:
         return self._received > self._received_before
 
-    def count(self, packet: RtpPacket, arrival: int | None) -> None:
-        """`arrival` is in the units of the packet's timestamp, or None if it is not speech."""
+    def count(self, packet: RtpPacket, now: float, clock_rate: int) -> bool:
+        """False if the packet starts a new numbering. `clock_rate` is 0 for what is not speech."""
+        step = distance(self.highest, packet.sequence, 16)
+        if 0 < step <= _MOST_JUMP:
+            self.highest += step
+        elif abs(step) > _MOST_JUMP or (step and packet.marker):
+            return False
         self._received += 1
-        self.highest += max(0, distance(self.highest, packet.sequence, 16))
-        if arrival is not None:
-            transit = arrival - packet.timestamp
-            if self._transit and self._transit[0] == packet.payload_type and not packet.marker:
-                self._jitter += (abs(distance(self._transit[1], transit, 32)) - self._jitter) / 16
-            self._transit = packet.payload_type, transit
+        if clock_rate:
+            transit = now * clock_rate - packet.timestamp
+            change, self._transit = abs(transit - self._transit), transit
+            if change < clock_rate and not packet.marker:  # more is a jump of the timestamps, or their wrap
+                self._jitter += (change - self._jitter) / 16
+        return True
 
     def take_report_block(self, last_report: int, delay: float) -> bytes:
         """6.4.1. The fraction lost is that since the block before."""
@@ -80,13 +85,12 @@ class RtcpReporter:
             self._timers.stop(self)
             self._send(self._take_report() + _packet(_BYE, 1, _words(self._sender.ssrc)))
 
-    def count(self, packet: RtpPacket, clock_rate: int | None) -> None:
+    def count(self, packet: RtpPacket, clock_rate: int) -> None:
         source = self._sources.get(packet.ssrc)
-        step = distance(source.highest, packet.sequence, 16) if source else 0
-        if source is None or abs(step) > _MOST_JUMP or (step < 0 and packet.marker):
+        if source is None or not source.count(packet, self._timers.now, clock_rate):
             source = self._sources[packet.ssrc] = SourceStatistics(packet)
+            source.count(packet, self._timers.now, clock_rate)
             _keep_newest(self._sources)
-        source.count(packet, round(self._timers.now * clock_rate) if clock_rate else None)
 
     def receive(self, data: bytes) -> None:
         """Notes a sender report, from whose echo the other end works out the round trip (6.4.1)."""

@@ -92,7 +92,7 @@ class MediaTransport:
             return
         is_speech = port is Port.SPEECH and not is_rtcp(data)
         try:
-            if not self._admits(host):
+            if host not in self._admitted and not self._admit(host):
                 self._drop(wrong_source(host, self.stream), port, is_speech)
             elif is_speech:
                 self._receive_rtp(data, host)
@@ -103,8 +103,8 @@ class MediaTransport:
         except MalformedInput as problem:
             self._drop(unreadable(str(problem)), port, is_speech)
 
-    def _admits(self, host: str) -> bool:
-        if host not in self._admitted and self._network.is_server(host, self._hosts):
+    def _admit(self, host: str) -> bool:
+        if self._network.is_server(host, self._hosts):
             self._admitted.add(host)
         return host in self._admitted
 
@@ -114,7 +114,7 @@ class MediaTransport:
             return
         packet = parse_rtp(data)
         codec = self.call.receiver.codecs.get(packet.payload_type)
-        self._reporter.count(packet, codec.clock_rate if codec else None)
+        self._reporter.count(packet, codec.clock_rate if codec else 0)
         self.call.receive_rtp(packet)
 
     def _receive_control(self, data: bytes, host: str) -> None:

@@ -51,7 +51,8 @@ class SpeechWatchdog:
             self._stragglers -= 1
         else:
             self._unheard = None
-        self._report(None, "")
+        if self._reported_cause:
+            self._report(None, "")
 
     def note_silence(self) -> None:
         """Comfort noise or a key tone: the path works, and the talker is saying nothing."""
