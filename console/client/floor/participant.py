@@ -48,6 +48,7 @@ class FloorParticipant:
         self.call = call
         self.state = FloorState.START_STOP
         self.talker: Identity | None = None  # someone else
+        self.is_taken = False  # by someone else, whom the server need not name
         self.queue_position: int | None = None
         self.speech_ssrc = ssrc
         self._user = user
@@ -96,8 +97,7 @@ class FloorParticipant:
 
     def stop(self) -> None:
         self.release()
-        self._timers.stop((self, "T103"))
-        self.talker = None
+        self._note_taken(None)
         self._handle(FloorEvent.CALL_ENDED)
 
     def media_arrived(self) -> None:
@@ -116,7 +116,7 @@ class FloorParticipant:
             if self._is_stale(message):
                 return
             self._last_status, self._last_status_at = message, self._timers.now
-            self._note_talker(message.talker if event is FloorEvent.TAKEN else None)
+            self._note_taken(message if event is FloorEvent.TAKEN else None)
             if self.state is FloorState.HAS_PERMISSION and (message.indicator or 0) & floor.SEVERAL_TALKERS:
                 self._on_change("")
                 return
@@ -173,7 +173,7 @@ class FloorParticipant:
                 self._take_grant(message)
 
     def _take_grant(self, granted: FloorMessage) -> None:
-        self._note_talker(None)
+        self._note_taken(None)
         if granted.talker_ssrc is not None:
             self.speech_ssrc = granted.talker_ssrc
         if granted.duration:
@@ -204,9 +204,9 @@ class FloorParticipant:
         assigned = self.call.remote.floor_ssrc
         self._send_bytes(replace(message, ssrc=self._ssrc if assigned is None else assigned).to_bytes())
 
-    def _note_talker(self, talker: Identity | None) -> None:
-        self.talker = talker
-        if talker is None:
+    def _note_taken(self, taken: FloorMessage | None) -> None:
+        self.is_taken, self.talker = taken is not None, taken.talker if taken else None
+        if taken is None:
             self._timers.stop((self, "T103"))
         else:
             self._media_at = self._timers.now
@@ -221,5 +221,5 @@ class FloorParticipant:
         if left > _CLOCK_SLACK:
             self._timers.start((self, "T103"), left, self._await_media)
         else:
-            self.talker = None
+            self._note_taken(None)
             self._on_change("")

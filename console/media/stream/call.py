@@ -12,7 +12,7 @@ from console.media.interface import SpeechProblem
 from console.media.stream.receiver import SpeechReceiver, SpeechSink
 from console.media.stream.rtp import RtpPacket
 from console.media.stream.sender import RtpSender
-from console.media.stream.watchdog import SpeechWatchdog
+from console.media.stream.watchdog import UNNAMED, SpeechWatchdog
 from console.runtime.timers import Timers
 
 
@@ -78,5 +78,5 @@ class CallMedia:
         if self.floor.state is not FloorState.HAS_PERMISSION:
             self._sender.end_burst()
         self.receiver.set_talker(self.floor.talker)
-        self.watchdog.set_talker(self.floor.talker)
+        self.watchdog.set_talker((self.floor.talker or UNNAMED) if self.floor.is_taken else None)
         self._on_change(self.channel, refusal and f"{refusal} {self.floor_problem}".strip())

@@ -9,6 +9,7 @@ from console.mcptt.sdp.formats import DYNAMIC_TYPES
 from console.runtime.timers import Timers
 
 PATIENCE_SECONDS = 2.0
+UNNAMED = Identity("sip:anonymous@anonymous.invalid")  # the talker of a Floor Taken that names nobody
 _STRAY_PACKETS = 5  # so few are not yet a talker's speech
 _JUST_HEARD_SECONDS = 0.2  # a short burst may be over before its Floor Taken comes
 _CODECS_SETTING = "codecs in the [media] table of the position file"
@@ -79,7 +80,7 @@ class SpeechWatchdog:
         """Once for each cause and talker."""
         if cause != self._reported_cause or talker not in (None, self._reported_talker):
             self._reported_talker, self._reported_cause = talker, cause
-            self._on_problem(talker, cause)
+            self._on_problem(None if talker is UNNAMED else talker, cause)
 
 
 def wrong_source(host: str, stream: OpenStream) -> str:

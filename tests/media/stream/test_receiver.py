@@ -201,6 +201,12 @@ def test_a_talker_of_whom_nothing_arrives_is_a_warning_until_the_call_ends(bench
     assert (words in cause, over) == (True, "")
 
 
+def test_a_talker_whom_the_server_does_not_name_is_missed_too(desk):
+    desk.tell(Floor.TAKEN)
+    desk.wait(2.1)
+    assert [problem.talker for problem in desk.events.of(SpeechProblem)] == [None]
+
+
 def test_the_last_words_of_one_talker_do_not_hide_the_silence_of_the_next(desk):
     desk.tell(Floor.TAKEN, talker=ENGINE)
     desk.stream(PACKETS[:-2])
