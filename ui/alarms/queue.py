@@ -87,6 +87,7 @@ class AlarmQueue(QWidget):
         super().__init__()
         self._context = context
         self._unacknowledged: dict[str, Alarm] = {}  # those that stand, newest last
+        self._noted: dict[str, Alarm] = {}  # the queue as it last was
         self.setAccessibleName("Alarm queue")
         self.counts = AlarmCounts()
         self.ack_button = Button(act=self.acknowledge)
@@ -157,15 +158,23 @@ class AlarmQueue(QWidget):
 
     def _note_unacknowledged(self) -> tuple[bool, bool]:
         """Whether one of them is new or graver, and whether one has just become overdue."""
-        before, state = self._unacknowledged, AlarmState.UNACKNOWLEDGED
-        now = {key: alarm for key, alarm in self._context.alarms.items() if alarm.state is state}
-        changed = [(alarm, before.get(key)) for key, alarm in now.items() if alarm is not before.get(key)]
-        fresh = [alarm for alarm, was in changed if was is None or not alarm.conditions <= was.conditions]
-        self._unacknowledged = {key: now[key] for key in before if key in now}
-        for alarm in sorted(fresh, key=lambda alarm: alarm.since):
-            self._unacknowledged.pop(alarm.id, None)
-            self._unacknowledged[alarm.id] = alarm
-        return bool(fresh), any(was and alarm.escalated and not was.escalated for alarm, was in changed)
+        before, now, waiting = self._noted, self._context.alarms, self._unacknowledged
+        self._noted, is_new, is_overdue = now, False, False
+        changed = [alarm for key, alarm in now.items() if alarm is not before.get(key)]
+        for key in before.keys() - now.keys():
+            waiting.pop(key, None)
+        for alarm in sorted(changed, key=lambda alarm: alarm.since):
+            was = waiting.get(alarm.id)
+            if alarm.state is not AlarmState.UNACKNOWLEDGED:
+                waiting.pop(alarm.id, None)
+                continue
+            if was is None or not alarm.conditions <= was.conditions:
+                is_new = True
+                waiting.pop(alarm.id, None)  # to the end, as the newest
+            elif alarm.escalated and not was.escalated:
+                is_overdue = True
+            waiting[alarm.id] = alarm
+        return is_new, is_overdue
 
     def _present_surroundings(self) -> None:
         context, alarms, shown = self._context, self._context.alarms, self.rows.shown

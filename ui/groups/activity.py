@@ -1,7 +1,6 @@
 """What is going on in every group, in view or not."""
 
-from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Container, Iterable
 from typing import NamedTuple
 
 from console.client.alarm import AlarmState, Condition
@@ -21,14 +20,21 @@ class Badges(NamedTuple):
     unaffiliated: int = 0
 
 
+class _InAlarm(NamedTuple):
+    """Of one group. The most pressing sorts first."""
+
+    gravity: int
+    acknowledged: bool
+    condition: Condition
+    alarms: int
+
+
 class GroupActivity:
     def __init__(self, context: WindowContext) -> None:
         self._context = context
         self.talkers: dict[Channel, str] = {}  # by name, and never this desk
         self.unaffiliated: set[Channel] = set()
-        self.in_alarm: dict[Channel, Condition] = {}  # each with its gravest
-        self._alarm_counts = Counter[Channel]()
-        self._waiting: set[Channel] = set()
+        self._in_alarm: dict[Channel, _InAlarm] = {}
 
     def follow(self, changed: Iterable[Channel]) -> None:
         desk = self._context.desk
@@ -41,26 +47,24 @@ class GroupActivity:
             else:
                 self.talkers.pop(group, None)
             (self.unaffiliated.add if view.affiliated is False else self.unaffiliated.discard)(group)
-            waiting = any(alarm.state is AlarmState.UNACKNOWLEDGED for alarm in view.alarms)
-            (self._waiting.add if waiting else self._waiting.discard)(group)
-            self._alarm_counts[group] = len(view.alarms)
             if view.alarms:
-                self.in_alarm[group] = min((alarm.gravest for alarm in view.alarms), key=GRAVITY.__getitem__)
+                gravest = min((alarm.gravest for alarm in view.alarms), key=GRAVITY.__getitem__)
+                acknowledged = all(alarm.state is AlarmState.ACKNOWLEDGED for alarm in view.alarms)
+                self._in_alarm[group] = _InAlarm(GRAVITY[gravest], acknowledged, gravest, len(view.alarms))
             else:
-                self.in_alarm.pop(group, None)
+                self._in_alarm.pop(group, None)
 
-    def badges(self, groups: Collection[Channel]) -> Badges:
-        in_alarm = [group for group in self.in_alarm if group in groups]
+    def badges(self, groups: Container[Channel] | None) -> Badges:
+        """None stands for every group."""
+        in_alarm = [each for group, each in self._in_alarm.items() if groups is None or group in groups]
         return Badges(
-            min(map(self.in_alarm.__getitem__, in_alarm), key=GRAVITY.__getitem__, default=None),
-            sum(map(self._alarm_counts.__getitem__, in_alarm)),
-            any(group in self._waiting for group in in_alarm),
-            any(group in groups for group in self.talkers),
-            sum(group in groups for group in self.unaffiliated),
+            min(in_alarm).condition if in_alarm else None,
+            sum(each.alarms for each in in_alarm),
+            not all(each.acknowledged for each in in_alarm),
+            any(groups is None or group in groups for group in self.talkers),
+            sum(groups is None or group in groups for group in self.unaffiliated),
         )
 
     def gravest_first(self) -> list[Channel]:
         """The groups in alarm."""
-        return sorted(
-            self.in_alarm, key=lambda group: (GRAVITY[self.in_alarm[group]], group not in self._waiting)
-        )
+        return [group for group, _ in sorted(self._in_alarm.items(), key=lambda item: item[1][:2])]

@@ -185,7 +185,7 @@ class GroupBoard(QWidget):
             self.panels.set_keys(row, at_once=at_once)
 
     def _present_tabs(self) -> None:
-        badges = list(map(self.activity.badges, self._members))
+        badges = list(map(self.activity.badges, (None, *self._members[1:])))
         self.tab_bar.present([tab.name for tab in self.tabs.tabs], badges, self.tabs.index)
 
     def _present_talkers(self) -> None:

@@ -101,7 +101,7 @@ class SlotGrid(QWidget, Generic[Key]):
             self._recheck.start()
         if was_empty != (not self.keys):
             self.update()
-        self._arrange()
+        self._arrange(everything=self._is_list)  # a list is given its keys whenever an item changes
         if focused and (focused.key != was_on or focused.isHidden()):
             # The keyboard must not be left on another item's button.
             ((self.slot_of(was_on) if was_on else None) or self).setFocus()
@@ -117,13 +117,7 @@ class SlotGrid(QWidget, Generic[Key]):
             self.update()
 
     def refresh(self) -> None:
-        shown, first = self.shown, self.first
-        for index, slot in enumerate(self._slots):
-            if index < len(shown):
-                slot.present(self.keys[index if index < self._pinned else first + index])
-            if slot.isHidden() == (index < len(shown)):
-                slot.setVisible(index < len(shown))
-        self.refreshed.emit()
+        self._present(everything=True)
 
     def reveal(self, key: Key) -> None:
         if key in self.keys and (row := self.keys.index(key) // self._columns) >= self._pinned:
@@ -174,7 +168,19 @@ class SlotGrid(QWidget, Generic[Key]):
             with Canvas(self) as canvas:
                 canvas.text(self.rect(), self.placeholder, theme().muted, align=CENTRE)
 
-    def _arrange(self) -> None:
+    def _present(self, *, everything: bool) -> None:
+        """Short of everything, only the slots that have another item than before."""
+        shown, first = self.shown, self.first
+        for index, slot in enumerate(self._slots):
+            if index < len(shown):
+                key = self.keys[index if index < self._pinned else first + index]
+                if everything or slot.isHidden() or slot.key != key:
+                    slot.present(key)
+            if slot.isHidden() == (index < len(shown)):
+                slot.setVisible(index < len(shown))
+        self.refreshed.emit()
+
+    def _arrange(self, *, everything: bool = False) -> None:
         gap, width, height = self._gap, self.width() - BAR_WIDTH + self._gap, self.height() + self._gap
         self._rows = max(1, height // (self._smallest.height() + gap))
         # As few columns as show everything and keep the slots within their largest width.
@@ -187,6 +193,7 @@ class SlotGrid(QWidget, Generic[Key]):
         while len(self._slots) < min(self._rows * self._columns, len(self.keys)):
             slot = self._make_slot()
             slot.setParent(self)
+            slot.hide()
             self._slots.append(slot)
         arrangement = (self._columns, across, down, height, len(self._slots))
         if arrangement != self._arrangement:
@@ -198,4 +205,4 @@ class SlotGrid(QWidget, Generic[Key]):
         self.bar.setPageStep(self._rows)
         self.bar.setMaximum(max(0, needed - self._rows))
         self.bar.setEnabled(needed > self._rows)
-        self.refresh()
+        self._present(everything=everything)

@@ -101,9 +101,10 @@ class MainWindow(QMainWindow):
 
     def refresh(self) -> None:
         everything = Update(channels=frozenset(self.context.desk.channels()))
-        self._show_alarms(everything)
+        self.context.talk.follow(everything.channels)
+        self._show_alarms(Update())
         self._show_channels(everything)
-        self._show_entries(everything)
+        self._show_entries(Update())
 
     def reset_layout(self) -> None:
         """The operator's tabs stay."""
