@@ -33,6 +33,7 @@ class TabSheet(Sheet):
         self.tick_button = Button("Tick all found", lambda: self._tick_found(_CHECKED))
         self.list = QListWidget()
         self.list.setAccessibleName("Groups on this tab")
+        self.list.setSpacing(2)
         self.list.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._items = {

@@ -140,11 +140,11 @@ class DockHost(QMainWindow):
         self._bottom[0].raise_()
         self._present_titles()
 
-    def set_proportions(self, size: QSize) -> None:
+    def set_proportions(self, size: QSize, many_groups: bool) -> None:
         height = size.height()
         self.resizeDocks(self._side[:1], [max(300, size.width() * 29 // 100)], Qt.Orientation.Horizontal)
         self.resizeDocks(self._side, [height * 52 // 100, height * 48 // 100], Qt.Orientation.Vertical)
-        bottom = max(0, 112 + (height - 580) * 3 // 10)
+        bottom = 130 + max(0, height - 660) * (35 if many_groups else 60) // 100
         self.resizeDocks(self._bottom[:1], [bottom], Qt.Orientation.Vertical)
 
     def state(self) -> QByteArray:

@@ -194,7 +194,8 @@ class MainWindow(QMainWindow):
         queue = max(336, self.width() * 22 // 100)
         rest = self.width() - queue - self._columns.handleWidth()
         self._columns.setSizes([queue, rest])
-        self.workspace.host.set_proportions(QSize(rest, self._columns.height() - self.workspace.bar.height()))
+        room = QSize(rest, self._columns.height() - self.workspace.bar.height())
+        self.workspace.host.set_proportions(room, self.workspace.board.has_tiles)
 
     def _add_menus(self, training: "Network | None", config_file: Path | None) -> None:
         bar, context, workspace, add = self.menuBar(), self.context, self.workspace, menus.add_item
