@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from PySide6.QtCore import QByteArray, QPoint, QRect, QSize, Qt
+from PySide6.QtCore import QByteArray, QPoint, QRect, QSize, Qt, QTimer
 from PySide6.QtGui import QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabBar, QTabWidget, QWidget
 
@@ -57,7 +57,13 @@ class DockTitle(QWidget):
     def paintEvent(self, event: QPaintEvent) -> None:
         colours = theme()
         with Canvas(self) as canvas:
-            canvas.box(self.rect(), colours.surface, radius=4)
+            floating = self._dock.isFloating()
+            canvas.box(
+                self.rect(),
+                colours.raised if floating else colours.surface,
+                colours.edge if floating else "",
+                radius=4,
+            )
             if self.width() > self.height():
                 title = self._dock.windowTitle().upper()
                 canvas.text(self.rect().adjusted(10, 0, -_TITLE_SIZE, 0), title, colours.muted, 11, bold=True)
@@ -121,6 +127,7 @@ class DockHost(QMainWindow):
         for dock in self.docks:
             dock.setAccessibleName(dock.windowTitle())
             dock.setTitleBarWidget(DockTitle(dock))
+            dock.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
             # Qt leaves a dock that is behind another's tab within reach of the Tab key.
             dock.visibilityChanged.connect(partial(_enable_content, dock))
             dock.topLevelChanged.connect(self._present_titles)
@@ -150,12 +157,15 @@ class DockHost(QMainWindow):
     def state(self) -> QByteArray:
         return self.saveState(_STATE_VERSION)
 
-    def restore(self, state: QByteArray) -> None:
+    def restore(self, state: QByteArray) -> bool:
         """Qt brings a dock whose screen has gone onto one that is there."""
-        if self.restoreState(state, _STATE_VERSION):
+        if restored := self.restoreState(state, _STATE_VERSION):
             for dock in (*self._side, *self._bottom):
-                dock.show()
+                dock.setVisible(not dock.isFloating())
             self._present_titles()
+            # One that is shown before the console's own window would end up beneath it.
+            QTimer.singleShot(0, self, self._show_floating)
+        return restored
 
     def uncover(self, widget: QWidget) -> None:
         """Puts back any floating dock that lies over it."""
@@ -164,6 +174,11 @@ class DockHost(QMainWindow):
                 QRect(widget.mapToGlobal(QPoint()), widget.size())
             ):
                 dock.setFloating(False)
+
+    def _show_floating(self) -> None:
+        for dock in self.docks:
+            if dock.isFloating() and self.isVisible():
+                dock.show()
 
     def _present_titles(self) -> None:
         for dock in self.docks:

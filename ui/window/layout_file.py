@@ -51,6 +51,11 @@ class LayoutFile:
     def docks(self) -> QByteArray:
         return self._bytes("docks")
 
+    def suits(self, window: QWidget) -> bool:
+        """Whether its panes were sized for about this width. Another screen or text size changes that."""
+        saved = str(self._store.value("width"))
+        return saved.isdecimal() and abs(int(saved) - window.width()) < window.width() / 10
+
     def restore_geometry(self, window: QWidget) -> bool:
         return window.restoreGeometry(self._bytes("geometry"))
 
@@ -67,6 +72,7 @@ class LayoutFile:
             {
                 "theme": theme_name(),
                 "geometry": window.saveGeometry(),
+                "width": window.width(),
                 "columns": columns,
                 "docks": docks,
                 "selected": " ".join(channel.id for channel in selected),

@@ -141,9 +141,10 @@ class MainWindow(QMainWindow):
     def showEvent(self, event: QShowEvent) -> None:
         if not self._is_laid_out:
             self._is_laid_out = True
-            self._set_proportions()
-            self._columns.restoreState(self._layout_file.columns)
-            self.workspace.host.restore(self._layout_file.docks)
+            restored = self._columns.restoreState(self._layout_file.columns)
+            restored &= self.workspace.host.restore(self._layout_file.docks)
+            if not (restored and self._layout_file.suits(self)):
+                self._set_proportions()
             self.setFocus()
 
     def closeEvent(self, event: QCloseEvent) -> None:
@@ -212,7 +213,7 @@ class MainWindow(QMainWindow):
         menu.addSeparator()
         menus.fill_tab_menu(menu.addMenu("&Tabs"), workspace)
         menus.fill_float_menu(menu.addMenu("Flo&at"), workspace)
-        menu.addMenu(TextSizeMenu(context, self._layout_file, self.restart_requested.emit, self))
+        menu.addMenu(TextSizeMenu(context, self._layout_file, self.restart_requested, self))
         menu.addSeparator()
         menus.add_looks(menu, self, self.use_theme)
         add(menu, "&Reset the layout", self.reset_layout)

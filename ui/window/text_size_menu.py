@@ -1,13 +1,14 @@
 """View > Text size."""
 
-from collections.abc import Callable
 from functools import partial
 
+from PySide6.QtCore import QMetaMethod, SignalInstance
 from PySide6.QtGui import QActionGroup
 from PySide6.QtWidgets import QMenu, QWidget
 
 from ui import text_size
 from ui.common.context import WindowContext
+from ui.widgets.button import Face
 from ui.widgets.plain import label
 from ui.widgets.sheet import Sheet
 from ui.window.layout_file import LayoutFile
@@ -15,7 +16,7 @@ from ui.window.layout_file import LayoutFile
 
 class TextSizeMenu(QMenu):
     def __init__(
-        self, context: WindowContext, layout_file: LayoutFile, restart: Callable[[], None], window: QWidget
+        self, context: WindowContext, layout_file: LayoutFile, restart: SignalInstance, window: QWidget
     ) -> None:
         super().__init__("Text si&ze", window)
         self._context, self._layout_file, self._restart, self._window = context, layout_file, restart, window
@@ -43,8 +44,9 @@ class TextSizeMenu(QMenu):
             self._context.warn(f"The text size cannot be saved in {self._layout_file.path}.")
         elif text_size.size_for(percent, self._window.screen()) != text_size.size_in_use():
             sheet = Sheet("The text size changes when the console next starts")
-            about = "A restart takes a few seconds. It ends this desk's calls, and its alarms come back."
-            sheet.body.addWidget(label(about, wrap=True))
-            sheet.add_action("Restart now", self._restart)
-            sheet.close_button.present(sheet.close_button.face._replace(text="Later"))
+            if self._window.isSignalConnected(QMetaMethod.fromSignal(self._restart)):  # not in a class
+                about = "A restart takes a few seconds. It ends this desk's calls, and its alarms come back."
+                sheet.body.addWidget(label(about, wrap=True))
+                sheet.add_action("Restart now", self._restart.emit)
+                sheet.close_button.present(Face("Later"))
             self._context.open(sheet)

@@ -177,6 +177,7 @@ async def test_a_floating_pane_has_the_keys_is_remembered_and_never_hides_an_ala
     assert not workspace.map.isVisible()
     workspace = operator.workspace
     await until(lambda: workspace.map.isFloating() and workspace.map.x() > 1366)
+    await until(lambda: screen.in_sight(workspace.map.view))
     workspace.map.move(screen.place(operator.queue).topLeft())
     await screen.settle()
     row = await operator.alert(ENGINE7, FIRE)
