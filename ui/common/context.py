@@ -20,11 +20,14 @@ from ui.widgets.sheet import Sheet
 
 
 class WindowContext(QObject):
-    """Signals: `told(sentence, is a problem)`; `alarm_selected(by the operator)`; `channels_changed`."""
+    """Signals: `told(sentence, is a problem)`; `alarm_selected(by the operator)`; `channels_changed`;
+    `sheet_opened(sheet)`.
+    """
 
     told = Signal(str, bool)
     alarm_selected = Signal(bool)
     channels_changed = Signal()
+    sheet_opened = Signal(QWidget)
 
     def __init__(self, desk: Desk, sheet_host: QWidget, is_replay: bool) -> None:
         super().__init__(sheet_host)
@@ -71,6 +74,7 @@ class WindowContext(QObject):
 
     def open(self, sheet: Sheet) -> None:
         sheet.open_over(self._sheet_host)
+        self.sheet_opened.emit(sheet)
 
     def explain_ignored_presses(self, parent: QWidget) -> None:
         for button in parent.findChildren(Button):

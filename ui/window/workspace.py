@@ -49,6 +49,7 @@ class Workspace(QWidget):
         self.units_dock = dock_for(self.units, "units", "Units")
         self._lay_out()
         self.map.alarm_chosen.connect(lambda alarm_id: context.choose_alarm(context.alarms.get(alarm_id)))
+        context.sheet_opened.connect(self.host.uncover)
         context.alarm_selected.connect(self._show_selection)
 
     def follow(self, update: Update) -> None:
