@@ -1,7 +1,9 @@
 """The alarm queue, as a column. Standing emergencies do not scroll; its foot names what is out of view."""
 
+import time
+
 from PySide6.QtCore import QRect, QSize, Qt, Signal
-from PySide6.QtGui import QPaintEvent
+from PySide6.QtGui import QKeyEvent, QPaintEvent
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
 from console.client.alarm import Alarm, AlarmState, Condition
@@ -18,6 +20,7 @@ from ui.widgets.slots import ANY_WIDTH, BAR_WIDTH, SlotGrid
 
 _LEAST_ROW_WIDTH = 300
 _NEWS_SECONDS = 5
+_TYPING_SECONDS = 1.5
 _GAP = 4
 _KEY_HEIGHT = 44
 _FOOT_HEIGHT = 26
@@ -27,24 +30,28 @@ class OutOfViewButton(Button):
     alarm: Alarm | None = None
     _lit = True
 
-    def present_alarm(self, alarm: Alarm | None, word: str, context: WindowContext) -> None:
+    def present_alarm(self, alarm: Alarm | None, word: str, hidden: int, context: WindowContext) -> None:
         self.alarm = alarm
         if alarm:
             text = f"{word}: {wording.what(alarm)} · {wording.who(alarm, context.desk)}"
             name = f"{word}: {wording.summary(alarm, context.desk)}"
             self.present(Face(text, name, hue=theme().hue(alarm.gravest)))
+        elif hidden:
+            self.present(Face(f"Scroll to {hidden} more"))
         else:
-            self.present(Face("", "Newest alarm", denied="No new alarm is out of view."))
+            self.present(Face("", "Alarms out of view", denied="No alarm is out of view."))
         if alarm and context.blink != self._lit:
             self._lit = context.blink
             self.update(0, 0, 30, self.height())
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        if self.alarm:
+        if self.isEnabled():
             super().paintEvent(event)
 
     def paint_face(self, canvas: Canvas, area: QRect, ink: str) -> None:
-        assert self.alarm
+        if self.alarm is None:
+            super().paint_face(canvas, area, ink)
+            return
         canvas.shape(16, area.height() / 2, 6, self.alarm.gravest, ink, solid=self._lit)
         canvas.name(area.adjusted(28, 0, -4, 0), self.face.text, ink, 12, bold=True)
 
@@ -53,6 +60,8 @@ class AlarmRows(SlotGrid[str]):
     def __init__(self, context: WindowContext) -> None:
         self._known: dict[str, Alarm] = {}
         self._emergencies: set[str] = set()
+        self._context = context
+        self._typed, self._typed_at = "", 0.0
         sizes = QSize(_LEAST_ROW_WIDTH, HEIGHT), QSize(ANY_WIDTH, HEIGHT)
         super().__init__(lambda: AlarmRow(context, self._known), *sizes, _GAP, lingers=True)
         self.setAccessibleName("Alarms")
@@ -72,6 +81,19 @@ class AlarmRows(SlotGrid[str]):
                 del self._known[gone]
         if urgent and not self.pressed_slot():
             self.bar.setValue(0)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        """Typing the start of a name goes to that unit's alarm."""
+        if not (event.text() and event.text().isprintable()):
+            super().keyPressEvent(event)
+            return
+        now, desk = time.monotonic(), self._context.desk
+        earlier = self._typed if now - self._typed_at < _TYPING_SECONDS else ""
+        self._typed, self._typed_at = earlier + event.text().casefold(), now
+        for key, alarm in self._context.alarms.items():
+            if wording.who(alarm, desk).casefold().startswith(self._typed):
+                self.focus_on(key)
+                break
 
     def count_pinned(self) -> int:
         head = self.keys[: self.height() // HEIGHT + 1]
@@ -93,7 +115,7 @@ class AlarmQueue(QWidget):
         self.ack_button = Button(act=self.acknowledge)
         self.silence_button = Button(act=self.silence)
         self.rows = AlarmRows(context)
-        self.newest = OutOfViewButton(act=lambda: context.choose_alarm(self.newest.alarm))
+        self.newest = OutOfViewButton(act=self._show_hidden)
         self.recent = recent.RecentActivity(context, self)
         self._lay_out()
         self.rows.refreshed.connect(self._present_surroundings)
@@ -178,8 +200,9 @@ class AlarmQueue(QWidget):
 
     def _present_surroundings(self) -> None:
         context, alarms, shown = self._context, self._context.alarms, self.rows.shown
-        self.counts.present(alarms.values(), len(alarms) - sum(row.key in alarms for row in shown))
-        self.newest.present_alarm(*self._most_pressing_out_of_view(), context)
+        hidden = len(alarms) - sum(row.key in alarms for row in shown)
+        self.counts.present(alarms.values(), hidden)
+        self.newest.present_alarm(*self._most_pressing_out_of_view(), hidden, context)
         self._present_keys()
         free = self.rows.geometry().adjusted(0, len(shown) * (HEIGHT + _GAP), -BAR_WIDTH, 0)
         self.recent.setVisible(free.height() >= recent.LEAST_HEIGHT and not self.rows.bar.maximum())
@@ -217,6 +240,12 @@ class AlarmQueue(QWidget):
         if head and not (newest and context.desk.age(newest) < _NEWS_SECONDS):
             return head, "Waiting"
         return newest, "Newest"
+
+    def _show_hidden(self) -> None:
+        if self.newest.alarm:
+            self._context.choose_alarm(self.newest.alarm)
+        else:
+            self.rows.turn_page()
 
     def _show_selection(self, by_operator: bool) -> None:
         context, alarm = self._context, self._context.alarm

@@ -116,16 +116,15 @@ class WindowContext(QObject):
         """Whoever has acknowledged an alarm will answer it next. Says so if the key has to stay."""
         if not alarm.conditions or alarm.channel is None:
             return
+        reason = ""
         if self.ptt.keyed or self.talk_key_is_down():
             reason = "you are talking"
         elif graver := self.talk.graver_alarm(alarm):
             reason = f"{wording.who(graver, self.desk)} has a graver alarm there"
         else:
             self.talk.point_at(alarm.channel, alarm.id)
-            self.tell("")  # an earlier word on where the key stays is out of date
-            return
-        if self.talk.channels != (alarm.channel,):
-            self.warn(f"The talk key stays on {wording.targets(self.talk.channels, self.desk)}: {reason}.")
+        stays = f"The talk key stays on {wording.targets(self.talk.channels, self.desk)}: {reason}."
+        self.tell("" if self.talk.channels == (alarm.channel,) else stays)
 
     def _follow_private_call(self, command: Command) -> None:
         """The key stays on a line that the other party hangs up, or private words might reach a group."""

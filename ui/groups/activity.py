@@ -18,6 +18,7 @@ class Badges(NamedTuple):
     waiting: bool = False
     speech: bool = False
     unaffiliated: int = 0
+    gravest_alarms: int = 0  # those of `alarms` that have the gravest condition
 
 
 class _InAlarm(NamedTuple):
@@ -27,6 +28,7 @@ class _InAlarm(NamedTuple):
     acknowledged: bool
     condition: Condition
     alarms: int
+    gravest_alarms: int
 
 
 class GroupActivity:
@@ -50,19 +52,27 @@ class GroupActivity:
             if view.alarms:
                 gravest = min((alarm.gravest for alarm in view.alarms), key=GRAVITY.__getitem__)
                 acknowledged = all(alarm.state is AlarmState.ACKNOWLEDGED for alarm in view.alarms)
-                self._in_alarm[group] = _InAlarm(GRAVITY[gravest], acknowledged, gravest, len(view.alarms))
+                self._in_alarm[group] = _InAlarm(
+                    GRAVITY[gravest],
+                    acknowledged,
+                    gravest,
+                    len(view.alarms),
+                    sum(alarm.gravest is gravest for alarm in view.alarms),
+                )
             else:
                 self._in_alarm.pop(group, None)
 
     def badges(self, groups: Container[Channel] | None) -> Badges:
         """None stands for every group."""
         in_alarm = [each for group, each in self._in_alarm.items() if groups is None or group in groups]
+        gravest = min(in_alarm).condition if in_alarm else None
         return Badges(
-            min(in_alarm).condition if in_alarm else None,
+            gravest,
             sum(each.alarms for each in in_alarm),
             not all(each.acknowledged for each in in_alarm),
             any(groups is None or group in groups for group in self.talkers),
             sum(groups is None or group in groups for group in self.unaffiliated),
+            sum(each.gravest_alarms for each in in_alarm if each.condition is gravest),
         )
 
     def gravest_first(self) -> list[Channel]:

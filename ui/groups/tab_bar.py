@@ -14,7 +14,7 @@ from ui.widgets.button import Button, Face
 from ui.widgets.painting import CENTRE, Canvas, colour, text_width
 
 HEIGHT = 28
-_BADGE_ROOM = 72  # always kept, so that no badge moves a tab
+_BADGE_ROOM = 88  # always kept, so that no badge moves a tab
 _WIDEST_TAB = 220
 _GAP = 3
 
@@ -52,7 +52,8 @@ class TabButton(Button):
         """From the right. Returns where they begin."""
         colours, badges, left = theme(), self.badges, self.width() - 4
         if badges.condition:
-            hue, count = colours.hue(badges.condition), str(badges.alarms)
+            hue, lesser = colours.hue(badges.condition), badges.alarms - badges.gravest_alarms
+            count = f"{badges.gravest_alarms}{f'+{lesser}' if lesser else ''}"
             ink, width = hue.ink if badges.waiting else hue.line, text_width(count, 11, bold=True) + 21
             left -= width
             canvas.box(

@@ -123,6 +123,11 @@ class SlotGrid(QWidget, Generic[Key]):
         if key in self.keys and (row := self.keys.index(key) // self._columns) >= self._pinned:
             self.bar.setValue(min(max(self.bar.value(), row - self._rows + 1), row - self._pinned))
 
+    def turn_page(self) -> None:
+        """From the last page to the first."""
+        at_end = self.bar.value() == self.bar.maximum()
+        self.bar.setValue(0 if at_end else self.bar.value() + self._rows - self._pinned)
+
     def focus_on(
         self, key: Key | None = None, reason: Qt.FocusReason = Qt.FocusReason.ShortcutFocusReason
     ) -> None:

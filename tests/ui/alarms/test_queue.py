@@ -71,6 +71,9 @@ async def test_the_alarm_just_acknowledged_stays_in_view(operator):
     await until(lambda: operator.queue.counts.detail.startswith("All acknowledged"))
     assert operator.desk.alarms()[-1].user == ENGINE7
     assert operator.row(ENGINE7)
+    assert operator.queue.newest.face.text == "Scroll to 1 more"
+    await operator.click(operator.queue.newest)
+    assert operator.row(operator.desk.alarms()[0].user)
 
 
 async def test_a_confirmation_acts_on_its_own_alarm_after_the_rows_have_moved(operator):

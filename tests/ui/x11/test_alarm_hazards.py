@@ -79,6 +79,10 @@ async def test_f1_takes_the_mayday_in_a_flood_and_the_mayday_stays_in_view(scree
     assert acknowledged(operator) == [MEDIC8, radios[-2]]
     assert queue.ack_button.face.hint == f"Alert · {operator.desk.name(radios[0])}"
 
+    await screen.type(operator.desk.name(radios[3]).lower())
+    assert queue.ack_button.face.hint == f"Alert · {operator.desk.name(radios[3])}"
+    assert operator.workspace.board.tab_bar.buttons[0].badges.gravest_alarms == 1
+
     operator.window.resize(1920, 1050)
     await until(lambda: sum(map(screen.in_sight, queue.rows.shown)) >= 10)
 

@@ -157,6 +157,7 @@ async def test_a_floating_pane_has_the_keys_is_remembered_and_never_hides_an_ala
     await choose_in_menu(screen, operator.window, "View", "Float", "Event log")
     for dock, top in ((workspace.map, 0), (workspace.log_dock, 500)):
         assert dock.isFloating()
+        await screen.activate(dock)  # the window manager has placed it
         dock.setGeometry(1380, top, 530, 400)
     await screen.activate(operator.window)
     await screen.key("ctrl+f")
@@ -169,6 +170,7 @@ async def test_a_floating_pane_has_the_keys_is_remembered_and_never_hides_an_ala
     assert list(context.ptt.keyed) == [Channel(EMS)]
     await screen.key_up("F12")
     await screen.key("F8")
+    assert workspace.log_dock.isFloating()
     await until(lambda: QApplication.activeWindow() is operator.window)
     await screen.key("Return")
     await until(lambda: not operator.rig.standing(EMS).alerts)
