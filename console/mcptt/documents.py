@@ -13,7 +13,7 @@ from console.mcptt.identity import Identity
 from console.mcptt.terms import CallType, Priority, Right
 from console.mcptt.xml import Element, MalformedXml, local_name
 
-_PROFILE_RIGHTS = {
+PROFILE_RIGHTS = {
     "allow-activate-emergency-alert": Right.ALERT,
     "allow-cancel-emergency-alert": Right.CANCEL_ALERT,
     "allow-emergency-group-call": Right.EMERGENCY_CALL,
@@ -25,7 +25,7 @@ _PROFILE_RIGHTS = {
     "allow-cancel-private-emergency-call": Right.CANCEL_PRIVATE_EMERGENCY,
     "allow-location-info-when-talking": Right.LOCATION_WHEN_TALKING,
 }
-_GROUP_RIGHTS = {
+GROUP_RIGHTS = {
     "allow-mcptt-emergency-alert": Right.ALERT,
     "allow-mcptt-emergency-call": Right.EMERGENCY_CALL,
     "allow-imminent-peril-call": Right.IMMINENT_PERIL_CALL,
@@ -62,6 +62,8 @@ class GroupDocument:
     rights: Mapping[Right, bool]
     disabled: bool
     left_out: tuple[str, ...]
+    protect_media: bool | None = None  # None: the switch is absent, which means on
+    protect_floor: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,8 @@ class ServiceConfiguration:
     priorities: Mapping[Priority, str]  # Resource-Priority values
     emergency_seconds: float | None  # TNG2
     talk_seconds: float | None  # T2
+    confidentiality: bool | None = None  # of XML bodies
+    integrity: bool | None = None
 
 
 Document = UserProfile | GroupDocument | ServiceConfiguration
@@ -84,6 +88,11 @@ def read_document(root: Element) -> Document:
         cause = f"<{local_name(root)}> is not a user profile, a group document or a service configuration"
         raise MalformedXml(cause, root.sourceline)
     return _READERS[_name(root)](root)
+
+
+def protection_switch(element: Element | None) -> bool | None:
+    """Only a plain "false" switches protection off."""
+    return None if element is None else _BOOLEANS.get(_content(element).lower(), True)
 
 
 def _user_profile(root: Element) -> UserProfile:
@@ -103,7 +112,7 @@ def _user_profile(root: Element) -> UserProfile:
         contacts=_named(
             (pair for part in _all(root, "privatecalluri") for pair in _uri_entries(part)), left_out
         ),
-        rights=_rights(root, _PROFILE_RIGHTS),
+        rights=_rights(root, PROFILE_RIGHTS),
         max_affiliations=_count(_first(root, "maxaffiliationsn2")),
         max_group_calls=_count(_first(root, "maxsimultaneouscallsn6", "maxsimcallsn6")),
         left_out=tuple(dict.fromkeys(left_out)),
@@ -127,14 +136,16 @@ def _group_document(root: Element) -> GroupDocument:
         name=next((_content(child) for child in service if _name(child) == "display-name"), ""),
         type=None if invites is None else CallType.PREARRANGED if _boolean(invites) else CallType.CHAT,
         members=_named(((entry.get("uri", ""), _text(entry, "display-name")) for entry in entries), left_out),
-        rights=_rights(service, _GROUP_RIGHTS),
+        rights=_rights(service, GROUP_RIGHTS),
         disabled=disabled is not None and (not _content(disabled) or _boolean(disabled)),
         left_out=tuple(dict.fromkeys(left_out)),
+        protect_media=protection_switch(_first(service, "protect-media")),
+        protect_floor=protection_switch(_first(service, "protect-floor-control-signalling")),
     )
 
 
 def _service_configuration(root: Element) -> ServiceConfiguration:
-    network = _first(root, "on-network")
+    network, protection = _first(root, "on-network"), _first(root, "signalling-protection")
     priorities = {}
     for priority in reversed(Priority):
         element = _first(network, f"{priority.replace('_', '-')}-resource-priority")
@@ -153,6 +164,8 @@ def _service_configuration(root: Element) -> ServiceConfiguration:
         priorities=priorities,
         emergency_seconds=_seconds(_first(_first(network, "emergency-call"), "group-time-limit")),
         talk_seconds=_seconds(_first(_first(network, "transmit-time"), "time-limit")),
+        confidentiality=protection_switch(_first(protection, "confidentiality-protection")),
+        integrity=protection_switch(_first(protection, "integrity-protection")),
     )
 
 

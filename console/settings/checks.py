@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
 from msgspec.structs import asdict
 
@@ -11,6 +11,7 @@ from console.errors import MalformedInput
 from console.mcptt.identity import Identity
 from console.settings.files.toml_shape import Mistake
 from console.settings.model import Settings
+from console.settings.network import is_url, wrong_network_values
 from console.sip.addresses import parse_address
 
 RANGES = {
@@ -23,10 +24,21 @@ RANGES = {
     "media.recall_hours": (0, 24 * 366),
     "media.recall_megabytes": (0, 1_000_000),
     "alarms.escalate_seconds": (0, 3600),
+    "data.max_bytes": (1, 60_000),
+    "network.profile_index": (0, 255),
     "limits.max_affiliations": (1, 10**9),
     "limits.max_group_calls": (1, 10**9),
 }
-FILE_KEYS = ("server.ca_file", "server.certificate_file", "server.key_file", "map.tiles")
+FILE_KEYS = (
+    "server.ca_file",
+    "server.certificate_file",
+    "server.key_file",
+    "map.tiles",
+    "network.ca_file",
+    "network.certificate_file",
+    "network.key_file",
+    "network.initial_configuration",
+)
 
 _PRIORITY = re.compile(r"([\w\-!%*+`'~]+)\.([\w\-!%*+`'~]+)", re.ASCII)  # RFC 4412 3.1
 _UUID_URN = re.compile(r"urn:uuid:[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
@@ -83,7 +95,7 @@ def _wrong_values(settings: Settings) -> Iterator[tuple[str, str]]:
     """Each key with what is wrong with it, if anything is."""
     user, server = settings.user, settings.server
     for name, (low, high) in RANGES.items():
-        value = attrgetter(name)(settings)
+        value = _value(settings, name)
         if value is not None and not low <= value <= high:
             yield name, f"should be from {low} to {high}, not {value}"
     if (user.latitude is None) != (user.longitude is None):
@@ -106,8 +118,8 @@ def _wrong_values(settings: Settings) -> Iterator[tuple[str, str]]:
     yield "sip.listen", _address_mistake(settings.sip.listen, listening=True)
     for name, value in asdict(settings.priorities).items():
         yield f"priorities.{name}", priority_mistake(value)
-    for name in FILE_KEYS:
-        yield name, file_mistake(attrgetter(name)(settings))
+    for name, path in named_files(settings).items():
+        yield name, file_mistake(path)
     if server.key_file and not server.certificate_file:
         yield "server.key_file", "needs server.certificate_file"
     if settings.media.codecs == ():
@@ -121,6 +133,25 @@ def _wrong_values(settings: Settings) -> Iterator[tuple[str, str]]:
         yield "map.tile_url", "should be an http or https address with {z}, {x} and {y} in it"
     yield "imports.roster_encoding", _encoding_mistake(settings.imports.roster_encoding)
     yield "imports.roster_domain", _domain_mistake(settings.imports.roster_domain)
+    for status in settings.data.statuses:
+        if not (re.fullmatch(r"[0-9]{1,5}", status) and int(status) < 2**16):
+            yield "data.statuses", f'should have numbers from 0 to 65535 as its keys, not "{status}"'
+    yield from wrong_network_values(settings)
+
+
+def named_files(settings: Settings) -> dict[str, str]:
+    """The keys that name a file, each with its path."""
+    paths = {name: path for name in FILE_KEYS if (path := _value(settings, name))}
+    if is_url(paths.get("network.initial_configuration", "")):
+        del paths["network.initial_configuration"]
+    return paths
+
+
+def _value(settings: Settings, name: str) -> Any:
+    """None if the whole table is absent."""
+    table, key = name.split(".")
+    section = getattr(settings, table)
+    return None if section is None else getattr(section, key)
 
 
 def file_mistake(path: str) -> str:

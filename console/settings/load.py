@@ -12,16 +12,17 @@ from msgspec.structs import replace
 
 from console.json_values import decode_identity, encode_identity
 from console.mcptt.identity import Identity
-from console.settings.checks import FILE_KEYS, doubts_about, file_mistake, mistakes_in
+from console.settings.checks import doubts_about, file_mistake, mistakes_in, named_files
 from console.settings.files.toml_file import TomlFile
 from console.settings.files.toml_lines import Keys
 from console.settings.files.toml_shape import key_name
-from console.settings.model import Imports, Settings
+from console.settings.model import UNKNOWN, Imports, Settings
 from console.settings.secrets import PASSWORD_VARIABLE, TOKEN_VARIABLE
 
 log = logging.getLogger(__name__)
 
-_SECRET_KEY = re.compile(r"pass(word|wd)?$|secret|token", re.IGNORECASE)
+_SECRET_KEY = re.compile(r"pass(word|wd)?$|secret|token(?!_endpoint)|transport_key", re.IGNORECASE)
+_SUPPLIED_BY_NETWORK = (("user", "mcptt_id"), ("server", "participating_function"))
 
 
 class Loaded(NamedTuple):
@@ -38,19 +39,44 @@ def load_settings(path: Path) -> Settings:
 
 def read_position(file: TomlFile) -> Loaded:
     _refuse_secrets(file)
+    if "network" in file.values:
+        _leave_identities_to_network(file)
     settings = _with_absolute_paths(file.convert(Settings), file.path.parent)
     for keys, cause in mistakes_in(settings):
         raise file.problem(keys, cause)
     notes = [file.note] if file.note else []
     if settings.imports != Imports():
         settings = _with_imports(settings, file, notes)
+    if settings.network:
+        settings = replace(settings, network=replace(settings.network, stated=_stated(file)))
     return Loaded(settings, (*notes, *doubts_about(settings)))
 
 
 def plain_values(settings: Settings) -> dict[str, Any]:
     """As a TOML file would hold them, without the keys that have their default."""
     values: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(settings, enc_hook=encode_identity))
+    if settings.network:
+        values["network"].pop("stated", None)
+        for table, key in _SUPPLIED_BY_NETWORK:
+            if values[table][key] == UNKNOWN:
+                del values[table][key]
     return {key: value for key, value in values.items() if value}
+
+
+def _leave_identities_to_network(file: TomlFile) -> None:
+    file.values.setdefault("user", {})
+    for table, key in _SUPPLIED_BY_NETWORK:
+        if isinstance(file.values.get(table), dict):
+            file.values[table].setdefault(key, str(UNKNOWN))
+
+
+def _stated(file: TomlFile) -> tuple[str, ...]:
+    """The keys that the file writes out, of those whose default a document could not be told from."""
+    groups = file.values.get("groups", ())
+    return (
+        *(f"priorities.{key}" for key in file.values.get("priorities", ())),
+        *(f"{Identity(group['id']).canonical}.{key}" for group in groups for key in group),
+    )
 
 
 def _refuse_secrets(file: TomlFile) -> None:
@@ -64,11 +90,10 @@ def _refuse_secrets(file: TomlFile) -> None:
 
 
 def _with_absolute_paths(settings: Settings, folder: Path) -> Settings:
-    for name in FILE_KEYS:
+    for name, written in named_files(settings).items():
         table, key = name.split(".")
-        section = getattr(settings, table)
-        if written := getattr(section, key):
-            settings = replace(settings, **{table: replace(section, **{key: _absolute(written, folder)})})
+        section = replace(getattr(settings, table), **{key: _absolute(written, folder)})
+        settings = replace(settings, **{table: section})
     return settings
 
 
@@ -93,6 +118,8 @@ def _with_imports(written: Settings, file: TomlFile, notes: list[str]) -> Settin
     for table in ("groups", "units"):
         own = {Identity(entry["id"]): entry for entry in in_file.get(table, ())}
         values[table] = [entry | own.get(Identity(entry["id"]), {}) for entry in values.get(table, ())]
+    for table, key in _SUPPLIED_BY_NETWORK:
+        values.setdefault(table, {}).setdefault(key, str(UNKNOWN))
     return msgspec.convert(values, Settings, dec_hook=decode_identity)
 
 

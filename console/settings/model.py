@@ -9,6 +9,13 @@ from console.mcptt.terms import Right
 
 XmlForm = Literal["wrapped", "plain", "mixed"]
 
+# RFC 3323 4.1.1.3. It stands for an identity that a secured network has yet to supply.
+UNKNOWN = Identity("sip:anonymous@anonymous.invalid")
+SCOPE = (
+    "openid 3gpp:mc:ptt_service 3gpp:mc:ptt_key_management_service "
+    "3gpp:mc:ptt_config_management_service 3gpp:mc:ptt_group_management_service"
+)
+
 
 class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     pass
@@ -48,6 +55,69 @@ class Data(Section, frozen=True):
     """MCData."""
 
     participating_function: Identity | None = None  # by default the MCPTT one
+    desks_group: Identity | None = None  # where desks tell each other who has an alarm
+    enabled: bool | None = None  # log on to MCData; by default if either of the above is given
+    user_id: Identity | None = None  # the MCData ID; by default the MCPTT ID
+    phrases: tuple[str, ...] = (
+        "Help is on its way.",
+        "Are you OK? Reply if you can.",
+        "Call control when you can.",
+        "Send your position.",
+        "Stand by.",
+        "Received, thank you.",
+    )
+    statuses: dict[str, str] = {}  # the words of each status ID
+    status_coding: Literal["digits", "binary"] = "digits"
+    base64: bool = False  # send the binary parts of short data in base64
+    max_bytes: int = 1000  # of one message's payload
+
+    @property
+    def is_on(self) -> bool:
+        return bool(self.participating_function or self.desks_group) if self.enabled is None else self.enabled
+
+
+class Selectors(Section, frozen=True):
+    """Where each document lies under its XCAP root (TS 24.484, TS 24.481)."""
+
+    user_profile: str = "org.3gpp.mcptt.user-profile/users/{user}/mcptt-user-profile-{index}.xml"
+    service_configuration: str = "org.3gpp.mcptt.service-config/global/service-config.xml"
+    group: str = "org.openmobilealliance.groups/global/byGroupID/{group}"
+
+
+class Network(Section, frozen=True):
+    """A secured network. What is left out here comes from its initial configuration."""
+
+    initial_configuration: str = ""  # a file or an https URL
+    issuer: str = ""
+    authorization_endpoint: str = ""
+    token_endpoint: str = ""
+    client_id: str = "mcptt-console"
+    scope: str = SCOPE
+    redirect_uri: str = "http://127.0.0.1/"  # without a port, any free one (RFC 8252 7.3)
+    remember_login: bool = True  # in the keyring
+    automatic_sign_in: bool = False  # with no browser; only a training network offers it
+    cms: str = ""  # XCAP roots
+    gms: str = ""
+    kms: str = ""  # without /keymanagement/
+    ca_file: str = ""
+    certificate_file: str = ""
+    key_file: str = ""
+    profile_index: int | None = None
+    selectors: Selectors = Selectors()
+    cms_uri: Identity | None = None  # where changes are subscribed to
+    gms_uri: Identity | None = None  # the same, and who signs group keys
+    kms_uri: str = ""  # the KMS's name, for requests that are signed with a transport key
+    csk_receiver: Identity | None = None  # by default the participating function
+    mikey_base64: bool = False  # application/mikey as text
+    hide_identities: bool = False  # UIDs instead of URIs in the key messages that we send
+    ignore_revoked: bool = False  # use a group key whose status says revoked
+    # Each of these overrules the network's documents.
+    confidentiality: bool | None = None
+    integrity: bool | None = None
+    protect_media: bool | None = None
+    protect_floor: bool | None = None
+    # Not a key: loading lists here what the file writes out, since even a default then overrules a document.
+    stated: tuple[str, ...] = ()
 
 
 class Sip(Section, frozen=True):
@@ -131,3 +201,4 @@ class Settings(Section, frozen=True):
     imports: Imports = Imports()
     alarms: Alarms = Alarms()
     data: Data = Data()
+    network: Network | None = None

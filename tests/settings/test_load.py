@@ -152,6 +152,7 @@ def test_the_manual_lists_every_key():
     sections = [one for one in Section.__subclasses__() if one.__module__ == Settings.__module__]
     sections.remove(Settings)
     keys = [f"`{key}`" for section in sections for key in section.__struct_fields__]
+    keys.remove("`stated`")  # set by loading, and refused in a file
     assert [key for key in keys if key not in manual] == []
 
 

@@ -50,13 +50,17 @@ def _speed(text: str) -> float:
 def _shared(parser: argparse.ArgumentParser, *names: str) -> None:
     """Options of the console that a command takes too, whether given before or after its name."""
     for name in names:
-        if name == "--no-window":
-            parser.add_argument(name, action="store_true", default=argparse.SUPPRESS, help="open no window")
+        if name in _SWITCHES:
+            parser.add_argument(name, action="store_true", default=argparse.SUPPRESS, help=_SWITCHES[name])
         else:
             metavar, meaning = _PATHS[name]
             parser.add_argument(name, type=_path, default=argparse.SUPPRESS, metavar=metavar, help=meaning)
 
 
+_SWITCHES = {
+    "--no-window": "open no window",
+    "--secured": "the training network demands a login, and encrypts",
+}
 _PATHS = {
     "--config": ("FILE", "the position file"),
     "--data-dir": ("FOLDER", "where the journals, recordings and window layout are kept"),
@@ -65,8 +69,8 @@ _PATHS = {
 
 
 def _console(parser: argparse.ArgumentParser) -> None:
-    _shared(parser, "--config", "--data-dir", "--no-window", "--world")
-    parser.set_defaults(config=None, data_dir=None, no_window=False, world=None)
+    _shared(parser, "--config", "--data-dir", "--no-window", "--world", "--secured")
+    parser.set_defaults(config=None, data_dir=None, no_window=False, world=None, secured=False)
     parser.add_argument("--stdio", action="store_true", help="take commands and write events as JSON lines")
     parser.add_argument("--training", action="store_true", help="train, even if a live position is saved")
     # The installers' shortcuts pass it: with no terminal, an error needs a message box.
@@ -74,7 +78,7 @@ def _console(parser: argparse.ArgumentParser) -> None:
 
 
 def _server(parser: argparse.ArgumentParser) -> None:
-    _shared(parser, "--world")
+    _shared(parser, "--world", "--secured")
     parser.add_argument(
         "--listen",
         default="127.0.0.1:5060",
