@@ -1,0 +1,1 @@
+"""The web servers of a secured training network: identity management, CMS, GMS and KMS."""
