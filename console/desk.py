@@ -34,6 +34,7 @@ class Update:
 
     entries: tuple[Entry, ...] = ()
     channels: frozenset[Channel] = frozenset()  # whose view, floor or listening changed
+    units: frozenset[Identity] = frozenset()  # whose view changed; reports of position come in batches
 
 
 class Desk(Protocol):

@@ -70,6 +70,7 @@ class Ptt(ChannelCommand, frozen=True, kw_only=True):
     """Pressing starts or joins the call if there is none."""
 
     down: bool
+    override: bool = False  # takes the floor from whoever has it
 
 
 class Listen(ChannelCommand, frozen=True):
@@ -115,6 +116,63 @@ class Recall(_Command, frozen=True):
     recording: str
 
 
+class Locate(_Command, frozen=True):
+    """Asks the network where a user is."""
+
+    user: Identity
+    follow: bool | None = None  # true: again and again, until their alarm ends; false: stop that
+
+
+class SetPosition(_Command, frozen=True):
+    """A CAD system's own fix. The network is not told."""
+
+    user: Identity
+    latitude: float
+    longitude: float
+    accuracy: float | None = None  # metres
+
+
+class Members(_Command, frozen=True):
+    """Has the network say who is affiliated to a group and who is in its call, and go on saying so."""
+
+    group: Identity
+
+
+class Patch(_Command, frozen=True):
+    groups: tuple[Identity, ...]
+
+
+class Unpatch(_Command, frozen=True):
+    group: Identity  # the patch, or any group in it
+
+
+class MoveUser(_Command, frozen=True):
+    """Has a radio select another group."""
+
+    user: Identity
+    group: Identity
+
+
+class ListenTo(_Command, frozen=True):
+    """Ambient listening, which `HangUp` ends."""
+
+    user: Identity
+
+
+class SendText(ChannelCommand, frozen=True, kw_only=True):
+    text: str
+
+
+class Take(_Command, frozen=True):
+    """Tells the other desks that this one has the alarm, whoever had it before."""
+
+    alarm: str
+
+
+class Release(_Command, frozen=True):
+    alarm: str
+
+
 Command = (
     DeclareAlert
     | CancelAlert
@@ -130,6 +188,16 @@ Command = (
     | Note
     | SetOperator
     | Recall
+    | Locate
+    | SetPosition
+    | Members
+    | Patch
+    | Unpatch
+    | MoveUser
+    | ListenTo
+    | SendText
+    | Take
+    | Release
 )
 
 

@@ -8,7 +8,7 @@ from console.client.alarm import Alarm
 from console.client.alarms import escalation, operator_actions
 from console.client.alarms.board import FAULTS, AlarmBoard
 from console.client.alarms.notifications import Notification
-from console.client.alarms.reading import channel_of, says_nothing
+from console.client.alarms.reading import channel_of
 from console.client.calls.control import CallControl
 from console.client.calls.in_dialog import InDialogRequests
 from console.client.calls.incoming import IncomingCalls
@@ -17,7 +17,7 @@ from console.client.calls.outgoing import OutgoingCalls
 from console.client.calls.pre_established import PreEstablishedSession
 from console.client.context import Context, Output
 from console.client.directory import Directory
-from console.client.events import EventKind
+from console.client.events import Event, EventKind
 from console.client.intake import CommandIntake, withdrawal
 from console.client.link.supervision import LinkSupervisor
 from console.client.media_plane import SessionConnected, SessionEvent
@@ -25,7 +25,8 @@ from console.client.requests import repeats
 from console.client.requests.messages import MessageRequests
 from console.client.requests.rights import denials
 from console.client.requests.sending import settle_states
-from console.client.services.location import send_report, take_location_message
+from console.client.services.location import send_report
+from console.client.services.registry import Services
 from console.client.state.call_life import CallPhase
 from console.client.state.line import Line
 from console.client.state.request import Carrier
@@ -71,6 +72,7 @@ class Client:
         self._incoming = IncomingCalls(context, legs, control, session)
         self._in_dialog = InDialogRequests(context, legs, self._incoming, self._outgoing, session)
         self._intake = CommandIntake(context, legs, control, self._incoming)
+        self.services = Services(context, subscribe=subscribe)
         self._to_rejoin: list[Channel] = []
         # 12.1.1.3 step 9: our 200 to a MESSAGE says whom it reached.
         self._message_answer = Content(parts=(context.info_part(McpttInfo(called_party=context.me)),))
@@ -89,12 +91,14 @@ class Client:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(text for text in (*self.link.warnings, self._session.warning) if text)
+        return tuple(
+            text for text in (*self.link.warnings, *self.services.warnings, self._session.warning) if text
+        )
 
     @property
     def busy(self) -> bool:
         """A request of ours still awaits its outcome."""
-        return any(line.pending for line in self.context.lines.values())
+        return self.services.busy or any(line.pending for line in self.context.lines.values())
 
     def advance(self, now: float, wall: float) -> None:
         """Call before every input, and at the deadline. `now` is monotonic, `wall` is Unix time."""
@@ -106,14 +110,19 @@ class Client:
 
     def take(self) -> tuple[list[Output], frozenset[Channel]]:
         """What to journal, send and play, in order, and the channels whose view has changed."""
-        context, changed = self.context, set[Channel]()
-        while context.board.changed:
-            line = context.ensure_line(next(iter(context.board.changed)))
-            self._settle(line)
-            changed.add(line.channel)
-            context.board.changed.discard(line.channel)
-            if not (self._is_shown(line) or line.phase is CallPhase.GAVE_WAY):
-                del context.lines[line.channel]
+        context, changed, told = self.context, set[Channel](), 0
+        while context.board.changed or told < len(context.outputs):
+            if context.board.changed:
+                line = context.ensure_line(next(iter(context.board.changed)))
+                self._settle(line)
+                changed.add(line.channel)
+                context.board.changed.discard(line.channel)
+                if not (self._is_shown(line) or line.phase is CallPhase.GAVE_WAY):
+                    del context.lines[line.channel]
+            else:
+                output, told = context.outputs[told], told + 1
+                if isinstance(output, Event):
+                    self.services.on_event(output)
         escalation.schedule(context)
         outputs, context.outputs = context.outputs, []
         return outputs, frozenset(changed)
@@ -167,6 +176,8 @@ class Client:
                 operator_actions.note(context, command)
             case commands.SetOperator():
                 operator_actions.set_operator(context, command)
+            case _ if self.services.takes(command):
+                self.services.submit(command)
             case _:
                 raise CommandRefused("Only a position with sound can do that.")
 
@@ -203,6 +214,7 @@ class Client:
                 self._in_dialog.on_ack(event.dialog, ack)
             case sip.DialogEnded():
                 self._incoming.on_dialog_ended(event)
+                self.services.on_dialog_ended(event.dialog)
             case sip.RequestRefused():
                 self._on_refused_request(event.message, event.status)
             case sip.TrafficIgnored():
@@ -252,9 +264,11 @@ class Client:
             self._in_dialog.on_request(request, bodies)
         elif message.method == "INVITE":
             self._incoming.on_invite(request, bodies)
+        elif message.method == "NOTIFY":
+            self.context.outputs.append(sip.Respond(request.ref, 200))
+            self.services.on_notify(request, bodies)
         else:
-            status = 200 if message.method in ("NOTIFY", "OPTIONS") else 405
-            self.context.outputs.append(sip.Respond(request.ref, status))
+            self.context.outputs.append(sip.Respond(request.ref, 200 if message.method == "OPTIONS" else 405))
 
     def _on_refused_request(self, message: SipMessage, status: int) -> None:
         """The stack has refused it by itself, but it may still tell of an emergency."""
@@ -268,16 +282,13 @@ class Client:
             self._in_dialog.on_refused(message, bodies)
 
     def _on_message(self, message: SipMessage, bodies: Bodies) -> None:
-        """A MESSAGE is a receipt for a request of ours, a matter of location, or a notification."""
+        """A MESSAGE is a receipt for a request of ours, a service's, or a notification."""
         context, forms = self.context, bodies.by_form()
         channel = channel_of(context, message, forms[0])
         receipts = [info for info in forms if info.is_receipt]
         for receipt in receipts:
             self._messages.on_receipt(message, bodies, receipt, channel)
-        if len(receipts) == len(forms):
-            return
-        location = bodies.location_info
-        if location and says_nothing(bodies) and take_location_message(context, location, message.raw):
+        if len(receipts) == len(forms) or self.services.on_message(message, bodies):
             return
         before = context.priority(channel) if channel else Priority.EMERGENCY
         replay = self.link.claim_replay(channel, forms[0].calling_user)
@@ -301,6 +312,7 @@ class Client:
             repeats.send_all_now(context)
             while self._to_rejoin:
                 self.join(self._to_rejoin.pop(0))
+        self.services.on_link_change()
         context.board.changed.update(channel for channel, line in context.lines.items() if line.requests)
 
     def _is_worth_rejoining(self, line: Line) -> bool:
@@ -325,7 +337,9 @@ class Client:
             self._legs.update_stream(line.leg)
         elif not line.queue(Carrier.CALL):
             self._legs.keyed.discard(line.channel)
+        self.services.on_line_change(line)
 
     def _is_shown(self, line: Line) -> bool:
-        in_use = line.leg or line.requests or line.notice or self.board.stands(line.channel)
-        return line.configured or bool(in_use)
+        return line.configured or bool(
+            line.leg or line.requests or line.notice or self.board.stands(line.channel)
+        )

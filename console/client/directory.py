@@ -1,12 +1,35 @@
 """People's names and where they were last heard."""
 
 from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import msgspec
 
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel, Coordinate
 from console.settings.model import Settings
 
 MAX_STRANGERS = 10_000
+STALE_SECONDS = 60
+
+
+class FixSource(StrEnum):
+    ALARM = "alarm"
+    REPORT = "report"
+    TALKER = "talker"  # floor control
+    CAD = "cad"
+
+
+class Fix(msgspec.Struct, frozen=True, omit_defaults=True):
+    """Where a unit was at one moment."""
+
+    coordinate: Coordinate
+    time: float  # Unix time
+    source: FixSource
+    accuracy: float | None = None  # metres
+
+    def is_stale(self, now: float) -> bool:
+        return now - self.time > STALE_SECONDS
 
 
 @dataclass(frozen=True)
@@ -16,6 +39,15 @@ class UnitView:
     org: str = ""
     location: Coordinate | None = None  # the last one reported
     last_heard: float | None = None  # Unix time
+    trail: tuple[Fix, ...] = ()  # oldest first; the last one is `location`
+    alias: Identity | None = None  # the functional alias under which they were last heard
+    locating: bool = False  # we await their position
+    followed: bool = False
+    notice: str = ""  # a sentence on our last request about them, if it failed
+
+    @property
+    def fix(self) -> Fix | None:
+        return self.trail[-1] if self.trail else None
 
 
 class Directory:
@@ -59,7 +91,7 @@ class Directory:
         return f"The {'private call with' if channel.private else 'call on'} {self.name(channel.id)} ended."
 
     def org(self, user: Identity | None) -> str:
-        unit = self._unit(user) if user else None
+        unit = self.unit(user) if user else None
         return unit.org if unit else ""
 
     def units(self) -> list[UnitView]:
@@ -70,11 +102,11 @@ class Directory:
     ) -> None:
         if user == self._me:
             return
-        unit = self._unit(user) or UnitView(user, user.short)
+        unit = self.unit(user) or UnitView(user, user.short)
         unit = replace(unit, org=org or unit.org, location=location or unit.location, last_heard=time)
         (self._roster if user in self._roster else self._strangers)[user] = unit
         if len(self._strangers) > MAX_STRANGERS:
             del self._strangers[next(iter(self._strangers))]
 
-    def _unit(self, user: Identity) -> UnitView | None:
+    def unit(self, user: Identity) -> UnitView | None:
         return self._roster.get(user) or self._strangers.get(user)

@@ -5,6 +5,7 @@ from enum import StrEnum
 import msgspec
 
 from console.client.alarm import Alarm
+from console.client.directory import Fix
 from console.mcptt.identity import Identity
 
 
@@ -25,6 +26,8 @@ class EventKind(StrEnum):
     NOT_CONFIRMED = "not_confirmed"
     # The operator
     ACKNOWLEDGED = "acknowledged"
+    TAKEN = "taken"
+    RELEASED = "released"
     SILENCED = "silenced"
     DISMISSED = "dismissed"
     NOTED = "noted"
@@ -38,6 +41,10 @@ class EventKind(StrEnum):
     FLOOR_REFUSED = "floor_refused"
     TRANSMISSION = "transmission"
     TEXT = "text"  # a written message; in training, the caption of what a radio says
+    # Units and groups
+    LOCATED = "located"
+    PATCHED = "patched"
+    UNPATCHED = "unpatched"
     # The console itself
     STARTED = "started"
     STOPPED = "stopped"
@@ -63,6 +70,8 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
     alarm: Alarm | None = None  # the alarm it concerns, as it stood afterwards
     sip: tuple[bytes, ...] = ()  # the messages behind it, without secrets
     recording: str = ""  # the name under which a transmission can be recalled
+    fix: Fix | None = None  # where `user` was
+    groups: tuple[Identity, ...] = ()  # those in the patch that `group` names
 
 
 class Entry(msgspec.Struct, frozen=True):

@@ -55,6 +55,13 @@ class McpttInfo(msgspec.Struct, frozen=True, omit_defaults=True):
     additional_information: str | None = None  # free text with an ad hoc alert
     # Elements that we do not know, named "...alert-ind" or "...emergency-ind", and not false.
     unknown_indicators: tuple[str, ...] | None = None
+    request_type: str | None = None
+    # Every other element, as (name, text). They are written in anyExt, and read wherever they stand.
+    extensions: tuple[tuple[str, str], ...] | None = None
+
+    def extension(self, name: str) -> str | None:
+        """The text of one of `extensions`; empty if it is encrypted."""
+        return next((text for each, text in self.extensions or () if each == name), None)
 
     @property
     def is_receipt(self) -> bool:
@@ -83,6 +90,9 @@ class McpttInfo(msgspec.Struct, frozen=True, omit_defaults=True):
                 extensions += written
             else:
                 parameters += written
+        for name, text in self.extensions or ():
+            element = _Element(name, "", _WRAPPED_EXTENSIONS.get(name, str), name in _WRAPPED_EXTENSIONS)
+            extensions += _written(element, text, wrapped, "mcdata" if is_data else "mcptt")
         if extensions:
             parameters += f"<anyExt>{extensions}</anyExt>"
         service, namespace, kind = (
@@ -168,7 +178,16 @@ _ELEMENTS = (
     _extension("adhoc-alert-ind-rcvd", "adhoc_alert_received"),
     _extension("adhoc-grp-emg-alert-grp-ind", "adhoc_alert_group"),
     _extension("adhoc-additional-information", "additional_information", str),
+    _extension("request-type", "request_type", str),
 )
+_WRAPPED_EXTENSIONS: dict[str, type] = {
+    "called-functional-alias-URI": Identity,
+    "location-of-functional-alias-URI": Identity,
+    "remotely-initiated-call-request-ind": bool,
+    "req-type": str,
+    "resp-type": str,
+}
+_MOST_EXTENSIONS = 50
 _AD_HOC_FIELDS = ("emergency", "alert", "alert_received", "emergency_received")
 _AD_HOC_NAMES = tuple(f"adhoc_{field}" for field in _AD_HOC_FIELDS)
 _WRITTEN = {
@@ -183,6 +202,7 @@ _WRITTEN = {
     # TS 24.282 D.1
     AlertForm.MCDATA: (
         _Element("mcdata-access-token", "access_token", str),
+        _Element("request-type", "request_type", str, wrapped=False),
         _Element("mcdata-request-uri", "request_uri", Identity),
         _Element("mcdata-calling-user-id", "calling_user", Identity),
         _Element("mcdata-called-party-id", "called_party", Identity),
@@ -230,7 +250,7 @@ def salvage_info(data: bytes, form: AlertForm = AlertForm.MCPTT) -> McpttInfo:
         (_OTHER_SERVICE.sub("mcptt-", name), "" if "Encrypted" in attributes else html.unescape(text))
         for name, attributes, text in found
     )
-    return _in_form(_collect(texts), form)
+    return _in_form(replace(_collect(texts), extensions=None), form)
 
 
 def _in_form(info: McpttInfo, form: AlertForm) -> McpttInfo:
@@ -265,6 +285,8 @@ def _texts(parent: Element, namespace: str, *, other_service: bool = False) -> I
         elif name in _BY_NAME:
             yield name, _text(child)
         else:
+            if "}" not in name and not _INDICATOR.search(name):
+                yield name, _text(child)
             for element in child.iter("*"):
                 if _INDICATOR.search(local_name(element)):
                     yield f"{{}}{local_name(element)}", _text(element)
@@ -279,16 +301,23 @@ def _collect(texts: Iterator[tuple[str, str]]) -> McpttInfo:
     values: dict[str, Any] = {}
     unreadable: set[str] = set()
     unknown: set[str] = set()
+    extensions: dict[str, str] = {}
     for name, text in texts:
         if element := _BY_NAME.get(name):
             value = _value(element.kind, text.strip())
             if value is None or values.setdefault(element.field, value) != value:
                 unreadable.add(element.field)
-        elif _INDICATOR.search(name) and _value(bool, text.strip()) is not False:
+        elif not _INDICATOR.search(name):
+            if len(extensions) < _MOST_EXTENSIONS:
+                extensions.setdefault(name, text.strip())
+        elif _value(bool, text.strip()) is not False:
             unknown.add(name.removeprefix("{}")[-80:])
     readable = {field: value for field, value in values.items() if field not in unreadable}
     return McpttInfo(
-        **readable, unreadable=frozenset(unreadable), unknown_indicators=tuple(sorted(unknown)) or None
+        **readable,
+        unreadable=frozenset(unreadable),
+        unknown_indicators=tuple(sorted(unknown)) or None,
+        extensions=tuple(extensions.items()) or None,
     )
 
 

@@ -50,6 +50,12 @@ class Right(StrEnum):
     PRIVATE_EMERGENCY_CALL = "private_emergency_call"
     CANCEL_PRIVATE_EMERGENCY = "cancel_private_emergency"
     LOCATION_WHEN_TALKING = "location_when_talking"
+    LOCATE = "locate"  # the profile has no element for it
+    PATCH = "patch"
+    MOVE_USER = "move_user"
+    AMBIENT_LISTENING = "ambient_listening"
+    OPEN_MICROPHONE = "open_microphone"
+    SEND_TEXT = "send_text"
 
 
 class Channel(NamedTuple):

@@ -1,1 +1,1 @@
-"""What the client does beside alarms and calls: location."""
+"""What the client does beside alarms and calls. Each module holds one `Service`; `registry` lists them."""

@@ -5,10 +5,19 @@ from console.client.alarms.conditions import Source, raise_condition, update_fac
 from console.client.context import Context
 from console.client.events import EventKind
 from console.client.requests.messages import send_message
+from console.client.services.service import Service
+from console.mcptt.bodies import Bodies
 from console.mcptt.identity import Identity
 from console.mcptt.location import LocationInfo, LocationReport
+from console.sip.message import SipMessage
 
 _NO_ALARM_KNOWN = "Their radio reports an emergency position, but no alert of theirs has reached this desk."
+
+
+class OwnLocation(Service):
+    def on_message(self, message: SipMessage, bodies: Bodies) -> bool:
+        location = bodies.location_info
+        return location is not None and take_location_message(self.context, location, message.raw)
 
 
 def send_report(context: Context, request_id: str = "") -> None:

@@ -1,0 +1,101 @@
+"""The list of the client's services. It hands each of them what is theirs."""
+
+from collections.abc import Sequence
+
+from console.client.alarm import Alarm
+from console.client.alarms.reading import INDICATORS, is_doubtful
+from console.client.commands import Command
+from console.client.context import Context
+from console.client.directory import UnitView
+from console.client.events import Event
+from console.client.services.location import OwnLocation
+from console.client.services.nearest import nearest_units
+from console.client.services.service import Service
+from console.client.services.views import MembersView, NearbyUnit, PatchView
+from console.client.state.line import Line
+from console.errors import CommandRefused
+from console.mcptt.bodies import Bodies
+from console.mcptt.identity import Identity
+from console.sip.interface import RequestReceived
+from console.sip.message import SipMessage
+
+
+class Services:
+    """The live `ServiceViews`. `subscribe` says whether the SIP stack can carry subscriptions."""
+
+    def __init__(self, context: Context, *, subscribe: bool) -> None:
+        self._context = context
+        self.own_location = OwnLocation(context)
+        self._all: tuple[Service, ...] = (self.own_location,)
+        self._by_command = {kind: service for service in self._all for kind in service.handlers}
+
+    # For a window
+
+    def why_not(self, command: Command) -> str:
+        service = self._by_command.get(type(command))
+        return service.why_not(command) if service else ""
+
+    def unit(self, user: Identity) -> UnitView | None:
+        return self._context.directory.unit(user)
+
+    def nearest(self, alarm: Alarm, count: int = 3) -> Sequence[NearbyUnit]:
+        return nearest_units(self._context.directory.units(), alarm, self._context.wall, count)
+
+    def members(self, group: Identity) -> MembersView:
+        return MembersView(group)
+
+    def patches(self) -> Sequence[PatchView]:
+        return ()
+
+    # For the client
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(text for service in self._all for text in service.warnings)
+
+    @property
+    def busy(self) -> bool:
+        return any(service.busy for service in self._all)
+
+    def takes(self, command: Command) -> bool:
+        return type(command) in self._by_command
+
+    def submit(self, command: Command) -> None:
+        if reason := self.why_not(command):
+            raise CommandRefused(reason)
+        self._by_command[type(command)].handlers[type(command)](command)
+
+    def on_message(self, message: SipMessage, bodies: Bodies) -> bool:
+        """True if a service has dealt with it. One with an emergency indicator is never a service's."""
+        if _has_indicator(bodies):
+            return False
+        if is_doubtful(bodies):
+            return any(service.on_damaged_message(message, bodies) for service in self._all)
+        return any(service.on_message(message, bodies) for service in self._all)
+
+    def on_notify(self, request: RequestReceived, bodies: Bodies) -> bool:
+        return any(service.on_notify(request, bodies) for service in self._all)
+
+    def on_dialog_ended(self, dialog: str) -> None:
+        for service in self._all:
+            service.on_dialog_ended(dialog)
+
+    def on_link_change(self) -> None:
+        for service in self._all:
+            service.on_link_change()
+
+    def on_line_change(self, line: Line) -> None:
+        for service in self._all:
+            service.on_line_change(line)
+
+    def on_event(self, event: Event) -> None:
+        for service in self._all:
+            service.on_event(event)
+
+
+def _has_indicator(bodies: Bodies) -> bool:
+    return any(
+        getattr(info, field) is not None or field in info.unreadable
+        for info in bodies.by_form()
+        for field in INDICATORS
+    )

@@ -1,0 +1,70 @@
+"""What a service is told, and what it may be asked. It overrides only what concerns it."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from console.client.commands import Command
+from console.client.context import Context
+from console.client.events import Event
+from console.client.state.line import Line
+from console.mcptt.bodies import Bodies
+from console.mcptt.terms import Right
+from console.sip.interface import RequestReceived
+from console.sip.message import SipMessage
+
+NO_LINK = "The desk is not connected to the network."
+
+Handlers = Mapping[type, Callable[[Any], None]]
+
+
+class Service:
+    def __init__(self, context: Context) -> None:
+        self.context = context
+
+    @property
+    def handlers(self) -> Handlers:
+        """The commands that it takes. A handler is called only if `why_not` has no objection."""
+        return {}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Standing problems, for the status line."""
+        return ()
+
+    @property
+    def busy(self) -> bool:
+        """A request still awaits its outcome."""
+        return False
+
+    def why_not(self, command: Command) -> str:
+        """Why one of its commands cannot be carried out now; empty if it can. It changes nothing."""
+        return ""
+
+    def on_message(self, message: SipMessage, bodies: Bodies) -> bool:
+        """A whole MESSAGE with no emergency indicator. True if it was this service's."""
+        return False
+
+    def on_damaged_message(self, message: SipMessage, bodies: Bodies) -> bool:
+        """A MESSAGE that cannot be fully read. True only if it is this service's and cannot be an alarm."""
+        return False
+
+    def on_notify(self, request: RequestReceived, bodies: Bodies) -> bool:
+        """True if it belongs to a subscription of this service. The client answers it."""
+        return False
+
+    def on_dialog_ended(self, dialog: str) -> None:
+        pass
+
+    def on_link_change(self) -> None:
+        """`context.registered` has changed."""
+
+    def on_line_change(self, line: Line) -> None:
+        """The line's call, requests or alarms may have changed. Marking it changed again would never end."""
+
+    def on_event(self, event: Event) -> None:
+        """Each event of the client, just before it is journaled."""
+
+    def denial(self, right: Right, action: str) -> str:
+        """The sentence for a right that the profile denies. One that it omits is left to the server."""
+        allowed = self.context.settings.rights.get(right, True)
+        return "" if allowed else f"This desk's profile does not allow it to {action}."

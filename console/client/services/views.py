@@ -1,0 +1,72 @@
+"""What a window may ask the services. A live position and a replay both answer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple, Protocol
+
+from console.client.alarm import Alarm
+from console.client.commands import Command
+from console.client.directory import UnitView
+from console.mcptt.identity import Identity
+
+
+class ListSource(StrEnum):
+    """Who vouches for a list of people."""
+
+    NETWORK = "network"
+    WAITING = "waiting"  # the network has been asked; until it answers, the list is a guess
+    GUESS = "guess"  # the configured members, and those who have been heard
+
+
+class Member(NamedTuple):
+    id: Identity
+    name: str
+    aliases: tuple[Identity, ...] = ()  # functional aliases
+
+
+@dataclass(frozen=True)
+class MemberList:
+    members: tuple[Member, ...] = ()  # by name
+    source: ListSource = ListSource.GUESS
+    note: str = ""  # a sentence on why it is a guess
+
+
+@dataclass(frozen=True)
+class MembersView:
+    group: Identity
+    affiliated: MemberList = MemberList()
+    in_call: MemberList = MemberList()
+
+    @property
+    def is_waiting(self) -> bool:
+        return ListSource.WAITING in (self.affiliated.source, self.in_call.source)
+
+
+@dataclass(frozen=True)
+class PatchView:
+    id: Identity  # the group that the network made of the others
+    groups: tuple[Identity, ...] = ()  # as far as the network has named them
+    users: tuple[Identity, ...] = ()  # of a regroup of users, which leaves their groups working
+    by: Identity | None = None
+
+
+class NearbyUnit(NamedTuple):
+    unit: UnitView
+    metres: float
+    bearing: float  # from the alarm to the unit, in degrees clockwise from north
+
+
+class ServiceViews(Protocol):
+    def why_not(self, command: Command) -> str:
+        """The sentence with which a service's command would be refused now; empty if it would be taken."""
+
+    def unit(self, user: Identity) -> UnitView | None: ...
+
+    def nearest(self, alarm: Alarm, count: int = 3) -> Sequence[NearbyUnit]:
+        """The units closest to the alarm's user. Those with a stale fix come last."""
+
+    def members(self, group: Identity) -> MembersView:
+        """The command `Members` has the network keep it up to date."""
+
+    def patches(self) -> Sequence[PatchView]: ...
