@@ -5,6 +5,7 @@ import re
 import msgspec
 
 from console.client.alarm import Verdict
+from console.client.messaging import Urgency
 from console.errors import CommandRefused
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel, Priority
@@ -159,18 +160,56 @@ class ListenTo(_Command, frozen=True):
     user: Identity
 
 
-class SendText(ChannelCommand, frozen=True, kw_only=True):
-    text: str
+class OpenMicrophone(_Command, frozen=True):
+    """Has the radio of a user in emergency ask for the floor."""
+
+    user: Identity
+    group: Identity | None = None
+
+
+class SendText(ChannelCommand, frozen=True):
+    """A written message, or a status by its ID."""
+
+    text: str = ""
+    status: int | None = None
+
+
+class MarkRead(ChannelCommand, frozen=True):
+    """The operator has read the conversation."""
+
+
+class RequestCallBack(_Command, frozen=True):
+    user: Identity
+    urgency: Urgency = Urgency.NORMAL
+
+
+class WithdrawCallBack(_Command, frozen=True):
+    user: Identity
+
+
+class DismissCallBack(_Command, frozen=True):
+    """Takes a user's request off this desk without calling."""
+
+    user: Identity
 
 
 class Take(_Command, frozen=True):
-    """Tells the other desks that this one has the alarm, whoever had it before."""
+    """Acknowledges it, and tells the other desks that this one has it, even if another had."""
 
     alarm: str
 
 
 class Release(_Command, frozen=True):
+    """Gives it back to every desk."""
+
     alarm: str
+
+
+class HandOn(_Command, frozen=True):
+    """Asks another desk to take it. It stays this desk's until that one does."""
+
+    alarm: str
+    user: Identity
 
 
 Command = (
@@ -195,9 +234,15 @@ Command = (
     | Unpatch
     | MoveUser
     | ListenTo
+    | OpenMicrophone
     | SendText
+    | MarkRead
+    | RequestCallBack
+    | WithdrawCallBack
+    | DismissCallBack
     | Take
     | Release
+    | HandOn
 )
 
 

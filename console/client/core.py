@@ -127,7 +127,7 @@ class Client:
         outputs, context.outputs = context.outputs, []
         return outputs, frozenset(changed)
 
-    def start(self, standing: Iterable[Alarm] = ()) -> None:
+    def start(self, standing: Iterable[Alarm] = (), earlier: Sequence[Event] = ()) -> None:
         """Put back the alarms that stood before a restart, and begin to register."""
         context = self.context
         for alarm in context.board.restore(standing, context.times):
@@ -138,9 +138,11 @@ class Client:
             over = "" if alarm.conditions else ", which is over"
             text = f"Restored after a restart: {operator_actions.describe(context, alarm)}{over}."
             context.emit(EventKind.RESTORED, text, alarm=alarm, outcome="restored")
+        self.services.restore(earlier)
         self.link.start()
 
     def leave_calls(self) -> None:
+        self.services.stop()
         for line in self._legs.busy_lines():
             self._control.leave(line)
         self._session.stop()

@@ -6,6 +6,7 @@ import msgspec
 
 from console.client.alarm import Alarm
 from console.client.directory import Fix
+from console.client.messaging import CallBack, TextMessage
 from console.mcptt.identity import Identity
 
 
@@ -28,6 +29,7 @@ class EventKind(StrEnum):
     ACKNOWLEDGED = "acknowledged"
     TAKEN = "taken"
     RELEASED = "released"
+    HANDED_ON = "handed_on"
     SILENCED = "silenced"
     DISMISSED = "dismissed"
     NOTED = "noted"
@@ -36,10 +38,16 @@ class EventKind(StrEnum):
     CALL_RINGING = "call_ringing"
     CALL_STARTED = "call_started"
     CALL_ENDED = "call_ended"
+    LISTENING_STARTED = "listening_started"
+    LISTENING_ENDED = "listening_ended"
+    CALL_BACK_REQUESTED = "call_back_requested"
+    CALL_BACK_ENDED = "call_back_ended"
     CALL_MISSED = "call_missed"
     FLOOR_GRANTED = "floor_granted"
     FLOOR_REFUSED = "floor_refused"
     TRANSMISSION = "transmission"
+    TEXT_SENT = "text_sent"
+    TEXT_UPDATED = "text_updated"
     TEXT = "text"  # a written message; in training, the caption of what a radio says
     # Units and groups
     LOCATED = "located"
@@ -72,6 +80,8 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
     recording: str = ""  # the name under which a transmission can be recalled
     fix: Fix | None = None  # where `user` was
     groups: tuple[Identity, ...] = ()  # those in the patch that `group` names
+    message: TextMessage | None = None  # as it stood afterwards
+    call_back: CallBack | None = None
 
 
 class Entry(msgspec.Struct, frozen=True):

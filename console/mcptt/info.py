@@ -56,7 +56,7 @@ class McpttInfo(msgspec.Struct, frozen=True, omit_defaults=True):
     # Elements that we do not know, named "...alert-ind" or "...emergency-ind", and not false.
     unknown_indicators: tuple[str, ...] | None = None
     request_type: str | None = None
-    # Every other element, as (name, text). They are written in anyExt, and read wherever they stand.
+    # Those of `_EXTENSIONS`, as (name, text). They are written in anyExt, and read wherever they stand.
     extensions: tuple[tuple[str, str], ...] | None = None
 
     def extension(self, name: str) -> str | None:
@@ -187,7 +187,14 @@ _WRAPPED_EXTENSIONS: dict[str, type] = {
     "req-type": str,
     "resp-type": str,
 }
-_MOST_EXTENSIONS = 50
+_EXTENSIONS = frozenset(
+    (
+        *_WRAPPED_EXTENSIONS,
+        *("response-type", "urgency-ind", "time-of-request", "notify-remote-user", "affiliation-required"),
+        *("selected-group-change-outcome", "remotely-initiated-call-outcome"),
+        *("ambient-listening-type", "release-reason", "emergency-alert-area-ind", "group-geo-area-ind"),
+    )
+)
 _AD_HOC_FIELDS = ("emergency", "alert", "alert_received", "emergency_received")
 _AD_HOC_NAMES = tuple(f"adhoc_{field}" for field in _AD_HOC_FIELDS)
 _WRITTEN = {
@@ -250,7 +257,7 @@ def salvage_info(data: bytes, form: AlertForm = AlertForm.MCPTT) -> McpttInfo:
         (_OTHER_SERVICE.sub("mcptt-", name), "" if "Encrypted" in attributes else html.unescape(text))
         for name, attributes, text in found
     )
-    return _in_form(replace(_collect(texts), extensions=None), form)
+    return _in_form(_collect(texts), form)
 
 
 def _in_form(info: McpttInfo, form: AlertForm) -> McpttInfo:
@@ -282,11 +289,9 @@ def _texts(parent: Element, namespace: str, *, other_service: bool = False) -> I
         name = _OTHER_SERVICE.sub("mcptt-", name) if other_service else name
         if name in ("mcptt-Params", "anyExt"):
             yield from _texts(child, namespace, other_service=other_service)
-        elif name in _BY_NAME:
+        elif name in _BY_NAME or name in _EXTENSIONS:
             yield name, _text(child)
         else:
-            if "}" not in name and not _INDICATOR.search(name):
-                yield name, _text(child)
             for element in child.iter("*"):
                 if _INDICATOR.search(local_name(element)):
                     yield f"{{}}{local_name(element)}", _text(element)
@@ -307,10 +312,9 @@ def _collect(texts: Iterator[tuple[str, str]]) -> McpttInfo:
             value = _value(element.kind, text.strip())
             if value is None or values.setdefault(element.field, value) != value:
                 unreadable.add(element.field)
-        elif not _INDICATOR.search(name):
-            if len(extensions) < _MOST_EXTENSIONS:
-                extensions.setdefault(name, text.strip())
-        elif _value(bool, text.strip()) is not False:
+        elif name in _EXTENSIONS:
+            extensions.setdefault(name, text.strip())
+        elif _INDICATOR.search(name) and _value(bool, text.strip()) is not False:
             unknown.add(name.removeprefix("{}")[-80:])
     readable = {field: value for field, value in values.items() if field not in unreadable}
     return McpttInfo(

@@ -56,6 +56,8 @@ class Right(StrEnum):
     AMBIENT_LISTENING = "ambient_listening"
     OPEN_MICROPHONE = "open_microphone"
     SEND_TEXT = "send_text"
+    REQUEST_CALL_BACK = "request_call_back"
+    CANCEL_CALL_BACK = "cancel_call_back"
 
 
 class Channel(NamedTuple):

@@ -8,6 +8,7 @@ from console.client.commands import Command
 from console.client.context import Context
 from console.client.directory import UnitView
 from console.client.events import Event
+from console.client.messaging import CallBack, Conversation
 from console.client.services.location import OwnLocation
 from console.client.services.nearest import nearest_units
 from console.client.services.service import Service
@@ -47,6 +48,12 @@ class Services:
     def patches(self) -> Sequence[PatchView]:
         return ()
 
+    def conversations(self) -> Sequence[Conversation]:
+        return ()
+
+    def call_backs(self) -> Sequence[CallBack]:
+        return ()
+
     # For the client
 
     @property
@@ -56,6 +63,14 @@ class Services:
     @property
     def busy(self) -> bool:
         return any(service.busy for service in self._all)
+
+    def restore(self, events: Sequence[Event]) -> None:
+        for service in self._all:
+            service.restore(events)
+
+    def stop(self) -> None:
+        for service in self._all:
+            service.stop()
 
     def takes(self, command: Command) -> bool:
         return type(command) in self._by_command

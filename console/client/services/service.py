@@ -1,6 +1,6 @@
 """What a service is told, and what it may be asked. It overrides only what concerns it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from console.client.commands import Command
@@ -39,6 +39,12 @@ class Service:
     def why_not(self, command: Command) -> str:
         """Why one of its commands cannot be carried out now; empty if it can. It changes nothing."""
         return ""
+
+    def restore(self, events: Sequence[Event]) -> None:
+        """What the journal holds of earlier runs, oldest first. It comes before the link is up."""
+
+    def stop(self) -> None:
+        """The console is about to unregister."""
 
     def on_message(self, message: SipMessage, bodies: Bodies) -> bool:
         """A whole MESSAGE with no emergency indicator. True if it was this service's."""

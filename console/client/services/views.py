@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 from console.client.alarm import Alarm
 from console.client.commands import Command
 from console.client.directory import UnitView
+from console.client.messaging import CallBack, Conversation
 from console.mcptt.identity import Identity
 
 
@@ -70,3 +71,9 @@ class ServiceViews(Protocol):
         """The command `Members` has the network keep it up to date."""
 
     def patches(self) -> Sequence[PatchView]: ...
+
+    def conversations(self) -> Sequence[Conversation]:
+        """The latest first."""
+
+    def call_backs(self) -> Sequence[CallBack]:
+        """The most urgent first, then the oldest."""
