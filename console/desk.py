@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from console.client.alarm import Alarm
 from console.client.commands import Command
@@ -15,7 +15,30 @@ from console.journal.reader import JournalReader
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
 from console.media.interface import FloorView, Listening
+from console.provisioning.state import StepState as StepState
 from console.settings.model import Settings
+
+
+class JoinStep(NamedTuple):
+    """One step of joining a secured network."""
+
+    name: str
+    state: StepState
+    text: str = ""  # sentences: what it is doing, or the cause of its failure
+
+
+@dataclass(frozen=True)
+class SecurityStatus:
+    steps: tuple[JoinStep, ...] = ()  # in the order in which they are taken
+    user: Identity | None = None  # who is signed in
+    needs_sign_in: bool = False
+    login_url: str = ""  # while the browser is awaited
+    signalling_protected: bool = False  # encrypted and signed, and the link is up
+    speech_protected: bool = False  # on every configured group, each of which has its key
+
+    @property
+    def failure(self) -> JoinStep | None:
+        return next((step for step in self.steps if step.state is StepState.FAILED), None)
 
 
 @dataclass(frozen=True)
@@ -26,6 +49,7 @@ class DeskStatus:
     operator: str
     link_detail: str = ""  # a sentence: which server, or what is wrong
     warnings: tuple[str, ...] = ()  # standing problems that are not alarms, such as no speaker
+    security: SecurityStatus | None = None  # None: the network is not a secured one
 
 
 @dataclass(frozen=True)

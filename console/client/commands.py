@@ -111,6 +111,14 @@ class SetOperator(_Command, frozen=True):
     name: str
 
 
+class SignIn(_Command, frozen=True):
+    """Opens a secured network's login. Whoever is signed in stays so until the new login succeeds."""
+
+
+class SignOut(_Command, frozen=True):
+    """Leaves a secured network, and forgets the login and the keys."""
+
+
 class Recall(_Command, frozen=True):
     """Plays a recorded transmission at this desk."""
 
@@ -226,6 +234,8 @@ Command = (
     | Dismiss
     | Note
     | SetOperator
+    | SignIn
+    | SignOut
     | Recall
     | Locate
     | SetPosition

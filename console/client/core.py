@@ -1,7 +1,7 @@
 """The MCPTT client. Tell it the time and what happened; then take its outputs and its next deadline."""
 
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from console.client import commands
 from console.client.alarm import Alarm
@@ -25,6 +25,7 @@ from console.client.requests import repeats
 from console.client.requests.messages import MessageRequests
 from console.client.requests.rights import denials
 from console.client.requests.sending import settle_states
+from console.client.security import Security
 from console.client.services.location import send_report
 from console.client.services.registry import Services
 from console.client.state.call_life import CallPhase
@@ -55,8 +56,11 @@ class Client:
         access_token: str = "",
         subscribe: bool = False,
         keep_alive: bool = True,
+        security: Callable[[Context], Security] | None = None,
     ) -> None:
         context = self.context = Context(settings, client_id)
+        if security:
+            context.security = security(context)
         self.link = LinkSupervisor(
             context,
             self._on_link_change,
@@ -74,8 +78,7 @@ class Client:
         self._intake = CommandIntake(context, legs, control, self._incoming)
         self.services = Services(context, subscribe=subscribe)
         self._to_rejoin: list[Channel] = []
-        # 12.1.1.3 step 9: our 200 to a MESSAGE says whom it reached.
-        self._message_answer = Content(parts=(context.info_part(McpttInfo(called_party=context.me)),))
+        self._message_answer = self._answer_to_messages()
 
     @property
     def board(self) -> AlarmBoard:
@@ -91,9 +94,8 @@ class Client:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(
-            text for text in (*self.link.warnings, *self.services.warnings, self._session.warning) if text
-        )
+        texts = (*self.link.warnings, *self.context.security.warnings, *self.services.warnings)
+        return tuple(text for text in (*texts, self._session.warning) if text)
 
     @property
     def busy(self) -> bool:
@@ -125,7 +127,7 @@ class Client:
                     self.services.on_event(output)
         escalation.schedule(context)
         outputs, context.outputs = context.outputs, []
-        return outputs, frozenset(changed)
+        return context.security.send(outputs), frozenset(changed)
 
     def start(self, standing: Iterable[Alarm] = (), earlier: Sequence[Event] = ()) -> None:
         """Put back the alarms that stood before a restart, and begin to register."""
@@ -140,6 +142,12 @@ class Client:
             context.emit(EventKind.RESTORED, text, alarm=alarm, outcome="restored")
         self.services.restore(earlier)
         self.link.start()
+
+    def reconfigure(self, settings: Settings) -> None:
+        """Apply new groups, rights, priorities and names, or another user's identity."""
+        self.context.reconfigure(settings)
+        self._message_answer = self._answer_to_messages()
+        self.link.on_reconfigured()
 
     def leave_calls(self) -> None:
         self.services.stop()
@@ -178,6 +186,8 @@ class Client:
                 operator_actions.note(context, command)
             case commands.SetOperator():
                 operator_actions.set_operator(context, command)
+            case commands.SignIn() | commands.SignOut():
+                raise CommandRefused("This position's network has no login.")
             case _ if self.services.takes(command):
                 self.services.submit(command)
             case _:
@@ -203,6 +213,11 @@ class Client:
             self._session.on_disconnected(event)
 
     def on_sip(self, event: sip.SipEvent) -> None:
+        """Procedures never see ciphertext."""
+        if clear := self.context.security.receive(event):
+            self._on_clear_sip(clear)
+
+    def _on_clear_sip(self, event: sip.SipEvent) -> None:
         """Hand each event of the SIP stack to its procedure. The link sees them all, and sees them first."""
         if isinstance(event, sip.AddressChanged):
             self._legs.host = event.host
@@ -239,6 +254,7 @@ class Client:
         context = self.context
         line = context.line_or_blank(channel)
         waiting = any(request.changes for request in line.pending)
+        speech, speech_problem = context.security.speech(line.channel)
         return ChannelView(
             line.channel,
             context.directory.name(channel.id),
@@ -255,7 +271,13 @@ class Client:
             denials(context.settings, line),
             withdrawal(line),
             line.leg is not None and line.leg.broadcast,
+            speech=speech,
+            speech_problem=speech_problem,
         )
+
+    def _answer_to_messages(self) -> Content:
+        """12.1.1.3 step 9: our 200 to a MESSAGE says whom it reached."""
+        return Content(parts=(self.context.info_part(McpttInfo(called_party=self.context.me)),))
 
     def _on_request(self, request: sip.RequestReceived) -> None:
         message, bodies = request.message, request.message.read_bodies()

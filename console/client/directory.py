@@ -52,16 +52,25 @@ class UnitView:
 
 class Directory:
     def __init__(self, settings: Settings) -> None:
+        self._roster: dict[Identity, UnitView] = {}
+        self._strangers: dict[Identity, UnitView] = {}
+        self._names: dict[Identity, str] = {}
+        self.reconfigure(settings)
+
+    def reconfigure(self, settings: Settings) -> None:
+        """What has been heard of each user is kept, and so are names that an alarm may still need."""
         self._me = settings.user.mcptt_id
-        self._roster = {
-            unit.id: UnitView(unit.id, unit.name or unit.id.short, unit.org) for unit in settings.units
-        }
-        self._names = {group.id: group.name for group in settings.groups if group.name}
+        heard = {unit.id: unit for unit in self.units() if unit.last_heard is not None}
+        self._roster = {}
+        for unit in settings.units:
+            known = heard.pop(unit.id, None) or UnitView(unit.id, "")
+            self._roster[unit.id] = replace(known, name=unit.name or unit.id.short, org=unit.org or known.org)
+        self._strangers = heard
+        self._names |= {group.id: group.name for group in settings.groups if group.name}
         self._names |= {unit.id: unit.name for unit in self._roster.values()}
         if settings.user.name:
             self._names[self._me] = settings.user.name
         self._roster.pop(self._me, None)
-        self._strangers: dict[Identity, UnitView] = {}
 
     def name(self, identity: Identity) -> str:
         return self._names.get(identity) or identity.short

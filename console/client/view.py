@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from console.client.alarm import Alarm
 from console.client.commands import Command
 from console.client.states import AlertState, CallState, ChannelState, RequestState
+from console.client.stream_keys import Speech
 from console.mcptt.terms import CallType, Channel, Priority, Right
 
 
@@ -26,6 +27,8 @@ class ChannelView:
     denied: Mapping[Right, str] = field(default_factory=dict)  # each denied right, with the sentence to show
     withdrawal: Command | None = None  # withdraws our declaration, while it is being sent again and again
     broadcast: bool = False  # only the caller may talk in this call
+    speech: Speech | None = None  # None: the network is not a secured one
+    speech_problem: str = ""  # the sentence for NO_KEY
 
     @property
     def priority(self) -> Priority:

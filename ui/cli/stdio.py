@@ -15,7 +15,7 @@ from console.client.alarm import Alarm, AlarmState, Condition
 from console.client.alarms.board import FAULTS
 from console.client.commands import Command
 from console.client.states import CallState
-from console.desk import Desk, Update
+from console.desk import Desk, SecurityStatus, Update
 from console.errors import CommandRefused, ConsoleError
 from console.journal.export import flat_entry
 from console.json_values import decode_identity
@@ -103,12 +103,19 @@ def _state(desk: Desk, seen: Iterable[Channel]) -> dict[str, object]:
         "private": {str(one.id): _channel_state(desk, one) for one in channels if one.private},
         **({"unknown_group": unplaced} if unplaced else {}),
         **({"not_affiliated": deaf} if deaf else {}),
+        **({"security": _security_state(status.security)} if status.security else {}),
     }
+
+
+def _security_state(security: SecurityStatus) -> dict[str, object]:
+    return {**vars(security), "steps": [step._asdict() for step in security.steps]}
 
 
 def _channel_state(desk: Desk, channel: Channel) -> dict[str, object]:
     view = desk.channel(channel)
     state: dict[str, object] = {**view.spec_states(), "in_call": view.call is CallState.ACTIVE}
+    if view.speech:
+        state["speech"] = view.speech
     if not channel.private:
         floor = desk.floor(channel)
         state |= {"can_talk": floor.transmit is Transmit.GRANTED, "talker": floor.talker}
