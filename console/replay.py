@@ -12,6 +12,9 @@ from console.client.alarm import Alarm, AlarmState, Condition
 from console.client.alarms.board import place_in_queue
 from console.client.commands import Command
 from console.client.events import Entry, Event, EventKind
+from console.client.messaging import CallBack, Conversation
+from console.client.services.nearest import nearest_units
+from console.client.services.views import MemberList, MembersView, NearbyUnit, PatchView
 from console.client.states import AlertState, CallState, ChannelState, LinkState
 from console.client.view import ChannelView
 from console.desk import DeskStatus, UnitView, Update
@@ -129,12 +132,20 @@ class Replay:
         self.next_event = following[0].event.time if following else None
         return self._scene.number >= target or not entries
 
+    @property
+    def services(self) -> "Replay":
+        """A replay answers `ServiceViews` itself."""
+        return self
+
     def close(self) -> None:
         self.journal.close()
         self._whole.close()
 
     def submit(self, command: Command) -> None:
-        raise CommandRefused("This is a replay: nothing can be sent or changed.")
+        raise CommandRefused(self.why_not(command))
+
+    def why_not(self, command: Command) -> str:
+        return "This is a replay: nothing can be sent or changed."
 
     def subscribe(self, listener: Callable[[Update], None]) -> Callable[[], None]:
         self._listeners.append(listener)
@@ -190,6 +201,25 @@ class Replay:
     def units(self) -> Sequence[UnitView]:
         roster = {unit.id: UnitView(unit.id, unit.name, unit.org) for unit in self.settings.units}
         return [replace(unit, name=self.name(unit.id)) for unit in (roster | self._scene.heard).values()]
+
+    def unit(self, user: Identity) -> UnitView | None:
+        return next((unit for unit in self.units() if unit.id == user), None)
+
+    def nearest(self, alarm: Alarm, count: int = 3) -> Sequence[NearbyUnit]:
+        return nearest_units(self.units(), alarm, self._time, count)
+
+    def members(self, group: Identity) -> MembersView:
+        unknown = MemberList(note="The journal does not say who was there.")
+        return MembersView(group, unknown, unknown)
+
+    def patches(self) -> Sequence[PatchView]:
+        return ()
+
+    def conversations(self) -> Sequence[Conversation]:
+        return ()
+
+    def call_backs(self) -> Sequence[CallBack]:
+        return ()
 
     def name(self, identity: Identity) -> str:
         return self._names.get(identity) or identity.short

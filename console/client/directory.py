@@ -55,6 +55,7 @@ class Directory:
         self._roster: dict[Identity, UnitView] = {}
         self._strangers: dict[Identity, UnitView] = {}
         self._names: dict[Identity, str] = {}
+        self.changed: set[Identity] = set()  # whose view a window has yet to redraw
         self.reconfigure(settings)
 
     def reconfigure(self, settings: Settings) -> None:
@@ -114,6 +115,7 @@ class Directory:
         unit = self.unit(user) or UnitView(user, user.short)
         unit = replace(unit, org=org or unit.org, location=location or unit.location, last_heard=time)
         (self._roster if user in self._roster else self._strangers)[user] = unit
+        self.changed.add(user)
         if len(self._strangers) > MAX_STRANGERS:
             del self._strangers[next(iter(self._strangers))]
 

@@ -7,6 +7,7 @@ from console.client.alarm import Alarm
 from console.client.commands import Command
 from console.client.states import AlertState, CallState, ChannelState, RequestState
 from console.client.stream_keys import Speech
+from console.mcptt.identity import Identity
 from console.mcptt.terms import CallType, Channel, Priority, Right
 
 
@@ -29,6 +30,8 @@ class ChannelView:
     broadcast: bool = False  # only the caller may talk in this call
     speech: Speech | None = None  # None: the network is not a secured one
     speech_problem: str = ""  # the sentence for NO_KEY
+    ambient: bool = False  # this desk is listening to the user, and cannot talk
+    patch: Identity | None = None  # the patch that the group is in, whose call it shares
 
     @property
     def priority(self) -> Priority:

@@ -20,6 +20,8 @@ from console.mcptt.identity import Identity
 from console.sip.interface import RequestReceived
 from console.sip.message import SipMessage
 
+_BATCH_SECONDS = 0.25
+
 
 class Services:
     """The live `ServiceViews`. `subscribe` says whether the SIP stack can carry subscriptions."""
@@ -71,6 +73,15 @@ class Services:
     def stop(self) -> None:
         for service in self._all:
             service.stop()
+
+    def take_changed_units(self) -> frozenset[Identity]:
+        """Whose view has changed. However many reports come, a window hears a few times a second."""
+        timers, changed = self._context.timers, self._context.directory.changed
+        if not changed or timers.is_running(self):
+            return frozenset()
+        timers.start(self, _BATCH_SECONDS, lambda: None)  # the deadline alone brings the next call
+        self._context.directory.changed = set()
+        return frozenset(changed)
 
     def takes(self, command: Command) -> bool:
         return type(command) in self._by_command
