@@ -9,6 +9,7 @@ from console.client.alarm import Alarm
 from console.client.commands import Command
 from console.client.directory import UnitView as UnitView
 from console.client.events import Entry
+from console.client.services.views import ServiceViews
 from console.client.states import LinkState
 from console.client.view import ChannelView
 from console.journal.reader import JournalReader
@@ -69,6 +70,10 @@ class Desk(Protocol):
 
     @property
     def journal(self) -> JournalReader: ...
+
+    @property
+    def services(self) -> ServiceViews:
+        """Units' places, groups' members, patches, messages, and why a control is grey."""
 
     def submit(self, command: Command) -> None:
         """Take a command without waiting for the network, or raise `CommandRefused`."""

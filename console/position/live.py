@@ -14,6 +14,7 @@ from console.client.core import Client
 from console.client.directory import UnitView
 from console.client.events import Event, EventKind
 from console.client.media_plane import CloseStream, OpenStream
+from console.client.services.views import ServiceViews
 from console.client.view import ChannelView
 from console.desk import DeskStatus, Update
 from console.errors import CommandRefused
@@ -94,6 +95,10 @@ class Position:
     @property
     def journal(self) -> JournalReader:
         return self._journal.reader
+
+    @property
+    def services(self) -> ServiceViews:
+        return self._client.services
 
     @property
     def busy(self) -> bool:
@@ -238,9 +243,10 @@ class Position:
             elif not isinstance(output, Event):
                 self._agent.perform(output)
         self._audio.follow(changed)
+        units = self._client.services.take_changed_units()
         self._wakeup.set(self._client.deadline)
-        if entries or changed:
-            self._updates.append(Update(tuple(entries), changed))
+        if entries or changed or units:
+            self._updates.append(Update(tuple(entries), changed, units))
         if sync:
             self._journaling.sync()
             self._publish()
