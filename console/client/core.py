@@ -242,6 +242,10 @@ class Client:
     def channels(self) -> list[Channel]:
         return [channel for channel, line in self.context.lines.items() if self._is_shown(line)]
 
+    def call_channel(self, channel: Channel) -> Channel:
+        """The channel whose call carries this one's speech: its patch, if it is in one."""
+        return channel
+
     def call_state(self, channel: Channel) -> CallState:
         """A call that is about to be made, or made again, counts as calling."""
         line = self.context.lines.get(channel)

@@ -17,6 +17,7 @@ from console.client.state.line import Line
 from console.errors import CommandRefused
 from console.mcptt.bodies import Bodies
 from console.mcptt.identity import Identity
+from console.mcptt.terms import Channel, Coordinate
 from console.sip.interface import RequestReceived
 from console.sip.message import SipMessage
 
@@ -65,6 +66,16 @@ class Services:
     @property
     def busy(self) -> bool:
         return any(service.busy for service in self._all)
+
+    def add(self, *services: Service) -> None:
+        """A simulated radio's. They come first, and take no commands."""
+        self._all = (*services, *self._all)
+
+    def on_talker(
+        self, channel: Channel, user: Identity, location: Coordinate | None, alias: Identity | None
+    ) -> None:
+        """What a Floor Taken says of its talker (TS 24.380 8.2.9)."""
+        self._context.directory.heard(user, self._context.wall, location=location)
 
     def restore(self, events: Sequence[Event]) -> None:
         for service in self._all:

@@ -1,0 +1,1 @@
+"""The bodies of the dispatcher's services: who is there, patches and short data."""

@@ -1,0 +1,1 @@
+"""What the server does beside alarms and calls. Each module holds one `Service`; `registry` lists them."""

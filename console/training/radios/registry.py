@@ -1,0 +1,13 @@
+"""The list of what a simulated radio does beyond a desk's own client."""
+
+from collections.abc import Callable
+
+from console.client.core import Client
+from console.mcptt.terms import Channel
+
+TalkKey = Callable[[Channel, bool], None]  # presses or releases it
+
+
+def equip(client: Client, key: TalkKey) -> None:
+    """Makes a radio of the client. These services see each MESSAGE before the client's own."""
+    client.services.add()
