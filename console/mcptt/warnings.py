@@ -27,11 +27,13 @@ _NO_RIGHT_TO = {
     156: "make first-to-answer calls",
     157: "start a group call remotely",
     158: "start a private call remotely",
+    160: "patch groups",
+    161: "remove a patch",
+    193: "ask where a user is",
     201: "change the status of this functional alias",
 }
 _ADVICE = {
     **{code: f"This desk has no right to {action}. {_ASK}" for code, action in _NO_RIGHT_TO.items()},
-    **dict.fromkeys((160, 161, 165, 169), f"The network does not allow this regrouping. {_ASK}"),
     **dict.fromkeys((170, 173, 175), "The call cannot be transferred or forwarded. Call the user directly."),
     **dict.fromkeys(range(176, 179), f"The functional alias cannot be bound to this group. {_ASK}"),
     **dict.fromkeys(range(185, 191), "The network does not allow this ad hoc call. Use a configured group."),
@@ -69,8 +71,11 @@ _ADVICE = {
     150: f"The network does not accept this mix of emergency, alert and imminent peril. {_ASK}",
     159: "This user may not be called by this desk. Reach them on their group.",
     163: "The network does not know this group. Check the group's address.",
+    165: "The network already has a group with the patch's address. Try again.",
     167: "This group is only a template for regrouping and takes no calls. Use another group.",
     168: "This group is only a template for regrouping and takes no alerts. Use another group.",
+    169: "A patch cannot be removed while it is in emergency. End the emergency first.",
+    192: "The network cannot tell whom to locate. Check the user's address.",
 }
 _STATUS_ADVICE = {
     **dict.fromkeys((401, 407), "This desk's password is wrong or not set. Check it in the settings."),
@@ -99,11 +104,24 @@ _TEXTS = {
     117: "the group identity indicated in the request is a prearranged group",
     118: "the group identity indicated in the request is a chat group",
     120: "user is not affiliated to this group",
+    136: "authentication of the MIKEY-SAKKE I_MESSAGE failed",
+    137: "the indicated group call does not exist",
+    139: "integrity protection check failed",
+    140: "unable to decrypt XML content",
     141: "user unknown to the participating function",
     142: "unable to determine the controlling function",
     145: "unable to determine called party",
+    148: "group is regrouped",
     149: "SIP INFO request pending",
     150: "invalid combinations of data received in MIME body",
+    155: "user not authorised to change user's selected group",
+    160: "user not authorised to request creation of a regroup",
+    161: "user not authorised to request removal of a regroup",
+    163: "the group identity indicated in the request does not exist",
+    165: "group ID for regroup already in use",
+    169: "user is not authorised to remove regroup in an emergency state",
+    192: "invalid location request target client list",
+    193: "user not authorized to request location information",
 }
 
 

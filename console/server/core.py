@@ -19,6 +19,8 @@ from console.server.messages import Messages
 from console.server.notifier import Notifier
 from console.server.record import RecordKind
 from console.server.registrar import Registrar
+from console.server.services.registry import Services
+from console.server.services.service import Procedures
 from console.server.subscriptions import Subscriptions
 from console.server.world import World, WorldUser
 from console.sip import interface as sip
@@ -37,6 +39,7 @@ class Server:
         self.messages = Messages(context, notifier, registrar, controlling)
         self._group_calls = GroupCalls(context, sessions, notifier, registrar, controlling)
         self._private_calls = PrivateCalls(context, sessions, controlling)
+        self.services = Services(Procedures(context, sessions, notifier, registrar, controlling))
         sessions.on_left = self._on_left
 
     @property
@@ -50,6 +53,7 @@ class Server:
     def take(self) -> Iterator[Output]:
         """Yields the outputs that are ready, then runs the timers that are due and yields theirs."""
         context = self.context
+        self.services.on_change()
         while context.outputs or (self.deadline or math.inf) <= context.timers.now:
             outputs, context.outputs = context.outputs, []
             yield from outputs
@@ -79,6 +83,7 @@ class Server:
                 self.sessions.end(leg, hang_up=False)
             case sip.DialogEnded():
                 self.subscriptions.forget(event.dialog)
+                self.services.on_dialog_ended(event.dialog)
 
     def on_media(self, event: MediaEvent) -> None:
         if isinstance(event, ConnectFailed):
@@ -93,6 +98,8 @@ class Server:
     def _on_request(self, request: sip.RequestReceived) -> None:
         message, registrar = request.message, self.registrar
         bodies = message.read_bodies()
+        if self.services.on_request(request, bodies):
+            return
         match message.method:
             case "REGISTER":
                 registrar.on_register(request)

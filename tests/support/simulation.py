@@ -30,6 +30,7 @@ from console.sip.engine.core import SipEngine, Transmit
 from console.sip.interface import AgentSettings
 from console.sip.message import Peer
 from console.sip.parser import parse_message
+from console.training.radios.registry import equip
 from console.training.world import desk_settings, load_world
 
 SERVER = Peer("udp", "127.0.0.1", 5060)
@@ -116,7 +117,9 @@ class ClientNode(Node):
             subscribe=subscribe,
             keep_alive=simulation.keep_alive,
         )
-        self.events, self.streams = [], {}
+        self.events, self.streams, self.keyed = [], {}, {}
+        if not simulation.world.user_by_id[self.id].desk:
+            equip(self.core, self.keyed.__setitem__)
 
     def advance(self):
         self.core.advance(self.simulation.now, EPOCH + self.simulation.now)

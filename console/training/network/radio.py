@@ -22,6 +22,7 @@ from console.sip.interface import AgentSettings, SipEvent, UserAgent
 from console.sip.message import Peer
 from console.training.network.radio_voice import RadioVoice
 from console.training.network.relay import MediaRelay
+from console.training.radios.registry import equip
 from console.training.world import desk_settings
 
 
@@ -41,6 +42,7 @@ class Radio:
         settings = replace(desk_settings(world, "the network", user.id), sip=Sip(max_calls=slots))
         self.voice = RadioVoice(relay, user.id, slots + SPARE_PORTS, self._on_voice)
         self.client = Client(settings, user.fixed_client_id, self.voice.ports, codecs, keep_alive=False)
+        equip(self.client, self.voice.key)
         self._wakeup = Wakeup(lambda: self._step(lambda: None))
         self._on_registered: Callable[[], None] | None = on_registered
 
