@@ -1,5 +1,7 @@
 """A map file in the dock, through the map's process."""
 
+from contextlib import suppress
+
 import psutil
 import pytest
 
@@ -21,8 +23,11 @@ def test_the_file_is_shown_at_once_and_drawn_again_after_its_process_dies(qtbot,
     dock.show()
 
     def processes():
-        running = (each for each in psutil.Process().children() if each.status() != psutil.STATUS_ZOMBIE)
-        return [each for each in running if path in each.cmdline()]
+        found = []
+        for child in psutil.Process().children():
+            with suppress(psutil.NoSuchProcess):  # it may end as we look
+                found += [child] if path in child.cmdline() else []
+        return found
 
     def wait_for_the_map():
         qtbot.waitUntil(
