@@ -154,6 +154,12 @@ class DockHost(QMainWindow):
         bottom = 130 + max(0, height - 660) * (35 if many_groups else 60) // 100
         self.resizeDocks(self._bottom[:1], [bottom], Qt.Orientation.Vertical)
 
+    def hide_floating(self) -> None:
+        """Before `state`, so that restoring does not show them before the console's window is there."""
+        for dock in self.docks:
+            if dock.isFloating():
+                dock.hide()
+
     def state(self) -> QByteArray:
         return self.saveState(_STATE_VERSION)
 

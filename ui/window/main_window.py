@@ -161,10 +161,9 @@ class MainWindow(QMainWindow):
                 coalescer.discard()
             for sheet in self.workspace.findChildren(Sheet):
                 sheet.close()
+            host.hide_floating()
             if not context.read_only:
                 self._layout_file.save(self, self._columns.saveState(), host.state(), context.talk.selected)
-            for dock in host.docks:
-                dock.hide()
             self.closed.emit()
 
     def ask_before_quitting(self) -> bool:
