@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from PySide6.QtCore import QByteArray, QPoint, QRect, QSize, Qt, QTimer
-from PySide6.QtGui import QPaintEvent, QResizeEvent
+from PySide6.QtCore import QByteArray, QEvent, QObject, QPoint, QRect, QSize, Qt, QTimer
+from PySide6.QtGui import QMoveEvent, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabBar, QTabWidget, QWidget
 
 from ui.theme import theme
@@ -13,6 +13,7 @@ from ui.widgets.painting import Canvas
 _Area, _Feature = Qt.DockWidgetArea, QDockWidget.DockWidgetFeature
 _TITLE_SIZE = 24
 _STATE_VERSION = 1
+_ADOPTION_MILLISECONDS = 2000
 _LEAST_FLOATING_SIZE = QSize(760, 480)
 
 
@@ -73,6 +74,25 @@ class DockTitle(QWidget):
                     canvas.stroke(colours.rule, (x, middle - 12), (x, middle + 12))
 
 
+class _PlaceKeeper(QObject):
+    """While an X11 window manager adopts a window, Qt can come to believe that it is at 0, 0."""
+
+    def __init__(self, dock: QDockWidget) -> None:
+        super().__init__(dock)
+        self._dock, self._place = dock, dock.pos()
+        dock.installEventFilter(self)
+        QTimer.singleShot(_ADOPTION_MILLISECONDS, self, self.deleteLater)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if isinstance(event, QMoveEvent) and event.spontaneous() and event.pos().isNull():
+            QTimer.singleShot(0, self, self._put_back)
+        return False
+
+    def _put_back(self) -> None:
+        if self._dock.isFloating() and self._dock.pos() != self._place:
+            self._dock.move(self._place)
+
+
 def dock_for(pane: QWidget, name: str, title: str) -> QDockWidget:
     """`name` is the one by which the layout file knows it."""
     dock = QDockWidget(title)
@@ -92,6 +112,7 @@ def toggle_floating(dock: QDockWidget) -> None:
         area = QRect(QPoint(), dock.size().expandedTo(_LEAST_FLOATING_SIZE).boundedTo(room.size()))
         area.moveCenter(room.center())
         dock.setGeometry(area)
+        _PlaceKeeper(dock)
     dock.raise_()
 
 
@@ -184,6 +205,7 @@ class DockHost(QMainWindow):
     def _show_floating(self) -> None:
         for dock in self.docks:
             if dock.isFloating() and self.isVisible():
+                _PlaceKeeper(dock)
                 dock.show()
 
     def _present_titles(self) -> None:
