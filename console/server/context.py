@@ -56,6 +56,7 @@ class Context(Expectations):
         super().__init__()
         self.world = world
         self.timers = Timers()
+        self.wall = 0.0  # Unix time
         self.outputs: list[Output] = []
         self.congested = False
         self.bindings: dict[Identity, Binding] = {}
@@ -73,6 +74,10 @@ class Context(Expectations):
         return right not in self.denied[user.id] and not (
             channel and channel.group and right in channel.group.denied
         )
+
+    def protects_speech(self, channel: ChannelState | None) -> bool:
+        """Whether a call's speech is SRTP. None is a pre-established session that carries no call."""
+        return self.world.secured and not (channel and channel.group and channel.group.clear_speech)
 
     def open_pair(self, one: Identity, other: Identity) -> ChannelState:
         """The private line between two users, made on first use."""

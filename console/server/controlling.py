@@ -113,14 +113,14 @@ class ControllingFunction:
         """Sends the 200, with our SDP unless a 183 has `answered` the offer.
 
         An outcome that differs from the request follows in an INFO (6.3.3.1.18); the draft puts it in the
-        200.
+        200. A secured network puts every outcome there, since a 200 without XML has no signature.
         """
         context, parts = self._context, [] if answered else [leg.media.answer()]
         headers = (("Supported", "norefersub, tdialog"), *headers)
         if decision.differs and decision.outcome and context.published:
             headers += (warning_header(INFO_PENDING, context.world.domain),)
             leg.info_after_ack = decision.outcome
-        elif decision.differs and decision.outcome:
+        elif decision.outcome and (decision.differs or context.world.secured):
             parts.append(context.info_part(decision.outcome))
         leg.unanswered_ref = ""
         context.respond(ref, 200, headers, parts, leg.focus)

@@ -46,8 +46,9 @@ class Server:
     def deadline(self) -> float | None:
         return self.context.timers.deadline
 
-    def advance(self, now: float) -> None:
-        """Call before every input, and at the deadline."""
+    def advance(self, now: float, wall: float = 0.0) -> None:
+        """Call before every input, and at the deadline. `now` is monotonic, `wall` is Unix time."""
+        self.context.wall = wall
         self.context.timers.advance(now)
 
     def take(self) -> Iterator[Output]:
@@ -57,7 +58,7 @@ class Server:
         while context.outputs or (self.deadline or math.inf) <= context.timers.now:
             outputs, context.outputs = context.outputs, []
             yield from outputs
-            self.advance(context.timers.now)
+            self.advance(context.timers.now, context.wall)
 
     def channels(self) -> list[ChannelState]:
         """Every group, and each pair of users that has a call or an alarm."""
@@ -65,6 +66,19 @@ class Server:
             *self.context.groups.values(),
             *(channel for channel in self.context.pairs.values() if channel.legs or channel.in_alarm),
         ]
+
+    def use_world(self, world: World) -> None:
+        """Takes changed rights, memberships and group settings. Who loses a group leaves it and its call."""
+        context, before = self.context, self.context.world
+        context.world = world
+        for group in world.groups:
+            context.groups[group.id].group = group
+        for leg in self.sessions.legs.values():
+            leg.user = world.user_by_id[leg.user.id]
+        for user in (user for user in world.users if user is not before.user_by_id[user.id]):
+            context.denied[user.id] = set(user.denied)
+            for lost in set(before.user_by_id[user.id].groups) - set(user.groups):
+                self._remove_member(user, context.groups[lost])
 
     def on_sip(self, event: sip.SipEvent) -> None:
         match event:
@@ -184,6 +198,13 @@ class Server:
         self.controlling.check_indicators(request.info)
         calls = self._group_calls if channel.group else self._private_calls
         calls.on_reinvite(leg, channel, received, request)
+
+    def _remove_member(self, user: WorldUser, channel: ChannelState) -> None:
+        if leg := channel.legs.get(user.id):
+            self.sessions.release(leg)
+        if user.id in channel.affiliated:
+            del channel.affiliated[user.id]
+            self.subscriptions.notify_affiliations(user)
 
     def _on_left(self, channel: ChannelState, user: WorldUser) -> None:
         """Reminds a user in alarm who leaves a call: they may have hung up before our 200 arrived."""

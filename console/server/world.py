@@ -1,7 +1,7 @@
 """The users, groups, rights and policy of one training network."""
 
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Literal
@@ -9,7 +9,7 @@ from typing import Literal
 from console.errors import ConsoleError
 from console.mcptt.identity import Identity
 from console.mcptt.terms import CallType, Coordinate, Right
-from console.settings.model import Priorities
+from console.settings.model import Network, Priorities
 
 Edition = Literal["published", "draft"]
 EmergencyEnds = Literal["last-user", "first-cancel"]
@@ -99,6 +99,7 @@ class WorldGroup:
     members: tuple[Identity, ...] = ()
     denied: frozenset[Right] = frozenset()
     home: Home = "local"
+    clear_speech: bool = False  # though the world is secured
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,10 @@ class World:
     quirks: frozenset[Quirk] = frozenset()  # shown to real desks, never to simulated radios
     quirk_seed: int = 1
     quirk_seconds: float = 120  # the mean time between two scheduled faults
+    secured: bool = False  # it demands a login, and encrypts (TS 33.180)
+    token_seconds: float = 3600  # the life of an access token
+    key_period_seconds: int = 30 * 86400  # the life of a user's keys from the KMS
+    web: Network | None = None  # where desks find a secured network's web servers, once it runs
 
     @property
     def participating_function(self) -> Identity:
@@ -129,6 +134,20 @@ class World:
     @cached_property
     def group_by_id(self) -> dict[Identity, WorldGroup]:
         return {group.id: group for group in self.groups}
+
+    def with_user(self, changed: WorldUser) -> "World":
+        """The world with one user changed, and the groups' members to match."""
+        users = tuple(changed if user.id == changed.id else user for user in self.users)
+        groups = tuple(
+            group
+            if (group.id in changed.groups) == (changed.id in group.members)
+            else replace(group, members=tuple(user.id for user in users if group.id in user.groups))
+            for group in self.groups
+        )
+        return replace(self, users=users, groups=groups)
+
+    def with_group(self, changed: WorldGroup) -> "World":
+        return replace(self, groups=tuple(changed if one.id == changed.id else one for one in self.groups))
 
     def name_of(self, identity: Identity) -> str:
         known = self.user_by_id.get(identity) or self.group_by_id.get(identity)

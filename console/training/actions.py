@@ -39,6 +39,14 @@ class SetRight(_Action, frozen=True):
     allowed: bool
 
 
+class SetMembership(_Action, frozen=True):
+    """Adds a desk to a group, or removes it. Only a secured network has documents that tell the desk."""
+
+    user: Identity
+    group: Identity
+    member: bool
+
+
 class SetLink(_Action, frozen=True):
     """Cuts or restores the link of every real desk."""
 
@@ -61,7 +69,61 @@ class StartFault(_Action, frozen=True):
     quirk: Quirk
 
 
-NetworkAction = Act | Say | Move | SetRight | SetLink | SetCongestion | ExpireEmergency | StartFault
+class Rekey(_Action, frozen=True):
+    """Gives a group a new GMK, which talkers use two seconds later."""
+
+    group: Identity
+
+
+class RevokeKey(_Action, frozen=True):
+    """Revokes a group's GMKs. Nobody can talk on it until a `Rekey`."""
+
+    group: Identity
+
+
+class WithholdKey(_Action, frozen=True):
+    """Real desks are sent no more of a group's GMKs. They keep those that they have."""
+
+    group: Identity
+    withheld: bool = True
+
+
+class SetClearSpeech(_Action, frozen=True):
+    group: Identity
+    clear: bool = True
+
+
+class SendCsk(_Action, frozen=True):
+    """The server gives a desk a new CSK."""
+
+    user: Identity
+
+
+class RevokeLogin(_Action, frozen=True):
+    """Ends a desk's tokens, so that its operator must sign in again."""
+
+    user: Identity
+
+
+class SetDocumentServers(_Action, frozen=True):
+    """Takes the CMS and the GMS down, or brings them back."""
+
+    up: bool
+
+
+SecurityAction = Rekey | RevokeKey | WithholdKey | SetClearSpeech | SendCsk | RevokeLogin | SetDocumentServers
+NetworkAction = (
+    Act
+    | Say
+    | Move
+    | SetRight
+    | SetMembership
+    | SetLink
+    | SetCongestion
+    | ExpireEmergency
+    | StartFault
+    | SecurityAction
+)
 
 
 class ChannelStatus(msgspec.Struct, frozen=True):

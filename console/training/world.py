@@ -1,5 +1,6 @@
 """The world file, and the position that a desk of that world uses."""
 
+import dataclasses
 import logging
 import re
 from importlib.resources import files
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Literal, NoReturn
 
 from msgspec import Meta
+from msgspec.structs import replace
 
 from console.errors import ConsoleError, MalformedInput
 from console.mcptt.identity import Identity
@@ -29,6 +31,7 @@ class _Group(model.Section, frozen=True):
     id: Identity | None = None
     type: Literal["prearranged", "chat"] = "prearranged"
     home: Home = "local"
+    clear_speech: bool = False
     denied: tuple[Right, ...] = ()
 
 
@@ -67,11 +70,15 @@ class _WorldFile(model.Section, frozen=True):
     quirks: tuple[Quirk, ...] = ()
     quirk_seed: int = World.quirk_seed
     quirk_seconds: Annotated[float, Meta(ge=1, le=86400)] = World.quirk_seconds
+    secured: bool = False
+    token_seconds: Annotated[float, Meta(ge=2, le=86400)] = World.token_seconds
+    key_period_seconds: Annotated[int, Meta(ge=2, le=366 * 86400)] = World.key_period_seconds
 
 
-def load_world(path: Path | None = None) -> World:
-    """The world in `path`, or the shipped one."""
-    return _Builder(path or Path(str(files("resources") / "world.toml"))).build()
+def load_world(path: Path | None = None, *, secured: bool = False) -> World:
+    """The world in `path`, or the shipped one. `secured` makes it so, whatever its file says."""
+    world = _Builder(path or Path(str(files("resources") / "world.toml"))).build()
+    return dataclasses.replace(world, secured=True) if secured else world
 
 
 def desk_settings(world: World, address: str, desk: Identity | None = None) -> model.Settings:
@@ -81,7 +88,7 @@ def desk_settings(world: World, address: str, desk: Identity | None = None) -> m
         raise ConsoleError(f"There is no desk in {world.name}: set desks to 1 or more in its file.")
     latitude, longitude = user.location or (None, None)
     quirks = world.quirks if user.desk else frozenset()
-    return model.Settings(
+    settings = model.Settings(
         model.User(
             user.id,
             name=user.name,
@@ -101,6 +108,13 @@ def desk_settings(world: World, address: str, desk: Identity | None = None) -> m
         groups=tuple(_position_group(world.group_by_id[group]) for group in user.groups),
         units=tuple(model.Unit(unit.id, unit.name, unit.org) for unit in world.users) if user.desk else (),
     )
+    return _secured_position(settings, world.web) if world.web and user.desk else settings
+
+
+def _secured_position(settings: model.Settings, web: model.Network) -> model.Settings:
+    """Groups and names come from the servers. Protected messages are too large for one datagram."""
+    server = replace(settings.server, transport="tcp")
+    return replace(settings, network=web, server=server, groups=(), units=())
 
 
 def _position_group(group: WorldGroup) -> model.Group:
@@ -144,6 +158,7 @@ class _Builder:
                 tuple(members[uri]),
                 frozenset(group.denied),
                 group.home,
+                clear_speech=group.clear_speech,
             )
             for group, uri in zip(file.groups, self._group_ids, strict=True)
         )
@@ -162,6 +177,9 @@ class _Builder:
             frozenset(file.quirks),
             file.quirk_seed,
             file.quirk_seconds,
+            secured=file.secured,
+            token_seconds=file.token_seconds,
+            key_period_seconds=file.key_period_seconds,
         )
 
     def _user(self, user: _User, index: int) -> WorldUser:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:  # the child is started before the parent pays for these
 
 _SECONDS_TO_ANSWER = 60.0
 _SECONDS_TO_END = 5.0
+_SECURED = "secured"
 _STOPPED = "The training network has stopped; start the console again."
 
 log = logging.getLogger(__name__)
@@ -37,8 +38,9 @@ class NetworkProcess:
     address: str
     world: "World"
 
-    def __init__(self, world_path: Path | None = None) -> None:
-        self._process = start_child(__name__, *([str(world_path)] if world_path else []))
+    def __init__(self, world_path: Path | None = None, *, secured: bool = False) -> None:
+        path = [str(world_path)] if world_path else []
+        self._process = start_child(__name__, _SECURED if secured else "as-written", *path)
         assert self._process.stdin
         self._requests = self._process.stdin
         self._serials = itertools.count(1)
@@ -47,8 +49,8 @@ class NetworkProcess:
         self._stopped = False
 
     @classmethod
-    async def start(cls, world_path: Path | None = None) -> "NetworkProcess":
-        network = cls(world_path)
+    async def start(cls, world_path: Path | None = None, *, secured: bool = False) -> "NetworkProcess":
+        network = cls(world_path, secured=secured)
         await network.ready()
         return network
 
@@ -139,11 +141,12 @@ def _receive(pipe: IO[bytes], on_message: Callable[[Any, Any], None], on_end: Ca
 
 def main(arguments: list[str]) -> int:
     answers = open(take_standard_output(), "wb")  # noqa: SIM115 (open until the process ends)
-    asyncio.run(_serve(Path(arguments[0]) if arguments else None, answers))
+    mode, *path = arguments
+    asyncio.run(_serve(Path(path[0]) if path else None, mode == _SECURED, answers))
     return 0
 
 
-async def _serve(world_path: Path | None, answers: IO[bytes]) -> None:
+async def _serve(world_path: Path | None, secured: bool, answers: IO[bytes]) -> None:
     from console.training.network.host import TrainingNetwork
     from console.training.world import load_world
 
@@ -169,7 +172,7 @@ async def _serve(world_path: Path | None, answers: IO[bytes]) -> None:
             )
 
     try:
-        network = await TrainingNetwork.start(load_world(world_path))
+        network = await TrainingNetwork.start(load_world(world_path, secured=secured))
     except ConsoleError as problem:
         send(0, problem)
         return
