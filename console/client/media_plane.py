@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from console.client.stream_keys import StreamKeys
 from console.mcptt.identity import Identity
 from console.mcptt.sdp import Agreement, Codec, MediaPorts, Sdp
 from console.mcptt.terms import CallType, Channel, Priority
@@ -20,6 +21,8 @@ class OpenStream:
     receivable: tuple[Codec, ...] = ()  # what may arrive besides `codec`
     signalling_host: str = ""  # media may come from here as well as from the hosts in `remote`
     local_host: str = ""  # when it changes, the path through a NAT must be opened anew
+    keys: StreamKeys | None = None  # None on a clear network
+    listen_only: bool = False  # as in ambient listening: no speech or Floor Request is ever sent
 
     @property
     def hosts(self) -> set[str]:

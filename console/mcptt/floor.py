@@ -2,10 +2,20 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import islice, zip_longest
+from typing import NamedTuple
 
-from console.mcptt.floor_fields import AppPacket, pack_number, pack_text, read_app_packets
+from console.mcptt.floor_fields import (
+    AppPacket,
+    pack_list,
+    pack_location,
+    pack_number,
+    pack_text,
+    pack_texts,
+    read_app_packets,
+)
 from console.mcptt.identity import Identity
-from console.mcptt.terms import CallType, Priority
+from console.mcptt.terms import CallType, Coordinate, Priority
 
 
 class Floor(IntEnum):
@@ -19,6 +29,7 @@ class Floor(IntEnum):
     POSITION_REQUEST = 8
     POSITION_INFO = 9
     ACK = 10
+    RELEASE_MULTI_TALKER = 15
 
 
 class DenyCause(IntEnum):
@@ -41,6 +52,7 @@ class RevokeCause(IntEnum):
     NO_PERMISSION = 3
     PRE_EMPTED = 4
     NO_RESOURCES = 6
+    BY_ANOTHER_USER = 7
 
 
 class Source(IntEnum):
@@ -51,9 +63,21 @@ class Source(IntEnum):
 # Bits of the Floor Indicator (8.2.3.15).
 CALL_INDICATORS = {Priority.NORMAL: 0x8000, Priority.EMERGENCY: 0x1000, Priority.IMMINENT_PERIL: 0x0800}
 QUEUEING_SUPPORTED = 0x0400
-SEVERAL_TALKERS = 0x0200 | 0x0080  # dual floor, multi-talker
+BROADCAST_CALL = 0x4000
+DUAL_FLOOR = 0x0200
+MULTI_TALKER = 0x0080
+SEVERAL_TALKERS = DUAL_FLOOR | MULTI_TALKER
 
 NOT_QUEUED = 254
+
+
+class Talker(NamedTuple):
+    """What a Floor Taken says of someone who has the floor (8.2.9). Any of it may be left out."""
+
+    user: Identity | None = None
+    ssrc: int | None = None
+    location: Coordinate | None = None
+    alias: Identity | None = None  # the functional alias
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +98,11 @@ class FloorMessage:
     acknowledged: int | None = None
     indicator: int | None = None
     talker_ssrc: int | None = None
+    alias: Identity | None = None
+    location: Coordinate | None = None
+    has_no_location: bool = False  # said in so many words, as a Floor Request does
+    user: Identity | None = None  # who has stopped, in a Floor Release Multi Talker
+    talkers: tuple[Talker, ...] = ()  # all who have the floor of a multi-talker call
 
     def to_bytes(self) -> bytes:
         position = self.queue_position
@@ -84,11 +113,15 @@ class FloorMessage:
             3: None if position is None else bytes([position, self.queue_priority or 0]),
             4: pack_text(self.talker),
             5: pack_number(self.may_request, 2),
+            6: pack_text(self.user),
             8: pack_number(self.sequence, 2),
             10: pack_number(self.source, 2),
             12: pack_number(self.acknowledged, 1, spare=1),
             13: pack_number(self.indicator, 2),
             14: pack_number(self.talker_ssrc, 4, spare=2),
+            17: pack_text(self.alias),
+            19: pack_location(self.location) if self.location or self.has_no_location else None,
+            **_pack_talkers(self.talkers),
         }
         return AppPacket(b"MCPT", self.kind, self.wants_ack, self.ssrc, fields).to_bytes()
 
@@ -111,7 +144,33 @@ class FloorMessage:
             acknowledged=packet.number(12, 1),
             indicator=packet.number(13, 2),
             talker_ssrc=packet.number(14, 4),
+            alias=_identity(packet.text(17)),
+            location=packet.location(19),
+            has_no_location=packet.number(19, 1) == 0,
+            user=_identity(packet.text(6)),
+            talkers=_read_talkers(packet),
         )
+
+
+def _pack_talkers(talkers: tuple[Talker, ...]) -> dict[int, bytes | None]:
+    """The lists of users, SSRCs, functional aliases and locations, each in the same order."""
+    if not talkers:
+        return {}
+    users, ssrcs, locations, aliases = zip(*talkers, strict=True)
+    return {
+        15: pack_texts(users),
+        16: None if None in ssrcs else pack_list([ssrc.to_bytes(4) for ssrc in ssrcs], spare=1),
+        18: pack_texts(aliases) if any(aliases) else None,
+        20: pack_list([pack_location(each) for each in locations]) if any(locations) else None,
+    }
+
+
+def _read_talkers(packet: AppPacket) -> tuple[Talker, ...]:
+    if not (users := packet.texts(15)):
+        return ()
+    aliases = map(_identity, packet.texts(18))
+    rows = zip_longest(map(_identity, users), packet.ssrcs(16), packet.locations(20), aliases)
+    return tuple(Talker(*row) for row in islice(rows, len(users)))
 
 
 class CallControl(IntEnum):

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from console.client.media_plane import SessionEvent
+from console.mcptt.floor import Talker
 from console.mcptt.identity import Identity
-from console.mcptt.terms import Channel
+from console.mcptt.terms import Channel, Priority
 
 
 class Transmit(StrEnum):
@@ -34,6 +35,15 @@ class FloorView:
     talker: Identity | None = None  # who has the floor, this desk included
     receiving: bool = False  # speech is arriving, named talker or not
     reason: str = ""  # a sentence, while queued or denied
+    talkers: tuple[Talker, ...] = ()  # all the others who have the floor, the first to start first
+    listen_only: bool = False  # in ambient listening, or during another's broadcast
+    overriding: bool = False  # the key is down as an override
+    override_problem: str = ""  # why the talkers cannot be overridden
+
+    @property
+    def why_no_override(self) -> str:
+        """A sentence, or empty if `Ptt.override` can ask for the floor over whoever has it."""
+        return self.override_problem or ("" if self.talkers else "Nobody else is talking.")
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,15 @@ class Listening:
 class FloorChanged:
     channel: Channel
     floor: FloorView
+
+
+@dataclass(frozen=True)
+class PriorityIndicated:
+    """A Floor Taken says that its call has a higher priority than signalling has told us of."""
+
+    channel: Channel
+    priority: Priority
+    talker: Identity | None
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from console.mcptt.identity import Identity
 from console.mcptt.sdp import Codec, MediaPorts, Sdp
 from console.mcptt.terms import CallType, Priority
+from console.security.keys import TrafficKey
 from console.sip.message import Peer
 
 
@@ -23,13 +24,15 @@ class RelayDescription:
 
 @dataclass(frozen=True)
 class OpenLeg:
-    """A user's media path exists, or its address or codec has changed."""
+    """A user's media path exists, or its address, codec or keys have changed."""
 
     leg: str
     user: Identity
     remote: Sdp
     codec: Codec
     receivable: tuple[Codec, ...] = ()  # what may arrive, by either end's payload types
+    csks: tuple[TrafficKey, ...] = ()  # the first sends and all receive; with none, floor control is clear
+    protected_speech: bool = False  # SRTP, which is passed on as it is
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,12 @@ class JoinSession:
     implicit_request: bool = False
     connect: Connect | None = None
     broadcast: bool = False  # the leg may only listen (TS 24.379 4.12)
+    listen_only: bool = False  # ambient listening (TS 24.379 11.1.6): the session then has no talk limit
+    alias: Identity | None = None  # the user's functional alias, for Floor Taken
+    shares_location: bool = True  # whether Floor Taken may say where the user is
+    # Of the session, so the same for each of its legs.
+    max_talkers: int = 1  # more makes it a multi-talker session
+    dual_floor: bool = False  # whoever is overridden may go on talking
 
 
 @dataclass(frozen=True)
@@ -82,6 +91,8 @@ MediaDirective = OpenLeg | CloseLeg | JoinSession | LeaveSession | SetPriority
 
 @dataclass(frozen=True)
 class TalkerChanged:
+    """Of several talkers, `user` is the one who began first."""
+
     session: str
     user: Identity | None
 

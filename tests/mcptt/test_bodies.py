@@ -133,7 +133,7 @@ def test_an_answer_mirrors_the_offers_media_lines():
     ]
     assert offer.answer(MediaPorts("::1", 10, 12), ["AMR-WB"]) is None
     with pytest.raises(MalformedInput, match="speech"):
-        parse_sdp(SDP.replace(b"RTP/AVP", b"RTP/SAVP"))
+        parse_sdp(SDP.replace(b"RTP/AVP", b"TCP/MSRP"))
 
 
 def test_warnings_are_matched_on_the_number_that_opens_the_text():

@@ -47,7 +47,7 @@ async def test_with_no_microphone_push_to_talk_sends_silence_and_says_so(pair, c
     await until(lambda: len(radio.heard) > 16000 and desk.events.problem("microphone"))
     assert abs(samples(radio.heard)).max() < 10
     assert desk.events.problem("microphone") == (
-        'The microphone "Absent headset" is not connected: push to talk sends silence.'
+        'The microphone "Absent headset" is not connected: Talk sends silence.'
     )
     assert capfd.readouterr() == ("", "")
 

@@ -8,6 +8,7 @@ from console.mcptt.multipart import Part
 from console.mcptt.sdp.formats import CODECS, Codec
 
 SDP_TYPE = "application/sdp"
+PROTECTED_PROFILES = ("RTP/SAVP", "RTP/SAVPF")
 NO_HOST = ("0.0.0.0", "::")  # the older way to put a call on hold (RFC 3264 8.4)
 
 _ANSWERING_DIRECTIONS = {"sendonly": "recvonly", "recvonly": "sendonly"}  # RFC 3264 6.1
@@ -44,6 +45,7 @@ class Sdp:
     # Payload types of `codecs` that have an option which we cannot decode, each with that option.
     unsupported: tuple[tuple[int, str], ...] = ()
     unmapped: tuple[int, ...] = ()  # dynamic payload types that have neither an rtpmap nor an fmtp
+    key_management: str = field(default="", repr=False)  # the value of a=key-mgmt (RFC 4567)
     # The same description with each of its other audio lines taken as the speech.
     alternatives: tuple["Sdp", ...] = field(default=(), compare=False, repr=False)
 
@@ -55,7 +57,7 @@ class Sdp:
         """Our answer to this offer, or None when it has none of our codecs."""
         offer = self.choose_speech_line(codec_names)
         codec = offer.first_codec(codec_names)
-        return None if codec is None else offer.answer_with(ports, codec)
+        return None if codec is None or offer.is_protected else offer.answer_with(ports, codec)
 
     def answer_with(self, ports: MediaPorts, codec: Codec) -> "Sdp":
         """RFC 3264 6: the same lines, the opposite direction, and port 0 wherever the offer has it."""
@@ -76,9 +78,12 @@ class Sdp:
         alternatives = tuple(each.as_server_offer() for each in self.alternatives)
         return replace(self, implicit_request=False, granted=False, alternatives=alternatives)
 
-    def choose_speech_line(self, codec_names: Sequence[str]) -> "Sdp":
-        """With the first audio line that is open and has one of these codecs, if there is one."""
-        choices = (self, *self.alternatives)
+    def choose_speech_line(self, codec_names: Sequence[str], protected: bool = False) -> "Sdp":
+        """With the first audio line that is open and has one of these codecs, if there is one.
+
+        Lines that are `protected`, or else those that are not, come first.
+        """
+        choices = sorted((self, *self.alternatives), key=lambda each: each.is_protected != protected)
         return next((each for each in choices if each.ports.speech and each.first_codec(codec_names)), self)
 
     def usable_codecs(self, codec_names: Sequence[str]) -> tuple[Codec, ...]:
@@ -91,6 +96,11 @@ class Sdp:
 
     def first_codec(self, codec_names: Sequence[str]) -> Codec | None:
         return next(iter(self.usable_codecs(codec_names)), None)
+
+    @property
+    def is_protected(self) -> bool:
+        """What the speech line says. Only the keys decide whether speech is encrypted."""
+        return self.profile in PROTECTED_PROFILES
 
     @property
     def takes_speech(self) -> bool:
@@ -140,6 +150,7 @@ class Sdp:
             "rtcp-mux": self.rtcp_mux,
             f"ptime:{self.ptime}": True,
             f"maxptime:{self.maxptime}": self.maxptime is not None,
+            f"key-mgmt:{self.key_management}": bool(self.key_management),
             self.direction: True,
         }
         return lines + [f"a={attribute}" for attribute, present in attributes.items() if present]

@@ -38,14 +38,19 @@ class MediaSession:
         is_server: bool = False,
         floor_host: str = "",
         renumbers: bool = False,
+        secured: bool = False,
     ) -> None:
         """`floor_priority` is the highest that a client asks for, or that the server allows this user.
 
         With `renumbers`, an answer gives a dynamic payload type a number of its own (RFC 3264 6.1).
+        Only a `secured` end can take an RTP/SAVP line.
         """
         self.session_id = session_id
         self.agreement: Agreement | None = None
         self.problem = "The server has not said where to send speech."  # why there is no sound, or empty
+        self.protected = secured  # whether the first offer is RTP/SAVP; later ones keep what was agreed
+        self.key_management = ""  # for a=key-mgmt in our offers
+        self._secured = secured
         self._ports = ports
         self._codec_names = codec_names
         self._floor_priority = floor_priority
@@ -65,17 +70,20 @@ class MediaSession:
         """Our address has changed. The next offer or answer says so (RFC 3264 8.3.1)."""
         self._ports = self._ports._replace(host=host)
 
-    def offer(self, direction: str = "sendrecv") -> Part:
+    def offer(self, direction: str = "sendrecv", implicit_request: bool = False) -> Part:
         """RFC 3264 5 and 8: all our codecs, on the lines that the session has. "sendonly" is a hold."""
+        first_profile = "RTP/SAVP" if self.protected else "RTP/AVP"
         self._local = Sdp(
             self._ports,
             self._codecs_to_offer(),
             floor_priority=self._floor_priority or None,  # the values start at 1
+            implicit_request=implicit_request,
             floor_ssrc=self._floor_ssrc,
             direction=direction,
             layout=self._local.layout,
             floor_host=self._floor_host,
-            profile=self._local.profile,
+            profile=self._local.profile if self.agreement else first_profile,
+            key_management=self.key_management,
             rtcp_mux=self._local.rtcp_mux,
         )
         return self._write()
@@ -83,7 +91,7 @@ class MediaSession:
     def receive_answer(self, answer: Sdp | None, signalling_host: str = "") -> bool:
         """RFC 3264 7. False if there is no sound, and `problem` then says why. None changes nothing."""
         if answer is not None:
-            answer = self._with_our_meanings(answer.choose_speech_line(self._codec_names))
+            answer = self._with_our_meanings(self._speech_line(answer))
             if codec := self._codec_for(answer):
                 self._agree(answer, codec, signalling_host)
                 self.problem = (
@@ -94,11 +102,11 @@ class MediaSession:
         return not self.problem
 
     def can_answer(self, offer: Sdp | None) -> bool:
-        return offer is not None and self._codec_for(offer.choose_speech_line(self._codec_names)) is not None
+        return offer is not None and self._codec_for(self._speech_line(offer)) is not None
 
     def receive_offer(self, offer: Sdp, signalling_host: str = "") -> bool:
         """RFC 3264 6. False if it must be refused, and `problem` then says why."""
-        offer = (offer if self._is_server else offer.as_server_offer()).choose_speech_line(self._codec_names)
+        offer = self._speech_line(offer if self._is_server else offer.as_server_offer())
         codec = self._codec_for(offer)
         if codec is None:
             self.problem = self._why_no_codec(offer)
@@ -113,6 +121,12 @@ class MediaSession:
         self._local = replace(self._local, ports=self._local.ports._replace(host=self._ports.host))
         return self._write()
 
+    def _speech_line(self, remote: Sdp) -> Sdp:
+        return remote.choose_speech_line(self._codec_names, self._secured and self.protected)
+
+    def _cannot_decrypt(self, remote: Sdp) -> bool:
+        return remote.is_protected and not (self._secured or self.protected)
+
     def _with_our_meanings(self, answer: Sdp) -> Sdp:
         """A payload type that an answer repeats without an rtpmap means what it meant in our offer."""
         offered = {
@@ -122,7 +136,7 @@ class MediaSession:
 
     def _codec_for(self, remote: Sdp) -> Codec | None:
         """The other end's first choice among ours. On a line with port 0 the formats mean nothing."""
-        codec = remote.first_codec(self._codec_names)
+        codec = None if self._cannot_decrypt(remote) else remote.first_codec(self._codec_names)
         if codec is None and not remote.ports.speech and self.agreement:
             return self.agreement.codec
         return codec
@@ -196,6 +210,8 @@ class MediaSession:
     def _why_no_codec(self, remote: Sdp) -> str:
         if not remote.ports.speech:
             return "The server refused the speech line of the call."
+        if self._cannot_decrypt(remote):
+            return "The server has only encrypted speech (SRTP), and this desk has no keys for it."
         options = dict(remote.unsupported)
         speech = [codec for codec in remote.codecs if codec.name not in NOT_SPEECH]
         names = dict.fromkeys(

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from console.errors import MalformedInput
-from console.mcptt.sdp.description import NO_HOST, MediaPorts, Sdp
+from console.mcptt.sdp.description import NO_HOST, PROTECTED_PROFILES, MediaPorts, Sdp
 from console.mcptt.sdp.formats import CODECS, DYNAMIC_TYPES, Codec
 
-_PROFILES = ("RTP/AVP", "RTP/AVPF")  # a receiver may ignore AVPF's feedback (RFC 4585 5)
+_PROFILES = ("RTP/AVP", "RTP/AVPF", *PROTECTED_PROFILES)  # feedback may be ignored (RFC 4585 5)
 _STATIC_NAMES = {13: "CN"} | {
     codec.payload_type: codec.name for codec in CODECS.values() if codec.payload_type not in DYNAMIC_TYPES
 }
@@ -39,16 +39,20 @@ class _MediaLine(NamedTuple):
 
 
 def parse_sdp(data: bytes) -> Sdp:
-    """The speech is the first audio line that is open and has a codec that the program knows."""
+    """The speech is the first audio line that is open and has a codec that the program knows.
+
+    One in clear comes before one that is protected, which only a secured position can use.
+    """
     session, *sections = re.split(r"(?m)^m=", data.decode("utf-8", "replace"))
     lines = [_media_line(section) for section in sections]
     audio = sorted((line for line in lines if line.is_speech), key=lambda line: not line.port)
     if not audio:
-        raise MalformedInput("the SDP has no unencrypted speech line")
+        raise MalformedInput("the SDP has no speech line")
     audio = [line for line in audio[:_MOST_AUDIO_LINES] if not line.port or _host(line, session)]
     if not audio:
         raise MalformedInput("the SDP has no connection address")
     choices = [_describe(session, lines, speech) for speech in audio]
+    choices.sort(key=lambda choice: choice.is_protected)
     choices.sort(key=lambda choice: not (choice.ports.speech and choice.first_codec(tuple(CODECS))))
     return replace(choices[0], alternatives=tuple(choices[1:]))
 
@@ -91,6 +95,7 @@ def _describe(session: str, lines: list[_MediaLine], speech: _MediaLine) -> Sdp:
         rtcp_port=rtcp_port if rtcp_port and rtcp_port < 2**16 else None,
         rtcp_mux=bool(_find(r"a=(rtcp-mux)\s*$", speech.text)),
         wants_rtcp=not _find(r"b=RS:([0-9]+)", in_force) == _find(r"b=RR:([0-9]+)", in_force) == "0",
+        key_management=_find(r"a=key-mgmt: *(\S+ +\S+)", in_force),
         unmapped=tuple(
             number
             for number in DYNAMIC_TYPES

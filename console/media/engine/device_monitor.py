@@ -54,7 +54,7 @@ class DeviceMonitor:
         self.microphone = DeviceRole(
             "microphone",
             media.microphone,
-            "push to talk sends silence",
+            "Talk sends silence",
             lambda system, device: OpenDevice(system, device, capture=capture),
         )
         self.last_check = time.monotonic()

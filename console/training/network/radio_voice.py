@@ -1,8 +1,9 @@
 """A simulated radio's voice: the console's own media plane, joined to the relay without a socket."""
 
 import asyncio
+import itertools
 from collections import deque
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from console.client.media_plane import StreamDirective
@@ -14,7 +15,7 @@ from console.media.interface import FloorChanged, Transmit, VoiceEvent
 from console.media.stream.network import Port
 from console.media.stream.plane import MediaPlane, MediaPlaneEvent
 from console.training.network.relay import MediaRelay
-from console.training.network.synthesis import speak
+from console.training.network.synthesis import speak, surroundings
 
 _FIRST_PORT = 10000
 _MOST_WAITING = 8
@@ -29,7 +30,12 @@ class _Transmitter:
     sound: bytes | None = None  # being spoken, or waiting for the floor
     sent: int = 0
     held: bool = False  # by `key`, with silence when there is nothing to say
+    surroundings: Iterator[bytes] | None = None  # in place of that silence
     on_air: bool = False
+
+    def let_go(self) -> None:
+        """What is being said is finished first."""
+        self.held = False
 
 
 class RadioVoice:
@@ -68,6 +74,16 @@ class RadioVoice:
         sound: asyncio.Future[bytes] = asyncio.get_running_loop().create_future()
         sound.set_result(pcm)
         self._enqueue(channel, sound)
+
+    def open_microphone(self, channel: Channel, seconds: float | None = None) -> None:
+        """Holds the floor and sends the radio's surroundings, for `seconds` or until the call ends."""
+        self.key(channel, True)
+        transmitter = self._transmitter(channel)
+        transmitter.surroundings = _frames_for_ever(surroundings())
+        if seconds is None:
+            self._relay.timers.stop((self, channel, "microphone"))
+        else:
+            self._relay.timers.start((self, channel, "microphone"), seconds, transmitter.let_go)
 
     def listen(self, listener: Callable[[Channel, bytes], None] | None) -> None:
         """Gets the sound that the radio receives. Without a listener it is sent no speech at all."""
@@ -122,6 +138,7 @@ class RadioVoice:
     def _drop_unsaid(self, channel: Channel) -> None:
         self._transmitters.pop(channel, None)
         self._relay.timers.stop((self, channel))
+        self._relay.timers.stop((self, channel, "microphone"))
 
     def _on_plane_event(self, event: MediaPlaneEvent) -> None:
         self._relay.soon(self._on_event, event)
@@ -151,6 +168,8 @@ class RadioVoice:
             transmitter.sound = None
             self._relay.soon(self._say_next, channel)
         transmitter.sent += len(frame)
+        if not frame and transmitter.surroundings:
+            frame = next(transmitter.surroundings)
         self._plane.transmit(channel, frame.ljust(FRAME_BYTES, b"\0"))
         self._speak_at(channel, transmitter, due + FRAME_SECONDS)
 
@@ -160,3 +179,7 @@ class RadioVoice:
         if transmitter.waiting:
             self._transmitter(channel).waiting = transmitter.waiting
             self._relay.soon(self._say_next, channel)
+
+
+def _frames_for_ever(pcm: bytes) -> Iterator[bytes]:
+    return (pcm[start : start + FRAME_BYTES] for start in itertools.cycle(range(0, len(pcm), FRAME_BYTES)))

@@ -2,14 +2,17 @@
 
 import io
 import logging
+import math
 import os
+import random
 import re
 import shutil
 import subprocess
 import sys
 import wave
 import zlib
-from functools import lru_cache
+from array import array
+from functools import cache, lru_cache
 from importlib.resources import files
 
 from console.mcptt.sdp import CODECS
@@ -25,6 +28,7 @@ _CLIPS = {
 _VOICES = ("en-us+m3", "en-gb+f3", "en-gb+m2", "en-us+f2", "en-gb-x-rp+m1", "en-us+m7", "en-gb+f4")
 _LONGEST_TEXT = 1000
 _PATIENCE_SECONDS = 10
+_BREATH_SECONDS = 3
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +43,17 @@ def speak(words: str, speaker: str) -> bytes:
             log.info("espeak-ng failed, so a clip is played instead: %s", error)
     name = next(name for name, pattern in _CLIPS.items() if re.search(pattern, words, re.IGNORECASE))
     return open_coder(CODECS["G722"]).decode((files("resources") / "speech" / f"{name}.g722").read_bytes())
+
+
+@cache
+def surroundings() -> bytes:
+    """What an open microphone hears of someone who says nothing: one breath over a low rustle."""
+    noise, length = random.Random(0).random, _BREATH_SECONDS * SAMPLE_RATE
+    samples, level = array("h"), 0.0
+    for n in range(length):
+        level = 0.8 * level + noise() - 0.5
+        samples.append(round(level * (500 + 2500 * math.sin(2 * math.pi * n / length) ** 4)))
+    return samples.tobytes()
 
 
 def _synthesise(program: str, words: str, voice: str) -> bytes:

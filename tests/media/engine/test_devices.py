@@ -39,7 +39,7 @@ async def test_a_speaker_that_disappears_is_a_warning_and_is_picked_up_again(pul
     pulse.plug(SPEAKER)
     await until(lambda: not desk.events.problem("speaker"))
     await alarm_is_heard(pulse)
-    assert desk.events.problem("microphone") == "There is no microphone: push to talk sends silence."
+    assert desk.events.problem("microphone") == "There is no microphone: Talk sends silence."
     assert desk.events.problem("engine") == ""
     assert capfd.readouterr().err == ""
 
