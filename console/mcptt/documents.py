@@ -24,6 +24,12 @@ PROFILE_RIGHTS = {
     "allow-emergency-private-call": Right.PRIVATE_EMERGENCY_CALL,
     "allow-cancel-private-emergency-call": Right.CANCEL_PRIVATE_EMERGENCY,
     "allow-location-info-when-talking": Right.LOCATION_WHEN_TALKING,
+    "allow-regroup": Right.PATCH,
+    "allow-request-remote-initiated-ambient-listening": Right.AMBIENT_LISTENING,
+    "allow-trigger-remote-floor-request": Right.OPEN_MICROPHONE,
+    "allow-request-private-call-call-back": Right.REQUEST_CALL_BACK,
+    "allow-cancel-private-call-call-back": Right.CANCEL_CALL_BACK,
+    "allow-transmit-data": Right.SEND_TEXT,
 }
 GROUP_RIGHTS = {
     "allow-mcptt-emergency-alert": Right.ALERT,
@@ -64,6 +70,7 @@ class GroupDocument:
     left_out: tuple[str, ...]
     protect_media: bool | None = None  # None: the switch is absent, which means on
     protect_floor: bool | None = None
+    template_only: bool = False  # a preconfigured group for patches, in which nobody talks
 
 
 @dataclass(frozen=True)
@@ -141,6 +148,7 @@ def _group_document(root: Element) -> GroupDocument:
         left_out=tuple(dict.fromkeys(left_out)),
         protect_media=protection_switch(_first(service, "protect-media")),
         protect_floor=protection_switch(_first(service, "protect-floor-control-signalling")),
+        template_only=_BOOLEANS.get(_text(service, "preconfigured-group-use-only").lower(), False),
     )
 
 

@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple
 
 from console.mcptt.identity import Identity
-from console.settings.model import Settings
+from console.settings.model import UNKNOWN, Settings
 
 if TYPE_CHECKING:
     from console.security.kms.key_ring import KeyRing
@@ -57,6 +57,11 @@ class Protection:
     def of(self, group: Identity) -> GroupProtection:
         return self.groups.get(group, self.default)
 
+    @property
+    def needs_keys(self) -> bool:
+        """Private calls apart."""
+        return self.confidentiality or self.integrity or any(map(any, self.groups.values()))
+
 
 @dataclass(frozen=True)
 class Provision:
@@ -83,7 +88,8 @@ class Provision:
     def ready(self) -> bool:
         """Service authorisation can be asked for: there is a token, and keys if the XML needs them."""
         needs_keys = self.protection.confidentiality or self.protection.integrity
-        return bool(self.token and self.user and self.configured and (self.key_ring or not needs_keys))
+        has_server = self.settings.server.participating_function != UNKNOWN
+        return all((self.token, self.user, has_server, self.configured, self.key_ring or not needs_keys))
 
     @property
     def needs_sign_in(self) -> bool:

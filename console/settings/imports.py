@@ -13,7 +13,7 @@ from console.mcptt.xml import MalformedXml
 from console.settings.checks import priority_mistake
 from console.settings.files.text_file import marked_encoding, read_bytes
 from console.settings.files.xml_file import read_xml
-from console.settings.model import Group, Limits, Settings, Unit
+from console.settings.model import Group, Limits, Patches, Settings, Unit
 from console.settings.roster import read_roster
 from console.wording import counted
 
@@ -33,17 +33,17 @@ def import_file(settings: Settings, path: Path, encoding: str = "") -> Imported:
     start = data[:400].decode(marked_encoding(data) or "ascii", "ignore").lstrip("\ufeff \t\r\n")
     if not start.startswith("<") or start.startswith(("<sip", "<tel")):
         units, notes = read_roster(path, encoding, settings.imports.roster_domain)
-        return Imported(_with_units(settings, units), f"A roster of {counted(len(units), 'unit')}.", notes)
+        return Imported(with_units(settings, units), f"A roster of {counted(len(units), 'unit')}.", notes)
     root, note = read_xml(path)
     try:
         document = read_document(root)
     except MalformedXml as error:
         raise FileProblem(path, error.line, error.cause) from None
-    imported = _merge(settings, document, path)
+    imported = merge_document(settings, document, path)
     return imported._replace(notes=(note, *imported.notes)) if note else imported
 
 
-def _merge(settings: Settings, document: Document, path: Path) -> Imported:
+def merge_document(settings: Settings, document: Document, path: Path | str) -> Imported:
     match document:
         case UserProfile():
             return _with_profile(settings, document, path)
@@ -53,7 +53,7 @@ def _merge(settings: Settings, document: Document, path: Path) -> Imported:
             return _with_service(settings, document, path)
 
 
-def _with_profile(settings: Settings, profile: UserProfile, path: Path) -> Imported:
+def _with_profile(settings: Settings, profile: UserProfile, path: Path | str) -> Imported:
     groups = {group.id: group for group in settings.groups}
     for identity, name in profile.groups:
         known = groups.get(identity, Group(identity))
@@ -72,22 +72,27 @@ def _with_profile(settings: Settings, profile: UserProfile, path: Path) -> Impor
     merged = replace(settings, user=user, groups=tuple(groups.values()), limits=limits, rights=rights)
     counts = counted(len(profile.groups), "group"), counted(len(profile.rights), "right")
     summary = f"A user profile with {' and '.join(counts)}."
-    return Imported(_with_units(merged, (Unit(*contact) for contact in profile.contacts)), summary, notes)
+    return Imported(with_units(merged, (Unit(*contact) for contact in profile.contacts)), summary, notes)
 
 
-def _with_group(settings: Settings, document: GroupDocument, path: Path) -> Imported:
+def _with_group(settings: Settings, document: GroupDocument, path: Path | str) -> Imported:
+    if document.template_only:
+        others = tuple(group for group in settings.groups if group.id != document.id)
+        patch = Patches(settings.patch.template or document.id)
+        return Imported(replace(settings, groups=others, patch=patch), "The template for patches.", ())
     groups = {group.id: group for group in settings.groups}
     group = groups.get(document.id, Group(document.id))
     rights = {**dict.fromkeys(group.denied, False), **document.rights}
     denied = tuple(right for right, allowed in rights.items() if not allowed)
-    group = replace(group, name=document.name or group.name, denied=denied)
+    members = tuple(member.id for member in document.members) or group.members
+    group = replace(group, name=document.name or group.name, denied=denied, members=members)
     if document.type:
         group = replace(group, type="chat" if document.type is CallType.CHAT else "prearranged")
     groups[group.id] = group
     notes = _left_out(path, document.left_out)
     if document.disabled:
         notes += (f"{path} marks the group as disabled, so the server will refuse its calls.",)
-    merged = _with_units(
+    merged = with_units(
         replace(settings, groups=tuple(groups.values())), (Unit(*one) for one in document.members)
     )
     return Imported(
@@ -95,7 +100,7 @@ def _with_group(settings: Settings, document: GroupDocument, path: Path) -> Impo
     )
 
 
-def _with_service(settings: Settings, service: ServiceConfiguration, path: Path) -> Imported:
+def _with_service(settings: Settings, service: ServiceConfiguration, path: Path | str) -> Imported:
     values = {priority.value: value for priority, value in service.priorities.items()}
     for name, value in values.items():
         if cause := priority_mistake(value):
@@ -105,7 +110,7 @@ def _with_service(settings: Settings, service: ServiceConfiguration, path: Path)
     return Imported(replace(settings, priorities=replace(settings.priorities, **values)), summary, notes)
 
 
-def _with_units(settings: Settings, units: Iterable[Unit]) -> Settings:
+def with_units(settings: Settings, units: Iterable[Unit]) -> Settings:
     known = {unit.id: unit for unit in settings.units}
     for unit in units:
         old = known.get(unit.id, unit)
@@ -113,7 +118,7 @@ def _with_units(settings: Settings, units: Iterable[Unit]) -> Settings:
     return replace(settings, units=tuple(known.values()))
 
 
-def _left_out(path: Path, entries: tuple[str, ...]) -> tuple[str, ...]:
+def _left_out(path: Path | str, entries: tuple[str, ...]) -> tuple[str, ...]:
     shown = ", ".join(entries[:3]) + (f" and {len(entries) - 3} more" if len(entries) > 3 else "")
     return (
         (f"{path} has entries that are not SIP or tel URIs, which are left out: {shown}.",) if entries else ()

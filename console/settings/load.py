@@ -113,7 +113,7 @@ def _with_imports(written: Settings, file: TomlFile, notes: list[str]) -> Settin
         notes += more_notes
     # The position file has the last word. Its own groups and units come first, in its order.
     values, in_file = plain_values(settings), file.value_for(Settings)
-    for table in ("priorities", "limits", "rights"):
+    for table in ("priorities", "limits", "rights", "patch"):
         values[table] = values.get(table, {}) | in_file.get(table, {})
     for table in ("groups", "units"):
         own = {Identity(entry["id"]): entry for entry in in_file.get(table, ())}

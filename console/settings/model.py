@@ -168,6 +168,11 @@ class Group(Section, frozen=True):
     name: str = ""
     type: Literal["prearranged", "chat"] = "prearranged"
     denied: tuple[Right, ...] = ()
+    members: tuple[Identity, ...] = ()  # as configured, whether or not they are affiliated
+
+
+class Patches(Section, frozen=True):
+    template: Identity | None = None  # the preconfigured group whose settings a patch takes
 
 
 class Unit(Section, frozen=True):
@@ -201,4 +206,5 @@ class Settings(Section, frozen=True):
     imports: Imports = Imports()
     alarms: Alarms = Alarms()
     data: Data = Data()
+    patch: Patches = Patches()
     network: Network | None = None

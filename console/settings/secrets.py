@@ -1,4 +1,4 @@
-"""The SIP password and the MCPTT access token, kept in the environment or the keyring, never in a file."""
+"""The SIP password, the access token and the transport key, in the environment or the keyring."""
 
 import logging
 import os
@@ -18,8 +18,10 @@ log = logging.getLogger(__name__)
 
 PASSWORD_VARIABLE = "MCPTT_PASSWORD"
 TOKEN_VARIABLE = "MCPTT_ACCESS_TOKEN"
+TRANSPORT_KEY_VARIABLE = "MCPTT_TRANSPORT_KEY"
 PASSWORD_SERVICE = "mcptt-console"
 TOKEN_SERVICE = "mcptt-console-token"
+TRANSPORT_KEY_SERVICE = "mcptt-console-transport-key"
 KEYRING_SECONDS = 3.0
 
 
@@ -28,6 +30,7 @@ class KeyringUnavailable(ConsoleError):
         super().__init__(
             f"The keyring {reason}; set {PASSWORD_VARIABLE} and {TOKEN_VARIABLE} in the environment instead."
         )
+        self.reason = reason
 
 
 def password(settings: Settings) -> str:
@@ -40,27 +43,45 @@ def access_token(settings: Settings) -> str:
     return _secret(settings, TOKEN_VARIABLE, TOKEN_SERVICE)
 
 
-def store_secrets(settings: Settings, password: str | None = None, token: str | None = None) -> Settings:
-    """Puts each given secret in the keyring (an empty one is removed), and returns the settings to save."""
-    given = {PASSWORD_SERVICE: password, TOKEN_SERVICE: token}
-    account = settings.user.mcptt_id.canonical
+def transport_key(settings: Settings) -> str:
+    """Empty if there is none."""
+    return _secret(settings, TRANSPORT_KEY_VARIABLE, TRANSPORT_KEY_SERVICE)
 
-    def store() -> bool:
+
+def read_keyring(service: str, account: str) -> str:
+    """Empty if there is no such entry."""
+
+    def fetch() -> str:
         import keyring
 
-        for service, secret in given.items():
-            if secret:
-                keyring.set_password(service, account, secret)
-            elif secret is not None and keyring.get_password(service, account) is not None:
-                keyring.delete_password(service, account)
-        return all(
-            keyring.get_password(service, account) == secret for service, secret in given.items() if secret
-        )
+        return keyring.get_password(service, account) or ""
 
+    return _in_time(fetch)
+
+
+def write_keyring(service: str, account: str, secret: str) -> None:
+    """An empty secret removes the entry."""
+
+    def store() -> str:
+        import keyring
+
+        if secret:
+            keyring.set_password(service, account, secret)
+        elif keyring.get_password(service, account) is not None:
+            keyring.delete_password(service, account)
+        return keyring.get_password(service, account) or ""
+
+    if _in_time(store) != secret:
+        raise KeyringUnavailable("did not keep the secret")
+
+
+def store_secrets(settings: Settings, password: str | None = None, token: str | None = None) -> Settings:
+    """Puts each given secret in the keyring (an empty one is removed), and returns the settings to save."""
     if not (password or token or settings.user.keyring):
         return settings
-    if not _in_time(store):
-        raise KeyringUnavailable("did not keep the secret")
+    for service, secret in ((PASSWORD_SERVICE, password), (TOKEN_SERVICE, token)):
+        if secret is not None:
+            write_keyring(service, settings.user.mcptt_id.canonical, secret)
     return replace(settings, user=replace(settings.user, keyring=True))
 
 
@@ -68,14 +89,8 @@ def _secret(settings: Settings, variable: str, service: str) -> str:
     # Loading a keyring back end is slow and can prompt, so only a position that says it uses one does.
     if (secret := os.environ.get(variable, "")) or not settings.user.keyring:
         return secret
-
-    def fetch() -> str:
-        import keyring
-
-        return keyring.get_password(service, settings.user.mcptt_id.canonical) or ""
-
     try:
-        return _in_time(fetch)
+        return read_keyring(service, settings.user.mcptt_id.canonical)
     except KeyringUnavailable as error:
         log.warning("%s", error)
         return ""
