@@ -100,6 +100,8 @@ class WorldGroup:
     denied: frozenset[Right] = frozenset()
     home: Home = "local"
     clear_speech: bool = False  # though the world is secured
+    max_talkers: int = 1  # above 1, a multi-talker group
+    dual_floor: bool = False  # a talker who is overridden goes on
 
 
 @dataclass(frozen=True)

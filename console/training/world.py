@@ -32,6 +32,8 @@ class _Group(model.Section, frozen=True):
     type: Literal["prearranged", "chat"] = "prearranged"
     home: Home = "local"
     clear_speech: bool = False
+    max_talkers: Annotated[int, Meta(ge=1, le=8)] = 1
+    dual_floor: bool = False
     denied: tuple[Right, ...] = ()
 
 
@@ -159,6 +161,8 @@ class _Builder:
                 frozenset(group.denied),
                 group.home,
                 clear_speech=group.clear_speech,
+                max_talkers=group.max_talkers,
+                dual_floor=group.dual_floor,
             )
             for group, uri in zip(file.groups, self._group_ids, strict=True)
         )
