@@ -11,6 +11,7 @@ import msgspec
 from console.client.alarm import Alarm, AlarmState, Condition
 from console.client.alarms.board import place_in_queue
 from console.client.commands import Command
+from console.client.directory import Fix, FixSource
 from console.client.events import Entry, Event, EventKind
 from console.client.messaging import CallBack, Conversation
 from console.client.services.nearest import nearest_units
@@ -61,9 +62,11 @@ class _Scene:
     alarms: dict[str, Alarm] = field(default_factory=dict)
     calls: dict[Channel, CallState] = field(default_factory=dict)
     heard: dict[Identity, UnitView] = field(default_factory=dict)
+    patches: dict[Identity, PatchView] = field(default_factory=dict)
+    all_patches: dict[Identity, PatchView] = field(default_factory=dict)  # ended ones too, for their names
 
     def copy(self) -> "_Scene":
-        return replace(self, alarms=copy(self.alarms), calls=copy(self.calls), heard=copy(self.heard))
+        return replace(self, **{name: copy(value) for name, value in vars(self).items()})
 
     def apply(self, entry: Entry) -> None:
         event, alarm = entry.event, entry.event.alarm
@@ -72,13 +75,27 @@ class _Scene:
         self.operator = event.operator or self.operator
         if event.kind in _CALL_AFTER and (channel := _channel_of(event)):
             self.calls[channel] = _CALL_AFTER[event.kind]
+        if event.kind is EventKind.PATCHED and event.group:
+            patch = PatchView(event.group, event.groups, event.by)
+            self.patches[patch.id] = self.all_patches[patch.id] = patch
+        elif event.kind is EventKind.UNPATCHED and event.group:
+            self.patches.pop(event.group, None)
+        if event.user and event.fix:
+            self._place(event.user, event.fix)
         if alarm is None:
             return
+        before = self.alarms.get(alarm.id)
         self.alarms[alarm.id] = alarm
         if alarm.state is AlarmState.CLOSED:
             del self.alarms[alarm.id]
-        if alarm.user and alarm.location and not alarm.own:
-            self.heard[alarm.user] = UnitView(alarm.user, alarm.user.short, alarm.org, alarm.location)
+        has_moved = before is None or before.location != alarm.location
+        if alarm.user and alarm.location and has_moved and not (alarm.own or event.fix):
+            time = alarm.raised_at if before is None else event.time
+            self._place(alarm.user, Fix(alarm.location, time, FixSource.ALARM), alarm.org)
+
+    def _place(self, user: Identity, fix: Fix, org: str = "") -> None:
+        unit = self.heard.get(user) or UnitView(user, user.short)
+        self.heard[user] = replace(unit.moved_to(fix), org=org or unit.org)
 
 
 class Replay:
@@ -95,6 +112,7 @@ class Replay:
         self.settings = _settings_for(path.name.startswith("training"), known)
         self._names = {each.id: each.name for each in self.settings.groups}
         self._names |= {each.id: each.name for each in self.settings.units}
+        self._roster = {unit.id: UnitView(unit.id, unit.name, unit.org) for unit in self.settings.units}
         self._types = {Channel(group.id): CallType(group.type) for group in self.settings.groups}
         self._listeners: list[Callable[[Update], None]] = []
         self.choose(self.shifts[-1])
@@ -126,8 +144,9 @@ class Replay:
             self._earlier.append(self._scene.copy())
         self.journal.last = self._scene.number
         if entries and not quietly:
+            units = frozenset(entry.event.user for entry in entries if entry.event.user)
             for listener in tuple(self._listeners):
-                listener(Update(tuple(entries), frozenset((*before, *self.channels()))))
+                listener(Update(tuple(entries), frozenset((*before, *self.channels())), units))
         following = self._whole.after(self._scene.number, 1) if self._scene.number < shift.last else []
         self.next_event = following[0].event.time if following else None
         return self._scene.number >= target or not entries
@@ -163,7 +182,7 @@ class Replay:
             alarm.channel for alarm in self._scene.alarms.values() if alarm.channel and alarm.conditions
         )
         in_call = (channel for channel, call in self._scene.calls.items() if call is not CallState.IDLE)
-        return list(dict.fromkeys((*self._types, *in_alarm, *in_call)))
+        return list(dict.fromkeys((*self._types, *map(Channel, self._scene.patches), *in_alarm, *in_call)))
 
     def channel(self, channel: Channel) -> ChannelView:
         alarms = tuple(
@@ -175,6 +194,7 @@ class Replay:
             return ChannelState.IN_PROGRESS if stands else ChannelState.NONE
 
         own_alert = any(alarm.own and Condition.ALERT in alarm.conditions for alarm in alarms)
+        patch = next((each.id for each in self._scene.patches.values() if channel.id in each.groups), None)
         return ChannelView(
             channel,
             self.name(channel.id),
@@ -182,8 +202,9 @@ class Replay:
             alert=AlertState.INITIATED if own_alert else AlertState.NO_ALERT,
             emergency=state(Condition.EMERGENCY),
             peril=state(Condition.IMMINENT_PERIL),
-            call=self._scene.calls.get(channel, CallState.IDLE),
+            call=self._scene.calls.get(Channel(patch) if patch else channel, CallState.IDLE),
             alarms=alarms,
+            patch=patch,
         )
 
     def floor(self, channel: Channel) -> FloorView:
@@ -199,11 +220,12 @@ class Replay:
         return None
 
     def units(self) -> Sequence[UnitView]:
-        roster = {unit.id: UnitView(unit.id, unit.name, unit.org) for unit in self.settings.units}
-        return [replace(unit, name=self.name(unit.id)) for unit in (roster | self._scene.heard).values()]
+        return [unit for user in self._roster | self._scene.heard if (unit := self.unit(user))]
 
     def unit(self, user: Identity) -> UnitView | None:
-        return next((unit for unit in self.units() if unit.id == user), None)
+        listed = self._roster.get(user)
+        unit = self._scene.heard.get(user, listed)
+        return unit and replace(unit, name=self.name(user), org=unit.org or (listed.org if listed else ""))
 
     def nearest(self, alarm: Alarm, count: int = 3) -> Sequence[NearbyUnit]:
         return nearest_units(self.units(), alarm, self._time, count)
@@ -213,7 +235,7 @@ class Replay:
         return MembersView(group, unknown, unknown)
 
     def patches(self) -> Sequence[PatchView]:
-        return ()
+        return list(self._scene.patches.values())
 
     def conversations(self) -> Sequence[Conversation]:
         return ()
@@ -222,13 +244,17 @@ class Replay:
         return ()
 
     def name(self, identity: Identity) -> str:
-        return self._names.get(identity) or identity.short
+        patch = self._scene.all_patches.get(identity)
+        return patch.title(self._plain_name) if patch else self._plain_name(identity)
 
     def age(self, alarm: Alarm) -> float:
         return max(0.0, self._time - alarm.raised_at)
 
     def time(self) -> float:
         return self._time
+
+    def _plain_name(self, identity: Identity) -> str:
+        return self._names.get(identity) or identity.short
 
     def _number_at(self, time: float) -> int:
         """Searches this shift alone: the clock may have been set back between shifts."""

@@ -26,7 +26,8 @@ from console.client.requests.messages import MessageRequests
 from console.client.requests.rights import denials
 from console.client.requests.sending import settle_states
 from console.client.security import Security
-from console.client.services.location import send_report
+from console.client.services import patch_routing
+from console.client.services.own_location import send_report
 from console.client.services.registry import Services
 from console.client.state.call_life import CallPhase
 from console.client.state.line import Line
@@ -77,6 +78,8 @@ class Client:
         self._in_dialog = InDialogRequests(context, legs, self._incoming, self._outgoing, session)
         self._intake = CommandIntake(context, legs, control, self._incoming)
         self.services = Services(context, subscribe=subscribe)
+        self._outgoing.may_call_again = self.services.patching.on_call_refused
+        self._messages.is_sent_elsewhere = self.services.patching.on_alert_refused
         self._to_rejoin: list[Channel] = []
         self._message_answer = self._answer_to_messages()
 
@@ -125,6 +128,9 @@ class Client:
                 output, told = context.outputs[told], told + 1
                 if isinstance(output, Event):
                     self.services.on_event(output)
+        for patch in context.directory.patches.by_id.values():
+            if Channel(patch.id) in changed:  # its groups show its call
+                changed.update(group for group in map(Channel, patch.groups) if group in context.lines)
         escalation.schedule(context)
         outputs, context.outputs = context.outputs, []
         return context.security.send(outputs), frozenset(changed)
@@ -158,6 +164,7 @@ class Client:
     def submit(self, command: commands.Command) -> None:
         """Take an operator's command, or raise `CommandRefused`."""
         context = self.context
+        command = patch_routing.route(context, command)
         match command:
             case commands.DeclareAlert():
                 self._intake.declare_alert(command)
@@ -194,7 +201,7 @@ class Client:
                 raise CommandRefused("Only a position with sound can do that.")
 
     def join(self, channel: Channel) -> None:
-        self._control.join(self.context.ensure_line(channel))
+        self._control.join(self.context.ensure_line(self.call_channel(channel)))
 
     def move(self, location: Coordinate) -> None:
         self.context.location = location
@@ -244,11 +251,13 @@ class Client:
 
     def call_channel(self, channel: Channel) -> Channel:
         """The channel whose call carries this one's speech: its patch, if it is in one."""
-        return channel
+        return patch_routing.call_channel(self.context, channel)
 
     def call_state(self, channel: Channel) -> CallState:
         """A call that is about to be made, or made again, counts as calling."""
         line = self.context.lines.get(channel)
+        if line and line.call is CallState.IDLE and not line.queue(Carrier.CALL):
+            line = self.context.lines.get(self.call_channel(channel))
         if line is None:
             return CallState.IDLE
         about_to_call = any(request.carrier is Carrier.CALL for request in line.pending)
@@ -258,7 +267,8 @@ class Client:
         context = self.context
         line = context.line_or_blank(channel)
         waiting = any(request.changes for request in line.pending)
-        speech, speech_problem = context.security.speech(line.channel)
+        speech, speech_problem = context.security.speech(self.call_channel(line.channel))
+        patch = None if channel.private else context.directory.patches.of(channel.id)
         return ChannelView(
             line.channel,
             context.directory.name(channel.id),
@@ -276,6 +286,7 @@ class Client:
             withdrawal(line),
             line.leg is not None and line.leg.broadcast,
             speech=speech,
+            patch=patch.id if patch and patch.id != channel.id else None,
             speech_problem=speech_problem,
         )
 
@@ -356,6 +367,7 @@ class Client:
 
     def _settle(self, line: Line) -> None:
         """Bring a changed line up to date: its annex G states, its next requests, and its media."""
+        patch_routing.redirect_calls(self.context, line)
         settle_states(self.context, line)
         # Requests wait for the first registration. After a loss they go anyway: the link may be back.
         if self.link.state is not LinkState.CONNECTING:
@@ -368,6 +380,6 @@ class Client:
         self.services.on_line_change(line)
 
     def _is_shown(self, line: Line) -> bool:
-        return line.configured or bool(
-            line.leg or line.requests or line.notice or self.board.stands(line.channel)
-        )
+        if line.configured or line.channel.id in self.directory.patches.by_id:
+            return True
+        return bool(line.leg or line.requests or line.notice or self.board.stands(line.channel))

@@ -1,16 +1,20 @@
-"""People's names and where they were last heard."""
+"""The names of people and groups, and where each unit has been."""
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Any
 
 import msgspec
 
+from console.client.patches import PatchTable, PatchView
 from console.mcptt.identity import Identity
+from console.mcptt.location import UserReport
 from console.mcptt.terms import Channel, Coordinate
 from console.settings.model import Settings
 
 MAX_STRANGERS = 10_000
 STALE_SECONDS = 60
+LONGEST_TRAIL = 40  # fixes
 
 
 class FixSource(StrEnum):
@@ -27,6 +31,15 @@ class Fix(msgspec.Struct, frozen=True, omit_defaults=True):
     time: float  # Unix time
     source: FixSource
     accuracy: float | None = None  # metres
+    dated: bool = False  # `time` is the radio's own word, not merely when the fix reached us
+
+    @classmethod
+    def of(cls, report: UserReport, now: float, source: FixSource) -> "Fix | None":
+        """A radio's clock may run ahead, but no fix is from the future."""
+        if report.coordinate is None:
+            return None
+        time = now if report.time is None else min(report.time, now)
+        return cls(report.coordinate, time, source, report.accuracy, report.time is not None)
 
     def is_stale(self, now: float) -> bool:
         return now - self.time > STALE_SECONDS
@@ -49,19 +62,25 @@ class UnitView:
     def fix(self) -> Fix | None:
         return self.trail[-1] if self.trail else None
 
+    def moved_to(self, fix: Fix) -> "UnitView":
+        """A unit that stands still adds nothing to its trail."""
+        earlier = self.trail[:-1] if self.location == fix.coordinate else self.trail[1 - LONGEST_TRAIL :]
+        return replace(self, location=fix.coordinate, trail=(*earlier, fix))
+
 
 class Directory:
     def __init__(self, settings: Settings) -> None:
         self._roster: dict[Identity, UnitView] = {}
         self._strangers: dict[Identity, UnitView] = {}
         self._names: dict[Identity, str] = {}
+        self.patches = PatchTable()
         self.changed: set[Identity] = set()  # whose view a window has yet to redraw
         self.reconfigure(settings)
 
     def reconfigure(self, settings: Settings) -> None:
         """What has been heard of each user is kept, and so are names that an alarm may still need."""
         self._me = settings.user.mcptt_id
-        heard = {unit.id: unit for unit in self.units() if unit.last_heard is not None}
+        heard = {unit.id: unit for unit in self.units() if unit.last_heard is not None or unit.trail}
         self._roster = {}
         for unit in settings.units:
             known = heard.pop(unit.id, None) or UnitView(unit.id, "")
@@ -108,16 +127,45 @@ class Directory:
         return [*self._roster.values(), *self._strangers.values()]
 
     def heard(
-        self, user: Identity, time: float, org: str | None = None, location: Coordinate | None = None
+        self,
+        user: Identity,
+        time: float,
+        org: str | None = None,
+        location: Coordinate | None = None,
+        report: UserReport | None = None,
     ) -> None:
-        if user == self._me:
-            return
+        """`location` came with an alarm or a call, and `report` may say how good it is."""
+        self.update(user, last_heard=time, **({"org": org} if org else {}))
+        if location:
+            fix = report and Fix.of(report, time, FixSource.ALARM)
+            self.place(user, fix or Fix(location, time, FixSource.ALARM))
+
+    def place(self, user: Identity, fix: Fix) -> bool:
+        """False if the radio has dated it before one that we have. Our clock may not agree with its own."""
         unit = self.unit(user) or UnitView(user, user.short)
-        unit = replace(unit, org=org or unit.org, location=location or unit.location, last_heard=time)
-        (self._roster if user in self._roster else self._strangers)[user] = unit
-        self.changed.add(user)
+        latest = next((each for each in reversed(unit.trail) if each.dated), None) if fix.dated else None
+        if latest and latest.time > fix.time:
+            return False
+        self._store(unit.moved_to(fix))
+        return True
+
+    def update(self, user: Identity, **changes: Any) -> None:
+        """Change fields of the user's `UnitView`."""
+        self._store(replace(self.unit(user) or UnitView(user, user.short), **changes))
+
+    def add_patch(self, patch: PatchView) -> None:
+        """Its name outlives it, for the log and for an alarm that still stands on it."""
+        self.patches.add(patch)
+        self._names[patch.id] = patch.title(self.name)
+
+    def _store(self, unit: UnitView) -> None:
+        if unit.id == self._me:
+            return
+        (self._roster if unit.id in self._roster else self._strangers)[unit.id] = unit
+        self.changed.add(unit.id)
         if len(self._strangers) > MAX_STRANGERS:
-            del self._strangers[next(iter(self._strangers))]
+            self.changed.discard(oldest := next(iter(self._strangers)))
+            del self._strangers[oldest]
 
     def unit(self, user: Identity) -> UnitView | None:
         return self._roster.get(user) or self._strangers.get(user)

@@ -50,6 +50,11 @@ def flat_entry(entry: Entry, with_sip: bool = False) -> dict[str, object]:
         if alarm.services:
             record["forms"] = sorted(form.value for form in alarm.forms)
         record |= alarm.location._asdict() if alarm.location else {}
+    if fix := event.fix:
+        record |= {**fix.coordinate._asdict(), "fixed_at": iso_time(fix.time), "source": fix.source.value}
+        record |= {} if fix.accuracy is None else {"accuracy": round(fix.accuracy, 1)}
+    if event.groups:
+        record["groups"] = list(map(str, event.groups))
     if with_sip and event.sip:
         try:
             record["sip"] = [message.decode() for message in event.sip]

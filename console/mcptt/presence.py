@@ -11,7 +11,7 @@ from console.mcptt.xml import DECLARATION, descendant, escape, local_name, parse
 PRESENCE_TYPE = "application/pidf+xml"
 SETTINGS_TYPE = "application/poc-settings+xml"
 
-_EXTENSION = "urn:3gpp:ns:mcpttPresInfo:1.0"
+EXTENSION = "urn:3gpp:ns:mcpttPresInfo:1.0"
 
 
 class Affiliation(NamedTuple):
@@ -32,11 +32,11 @@ def presence_part(
 ) -> Part:
     """9.3.1. The extension has a default namespace, not a prefix: some servers search for `<affiliation`."""
     state = f' status="{status}"' if status else ""
-    lines = "".join(f'<affiliation group="{escape(group)}"{state} xmlns="{_EXTENSION}"/>' for group in groups)
+    lines = "".join(f'<affiliation group="{escape(group)}"{state} xmlns="{EXTENSION}"/>' for group in groups)
     document = (
         f'{DECLARATION}<presence xmlns="urn:ietf:params:xml:ns:pidf" entity="{escape(user)}">'
         f'<tuple id="{escape(client)}"><status>{lines}</status></tuple>'
-        f'<p-id xmlns="{_EXTENSION}">{escape(publication)}</p-id></presence>'
+        f'<p-id xmlns="{EXTENSION}">{escape(publication)}</p-id></presence>'
     )
     return Part(PRESENCE_TYPE, document.encode())
 

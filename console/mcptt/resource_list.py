@@ -31,6 +31,18 @@ class ListEntry(NamedTuple):
         return Part(LIST_TYPE, document.encode(), part_headers)
 
 
+def parse_list_targets(data: bytes) -> dict[Identity, Identity | None]:
+    """Everyone whom the list names, each with the functional alias of their entry."""
+    entries = ((entry, descendant(entry, "functional-alias")) for entry in parse_xml(data).iter("{*}entry"))
+    return {
+        Identity(entry.get("uri", "").partition("?")[0]): None
+        if alias is None
+        else Identity(alias.text or "")
+        for entry, alias in entries
+        if entry.get("uri")
+    }
+
+
 def parse_list_entry(data: bytes) -> ListEntry:
     entry = descendant(parse_xml(data), "entry")
     if entry is None or not entry.get("uri"):

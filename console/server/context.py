@@ -64,6 +64,7 @@ class Context(Expectations):
         self.pairs: dict[frozenset[Identity], ChannelState] = {}
         self.denied = {user.id: set(user.denied) for user in world.users}
         self.locations: dict[Identity, Coordinate] = {}
+        self.regrouped: dict[Identity, tuple[Identity, ...]] = {}  # the groups in each regroup
 
     @property
     def published(self) -> bool:
@@ -78,6 +79,11 @@ class Context(Expectations):
     def protects_speech(self, channel: ChannelState | None) -> bool:
         """Whether a call's speech is SRTP. None is a pre-established session that carries no call."""
         return self.world.secured and not (channel and channel.group and channel.group.clear_speech)
+
+    def is_member(self, user: WorldUser, channel: ChannelState) -> bool:
+        """A member of any group in a regroup is a member of the regroup."""
+        group = channel.group_id
+        return group is not None and any(each in user.groups for each in self.regrouped.get(group, (group,)))
 
     def open_pair(self, one: Identity, other: Identity) -> ChannelState:
         """The private line between two users, made on first use."""

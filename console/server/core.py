@@ -59,6 +59,7 @@ class Server:
             outputs, context.outputs = context.outputs, []
             yield from outputs
             self.advance(context.timers.now, context.wall)
+            self.services.on_change()
 
     def channels(self) -> list[ChannelState]:
         """Every group, and each pair of users that has a call or an alarm."""

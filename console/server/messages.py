@@ -1,4 +1,4 @@
-"""MESSAGE requests: alerts and their cancels (TS 24.379 12.1.2, 12.1.3), and location reports."""
+"""MESSAGE requests: alerts and their cancels (TS 24.379 12.1.2, 12.1.3)."""
 
 from msgspec.structs import replace
 
@@ -10,9 +10,9 @@ from console.server.calls import participating
 from console.server.calls.participating import ForwardedRequest
 from console.server.channel import ChannelState
 from console.server.context import Context, Refusal
-from console.server.controlling import ControllingFunction, location_parts
+from console.server.controlling import ControllingFunction
 from console.server.emergency_rules import EmergencyRules
-from console.server.notifier import Notification, Notifier
+from console.server.notifier import Notifier
 from console.server.registrar import Registrar
 from console.server.world import WorldUser
 from console.sip.interface import RequestReceived
@@ -32,15 +32,11 @@ class Messages:
         context = self._context
         request = participating.forward(context, user, received.message, bodies)
         if request.info.alert is None and request.info.emergency is not False:
-            if request.location is None:
-                raise Refusal(400)
-            context.respond(received.ref, 200)
-            self._pass_on_location(request)
-            return
+            raise Refusal(400)
         channel = participating.find_group(context, request.info.request_uri)
         if channel is None:
             raise Refusal(404, 142)
-        if channel.group_id not in user.groups:
+        if not context.is_member(user, channel):
             raise Refusal(403, 120)
         implicit = bool(request.info.alert) and self._registrar.affiliate_implicitly(user, channel)
         decision = EmergencyRules(context, channel, user, request.info).decide_message()
@@ -81,22 +77,3 @@ class Messages:
             emergency_received=not about_alert or None,
         )
         self._notifier.send_message(request.user.id, receipt)
-
-    def _pass_on_location(self, request: ForwardedRequest) -> None:
-        """In training, the desks follow a unit that moves while in alarm."""
-        context, mover = self._context, request.user.id
-        for channel in (*context.affiliations(request.user), *context.pairs.values()):
-            desks = [
-                user
-                for user in channel.others(mover)
-                if context.world.user_by_id[user].desk and user in context.bindings
-            ]
-            for desk in desks if mover in channel.in_alarm else ():
-                if channel.group:
-                    self._notifier.enqueue(
-                        channel, desk, Notification(McpttInfo(calling_user=mover), location_parts(request))
-                    )
-                else:
-                    self._notifier.send_message(
-                        desk, McpttInfo(calling_user=mover, session_type="private"), location_parts(request)
-                    )

@@ -20,6 +20,10 @@ class RecordKind(StrEnum):
     CALL_LEFT = "call_left"
     CALL_REDIRECTED = "call_redirected"
     TALKED = "talked"
+    LOCATED = "located"  # a desk asked where `user` is
+    USER_MOVED = "user_moved"
+    PATCHED = "patched"
+    UNPATCHED = "unpatched"
     FAULT = "fault"  # one of the world's quirks has struck, or is over
 
 

@@ -120,7 +120,8 @@ def _secured_position(settings: model.Settings, web: model.Network) -> model.Set
 
 
 def _position_group(group: WorldGroup) -> model.Group:
-    return model.Group(group.id, group.name, "chat" if group.type is CallType.CHAT else "prearranged")
+    call_type: Literal["prearranged", "chat"] = "chat" if group.type is CallType.CHAT else "prearranged"
+    return model.Group(group.id, group.name, call_type, members=group.members)
 
 
 class _Builder:

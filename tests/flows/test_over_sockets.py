@@ -10,6 +10,7 @@ from console.client.commands import (
     CancelImminentPeril,
     DeclareAlert,
     HangUp,
+    Locate,
 )
 from console.client.events import EventKind
 from console.client.states import CallState
@@ -168,6 +169,7 @@ async def test_no_cancel_while_the_radio_is_speaking_and_its_words_and_moves_rea
     rig.act(ENGINE7, mayday(group=FIRE))
     await until(lambda: call_state(desk, FIRE) is CallState.ACTIVE)
     rig.network.perform(Move(ENGINE7, Coordinate(52.01, -1.01)))
+    desk.submit(Locate(ENGINE7))
     await until(lambda: desk.alarms()[0].location == pytest.approx((52.01, -1.01), abs=1e-4))
     rig.network.perform(
         Say(ENGINE7, "Mayday, mayday, mayday. Engine seven is trapped on the second floor.", FIRE)

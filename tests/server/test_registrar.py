@@ -54,7 +54,7 @@ def test_a_client_cannot_be_anyone_but_whom_its_digest_names(network, desk):
 
 
 def test_only_the_latest_subscription_to_a_known_event_can_be_refreshed(desk):
-    assert desk.request("SUBSCRIBE", event="conference").status == 489
+    assert desk.request("SUBSCRIBE", event="dialog").status == 489
     old, new = desk.subscribe(), desk.subscribe()
     assert [desk.in_dialog(dialog, "SUBSCRIBE", expires=60).status for dialog in (old, new)] == [481, 200]
     assert desk.got("NOTIFY")[-1].header("subscription-state") == "active;expires=60"

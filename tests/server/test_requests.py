@@ -77,15 +77,12 @@ def test_private_upgrades_that_would_wait_for_each_other_get_491():
     assert len(desk.got("INVITE", 200)) == 2
 
 
-def test_a_desk_follows_the_other_party_of_a_private_emergency():
-    _, desk, other = start()
+def test_a_report_is_kept_and_passed_to_nobody_who_has_not_asked():
+    network, desk, other = start()
     call(desk, DESK2, **MAYDAY)
     desk.request("MESSAGE", LocationReport(Coordinate(52, -1)).to_part())
-    (report,) = map(bodies_of, other.got("MESSAGE"))
-    assert (report.info.calling_user, report.location.coordinate) == (
-        DESK1,
-        pytest.approx((52, -1), abs=1e-4),
-    )
+    assert other.got("MESSAGE") == []
+    assert network.server.core.context.locations[DESK1] == pytest.approx((52, -1), abs=1e-4)
 
 
 def test_congestion_refuses_a_call_to_an_unknown_group_too():

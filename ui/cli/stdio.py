@@ -13,11 +13,12 @@ import msgspec
 
 from console.client.alarm import Alarm, AlarmState, Condition
 from console.client.alarms.board import FAULTS
-from console.client.commands import Command
+from console.client.commands import Command, Members
+from console.client.services.views import ListSource, MembersView
 from console.client.states import CallState
-from console.desk import Desk, SecurityStatus, Update
+from console.desk import Desk, SecurityStatus, UnitView, Update
 from console.errors import CommandRefused, ConsoleError
-from console.journal.export import flat_entry
+from console.journal.export import flat_entry, iso_time
 from console.json_values import decode_identity
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
@@ -27,6 +28,7 @@ from ui.cli.lines import LineWriter, read_lines
 
 LONGEST_LINE = 65536
 _REMEMBERED_CHANNELS = 1000
+_POLL_SECONDS = 0.01
 
 log = logging.getLogger(__name__)
 
@@ -60,11 +62,19 @@ class Stdio:
         """Returns at the end of input."""
         async for line in read_lines(0, LONGEST_LINE):
             if line.removeprefix(codecs.BOM_UTF8).strip():
-                self.writer.write(_line(reply_to(line, desk, self._seen)), essential=True)
+                self.writer.write(_line(await self._final_reply(line, desk)), essential=True)
             # However fast commands come, the network has its turn. No reply is dropped, so we wait for room.
             await asyncio.sleep(0)
             while self.writer.is_full:
                 await asyncio.sleep(0.1)
+
+    async def _final_reply(self, line: bytes, desk: Desk) -> dict[str, object]:
+        """`members` waits for the network's first word, on which the client gives up within two seconds."""
+        reply = reply_to(line, desk, self._seen)
+        while ListSource.WAITING in (reply.get("affiliated_source"), reply.get("in_call_source")):
+            await asyncio.sleep(_POLL_SECONDS)
+            reply = reply_to(line, desk, self._seen)
+        return reply
 
 
 def reply_to(line: bytes, desk: Desk, seen: Iterable[Channel] = ()) -> dict[str, object]:
@@ -78,6 +88,8 @@ def reply_to(line: bytes, desk: Desk, seen: Iterable[Channel] = ()) -> dict[str,
         if isinstance(command, _Units):
             return {"id": request_id, "ok": True, "units": _units(desk)}
         desk.submit(command)
+        if isinstance(command, Members):
+            return {"id": request_id, "ok": True, **_members(desk.services.members(command.group))}
         return {"id": request_id, "ok": True}
     except ConsoleError as problem:
         error = str(problem)
@@ -95,6 +107,7 @@ def _state(desk: Desk, seen: Iterable[Channel]) -> dict[str, object]:
         for alarm in desk.alarms()
         if alarm.channel is None and alarm.conditions - FAULTS
     ]
+    patches = {str(patch.id): patch.groups for patch in desk.services.patches()}
     deaf = [str(one.id) for one in desk.channels() if desk.channel(one).affiliated is False]
     return {
         "link": status.link.value,
@@ -103,6 +116,7 @@ def _state(desk: Desk, seen: Iterable[Channel]) -> dict[str, object]:
         "private": {str(one.id): _channel_state(desk, one) for one in channels if one.private},
         **({"unknown_group": unplaced} if unplaced else {}),
         **({"not_affiliated": deaf} if deaf else {}),
+        **({"patches": patches} if patches else {}),
         **({"security": _security_state(status.security)} if status.security else {}),
     }
 
@@ -114,6 +128,8 @@ def _security_state(security: SecurityStatus) -> dict[str, object]:
 def _channel_state(desk: Desk, channel: Channel) -> dict[str, object]:
     view = desk.channel(channel)
     state: dict[str, object] = {**view.spec_states(), "in_call": view.call is CallState.ACTIVE}
+    if view.patch:
+        state["patch"] = view.patch
     if view.speech:
         state["speech"] = view.speech
     if not channel.private:
@@ -149,9 +165,36 @@ def _units(desk: Desk) -> dict[str, object]:
             "latitude": unit.location.latitude if unit.location else None,
             "longitude": unit.location.longitude if unit.location else None,
             "alarms": standing[unit.id],
+            **_whereabouts(unit, desk.time()),
         }
         for unit in desk.units()
     }
+
+
+def _whereabouts(unit: UnitView, now: float) -> dict[str, object]:
+    """Only the keys that apply."""
+    known: dict[str, object] = {"alias": unit.alias, "followed": unit.followed or None}
+    if fix := unit.fix:
+        known |= {
+            "fixed_at": iso_time(fix.time),
+            "stale": fix.is_stale(now),
+            "source": fix.source,
+            "accuracy": None if fix.accuracy is None else round(fix.accuracy, 1),
+        }
+    return {key: value for key, value in known.items() if value is not None}
+
+
+def _members(view: MembersView) -> dict[str, object]:
+    reply: dict[str, object] = {"group": view.group}
+    aliases: defaultdict[Identity, dict[Identity, None]] = defaultdict(dict)
+    for key, listed in (("affiliated", view.affiliated), ("in_call", view.in_call)):
+        reply |= {key: [member.id for member in listed.members], f"{key}_source": listed.source}
+        reply |= {f"{key}_note": listed.note} if listed.note else {}
+        for member in listed.members:
+            aliases[member.id] |= dict.fromkeys(member.aliases)
+    everyone = (*view.affiliated.members, *view.in_call.members)
+    people = {str(one.id): {"name": one.name, "aliases": list(aliases[one.id])} for one in everyone}
+    return reply | {"people": people}
 
 
 def _read_object(line: bytes) -> dict[str, Any]:

@@ -38,8 +38,9 @@ class Notification:
         # The form that sets the call's priority, if any does.
         main = max(self._forms, key=lambda form: (bool(form.info.emergency), bool(form.info.imminent_peril)))
         self._info, self._source = main.info, main.source
-        if self._source.by:
-            context.directory.heard(self._source.by, context.wall, self._source.org, self._source.location)
+        if sender := self._source.by:
+            report = bodies.location_info and bodies.location_info.report_of(sender)
+            context.directory.heard(sender, context.wall, self._source.org, self._source.location, report)
 
     @property
     def priority(self) -> Priority | None:

@@ -148,6 +148,7 @@ class IncomingCalls:
             leg.take_offer(bodies.sdp, message)
         self._legs.attach(leg, line, CallEvent.INVITED)
         leg.invite_ref, leg.call_id = request.ref, message.header("call-id")
+        leg.session_uri = address_uri(message.header("contact"))
         leg.priority, leg.broadcast = priority, bool(info.broadcast)
         if self._should_ring(line, message, info):
             self._respond(request.ref, 180)

@@ -45,6 +45,7 @@ def describing_parts(context: Context, line: Line, request: Request) -> tuple[Pa
         emergency=request.emergency.indicator,
         alert=alert,
         imminent_peril=request.peril.indicator,
+        associated_group=context.directory.patches.associated_group(line.channel.id, context.settings.groups),
         originated_by=request.originated_by,
         client_id=context.client_id,
         alias=context.settings.user.functional_alias,

@@ -30,7 +30,7 @@ from console.mcptt.terms import Priority
 from console.mcptt.warnings import INFO_PENDING, NO_AUTOMATIC_ANSWER, explain_warning, warning_codes
 from console.sip.glare import glare_pause
 from console.sip.interface import HangUp, Invite, ResponseReceived, SendInDialog
-from console.sip.message import SipMessage
+from console.sip.message import SipMessage, address_uri
 
 RING_SECONDS = 60
 ANSWER_SECONDS = 10
@@ -56,6 +56,8 @@ class OutgoingCalls:
         self._control = control
         self._session = session
         self._chance = chance
+        # Told of each refused call. A patch may be the cause, and the call then goes elsewhere.
+        self.may_call_again: Callable[[Line, Request, SipMessage], bool] = lambda *_: False
 
     def send_next(self, line: Line) -> None:
         """Send the line's first request, in its call if it has one, else as a new call."""
@@ -183,6 +185,8 @@ class OutgoingCalls:
             if answer is not None:
                 leg.take_answer(answer)
         leg.call_id = message.header("call-id")
+        if not (leg.pre_established or leg.session_uri):
+            leg.session_uri = address_uri(message.header("contact"))
         leg.priority = max(leg.priority, request.declared_priority, key=lambda priority: priority.rank)
         context.mark_changed(line.channel)
         if line.leg is leg and line.call is CallState.CALLING:
@@ -238,6 +242,8 @@ class OutgoingCalls:
 
     def _prepare_another_call(self, line: Line, request: Request, message: SipMessage) -> bool:
         """Whether to call again at once. If the refusal says how, the request is changed to suit."""
+        if self.may_call_again(line, request, message):
+            return True
         if NO_AUTOMATIC_ANSWER in warning_codes(message.values("warning")) and request.answer_mode == "Auto":
             request.answer_mode = "Manual"
             return line.channel.private

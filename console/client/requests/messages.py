@@ -1,6 +1,7 @@
 """Our requests by MESSAGE: an alert (TS 24.379 12.1.1.1), its cancel (12.1.1.2, 12.1A, TS 24.282 16.2), and
 the end of a group emergency that has no call."""
 
+from collections.abc import Callable
 from functools import partial
 
 from console.client.alarm import Condition
@@ -60,6 +61,8 @@ class MessageRequests:
         self._cancels: dict[_Service, ReceiptCounter] = {}
         self._last_cleared: dict[_Service, SentMessage] = {}  # a further receipt may undo or complete it
         self._receipt_follows_outcome = False  # learnt: this server sends a receipt even after a full 200
+        # Told of each refusal. A patch may be the cause, and an alert then goes there.
+        self.is_sent_elsewhere: Callable[[Request, SipMessage], bool] = lambda *_: False
 
     def send_next(self, line: Line) -> None:
         context = self._context
@@ -93,11 +96,12 @@ class MessageRequests:
             context.emit(EventKind.NOTICE, text, channel, outcome="ignored", sip=(message.raw,))
 
     def _send(self, request: Request) -> None:
-        context, sent = self._context, SentMessage(request)
+        context, sent, patches = self._context, SentMessage(request), self._context.directory.patches
         info = McpttInfo(
             request_uri=request.channel.id,
             emergency=request.emergency.indicator,
             alert=request.alert.indicator,
+            associated_group=patches.associated_group(request.channel.id, context.settings.groups),
             originated_by=request.originated_by,
             client_id=context.client_id,
             alias=context.settings.user.functional_alias,
@@ -134,6 +138,8 @@ class MessageRequests:
         if request.phase is RequestPhase.DONE:  # the operator knows of the silence; only a refusal is news
             if response.raw and not (request.raises and repeats.is_no_answer(context, request, response)):
                 outcomes.refused(context, request, response, sent.sip)
+        elif self.is_sent_elsewhere(request, response):
+            self._finish(request)
         elif not repeats.repeat_after_response(context, request, response, sent.sip):
             self._finish(request)
             outcomes.refused(context, request, response, sent.sip)

@@ -9,8 +9,12 @@ from console.client.context import Context
 from console.client.directory import UnitView
 from console.client.events import Event
 from console.client.messaging import CallBack, Conversation
-from console.client.services.location import OwnLocation
+from console.client.services.group_change import GroupChange
+from console.client.services.location import Locator
+from console.client.services.members import GroupMembers
 from console.client.services.nearest import nearest_units
+from console.client.services.own_location import OwnLocation
+from console.client.services.patches import Patches
 from console.client.services.service import Service
 from console.client.services.views import MembersView, NearbyUnit, PatchView
 from console.client.state.line import Line
@@ -29,8 +33,16 @@ class Services:
 
     def __init__(self, context: Context, *, subscribe: bool) -> None:
         self._context = context
-        self.own_location = OwnLocation(context)
-        self._all: tuple[Service, ...] = (self.own_location,)
+        self._locator = Locator(context)
+        self._members = GroupMembers(context, subscribe=subscribe)
+        self.patching = Patches(context)
+        self._all: tuple[Service, ...] = (
+            OwnLocation(context),
+            self._locator,
+            self._members,
+            self.patching,
+            GroupChange(context),
+        )
         self._by_command = {kind: service for service in self._all for kind in service.handlers}
 
     # For a window
@@ -46,10 +58,10 @@ class Services:
         return nearest_units(self._context.directory.units(), alarm, self._context.wall, count)
 
     def members(self, group: Identity) -> MembersView:
-        return MembersView(group)
+        return self._members.view(group)
 
     def patches(self) -> Sequence[PatchView]:
-        return ()
+        return list(self._context.directory.patches.by_id.values())
 
     def conversations(self) -> Sequence[Conversation]:
         return ()
@@ -75,7 +87,13 @@ class Services:
         self, channel: Channel, user: Identity, location: Coordinate | None, alias: Identity | None
     ) -> None:
         """What a Floor Taken says of its talker (TS 24.380 8.2.9)."""
-        self._context.directory.heard(user, self._context.wall, location=location)
+        directory = self._context.directory
+        directory.heard(user, self._context.wall)
+        self._members.heard(channel, user, in_call=True)
+        if alias:
+            directory.update(user, alias=alias)
+        if location:
+            self._locator.on_talker(user, location)
 
     def restore(self, events: Sequence[Event]) -> None:
         for service in self._all:

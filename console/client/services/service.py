@@ -5,10 +5,12 @@ from typing import Any
 
 from console.client.commands import Command
 from console.client.context import Context
-from console.client.events import Event
+from console.client.events import Event, EventKind
 from console.client.state.line import Line
+from console.errors import MalformedInput
 from console.mcptt.bodies import Bodies
-from console.mcptt.terms import Right
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Channel, Right
 from console.sip.interface import RequestReceived
 from console.sip.message import SipMessage
 
@@ -69,6 +71,41 @@ class Service:
 
     def on_event(self, event: Event) -> None:
         """Each event of the client, just before it is journaled."""
+
+    @property
+    def operator(self) -> str:
+        """Whom the log names for a command."""
+        return self.context.operator or self.context.directory.name(self.context.me)
+
+    def report(
+        self,
+        kind: EventKind,
+        request: str,
+        text: str,
+        group: Identity | None = None,
+        user: Identity | None = None,
+        sip: tuple[bytes, ...] = (),
+    ) -> None:
+        """Log that a request of ours was sent, or its outcome."""
+        outcome = "sent" if kind is EventKind.REQUESTED else kind.replace("_", " ")
+        channel, me = Channel(group) if group else None, self.context.me
+        self.context.emit(kind, text, channel, user=user, sip=sip, by=me, request=request, outcome=outcome)
+
+    def why_malformed(self, uri: Identity) -> str:
+        try:
+            Identity.parse(uri)
+        except MalformedInput as error:
+            return f"{error}."
+        return ""
+
+    def why_no_user(self, user: Identity) -> str:
+        """Why a command cannot be about this user. One that the network has named is taken as it is."""
+        context = self.context
+        if user == context.me:
+            return "That is this desk."
+        if Channel(user) in context.lines:
+            return f"{context.directory.name(user)} is a group, not a user."
+        return "" if context.directory.unit(user) else self.why_malformed(user)
 
     def denial(self, right: Right, action: str) -> str:
         """The sentence for a right that the profile denies. One that it omits is left to the server."""

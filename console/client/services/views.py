@@ -9,6 +9,7 @@ from console.client.alarm import Alarm
 from console.client.commands import Command
 from console.client.directory import UnitView
 from console.client.messaging import CallBack, Conversation
+from console.client.patches import PatchView as PatchView
 from console.mcptt.identity import Identity
 
 
@@ -42,14 +43,6 @@ class MembersView:
     @property
     def is_waiting(self) -> bool:
         return ListSource.WAITING in (self.affiliated.source, self.in_call.source)
-
-
-@dataclass(frozen=True)
-class PatchView:
-    id: Identity  # the group that the network made of the others
-    groups: tuple[Identity, ...] = ()  # as far as the network has named them
-    users: tuple[Identity, ...] = ()  # of a regroup of users, which leaves their groups working
-    by: Identity | None = None
 
 
 class NearbyUnit(NamedTuple):

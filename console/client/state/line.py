@@ -31,7 +31,7 @@ class Leg:
     broadcast: bool = False  # only its caller may talk (TS 24.379 4.12)
     invite_ref: str = ""  # of an INVITE that is ringing here
     refs: set[str] = field(default_factory=set)  # our requests in it that await a response
-    session_uri: str = ""  # pre-established: the session identity of the call that it carries
+    session_uri: str = ""  # the session identity of the call that it carries
     attached_at: float = 0.0
     last_active: float = 0.0
     awaits_answer: bool = False  # to our latest SDP offer

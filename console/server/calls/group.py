@@ -167,7 +167,7 @@ class GroupCalls:
     def _check_joining(self, request: ForwardedRequest, channel: ChannelState) -> None:
         """10.1.1.4.2 and 10.1.2.4.1.1: the caller must be an affiliated member, asking for the right type."""
         user, info = request.user, request.info
-        if channel.group_id not in user.groups:
+        if not self._context.is_member(user, channel):
             raise Refusal(403, 116)
         if info.session_type != channel.call_type:
             raise Refusal(404, 118 if channel.call_type is CallType.CHAT else 117)

@@ -6,6 +6,7 @@ from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.location import LOCATION_TYPE, NAMESPACE, LocationReport
 from console.mcptt.multipart import Part
+from console.mcptt.terms import Coordinate
 from console.mcptt.xml import DECLARATION
 from console.server.context import Refusal
 from console.server.core import Server
@@ -51,24 +52,22 @@ class EmergencyLocationReports(Behaviour):
 
     def on_outgoing(self, message: Outgoing) -> None:
         info, user = message.info, message.info.calling_user
-        if user is None or user not in self.context.locations:
-            return
-        says_only_where = (info.emergency, info.alert, info.imminent_peril) == (None, None, None)
-        if info.emergency or info.alert:
-            report = partial(self._report, message.desk.id, user)
-            self.context.timers.start((self, message.desk.id, user), REPORT_AFTER_SECONDS, report)
-        elif (
-            says_only_where
-            and message.method == "MESSAGE"
-            and message.parts[-1].content_type == LOCATION_TYPE
-        ):
-            message.set_parts(LocationReport(self.context.locations[user]).to_part(user=user))
+        if user and user != message.desk.id and (info.emergency or info.alert):
+            self._report_later(message.desk.id, user, None)
+        elif message.method == "MESSAGE" and b"<mcptt-reporting-uri>" in message.parts[-1].content:
+            message.set_parts(message.parts[-1])  # such a server sends no mcptt-info with it
 
-    def _report(self, desk: Identity, user: Identity) -> None:
-        in_alarm = any(user in channel.in_alarm for channel in self.server.channels())
-        if in_alarm and desk != user:
-            place = LocationReport(self.context.locations[user]).to_part()
-            self.tell(desk, McpttInfo(calling_user=user), place)
+    def _report_later(self, desk: Identity, user: Identity, last: Coordinate | None) -> None:
+        report = partial(self._report, desk, user, last)
+        self.context.timers.start((self, desk, user), REPORT_AFTER_SECONDS, report)
+
+    def _report(self, desk: Identity, user: Identity, last: Coordinate | None) -> None:
+        """Once, and again whenever they have moved."""
+        if any(user in channel.in_alarm for channel in self.server.channels()):
+            place = self.context.locations.get(user)
+            if place != last:
+                self.tell(desk, McpttInfo(), LocationReport(place).to_part(user=user))
+            self._report_later(desk, user, place)
 
 
 class LocationRequests(Fault):

@@ -1,13 +1,22 @@
 """The list of the server's services. It hands each of them what is theirs."""
 
 from console.mcptt.bodies import Bodies
+from console.server.services.group_change import GroupChanges
+from console.server.services.location import Locations
+from console.server.services.members import MemberLists
+from console.server.services.regroups import Regroups
 from console.server.services.service import Procedures, Service
 from console.sip.interface import RequestReceived
 
 
 class Services:
     def __init__(self, procedures: Procedures) -> None:
-        self._all: tuple[Service, ...] = ()
+        self._all: tuple[Service, ...] = (
+            Regroups(procedures),
+            Locations(procedures),
+            GroupChanges(procedures),
+            MemberLists(procedures),
+        )
 
     def on_request(self, request: RequestReceived, bodies: Bodies) -> bool:
         return any(service.on_request(request, bodies) for service in self._all)

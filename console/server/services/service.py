@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from console.mcptt.bodies import Bodies
+from console.mcptt.identity import Identity
+from console.mcptt.resource_list import parse_list_targets
 from console.server.calls.sessions import Sessions
 from console.server.context import Context
 from console.server.controlling import ControllingFunction
@@ -39,3 +41,11 @@ class Service:
 
     def on_change(self) -> None:
         """Affiliations, calls or alarms may have changed. It is called often, and so must be cheap."""
+
+
+def listed_users(bodies: Bodies) -> list[Identity]:
+    """Those in the request's resource list; nobody if it has none that can be read."""
+    if bodies.entry is None or "list" in bodies.problems:
+        return []
+    lists = (part for part in bodies.parts if "resource-lists" in part.content_type)
+    return [user for part in lists for user in parse_list_targets(part.content)]

@@ -63,11 +63,11 @@ class Radio:
     def submit(self, command: commands.Command) -> None:
         self._step(lambda: self.client.submit(command))
         if isinstance(command, commands.Ptt):
-            self.voice.key(command.channel, command.down)
+            self.voice.key(self.client.call_channel(command.channel), command.down)
 
     def say(self, channel: Channel, words: str) -> None:
         self._step(lambda: self.client.join(channel))
-        self.voice.say(channel, words)
+        self.voice.say(self.client.call_channel(channel), words)
 
     def move(self, to: Coordinate) -> None:
         self._step(lambda: self.client.move(to))

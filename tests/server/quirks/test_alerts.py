@@ -152,7 +152,7 @@ def test_a_user_in_alarm_is_followed_by_emergency_reports_that_name_them():
     radio.do(DeclareAlert(FIRE))
     network.wait(3)
     radio.step(lambda: radio.core.move(Coordinate(52.5, -1.5)))
-    network.wait(1)
+    network.wait(2)
     _, first, moved = (bodies_of(message) for message in desk.got("MESSAGE"))
     assert (first.info, first.location_info.by_user[ENGINE7].emergency) == (McpttInfo(), True)
     assert moved.location_info.by_user[ENGINE7].coordinate == pytest.approx((52.5, -1.5), abs=1e-4)
