@@ -115,6 +115,11 @@ def _read_location(value: bytes) -> Coordinate | None:
     return Coordinate((-90 if is_south else 90) * latitude / _SOUTH, 360 * longitude / _FULL_CIRCLE)
 
 
+def is_app_packet(datagram: bytes, subtype: int) -> bool:
+    """By its first two bytes, which SRTCP leaves clear."""
+    return len(datagram) >= 2 and (datagram[0] & 0x0F, datagram[1]) == (subtype, _APP)
+
+
 def read_app_packets(datagram: bytes) -> Iterator[AppPacket]:
     """The MCPT and MCPC packets of a datagram, which may hold other RTCP packets too."""
     while datagram:

@@ -66,6 +66,7 @@ class EngineClient:
         on_event: Callable[[VoiceEvent], None],
         listen_host: str = "",
         server_hosts: Sequence[str] = (),
+        secured: bool = False,
     ) -> "EngineClient":
         """Returns before the engine is up; what is asked or arrives meanwhile waits for it.
 
@@ -79,7 +80,9 @@ class EngineClient:
                 sockets += [opened.enter_context(each) for each in bound.values()]
             opened.pop_all()
         return cls(
-            engine_messages.Setup(media, user, tuple(ports), recordings.absolute(), (), tuple(server_hosts)),
+            engine_messages.Setup(
+                media, user, tuple(ports), recordings.absolute(), (), tuple(server_hosts), secured
+            ),
             sockets,
             on_event,
         )
@@ -99,9 +102,9 @@ class EngineClient:
         else:
             self._state_commands.pop(ports, None)
 
-    def key(self, channel: Channel, down: bool) -> None:
+    def key(self, channel: Channel, down: bool, override: bool = False) -> None:
         """A press before the channel's stream opens is remembered. DENIED means that the key was lifted."""
-        self._send(engine_messages.PushToTalk(channel, down))
+        self._send(engine_messages.PushToTalk(channel, down, override))
 
     def set_listening(self, channel: Channel, listening: Listening, emergency: bool) -> None:
         self._set(channel, engine_messages.SetListening(channel, listening, emergency))
@@ -171,6 +174,8 @@ class EngineClient:
                 await asyncio.wait_for(self._closing.wait(), pause)
             if self._closing.is_set():
                 return
+            clock = self._setup.clock
+            self._setup = replace(self._setup, clock=replace(clock, restarts=clock.restarts + 1))
             self._engine = self._start_engine()
 
     def _note_engine_lost(self) -> set[Channel]:

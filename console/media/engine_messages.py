@@ -1,7 +1,7 @@
 """What passes between the console and its sound engine, over a socket pair that only they hold."""
 
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from console.mcptt.identity import Identity
 from console.mcptt.sdp import MediaPorts
 from console.mcptt.terms import Channel
 from console.media.interface import Listening, Tone, VoiceEvent
+from console.media.stream.network import CounterClock
 from console.settings.model import Media
 
 HEARTBEAT_SECONDS = 2.0
@@ -26,12 +27,15 @@ class Setup:
     # The control socket, then each call's in the order of `Port`: a descriptor, or Windows' share of one.
     sockets: tuple[int | bytes, ...]
     server_hosts: tuple[str, ...] = ()  # media may come from these, whatever host a call's SDP names
+    secured: bool = False  # so that the cryptography is loaded before the first call needs it
+    clock: CounterClock = field(default_factory=CounterClock)
 
 
 @dataclass(frozen=True)
 class PushToTalk:
     channel: Channel
     down: bool
+    override: bool = False
 
 
 @dataclass(frozen=True)

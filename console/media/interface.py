@@ -93,4 +93,6 @@ class SpeechProblem:
     cause: str
 
 
-VoiceEvent = FloorChanged | TransmissionEnded | SoundProblem | SpeechProblem | SessionEvent
+VoiceEvent = (
+    FloorChanged | PriorityIndicated | TransmissionEnded | SoundProblem | SpeechProblem | SessionEvent
+)

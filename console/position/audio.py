@@ -16,6 +16,7 @@ from console.media.interface import (
     FloorChanged,
     FloorView,
     Listening,
+    PriorityIndicated,
     SoundProblem,
     SpeechProblem,
     Tone,
@@ -55,6 +56,7 @@ async def start_sound_engine(
         on_event,
         listen_host=listen,
         server_hosts=(*servers, *(parse_address(text, 0)[0] for text in server.accept_from)),
+        secured=settings.network is not None,
     )
 
 
@@ -66,21 +68,26 @@ class AudioControl:
         self._floors: dict[Channel, FloorView] = {}
         self._listening: dict[Channel, Listening] = {}
         self._sent_listening: dict[Channel, tuple[Listening, bool]] = {}
-        self._keyed: set[Channel] = set()
+        self._keyed: dict[Channel, Channel] = {}  # each with the channel of its call, which may be a patch
         self._ringing: set[Channel] = set()
         self._tone: Tone | None = None
 
     def floor(self, channel: Channel) -> FloorView:
-        return self._floors.get(channel, FloorView())
+        return self._floors.get(self._client.call_channel(channel), FloorView())
 
     def listening(self, channel: Channel) -> Listening:
         return self._listening.get(channel, Listening(selected=channel.private))
 
     def key(self, command: commands.Ptt) -> None:
+        """A release goes where its press went, though a patch has begun or ended since."""
         channel = command.channel
         self._client.submit(command)
-        (self._keyed.add if command.down else self._keyed.discard)(channel)
-        self._engine.key(channel, command.down)
+        call = self._keyed.pop(channel, None) or self._client.call_channel(channel)
+        if command.down:
+            self._keyed[channel] = call
+            self._engine.key(call, True, command.override)
+        elif call not in self._keyed.values():
+            self._engine.key(call, False)
 
     def listen(self, command: commands.Listen) -> None:
         if command.volume is not None and not 0 <= command.volume <= 1:
@@ -125,25 +132,24 @@ class AudioControl:
                     context.emit(EventKind.WARNING, event.text)
             case SpeechProblem():
                 self._on_speech_problem(event)
+            case PriorityIndicated():
+                pass
             case _:
                 self._client.on_session(event)
 
     def follow(self, changed: frozenset[Channel]) -> None:
         """Bring the engine into line with the signalling."""
         context = self._client.context
-        for channel in changed:
+        for channel in changed | set(map(self._client.call_channel, changed)):
             call = self._client.call_state(channel)
             (self._ringing.add if call is CallState.RINGING else self._ringing.discard)(channel)
             if call is CallState.IDLE:
                 self._sent_listening.pop(channel, None)
-                if channel in self._keyed:  # a key left down must not transmit in a later call
-                    self._keyed.discard(channel)
+                if channel in self._keyed.values():  # a key left down must not transmit in a later call
+                    self._keyed = {key: call for key, call in self._keyed.items() if call != channel}
                     self._engine.key(channel, False)
                 continue
-            in_emergency = context.priority(channel) is Priority.EMERGENCY or bool(
-                context.board.holders(channel, Condition.ALERT)
-            )
-            wanted = self.listening(channel), in_emergency
+            wanted = self._how_to_hear(channel)
             if self._sent_listening.get(channel) != wanted:
                 self._sent_listening[channel] = wanted
                 self._engine.set_listening(channel, *wanted)
@@ -154,6 +160,21 @@ class AudioControl:
         if tone is not self._tone:
             self._tone = tone
             self._engine.sound(tone)
+
+    def _sharing_call_of(self, channel: Channel) -> list[Channel]:
+        """The channel itself and, if it is a patch, its groups."""
+        lines, call_channel = self._client.context.lines, self._client.call_channel
+        return [channel, *(each for each in lines if each != channel and call_channel(each) == channel)]
+
+    def _how_to_hear(self, channel: Channel) -> tuple[Listening, bool]:
+        """A patch is selected, or in emergency, when any of its groups is."""
+        context, sharing = self._client.context, self._sharing_call_of(channel)
+        in_emergency = any(
+            context.priority(each) is Priority.EMERGENCY or context.board.holders(each, Condition.ALERT)
+            for each in sharing
+        )
+        selected = any(self.listening(each).selected for each in sharing)
+        return replace(self.listening(channel), selected=selected), in_emergency
 
     def _on_speech_problem(self, problem: SpeechProblem) -> None:
         context, names, channel = self._client.context, self._client.directory, problem.channel
@@ -170,12 +191,16 @@ class AudioControl:
         before = self._floors.pop(channel, FloorView())
         if floor != FloorView():
             self._floors[channel] = floor
-        context.mark_changed(channel)
+        for each in self._sharing_call_of(channel):
+            context.mark_changed(each)
         self._client.note_speech(channel)
-        if floor.talker:
-            names.heard(floor.talker, context.wall)
+        for talker in floor.talkers:
+            if talker.user and talker not in before.talkers:
+                self._client.services.on_talker(channel, talker.user, talker.location, talker.alias)
         if floor.transmit is not before.transmit and floor.transmit is Transmit.GRANTED:
-            text = f"{names.name(context.me)} is talking {names.where(channel)}."
+            overridden = " and ".join(names.who(each.user) for each in before.talkers if floor.overriding)
+            over = f", overriding {overridden}" if overridden else ""
+            text = f"{names.name(context.me)} is talking {names.where(channel)}{over}."
             context.emit(EventKind.FLOOR_GRANTED, text, channel, by=context.me, outcome="granted")
         elif floor.transmit is not before.transmit and floor.transmit is Transmit.DENIED:
             text = f"{names.name(context.me)} cannot talk {names.where(channel)}. {floor.reason}"

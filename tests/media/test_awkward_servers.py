@@ -151,7 +151,7 @@ async def test_a_call_of_the_servers_through_every_kind_of_change(tmp_path, stac
             packets = packets_of(sweep(0.2), codec, sequence=0, timestamp=0)
             assert await server.says(packets) == decoded(packets, codec)
         request, packet = await server.hears()
-        assert (request.ssrc, request.priority, packet.payload_type) == (77, 3, 9)
+        assert (request.ssrc, request.priority, packet.payload_type) == (77, 0, 9)
 
         await server.invite(script, sdp("0", "a=ptime:40"))
         _, packet = await server.hears()

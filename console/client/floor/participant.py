@@ -2,32 +2,36 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
-from console.client.floor.reasons import refusal
+from console.client.floor.reasons import LISTEN_ONLY, refusal, why_no_override, why_no_talk
 from console.client.floor.states import TRANSITIONS, FloorEvent, FloorState
+from console.client.floor.talkers import Talkers
 from console.client.media_plane import OpenStream
 from console.mcptt import floor
-from console.mcptt.floor import Floor, FloorMessage
+from console.mcptt.floor import Floor, FloorMessage, Talker
 from console.mcptt.identity import Identity
+from console.mcptt.terms import Coordinate
 from console.runtime.timers import Timers
 
 RETRY_SECONDS = 1.0  # T100, T101 and T104
 ATTEMPTS = 3  # C100, C101 and C104
 END_OF_MEDIA_SECONDS = 4.0  # T103
 LATE_SECONDS = 4.0  # after which a lower sequence number means that the server counts anew
+DOUBT_SECONDS = 1.0  # within which a burst of speech shows that such a Floor Taken was not late
 QUEUE_CHECK_SECONDS = 3.0  # asking for our place shows that the server still holds the request
 OVERRUN_SECONDS = 4.0  # past the granted duration and the server's grace, its Revoke must have been lost
 
 _CLOCK_SLACK = 0.001
 _WANTING = {FloorState.PENDING_REQUEST, FloorState.QUEUED, FloorState.HAS_PERMISSION}
-_EVENTS = {
-    Floor.GRANTED: FloorEvent.GRANTED,
-    Floor.DENY: FloorEvent.DENY,
-    Floor.TAKEN: FloorEvent.TAKEN,
-    Floor.IDLE: FloorEvent.IDLE,
-    Floor.REVOKE: FloorEvent.REVOKE,
-    Floor.POSITION_INFO: FloorEvent.POSITION_INFO,
-}
+
+
+class Requester(NamedTuple):
+    """What an ordinary Floor Request says of its sender (8.2.4)."""
+
+    priority: int | None = 0  # the lowest, which pre-empts nobody; None leaves it to the server
+    location: Coordinate | None = None
+    alias: Identity | None = None
 
 
 class FloorParticipant:
@@ -44,27 +48,46 @@ class FloorParticipant:
         timers: Timers,
         send: Callable[[bytes], None],
         on_change: Callable[[str], None],
+        requester: Callable[[], Requester] = Requester,
     ) -> None:
+        self.user = user
         self.call = call
         self.state = FloorState.START_STOP
-        self.talker: Identity | None = None  # someone else
-        self.is_taken = False  # by someone else, whom the server need not name
         self.queue_position: int | None = None
         self.speech_ssrc = ssrc
-        self._user = user
+        self._requester = requester
+        self._talkers = Talkers(user)
+        self._sharing = 0  # the Floor Indicator's bit for a dual floor or multi-talker, while there is one
         self._ssrc = ssrc
         self._timers = timers
         self._send_bytes = send
         self._on_change = on_change
-        self._pressed = False
+        self._pressed = self._overrides = False
+        self._doubted: FloorMessage | None = None  # a Floor Taken that seemed late
         self._last_status: FloorMessage | None = None  # the latest Floor Taken or Floor Idle
         self._last_status_at = self._media_at = 0.0
 
-    def start(self, pressed: bool) -> None:
+    @property
+    def talkers(self) -> tuple[Talker, ...]:
+        """The others who have the floor. The server need not name them."""
+        return self._talkers.all
+
+    @property
+    def only_listens(self) -> bool:
+        """A Floor Taken's refusal of permission is only shown: a press still asks, and the server decides."""
+        taken = self._last_status if self.talkers else None
+        return self.call.listen_only or (taken is not None and taken.may_request == 0)
+
+    @property
+    def override_problem(self) -> str:
+        return LISTEN_ONLY if self.only_listens else why_no_talk(self.call) or why_no_override(self.call)
+
+    def start(self, pressed: bool, override: bool = False) -> None:
         """6.2.4.2: the call is up, perhaps with a request or a grant already in its SDP."""
         remote = self.call.remote
-        if remote.ports.floor and (remote.implicit_request or remote.granted):
-            self._pressed = pressed
+        is_requested = remote.implicit_request or remote.granted  # in ambient listening, for the other party
+        if remote.ports.floor and is_requested and not self.call.listen_only:
+            self._pressed, self._overrides = pressed, override
             self._handle(FloorEvent.IMPLICIT_REQUEST)
             if not pressed:
                 self._handle(FloorEvent.RELEASED)
@@ -73,7 +96,7 @@ class FloorParticipant:
         else:
             self._handle(FloorEvent.CALL_UP)
             if pressed:
-                self.press()
+                self.press(override)
 
     def update(self, call: OpenStream) -> None:
         """If the call has lost its floor-control line, no answer will come to what we asked."""
@@ -87,9 +110,12 @@ class FloorParticipant:
         ):
             self._handle(FloorEvent.TERMS_CHANGED)
 
-    def press(self) -> None:
-        self._pressed = True
-        self._handle(FloorEvent.PRESSED)
+    def press(self, override: bool = False) -> None:
+        """An `override` asks at our highest priority, in place of a request that is waiting."""
+        self._pressed, self._overrides = True, override
+        if override and self.state is FloorState.PENDING_REQUEST:
+            self._repeat(Floor.REQUEST, ATTEMPTS)
+        self._handle(FloorEvent.OVERRIDE if override and self.state in _WANTING else FloorEvent.PRESSED)
 
     def release(self) -> None:
         self._pressed = False
@@ -97,37 +123,83 @@ class FloorParticipant:
 
     def stop(self) -> None:
         self.release()
-        self._note_taken(None)
+        self._forget_talkers()
         self._handle(FloorEvent.CALL_ENDED)
 
-    def media_arrived(self) -> None:
+    def media_arrived(self, ssrc: int, starts_burst: bool) -> None:
         self._media_at = self._timers.now
-        if self.state is FloorState.PENDING_RELEASE:
+        doubted = self._doubted if self._timers.is_running((self, "doubt")) else None
+        if doubted and starts_burst and not self.talkers and doubted.talker_ssrc in (None, ssrc):
+            self._last_status = None  # it was not late: the server counts anew
+            self._receive_status(doubted)
+        if self.state is FloorState.PENDING_RELEASE and not self._sharing:
             self._handle(FloorEvent.MEDIA)
 
     def receive(self, message: FloorMessage) -> None:
-        """6.2.4.3 to 6.2.4.9: acknowledges a message if asked, notes the talker, and follows the table."""
+        """6.2.4.3 to 6.2.4.9: acknowledges a message if asked, notes the talkers, and follows the table."""
         if message.wants_ack:
             self._send(FloorMessage(Floor.ACK, source=floor.Source.PARTICIPANT, acknowledged=message.kind))
-        event = _EVENTS.get(message.kind)
-        if event is None or (event is FloorEvent.TAKEN and message.talker == self._user):
-            return
-        if event in (FloorEvent.TAKEN, FloorEvent.IDLE):
-            if self._is_stale(message):
-                return
-            self._last_status, self._last_status_at = message, self._timers.now
-            self._note_taken(message if event is FloorEvent.TAKEN else None)
-            if self.state is FloorState.HAS_PERMISSION and (message.indicator or 0) & floor.SEVERAL_TALKERS:
+        match message.kind:
+            case Floor.TAKEN if message.talker == self.user and not message.talkers:
+                pass
+            case Floor.TAKEN | Floor.IDLE:
+                self._receive_status(message)
+            case Floor.RELEASE_MULTI_TALKER if message.user == self.user:
+                self._handle(FloorEvent.IDLE, message)
+            case Floor.RELEASE_MULTI_TALKER:
+                self._talkers.remove(Talker(message.user, message.talker_ssrc))
                 self._on_change("")
-                return
-        elif event is FloorEvent.POSITION_INFO and message.queue_position == floor.NOT_QUEUED:
-            event = FloorEvent.DENY
-        elif event is FloorEvent.POSITION_INFO:
-            place = message.queue_position
-            self.queue_position = place if place and place < floor.NOT_QUEUED else None
-            if self.state is FloorState.QUEUED:
-                self._check_queue_later()
-        self._handle(event, message)
+            case Floor.GRANTED:
+                self._receive_granted(message)
+            case Floor.DENY:
+                self._handle(FloorEvent.DENY, message)
+            case Floor.REVOKE:
+                self._handle(FloorEvent.REVOKE, message)
+            case Floor.POSITION_INFO if message.queue_position == floor.NOT_QUEUED:
+                self._handle(FloorEvent.DENY, message)
+            case Floor.POSITION_INFO:
+                place = message.queue_position
+                self.queue_position = place if place and place < floor.NOT_QUEUED else None
+                if self.state is FloorState.QUEUED:
+                    self._check_queue_later()
+                self._handle(FloorEvent.POSITION_INFO, message)
+
+    def _receive_status(self, status: FloorMessage) -> None:
+        """A Floor Taken or Floor Idle. Where the floor is shared, another's does not end our turn."""
+        if self._is_stale(status):
+            self._doubted = status if status.kind is Floor.TAKEN else None
+            self._timers.start((self, "doubt"), DOUBT_SECONDS, lambda: None)
+            return
+        self._last_status, self._last_status_at, self._doubted = status, self._timers.now, None
+        sharing = (status.indicator or 0) & floor.SEVERAL_TALKERS
+        ends_override = status.kind is Floor.IDLE and bool(sharing & floor.DUAL_FLOOR)
+        if status.kind is Floor.TAKEN:
+            self._talkers.note_taken(status)
+            self._sharing, self._media_at = sharing, self._timers.now
+            self._await_media()
+        elif ends_override:
+            self._talkers.end_override()
+            self._sharing = 0
+        else:
+            self._forget_talkers()
+        shares_with_us = sharing or any(talker.user == self.user for talker in status.talkers)
+        if (self.state is FloorState.HAS_PERMISSION and shares_with_us) or (
+            self.state is FloorState.QUEUED and ends_override
+        ):
+            self._on_change("")
+        else:
+            self._handle(FloorEvent.TAKEN if status.kind is Floor.TAKEN else FloorEvent.IDLE, status)
+
+    def _receive_granted(self, granted: FloorMessage) -> None:
+        """A second Floor Granted may say that the floor is now ours alone, or has no time limit."""
+        if self.state in _WANTING:
+            if sharing := (granted.indicator or 0) & floor.SEVERAL_TALKERS:
+                self._sharing = sharing
+            else:
+                self._forget_talkers()
+        if self.state is FloorState.HAS_PERMISSION and not granted.duration:
+            self._timers.stop(self)
+        self._handle(FloorEvent.GRANTED, granted)
 
     def _is_stale(self, status: FloorMessage) -> bool:
         """A late or repeated Floor Taken or Idle must not undo what came after it."""
@@ -173,7 +245,6 @@ class FloorParticipant:
                 self._take_grant(message)
 
     def _take_grant(self, granted: FloorMessage) -> None:
-        self._note_taken(None)
         if granted.talker_ssrc is not None:
             self.speech_ssrc = granted.talker_ssrc
         if granted.duration:
@@ -188,29 +259,36 @@ class FloorParticipant:
         if not attempts or (kind is Floor.RELEASE and self._pressed and attempts < ATTEMPTS):
             self._handle(FloorEvent.NO_ANSWER)
             return
+        self._send(self._compose(kind))
+        self._timers.start(self, RETRY_SECONDS, lambda: self._repeat(kind, attempts - 1))
+
+    def _compose(self, kind: Floor) -> FloorMessage:
         remote = self.call.remote
         indicator = floor.CALL_INDICATORS[self.call.priority] | floor.QUEUEING_SUPPORTED * remote.queueing
-        asks_priority = kind is Floor.REQUEST and remote.floor_priority is not None
-        self._send(
-            FloorMessage(
-                kind,
-                priority=min(remote.floor_priority or 0, 255) if asks_priority else None,
-                indicator=None if kind is Floor.POSITION_REQUEST else indicator,
-            )
+        if kind is Floor.POSITION_REQUEST:
+            return FloorMessage(kind)
+        if kind is Floor.RELEASE:
+            return FloorMessage(kind, indicator=indicator | self._sharing)
+        priority, location, alias = self._requester()
+        if self._overrides or remote.floor_priority is None:
+            priority = remote.floor_priority and min(remote.floor_priority, 255)
+        return FloorMessage(
+            kind,
+            priority=priority,
+            indicator=indicator,
+            alias=alias,
+            location=location,
+            has_no_location=not location,
         )
-        self._timers.start(self, RETRY_SECONDS, lambda: self._repeat(kind, attempts - 1))
 
     def _send(self, message: FloorMessage) -> None:
         assigned = self.call.remote.floor_ssrc
         self._send_bytes(replace(message, ssrc=self._ssrc if assigned is None else assigned).to_bytes())
 
-    def _note_taken(self, taken: FloorMessage | None) -> None:
-        self.is_taken, self.talker = taken is not None, taken.talker if taken else None
-        if taken is None:
-            self._timers.stop((self, "T103"))
-        else:
-            self._media_at = self._timers.now
-            self._await_media()
+    def _forget_talkers(self) -> None:
+        self._talkers.clear()
+        self._sharing = 0
+        self._timers.stop((self, "T103"))
 
     def _await_media(self) -> None:
         """T103: a talker whose speech has stopped is forgotten, in case the Floor Idle was lost.
@@ -221,5 +299,5 @@ class FloorParticipant:
         if left > _CLOCK_SLACK:
             self._timers.start((self, "T103"), left, self._await_media)
         else:
-            self._note_taken(None)
+            self._forget_talkers()
             self._on_change("")

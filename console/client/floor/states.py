@@ -18,6 +18,7 @@ class FloorEvent(StrEnum):
     CALL_ENDED = "call ended"
     TERMS_CHANGED = "floor line added or priority raised"
     PRESSED = "PTT pressed"
+    OVERRIDE = "override pressed"
     RELEASED = "PTT released"
     GRANTED = "Floor Granted"
     DENY = "Floor Deny"
@@ -54,6 +55,7 @@ TRANSITIONS: dict[FloorState, dict[FloorEvent, FloorState]] = {
     # The key is held while queued, which accepts a grant at once: T132 has nothing to wait for.
     _S.QUEUED: {
         _E.TERMS_CHANGED: _S.PENDING_REQUEST,
+        _E.OVERRIDE: _S.PENDING_REQUEST,
         _E.GRANTED: _S.HAS_PERMISSION,
         _E.DENY: _S.NO_PERMISSION,
         _E.IDLE: _S.NO_PERMISSION,

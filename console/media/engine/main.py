@@ -4,6 +4,7 @@ It is a process because Qt holds Python's lock through long calls, which would s
 """
 
 import gc
+import importlib
 import os
 import pickle
 import socket
@@ -35,6 +36,8 @@ def main(arguments: list[str]) -> int:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads would spin
     sys.setswitchinterval(0.001)  # the speaker's thread must not wait long for the lock
     setup: engine_messages.Setup = pickle.load(sys.stdin.buffer)
+    if setup.secured:
+        importlib.import_module("console.media.stream.srtp")
     with native_errors_hidden():
         engine = Engine(setup)
         gc.freeze()
@@ -75,6 +78,7 @@ class Engine:
             self._recorder,
             self._network,
             self._report,
+            setup.clock,
         )
 
     def run(self) -> None:

@@ -4,17 +4,17 @@ import io
 from collections import deque
 from dataclasses import dataclass, field
 
-from console.mcptt.terms import Channel
 from console.media.engine.playout_buffer import PlayoutBuffer
 from console.media.engine.tones import Notes
 from console.media.interface import Listening
+from console.media.stream.receiver import Voice
 
 LEAST_EMERGENCY_GAIN = 1.0
 
 
 @dataclass
 class MixerInput:
-    speech: dict[Channel, PlayoutBuffer] = field(default_factory=dict)
+    speech: dict[Voice, PlayoutBuffer] = field(default_factory=dict)
     alarm: Notes | None = None  # repeats
     cues: deque[Notes] = field(default_factory=lambda: deque(maxlen=4))  # each plays once
     recall: io.BytesIO | None = None

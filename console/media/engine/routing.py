@@ -14,8 +14,9 @@ from console.media.engine.playout_buffer import PlayoutBuffer
 from console.media.engine.recordings import LONGEST_SECONDS, Recorder, Recording
 from console.media.engine.tones import ALARMS, FLOOR_CUES, REMINDER, Notes
 from console.media.interface import FloorChanged, Listening, Tone, TransmissionEnded, Transmit
-from console.media.stream.network import Network
+from console.media.stream.network import CounterClock, Network
 from console.media.stream.plane import MediaPlane, MediaPlaneEvent
+from console.media.stream.receiver import Voice
 from console.runtime.timers import Timers
 from console.settings.model import Media
 
@@ -48,8 +49,9 @@ class AudioRouter:
         recorder: Recorder,
         network: Network,
         report: Callable[[engine_messages.Report], None],
+        clock: CounterClock | None = None,
     ) -> None:
-        self.plane = MediaPlane(user, timers, network, self, self._on_event)
+        self.plane = MediaPlane(user, timers, network, self, self._on_event, clock=clock)
         self._user = user
         self._unselected_volume = media.unselected_volume
         self._timers = timers
@@ -59,8 +61,8 @@ class AudioRouter:
         self._report = report
         self._gains: dict[Channel, float] = {}
         self._transmit: dict[Channel, Transmit] = {}
-        self._incoming: dict[Channel, Recording] = {}
-        self._on_air: dict[Channel, Recording] = {}
+        self._incoming: dict[Voice, Recording] = {}
+        self._on_air: dict[Voice, Recording] = {}
         self._tone: Tone | None = None
         self._captured = b""
         self._microphone_level = 0.0
@@ -71,16 +73,17 @@ class AudioRouter:
         match command:
             case OpenStream() | CloseStream():
                 self.plane.apply(command)
-            case engine_messages.PushToTalk(channel, down):
-                self.plane.key(channel, down)
+            case engine_messages.PushToTalk(channel, down, override):
+                self.plane.key(channel, down, override)
             case engine_messages.Interrupted(channel):
                 self.plane.key(channel, True)  # so that the server is sent a Release
                 self.plane.refuse(channel, "The sound engine restarted. Press again.")
                 self.plane.key(channel, False)
             case engine_messages.SetListening(channel, listening, emergency):
                 self._gains[channel] = gain(listening, emergency, self._unselected_volume)
-                if playout := self._mixer_input.speech.get(channel):
-                    playout.gain = self._gains[channel]
+                for voice, playout in self._mixer_input.speech.items():
+                    if voice.channel == channel:
+                        playout.gain = self._gains[channel]
             case engine_messages.SetTone(tone):
                 if tone and self._on_air:
                     self._timers.start((self, "reminder"), FIRST_REMINDER_SECONDS, self._remind)
@@ -92,23 +95,25 @@ class AudioRouter:
             case engine_messages.Stop():
                 self.plane.close()
 
-    def on_speech(self, channel: Channel, pcm: bytes) -> None:
+    def on_speech(self, voice: Voice, pcm: bytes) -> None:
         if self._use_speaker():
-            if (playout := self._mixer_input.speech.get(channel)) is None:
-                playout = self._mixer_input.speech[channel] = PlayoutBuffer()
-                playout.gain = self._gains.get(channel, gain(Listening(), False, self._unselected_volume))
+            if (playout := self._mixer_input.speech.get(voice)) is None:
+                playout = self._mixer_input.speech[voice] = PlayoutBuffer()
+                playout.gain = self._gains.get(
+                    voice.channel, gain(Listening(), False, self._unselected_volume)
+                )
             playout.put(pcm)
-        self._record(self._incoming, channel, pcm)
+        self._record(self._incoming, voice, pcm)
 
-    def on_pause(self, channel: Channel, seconds: float) -> None:
-        self._note_pause(channel)
-        self._record(self._incoming, channel, bytes(bytes_for(seconds)))
+    def on_pause(self, voice: Voice, seconds: float) -> None:
+        self._note_pause(voice)
+        self._record(self._incoming, voice, bytes(bytes_for(seconds)))
 
-    def on_burst_end(self, channel: Channel, talker: Identity | None) -> None:
-        self._note_pause(channel)
-        self._timers.start((self, channel), _FORGET_SECONDS, lambda: self._forget(channel))
-        if recording := self._incoming.pop(channel, None):
-            self._finish(recording, channel, talker)
+    def on_burst_end(self, voice: Voice, talker: Identity | None) -> None:
+        self._note_pause(voice)
+        self._timers.start((self, voice), _FORGET_SECONDS, lambda: self._forget(voice))
+        if recording := self._incoming.pop(voice, None):
+            self._finish(recording, voice.channel, talker)
 
     def on_microphone(self, pcm: bytes, when: float) -> None:
         """Sound from the microphone, which is shut while it could pick up one of our tones."""
@@ -139,8 +144,9 @@ class AudioRouter:
         if transmit is Transmit.REQUESTING:
             self._devices.use_microphone()
         if transmit is Transmit.GRANTED:
+            self._user = event.floor.talker or self._user
             self._go_on_air(channel)
-        elif channel in self._on_air:
+        elif Voice(channel) in self._on_air:
             self._go_off_air(channel)
 
     def _go_on_air(self, channel: Channel) -> None:
@@ -148,11 +154,11 @@ class AudioRouter:
             self._captured = b""
             wait = _MICROPHONE_PATIENCE if self._devices.use_microphone() else 0.0
             self._send_silence_from(self._timers.now + wait)
-        self._on_air[channel] = Recording()
+        self._on_air[Voice(channel)] = Recording()
         self._update_alarm()
 
     def _go_off_air(self, channel: Channel) -> None:
-        self._finish(self._on_air.pop(channel), channel, self._user)
+        self._finish(self._on_air.pop(Voice(channel)), channel, self._user)
         if not self._on_air:
             self._timers.stop((self, "silence"))
         self._update_alarm()
@@ -168,9 +174,9 @@ class AudioRouter:
 
     def _send_frame(self, pcm: bytes) -> None:
         self._devices.use_microphone()
-        for channel in self._on_air:
-            self.plane.transmit(channel, pcm)
-            self._record(self._on_air, channel, pcm)
+        for voice in self._on_air:
+            self.plane.transmit(voice.channel, pcm)
+            self._record(self._on_air, voice, pcm)
 
     def _update_alarm(self) -> None:
         """On the air the alarm is held back, as the microphone would pick it up, but for a reminder."""
@@ -198,22 +204,22 @@ class AudioRouter:
         if self._devices.use_speaker(seconds_of(len(pcm))):
             self._mixer_input.recall = io.BytesIO(pcm)
 
-    def _note_pause(self, channel: Channel) -> None:
-        if playout := self._mixer_input.speech.get(channel):
+    def _note_pause(self, voice: Voice) -> None:
+        if playout := self._mixer_input.speech.get(voice):
             playout.note_pause()
 
-    def _forget(self, channel: Channel) -> None:
-        if channel not in self._incoming:
-            self._mixer_input.speech.pop(channel, None)
+    def _forget(self, voice: Voice) -> None:
+        if voice not in self._incoming:
+            self._mixer_input.speech.pop(voice, None)
 
-    def _record(self, recordings: dict[Channel, Recording], channel: Channel, pcm: bytes) -> None:
-        recording = recordings.get(channel)
+    def _record(self, recordings: dict[Voice, Recording], voice: Voice, pcm: bytes) -> None:
+        recording = recordings.get(voice)
         if recording is not None and recording.seconds >= LONGEST_SECONDS:
             own = recordings is self._on_air
-            self._finish(recording, channel, self._user if own else self.plane.talker(channel))
+            self._finish(recording, voice.channel, self._user if own else self.plane.talker(voice))
             recording = None
         if recording is None:
-            recording = recordings[channel] = Recording()
+            recording = recordings[voice] = Recording()
         self._recorder.add(recording, pcm)
 
     def _finish(self, recording: Recording, channel: Channel, talker: Identity | None) -> None:

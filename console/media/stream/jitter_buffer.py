@@ -30,6 +30,7 @@ class JitterBuffer:
         self._behind: list[RtpPacket] = []  # late, repeated, or the start of a new numbering
         self._passed = array("Q")  # each recent packet's number and fingerprint, oldest first
         self._next_sequence: int | None = None
+        self._last_timestamp = 0
         self._arrived_at = 0.0
 
     @property
@@ -42,7 +43,7 @@ class JitterBuffer:
 
     def put(self, packet: RtpPacket, starts_burst: bool = False) -> None:
         """What was sent before a packet that `starts_burst` is not waited for."""
-        if packet.sequence == self._next_sequence and packet.ssrc == self.ssrc and not self._held:
+        if packet.ssrc == self.ssrc and not self._held and self._is_next(packet):
             self._behind.clear()
             self._pass(packet)
         elif self.continues(packet):
@@ -64,6 +65,12 @@ class JitterBuffer:
     def flush(self) -> None:
         while self._held:
             self._skip_missing()
+
+    def _is_next(self, packet: RtpPacket) -> bool:
+        """A sender that never raises its sequence number is followed by its timestamps."""
+        if packet.sequence == self._next_sequence:
+            return True
+        return self._ahead(packet) == -1 and distance(self._last_timestamp, packet.timestamp, 32) > 0
 
     def _ahead(self, packet: RtpPacket) -> int:
         return 0 if self._next_sequence is None else distance(self._next_sequence, packet.sequence, 16)
@@ -104,7 +111,7 @@ class JitterBuffer:
             self._timers.start(self, REORDER_SECONDS, self._skip_missing)
 
     def _pass(self, packet: RtpPacket) -> None:
-        self._next_sequence = (packet.sequence + 1) % 2**16
+        self._next_sequence, self._last_timestamp = (packet.sequence + 1) % 2**16, packet.timestamp
         self._passed.append(packet.sequence << _PRINT_BITS | _fingerprint(packet))
         if len(self._passed) > 2 * WINDOW:
             del self._passed[:WINDOW]

@@ -1,6 +1,8 @@
-"""What the media plane needs of whatever carries its datagrams."""
+"""What the media plane needs of whatever carries its datagrams, and of the clock that numbers them."""
 
+import time
 from collections.abc import Collection
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Protocol
 
@@ -13,6 +15,20 @@ class Port(Enum):
     SPEECH = auto()
     RTCP = auto()  # the one above the speech port
     FLOOR = auto()
+
+
+@dataclass(frozen=True)
+class CounterClock:
+    """The time from which SRTP counts packets, so that a new process repeats no nonce of the one before.
+
+    The console hands it to each of its sound engines. Setting the computer's clock does not move it.
+    """
+
+    epoch: float = field(default_factory=lambda: time.time() - time.monotonic())
+    restarts: int = 0
+
+    def now(self) -> float:
+        return self.epoch + time.monotonic()
 
 
 class Network(Protocol):

@@ -2,28 +2,35 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
+from console.client.floor.participant import Requester
+from console.client.floor.reasons import why_no_talk
 from console.client.floor.states import FloorState
 from console.client.media_plane import OpenStream, SessionEvent, StreamDirective
 from console.mcptt.identity import Identity
 from console.mcptt.sdp import MediaPorts
 from console.mcptt.terms import Channel
-from console.media.interface import FloorChanged, FloorView, SpeechProblem, Transmit
+from console.media.interface import FloorChanged, FloorView, PriorityIndicated, SpeechProblem, Transmit
 from console.media.stream.call import CallMedia
 from console.media.stream.early_packets import EarlyPackets
-from console.media.stream.network import Network, Port
-from console.media.stream.receiver import SpeechSink
+from console.media.stream.network import CounterClock, Network, Port
+from console.media.stream.receiver import SpeechSink, Voice
 from console.media.stream.transport import MediaTransport
 from console.runtime.timers import Timers
+
+if TYPE_CHECKING:
+    from console.media.stream.srtp import SrtpContext
 
 DENIED_SECONDS = 4.0
 WAIT_FOR_CALL_SECONDS = 35.0  # longer than an INVITE can go unanswered
 
 _QUIET = FloorView()
-_ON_HOLD = "The network takes no speech from this desk: the call is on hold, or for listening only."
+_NOT_OVERRIDDEN = "The server has not let this desk override."
 
-MediaPlaneEvent = FloorChanged | SpeechProblem | SessionEvent
+MediaPlaneEvent = FloorChanged | PriorityIndicated | SpeechProblem | SessionEvent
 
 
 class MediaPlane:
@@ -40,7 +47,11 @@ class MediaPlane:
         sink: SpeechSink,
         on_event: Callable[[MediaPlaneEvent], None],
         keeps_path_open: bool = True,
+        requester: Callable[[], Requester] = Requester,
+        clock: CounterClock | None = None,
     ) -> None:
+        self._requester = requester
+        self._clock = clock or CounterClock()
         self._user = user
         self._timers = timers
         self._network = network
@@ -50,7 +61,7 @@ class MediaPlane:
         self._transports: dict[MediaPorts, MediaTransport] = {}
         self._early: dict[MediaPorts, EarlyPackets] = defaultdict(lambda: EarlyPackets(timers))
         self._calls: dict[Channel, CallMedia] = {}
-        self._keyed: set[Channel] = set()
+        self._keyed: dict[Channel, bool] = {}  # and whether as an override
         self._still_held: set[Channel] = set()  # refused, and the key has not come up since
         self._refusals: dict[Channel, str] = {}
         self._views: dict[Channel, FloorView] = {}
@@ -67,13 +78,13 @@ class MediaPlane:
         else:
             self._early[ports].keep(port, data, host)
 
-    def key(self, channel: Channel, down: bool) -> None:
+    def key(self, channel: Channel, down: bool, override: bool = False) -> None:
         call = self._calls.get(channel)
         if not down:
             self._still_held.discard(channel)
             self._lift(channel)
-        elif channel not in self._keyed and channel not in self._still_held:
-            self._keyed.add(channel)
+        elif self._is_new_press(channel, override):
+            self._keyed[channel] = override
             self._refusals.pop(channel, None)
             self._timers.stop((self, channel))
             if call is None:
@@ -81,10 +92,10 @@ class MediaPlane:
                 self._timers.start(
                     (self, channel), WAIT_FOR_CALL_SECONDS, lambda: self.refuse(channel, reason)
                 )
-            elif call.floor.call.remote.takes_speech:
-                call.floor.press()
+            elif reason := why_no_talk(call.floor.call):
+                self.refuse(channel, reason)
             else:
-                self.refuse(channel, _ON_HOLD)
+                call.floor.press(override)
         self._publish(channel)
 
     def refuse(self, channel: Channel, reason: str) -> None:
@@ -103,8 +114,10 @@ class MediaPlane:
     def is_quiet(self) -> bool:
         return not self._views
 
-    def talker(self, channel: Channel) -> Identity | None:
-        return self._views.get(channel, _QUIET).talker
+    def talker(self, voice: Voice) -> Identity | None:
+        call = self._calls.get(voice.channel)
+        receivers = call.voices.receivers if call else []
+        return receivers[voice.number].talker if voice.number < len(receivers) else None
 
     def close(self) -> None:
         """Releases every floor that we hold or wait for."""
@@ -113,27 +126,40 @@ class MediaPlane:
         for ports in list(self._transports):
             self._close(ports)
 
+    @cached_property
+    def _srtp(self) -> "SrtpContext":
+        from console.media.stream.srtp import SrtpContext  # a clear position loads no cryptography
+
+        return SrtpContext(self._clock)
+
+    def _is_new_press(self, channel: Channel, override: bool) -> bool:
+        """An override is an act of its own, even while the ordinary key is down or has just been refused."""
+        if channel in self._keyed:
+            return override and not self._keyed[channel]
+        return override or channel not in self._still_held
+
     def _open(self, stream: OpenStream) -> None:
         """Starts the media of a dialog, or follows a change in it."""
         ports, channel = stream.ports, stream.channel
         if (transport := self._transports.get(ports)) is None:
             transport = MediaTransport(
-                stream, self._timers, self._network, self._early[ports], self._on_event
+                stream, self._timers, self._network, self._early[ports], self._on_event, lambda: self._srtp
             )
             self._transports[ports] = transport
         if transport.call is not None and transport.call.channel != channel:
             self._end_call(transport)
         transport.update(stream)
-        if channel is not None and channel in self._keyed and not stream.remote.takes_speech:
-            self.refuse(channel, _ON_HOLD)
+        if channel is not None and channel in self._keyed and (reason := why_no_talk(stream)):
+            self.refuse(channel, reason)
         if transport.call is not None:
             transport.call.update(stream)
         elif channel is not None:
             self._start_call(transport, channel)
         if self._keeps_path_open:
             transport.open_path()
-        for packet in self._early[ports].take():
-            transport.receive(*packet)
+        transport.receive_early()
+        if channel is not None:
+            self._publish(channel)
 
     def _close(self, ports: MediaPorts) -> None:
         if transport := self._transports.pop(ports, None):
@@ -141,8 +167,9 @@ class MediaPlane:
             transport.close()
 
     def _start_call(self, transport: MediaTransport, channel: Channel) -> None:
+        keys = transport.stream.keys  # an operator may have signed in since the engine started
         call = CallMedia(
-            self._user,
+            Identity(keys.user) if keys else self._user,
             channel,
             transport.stream,
             self._timers,
@@ -151,6 +178,7 @@ class MediaPlane:
             partial(transport.send, Port.FLOOR),
             self._changed,
             self._on_event,
+            self._requester,
         )
         former = self._calls.get(channel)  # two calls crossed: the key moves to the newer
         self._calls[channel] = call
@@ -159,7 +187,7 @@ class MediaPlane:
             former.release()
         if channel in self._keyed:
             self._timers.stop((self, channel))
-        call.floor.start(pressed=channel in self._keyed)
+        call.floor.start(pressed=channel in self._keyed, override=self._keyed.get(channel, False))
 
     def _end_call(self, transport: MediaTransport) -> None:
         call = transport.call
@@ -175,7 +203,7 @@ class MediaPlane:
 
     def _lift(self, channel: Channel) -> None:
         if channel in self._keyed:
-            self._keyed.remove(channel)
+            del self._keyed[channel]
             self._timers.stop((self, channel))
             if call := self._calls.get(channel):
                 call.release()
@@ -203,15 +231,30 @@ class MediaPlane:
 
     def _view(self, channel: Channel) -> FloorView:
         call = self._calls.get(channel)
-        talker, receiving = (call.floor.talker, call.receiver.receiving) if call else (None, False)
+        view = _view_of(call) if call else _QUIET
         if channel in self._refusals:
-            return FloorView(Transmit.DENIED, talker, receiving, self._refusals[channel])
+            return replace(view, transmit=Transmit.DENIED, reason=self._refusals[channel])
         if channel not in self._keyed:
-            return FloorView(Transmit.OFF, talker, receiving)
+            return view
+        view = replace(view, transmit=Transmit.REQUESTING, overriding=self._keyed[channel])
         if call and call.floor.state is FloorState.HAS_PERMISSION:
-            return FloorView(Transmit.GRANTED, self._user, receiving)
+            return replace(view, transmit=Transmit.GRANTED, talker=call.floor.user)
         if call and call.floor.state is FloorState.QUEUED:
             place = call.floor.queue_position
             reason = f"Waiting to talk: number {place} in the queue." if place else "Waiting to talk."
-            return FloorView(Transmit.QUEUED, talker, receiving, reason)
-        return FloorView(Transmit.REQUESTING, talker, receiving)
+            if view.overriding:
+                reason = f"{call.floor.override_problem or _NOT_OVERRIDDEN} {reason}"
+            return replace(view, transmit=Transmit.QUEUED, reason=reason)
+        return view
+
+
+def _view_of(call: CallMedia) -> FloorView:
+    """As it is with the key up."""
+    talkers = call.floor.talkers
+    return FloorView(
+        talker=talkers[-1].user if talkers else None,
+        receiving=call.voices.receiving,
+        talkers=talkers,
+        listen_only=call.floor.only_listens,
+        override_problem=call.floor.override_problem if talkers else "",
+    )

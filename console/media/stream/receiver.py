@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from console.client.media_plane import OpenStream
 from console.errors import MalformedInput
@@ -20,22 +20,28 @@ STRAGGLER_SECONDS = 0.15  # speech may arrive after the Floor Idle that ends it
 SILENCE_SECONDS = 1.0  # ends a burst whose talker is not named
 _NAMED_SILENCE_SECONDS = 5.0
 _LONGEST_CONCEALMENT = 0.06
-_OVERLAP_SECONDS = 0.2
 _MOST_JITTER = 0.5  # a gap in the timestamps that exceeds the time gone by this much is a jump, not a pause
 _BYTES_A_SECOND = bytes_for(1.0)
 _LUCKY_PACKETS = 3  # noise, such as encrypted speech, now and then has the shape of a frame
 _COMFORT_NOISE = 13  # sent by many without a word in the SDP (RFC 3389)
 
 
+class Voice(NamedTuple):
+    """One of the talkers that a channel can carry at once."""
+
+    channel: Channel
+    number: int = 0
+
+
 class SpeechSink(Protocol):
     """Where decoded speech goes."""
 
-    def on_speech(self, channel: Channel, pcm: bytes) -> None: ...
+    def on_speech(self, voice: Voice, pcm: bytes) -> None: ...
 
-    def on_pause(self, channel: Channel, seconds: float) -> None:
+    def on_pause(self, voice: Voice, seconds: float) -> None:
         """The talker sent nothing for this long, or it was lost. The time has already gone by."""
 
-    def on_burst_end(self, channel: Channel, talker: Identity | None) -> None: ...
+    def on_burst_end(self, voice: Voice, talker: Identity | None) -> None: ...
 
 
 @dataclass(slots=True)
@@ -50,7 +56,7 @@ class _Decoded:
 class SpeechReceiver:
     def __init__(
         self,
-        channel: Channel,
+        voice: Voice,
         stream: OpenStream,
         timers: Timers,
         sink: SpeechSink,
@@ -58,13 +64,12 @@ class SpeechReceiver:
         on_change: Callable[[], None],
     ) -> None:
         self.jitter_buffer = JitterBuffer(timers, self._decode, self._on_restart)
-        self._channel = channel
+        self._voice = voice
         self._timers = timers
         self._sink = sink
         self._watchdog = watchdog
         self._on_change = on_change
         self._last: _Decoded | None = None  # None between bursts
-        self._sources: dict[int, float] = {}  # when each SSRC was last heard
         self._in_doubt = 0  # packets still to be decoded before the stream counts as speech again
         self._floor_talker: Identity | None = None
         self._burst_talker: Identity | None = None
@@ -74,6 +79,13 @@ class SpeechReceiver:
     @property
     def receiving(self) -> bool:
         return self._last is not None
+
+    @property
+    def talker(self) -> Identity | None:
+        return self._burst_talker or self._presumed_talker
+
+    def forget_presumed_talker(self) -> None:
+        self._presumed_talker = None
 
     def update(self, stream: OpenStream) -> None:
         formats = {codec.payload_type: codec for codec in (stream.codec, *stream.receivable)}
@@ -97,7 +109,7 @@ class SpeechReceiver:
     def receive(self, packet: RtpPacket) -> None:
         if not packet.payload or packet.payload_type not in self.codecs:
             self._pass_over(packet)
-        elif not self._is_overridden(packet):
+        else:
             is_next_talker = packet.marker and self._timers.is_running((self, "stragglers"))
             if is_next_talker and self.jitter_buffer.continues(packet):
                 self.end_burst()
@@ -107,11 +119,11 @@ class SpeechReceiver:
         self.jitter_buffer.flush()
         self._timers.stop((self, "stragglers"))
         self._timers.stop((self, "silence"))
-        talker = self._burst_talker or self._presumed_talker
+        talker = self.talker
         self._burst_talker, self._presumed_talker = self._floor_talker, None
         if self.receiving:
             self._last = None
-            self._sink.on_burst_end(self._channel, talker)
+            self._sink.on_burst_end(self._voice, talker)
             self._on_change()
 
     def _pass_over(self, packet: RtpPacket) -> None:
@@ -130,15 +142,6 @@ class SpeechReceiver:
             self.end_burst()
             if is_unannounced:
                 self._burst_talker, self._presumed_talker = None, self._floor_talker
-
-    def _is_overridden(self, packet: RtpPacket) -> bool:
-        """Of talkers at once, as on a dual floor, the last to start is heard: that is the urgent one."""
-        now, current = self._timers.now, self.jitter_buffer.ssrc
-        if packet.ssrc != current:
-            self._sources = {ssrc: at for ssrc, at in self._sources.items() if now - at < _OVERLAP_SECONDS}
-        both_live = packet.ssrc != current and packet.ssrc in self._sources and current in self._sources
-        self._sources[packet.ssrc] = now
-        return both_live and not packet.marker
 
     def _decode(self, packet: RtpPacket) -> None:
         """The codec may change from one packet to the next (RFC 3264 5.1)."""
@@ -162,14 +165,13 @@ class SpeechReceiver:
             self._on_change()
         elif last.codec == codec:
             self._fill_gap(last, packet)
-        self._sink.on_speech(self._channel, pcm)
+        self._sink.on_speech(self._voice, pcm)
 
     def _end_burst_if_silent(self) -> None:
         """Checks now and then, which costs less than a timer started anew by each packet."""
         if self._last is None:
             return
-        is_named = self._burst_talker or self._presumed_talker
-        left = self._last.at + (_NAMED_SILENCE_SECONDS if is_named else SILENCE_SECONDS) - self._timers.now
+        left = self._last.at + (_NAMED_SILENCE_SECONDS if self.talker else SILENCE_SECONDS) - self._timers.now
         if left > FRAME_SECONDS:
             self._timers.start((self, "silence"), left, self._end_burst_if_silent)
         else:
@@ -187,7 +189,7 @@ class SpeechReceiver:
             frame, missing = last.pcm[-FRAME_BYTES:], bytes_for(seconds)
             while missing > 0:
                 frame = halved(frame)
-                self._sink.on_speech(self._channel, frame[:missing])
+                self._sink.on_speech(self._voice, frame[:missing])
                 missing -= len(frame)
         elif not (last.codec.name == "G722" and gap == length):  # some stamp G.722 at its sample rate
-            self._sink.on_pause(self._channel, min(seconds, SILENCE_SECONDS))
+            self._sink.on_pause(self._voice, min(seconds, SILENCE_SECONDS))

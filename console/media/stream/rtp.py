@@ -36,6 +36,11 @@ def parse_rtp(data: bytes) -> RtpPacket:
     return RtpPacket(second & 0x7F, sequence, timestamp, ssrc, data[start:end], bool(second & _MARKER))
 
 
+def parse_srtp(data: bytes) -> RtpPacket:
+    """The header, which is clear. The payload is all that follows it, padding included."""
+    return parse_rtp(bytes([data[0] & ~_PADDED]) + data[1:] if data else data)
+
+
 def distance(earlier: int, later: int, bits: int) -> int:
     """From one sequence number or timestamp to another, the short way round."""
     half = 1 << bits - 1

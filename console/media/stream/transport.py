@@ -3,19 +3,24 @@
 import logging
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
 from console.client.media_plane import OpenStream, SessionEvent
 from console.errors import MalformedInput
-from console.mcptt.floor import ACCEPTED, CallControl, CallMessage, parse_control
+from console.mcptt.floor import ACCEPTED, CallControl, CallMessage, Floor, FloorMessage, parse_control
 from console.media.stream.call import CallMedia
 from console.media.stream.call_control import SessionControl
 from console.media.stream.early_packets import EarlyPackets
 from console.media.stream.network import Network, Port
 from console.media.stream.rtcp import RtcpReporter, is_rtcp
-from console.media.stream.rtp import parse_rtp
-from console.media.stream.sender import RtpSender
-from console.media.stream.watchdog import unreadable, wrong_source
+from console.media.stream.rtp import parse_rtp, parse_srtp
+from console.media.stream.sender import KEEP_ALIVE_TYPE, RtpSender
+from console.media.stream.watchdog import undecryptable, unreadable, wrong_source
 from console.runtime.timers import Timers
+from console.security.errors import Cause, SecurityError
+
+if TYPE_CHECKING:
+    from console.media.stream.srtp import SrtpContext, SrtpSession
 
 KEEP_ALIVE_SECONDS = 15.0  # RFC 6263 7
 _SECOND_KEEP_ALIVE_SECONDS = 1.0  # the first may be lost, or reach the server before our answer does
@@ -34,6 +39,7 @@ class MediaTransport:
         network: Network,
         early: EarlyPackets,
         on_event: Callable[[SessionEvent], None],
+        srtp_context: Callable[[], "SrtpContext"],
     ) -> None:
         self.stream = stream
         self.call: CallMedia | None = None
@@ -41,6 +47,8 @@ class MediaTransport:
         self._timers = timers
         self._network = network
         self._early = early
+        self._srtp_context = srtp_context
+        self._srtp: SrtpSession | None = None  # once a dialog has had keys, it is never without
         self._reporter = RtcpReporter(self.sender, timers, partial(self.send, Port.RTCP))
         self._control = SessionControl(stream.ports, on_event)
         self._hosts: set[str] = set()  # all that the dialog has named: a hold or a move may leave one sending
@@ -51,6 +59,10 @@ class MediaTransport:
         self.stream = stream
         self._hosts |= stream.hosts
         self.sender.update(stream)
+        if stream.keys and self._srtp:
+            self._srtp.update(stream.channel, stream.keys)
+        elif stream.keys:
+            self._srtp = self._srtp_context().new_session(stream.channel, stream.keys)
 
     def start_call(self, call: CallMedia) -> None:
         self.call, self._has_logged = call, False
@@ -59,7 +71,7 @@ class MediaTransport:
     def end_call(self) -> None:
         if self.call is not None:
             self.call.stop()
-            self._early.ignore_rest_of(self.call.receiver.jitter_buffer)
+            self._early.ignore_rest_of(self.call.voices.first.jitter_buffer)
         self.call = None
         self._control.call_ended()
 
@@ -77,6 +89,10 @@ class MediaTransport:
 
     def send(self, port: Port, data: bytes) -> None:
         """From the port at which we take the same kind of packet (RFC 4961)."""
+        if self._srtp:
+            data = (
+                self._srtp.protect_speech(data) if port is Port.SPEECH else self._srtp.protect_control(data)
+            )
         remote = self.stream.remote
         destination = remote.speech_address if port is Port.SPEECH else remote.floor_address
         if port is Port.RTCP:
@@ -99,9 +115,24 @@ class MediaTransport:
             elif port is Port.FLOOR:
                 self._receive_control(data, host)
             else:
-                self._reporter.receive(data)
+                self._reporter.receive(self._srtp.open_control(data) if self._srtp else data)
         except MalformedInput as problem:
+            if port is Port.FLOOR:
+                self._keep_for_its_key(problem, port, data, host)
             self._drop(unreadable(str(problem)), port, is_speech)
+
+    def receive_early(self) -> None:
+        """Takes up what came before its call, its key, or the name of its talker."""
+        for port, packet, host in self._early.take():
+            if isinstance(packet, FloorMessage):
+                self._receive_floor(packet, host)
+            else:
+                self.receive(port, packet, host)
+
+    def _keep_for_its_key(self, problem: MalformedInput, port: Port, data: bytes, host: str) -> None:
+        """The sender may have had a new key a moment before us."""
+        if isinstance(problem, SecurityError) and problem.cause is Cause.UNKNOWN_KEY:
+            self._early.keep(port, data, host)
 
     def _admit(self, host: str) -> bool:
         if self._network.is_server(host, self._hosts):
@@ -112,19 +143,34 @@ class MediaTransport:
         if self.call is None:
             self._early.keep(Port.SPEECH, data, host)
             return
+        if self._srtp:
+            header = parse_srtp(data)
+            try:
+                data = self._srtp.open_speech(data, self.call.talker_with(header.ssrc))
+            except SecurityError as problem:
+                if header.payload and header.payload_type != KEEP_ALIVE_TYPE:
+                    self._keep_for_its_key(problem, Port.SPEECH, data, host)
+                    self.call.watchdog.note_refused(undecryptable(problem, header, self.stream))
+                return
         packet = parse_rtp(data)
-        codec = self.call.receiver.codecs.get(packet.payload_type)
+        codec = self.call.voices.first.codecs.get(packet.payload_type)
         self._reporter.count(packet, codec.clock_rate if codec else 0)
         self.call.receive_rtp(packet)
 
     def _receive_control(self, data: bytes, host: str) -> None:
-        for message in parse_control(data):
+        for message in parse_control(self._srtp.open_control(data) if self._srtp else data):
             if isinstance(message, CallMessage):
                 self._receive_call_control(message)
-            elif self.call is None:
-                self._early.keep(Port.FLOOR, message.to_bytes(), host)
             else:
-                self.call.receive_floor(message)
+                self._receive_floor(message, host)
+
+    def _receive_floor(self, message: FloorMessage, host: str) -> None:
+        if self.call is None:
+            self._early.keep(Port.FLOOR, message, host)
+            return
+        self.call.receive_floor(message)
+        if message.kind is Floor.TAKEN:
+            self.receive_early()
 
     def _receive_call_control(self, message: CallMessage) -> None:
         if self.stream.pre_established and message.kind is not CallControl.ACKNOWLEDGE:

@@ -6,13 +6,16 @@ from console.client.media_plane import OpenStream
 from console.mcptt.identity import Identity
 from console.mcptt.sdp import CODECS, Codec, Sdp
 from console.mcptt.sdp.formats import DYNAMIC_TYPES
+from console.media.stream.rtp import RtpPacket
 from console.runtime.timers import Timers
+from console.security.errors import Cause, SecurityError
 
 PATIENCE_SECONDS = 2.0
 UNNAMED = Identity("sip:anonymous@anonymous.invalid")  # the talker of a Floor Taken that names nobody
 _STRAY_PACKETS = 5  # so few are not yet a talker's speech
 _JUST_HEARD_SECONDS = 0.2  # a short burst may be over before its Floor Taken comes
 _CODECS_SETTING = "codecs in the [media] table of the position file"
+_CLEAR_FRAME_BYTES = 80  # 10 ms of G.711 or G.722, to which SRTP adds 20 to 28
 
 
 class SpeechWatchdog:
@@ -59,6 +62,12 @@ class SpeechWatchdog:
         """Comfort noise or a key tone: the path works, and the talker is saying nothing."""
         if not self._dropped:
             self._unheard = None
+
+    def note_refused(self, cause: str) -> None:
+        """A packet failed its protection. Out of silence even one is reported; amid speech it is a stray."""
+        if self._timers.now - self._usable_at >= PATIENCE_SECONDS / 2:
+            self._dropped += _STRAY_PACKETS
+        self.note_dropped(cause)
 
     def note_dropped(self, cause: str) -> None:
         self._dropped += 1
@@ -110,6 +119,21 @@ def undecodable(codec: Codec) -> str:
         f"Speech arrives but cannot be decoded as {codec.name}. It may be encrypted. If not, "
         f"try another codec, with {_CODECS_SETTING}."
     )
+
+
+def undecryptable(error: SecurityError, packet: RtpPacket, stream: OpenStream) -> str:
+    """Why speech on a protected call is not played."""
+    if error.cause is Cause.REPLAY:
+        return "The speech is a replay of packets that came before, and is not played."
+    if error.cause is Cause.BAD_TAG:
+        return "The speech cannot be decrypted: it was altered on the way, or the talker's key is not ours."
+    if error.cause is not Cause.UNKNOWN_KEY:
+        return unreadable(str(error))
+    if len(packet.payload) % _CLEAR_FRAME_BYTES == 0:
+        return "The speech is not encrypted, as this call's must be, and is not played."
+    if stream.keys and stream.keys.problem:
+        return f"The speech cannot be decrypted. {stream.keys.problem}"
+    return "The speech is under a key that this desk does not have, or is not encrypted at all."
 
 
 def unreadable(detail: str) -> str:

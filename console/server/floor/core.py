@@ -87,10 +87,10 @@ class FloorServer:
             if early := self._priorities.pop(session, None):
                 self._set_priority(early)
         self._session_of[leg] = session
-        leg.floor_priority, leg.only_listens = join.floor_priority, join.broadcast
+        leg.join(join)
         if join.connect:
             leg.connect(join.connect)
-        self._sessions[session].join(leg, join.implicit_request)
+        self._sessions[session].join(leg, join)
 
     def _leave(self, leg: Leg) -> None:
         if (session := self._session_of.pop(leg, None)) is not None:

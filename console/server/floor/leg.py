@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from console.mcptt.floor import ACCEPTED, CallControl, CallMessage, FloorMessage
+from console.mcptt.floor import ACCEPTED, BROADCAST_CALL, CallControl, CallMessage, FloorMessage, Talker
+from console.mcptt.identity import Identity
+from console.mcptt.terms import Coordinate
 from console.runtime.timers import Timers
-from console.server.media_plane import Connect, OpenLeg
+from console.server.media_plane import Connect, JoinSession, OpenLeg
 
 REPEAT_SECONDS = 1.0  # T55 and T56
 ATTEMPTS = 3  # C55 and C56
 SERVER_SSRC = 0x4D435054
-
-_BROADCAST_CALL = 0x4000  # a bit of the Floor Indicator (8.2.3.15)
 
 
 class Leg:
@@ -23,9 +23,10 @@ class Leg:
         on_connect_failed: Callable[["Leg"], None],
     ) -> None:
         self.path = path
-        self.floor_priority = 0
-        self.only_listens = False  # in a broadcast call
         self.ssrc: int | None = None
+        self._terms = JoinSession(path.leg, "", 0)
+        self._alias: Identity | None = None
+        self._location: Coordinate | None = None
         self._timers = timers
         self._send = send
         self._on_connect_failed = on_connect_failed
@@ -35,10 +36,31 @@ class Leg:
     def has_floor_control(self) -> bool:
         return bool(self.path.remote.ports.floor)
 
+    @property
+    def floor_priority(self) -> int:
+        return self._terms.floor_priority
+
+    @property
+    def only_listens(self) -> bool:
+        return self._terms.broadcast or self._terms.listen_only
+
+    def join(self, terms: JoinSession) -> None:
+        self._terms, self._alias, self._location = terms, terms.alias, None
+
+    def note_request(self, request: FloorMessage) -> None:
+        self.ssrc, self._location = request.ssrc, request.location
+        self._alias = request.alias or self._terms.alias
+
+    def as_talker(self) -> Talker:
+        """8.2.9: where the user is, only if their profile allows it."""
+        location = self._location if self._terms.shares_location else None
+        return Talker(self.path.user, self.ssrc, location, self._alias)
+
     def send(self, message: FloorMessage | CallMessage) -> None:
         if self.only_listens and isinstance(message, FloorMessage) and message.indicator is not None:
             may_request = None if message.may_request is None else 0
-            message = replace(message, indicator=message.indicator | _BROADCAST_CALL, may_request=may_request)
+            indicator = message.indicator | BROADCAST_CALL * self._terms.broadcast
+            message = replace(message, indicator=indicator, may_request=may_request)
         assigned = self.path.remote.floor_ssrc
         if self.has_floor_control:
             self._send(self, replace(message, ssrc=SERVER_SSRC if assigned is None else assigned).to_bytes())

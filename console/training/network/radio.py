@@ -43,6 +43,7 @@ class Radio:
         self.voice = RadioVoice(relay, user.id, slots + SPARE_PORTS, self._on_voice)
         self.client = Client(settings, user.fixed_client_id, self.voice.ports, codecs, keep_alive=False)
         equip(self.client, self.voice.key)
+        self.voice.alias, self.voice.locate = user.alias, lambda: self.client.context.location
         self._wakeup = Wakeup(lambda: self._step(lambda: None))
         self._on_registered: Callable[[], None] | None = on_registered
 

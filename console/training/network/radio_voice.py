@@ -6,14 +6,16 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
+from console.client.floor.participant import Requester
 from console.client.media_plane import StreamDirective
 from console.mcptt.identity import Identity
 from console.mcptt.sdp import Address, MediaPorts
-from console.mcptt.terms import Channel
+from console.mcptt.terms import Channel, Coordinate
 from console.media.codecs.pcm import FRAME_BYTES, FRAME_SECONDS
 from console.media.interface import FloorChanged, Transmit, VoiceEvent
 from console.media.stream.network import Port
 from console.media.stream.plane import MediaPlane, MediaPlaneEvent
+from console.media.stream.receiver import Voice
 from console.training.network.relay import MediaRelay
 from console.training.network.synthesis import speak, surroundings
 
@@ -47,10 +49,20 @@ class RadioVoice:
         host = relay.attach(self)
         first_ports = range(_FIRST_PORT, _FIRST_PORT + 4 * slots, 4)
         self.ports: Sequence[MediaPorts] = tuple(MediaPorts(host, port, port + 2) for port in first_ports)
+        self.alias: Identity | None = None  # these two go in each Floor Request
+        self.locate: Callable[[], Coordinate | None] = lambda: None
         self._relay = relay
         self._user = user
         self._on_event = on_event
-        self._plane = MediaPlane(user, relay.timers, self, self, self._on_plane_event, keeps_path_open=False)
+        self._plane = MediaPlane(
+            user,
+            relay.timers,
+            self,
+            self,
+            self._on_plane_event,
+            keeps_path_open=False,
+            requester=lambda: Requester(None, self.locate(), self.alias),
+        )
         self._transmitters: dict[Channel, _Transmitter] = {}
         self._listener: Callable[[Channel, bytes], None] | None = None
 
@@ -104,14 +116,14 @@ class RadioVoice:
     def is_server(self, address: str, names: Collection[str]) -> bool:
         return address == self._relay.ports.host
 
-    def on_speech(self, channel: Channel, pcm: bytes) -> None:
+    def on_speech(self, voice: Voice, pcm: bytes) -> None:
         if self._listener:
-            self._listener(channel, pcm)
+            self._listener(voice.channel, pcm)
 
-    def on_pause(self, channel: Channel, seconds: float) -> None:
+    def on_pause(self, voice: Voice, seconds: float) -> None:
         """A radio has no speaker and makes no recording."""
 
-    def on_burst_end(self, channel: Channel, talker: Identity | None) -> None:
+    def on_burst_end(self, voice: Voice, talker: Identity | None) -> None:
         """As for `on_pause`."""
 
     def _ports_with(self, port: int) -> MediaPorts:

@@ -6,16 +6,17 @@ import logging
 import socket
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
-from typing import Protocol
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Protocol
 
 from console.errors import MalformedInput
 from console.mcptt.floor import Floor, FloorMessage, parse_control
-from console.mcptt.sdp import CODECS, Address
+from console.mcptt.floor_fields import is_app_packet
+from console.mcptt.sdp import CODECS, Address, Codec
 from console.media.engine.sockets import LARGEST_DATAGRAM, bind_ports, numeric_host
 from console.media.stream.network import Port
 from console.media.stream.rtcp import is_rtcp
-from console.media.stream.rtp import parse_rtp
+from console.media.stream.rtp import RtpPacket, parse_rtp, parse_srtp
 from console.server.floor.core import FloorServer
 from console.server.floor.leg import Leg
 from console.server.media_plane import CloseLeg, JoinSession, MediaDirective, MediaEvent, OpenLeg
@@ -23,6 +24,9 @@ from console.server.world import Quirk
 from console.training.network.relay_quirks import RelayQuirks
 from console.training.network.relay_timers import LoopTimers
 from console.training.network.transcoder import Transcoder
+
+if TYPE_CHECKING:
+    from console.training.network.relay_srtcp import FloorProtection
 
 _EARLY_SECONDS = 1.0
 _MOST_EARLY_REQUESTS = 1024
@@ -60,14 +64,14 @@ class MediaRelay:
         self._floors = FloorServer(
             self.timers,
             talk_limit,
-            lambda leg, data: self._send(leg, Port.FLOOR, data),
+            self._send_control,
             lambda event: self.soon(on_event, event),
         )
         self._transports: dict[Port, asyncio.DatagramTransport] = {}
         self._legs: dict[tuple[Port, Address], Leg] = {}
         self._addresses: dict[tuple[Port, Leg], Address] = {}
         self._transcoders: dict[Leg, Transcoder] = {}
-        self._early: dict[Address, tuple[float, FloorMessage]] = {}
+        self._early: dict[Address, tuple[float, bytes]] = {}
         self._peers: dict[str, LocalPeer] = {}
         self._peer_numbers = itertools.count(1)
         self._closed = False
@@ -96,9 +100,10 @@ class MediaRelay:
         if isinstance(directive, OpenLeg):
             self._note_addresses(self._floors.legs[directive.leg])
         elif isinstance(directive, JoinSession) and (leg := self._floors.legs.get(directive.leg)):
-            when, request = self._early.pop(self._addresses.get((Port.FLOOR, leg), ("", 0)), (0.0, None))
+            source = self._addresses.get((Port.FLOOR, leg), ("", 0))
+            when, request = self._early.pop(source, (0.0, b""))
             if request and self._loop.time() < when + _EARLY_SECONDS:
-                self._floors.receive(leg, request)
+                self.receive(source, Port.FLOOR, request)
 
     def attach(self, peer: LocalPeer) -> str:
         """Returns the made-up host by which the peer's SDP names it."""
@@ -127,6 +132,14 @@ class MediaRelay:
         for transport in self._transports.values():
             transport.close()
 
+    @cached_property
+    def _protection(self) -> "FloorProtection":
+        from console.training.network.relay_srtcp import (
+            FloorProtection,  # a clear network loads no cryptography
+        )
+
+        return FloorProtection()
+
     def _call(self, callback: Callable[..., object], arguments: tuple[object, ...]) -> None:
         if not self._closed:
             callback(*arguments)
@@ -154,22 +167,24 @@ class MediaRelay:
 
     def _receive_control(self, source: Address, data: bytes) -> None:
         leg = self._legs.get((Port.FLOOR, source))
-        for message in parse_control(data):
-            if isinstance(message, FloorMessage):
-                if leg is None or self._floors.arbiter(leg) is None:
-                    self._keep_early(source, message)
-                elif message.kind is Floor.RELEASE and source[0] not in self._peers:
-                    self._take_stragglers()
-            if leg is not None:
-                self._floors.receive(leg, message)
+        if leg is None or self._floors.arbiter(leg) is None:
+            self._keep_early(source, data)
+            if leg is None or is_app_packet(data, Floor.REQUEST):
+                return
+        for message in parse_control(self._protection.open(leg, data) if leg.path.csks else data):
+            is_release = isinstance(message, FloorMessage) and message.kind is Floor.RELEASE
+            if is_release and source[0] not in self._peers:
+                self._take_stragglers()
+            self._floors.receive(leg, message)
 
-    def _keep_early(self, source: Address, message: FloorMessage) -> None:
-        """A request can overtake the 200 that puts its sender in the call."""
-        self._early.pop(source, None)
-        if message.kind is Floor.REQUEST:
-            self._early[source] = (self._loop.time(), message)
+    def _keep_early(self, source: Address, data: bytes) -> None:
+        """A request can overtake the 200 that puts its sender in the call. It is kept unread."""
+        if is_app_packet(data, Floor.REQUEST):
+            self._early[source] = (self._loop.time(), data)
             if len(self._early) > _MOST_EARLY_REQUESTS:
                 del self._early[next(iter(self._early))]
+        elif is_app_packet(data, Floor.RELEASE):
+            self._early.pop(source, None)
 
     def _take_stragglers(self) -> None:
         """A talker's last words may still be in the speech socket when its Release is read."""
@@ -179,7 +194,7 @@ class MediaRelay:
                 self.receive(source[:2], Port.SPEECH, data)
 
     def _relay_speech(self, talker: Leg, data: bytes) -> None:
-        packet = parse_rtp(data)
+        packet = parse_srtp(data) if talker.path.protected_speech else parse_rtp(data)
         arbiter = self._floors.arbiter(talker)
         codecs = (*talker.path.receivable, talker.path.codec)
         codec = next((each for each in codecs if each.payload_type == packet.payload_type), None)
@@ -187,8 +202,19 @@ class MediaRelay:
         if arbiter is None or codec is None or not is_speech or not arbiter.admits_speech(talker):
             return
         audience = [leg for leg in arbiter.legs if leg is not talker and self._listens(leg)]
-        if not audience:
-            return
+        if talker.path.protected_speech:
+            self._forward_srtp(data, audience)
+        elif audience:
+            self._transcode(talker, packet, codec, audience)
+
+    def _forward_srtp(self, data: bytes, audience: list[Leg]) -> None:
+        """Untouched: the relay has no key for speech, and the header is authenticated."""
+        for leg in audience:
+            is_radio = leg.path.remote.ports.host in self._peers
+            if leg.path.protected_speech and (is_radio or not self._quirks.withholds_speech):
+                self._send(leg, Port.SPEECH, data)
+
+    def _transcode(self, talker: Leg, packet: RtpPacket, codec: Codec, audience: list[Leg]) -> None:
         transcoder = self._transcoders.get(talker)
         if transcoder is None or packet.marker or transcoder.source != codec:
             transcoder = self._transcoders[talker] = Transcoder(codec)
@@ -203,6 +229,9 @@ class MediaRelay:
     def _listens(self, leg: Leg) -> bool:
         peer = self._peers.get(leg.path.remote.ports.host)
         return leg.path.remote.takes_speech and (peer is None or peer.listens)
+
+    def _send_control(self, leg: Leg, data: bytes) -> None:
+        self._send(leg, Port.FLOOR, self._protection.protect(leg, data) if leg.path.csks else data)
 
     def _send(self, leg: Leg, port: Port, data: bytes) -> None:
         address = self._addresses.get((port, leg))

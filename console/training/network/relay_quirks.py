@@ -46,8 +46,12 @@ class RelayQuirks:
             return True
         return time.monotonic() - self._last_heard.get((port, destination), float("-inf")) < FIREWALL_SECONDS
 
+    @property
+    def withholds_speech(self) -> bool:
+        return Quirk.SILENT_TALKERS in self._quirks
+
     def alter_speech(self, listener: Leg, packet: RtpPacket) -> RtpPacket | None:
-        if Quirk.SILENT_TALKERS in self._quirks:
+        if self.withholds_speech:
             return None
         if Quirk.ONE_SSRC not in self._quirks:
             return packet

@@ -78,8 +78,8 @@ class RouterBench:
     def agree(self, session, channel=FIRE):
         self.handle(OpenStream.agreed(PORTS[channel], channel, session.agreement))
 
-    def key(self, down, channel=FIRE):
-        self.handle(engine_messages.PushToTalk(channel, down))
+    def key(self, down, channel=FIRE, override=False):
+        self.handle(engine_messages.PushToTalk(channel, down, override))
 
     def tell(self, kind, channel=FIRE, **fields):
         self.deliver(FloorMessage(kind, **fields), channel)
