@@ -27,7 +27,8 @@ def report(user=None, latitude=52.0, longitude=-1.0, kind="NonEmergency", id="",
 
 
 def location_body(*reports):
-    return f'<location-info xmlns="urn:3gpp:ns:mcpttLocationInfo:1.0">{"".join(reports)}</location-info>'.encode()
+    root = '<location-info xmlns="urn:3gpp:ns:mcpttLocationInfo:1.0">'
+    return f"{root}{''.join(reports)}</location-info>".encode()
 
 
 def fleet_bodies(units=1000):
