@@ -14,6 +14,8 @@ from console.client.commands import Command
 from console.client.directory import Fix, FixSource
 from console.client.events import Entry, Event, EventKind
 from console.client.messaging import CallBack, Conversation
+from console.client.services import call_backs
+from console.client.services.data.conversations import Conversations
 from console.client.services.nearest import nearest_units
 from console.client.services.views import MemberList, MembersView, NearbyUnit, PatchView
 from console.client.states import AlertState, CallState, ChannelState, LinkState
@@ -39,6 +41,8 @@ _CALL_AFTER = {
     EventKind.CALL_STARTED: CallState.ACTIVE,
     EventKind.CALL_ENDED: CallState.IDLE,
     EventKind.CALL_MISSED: CallState.IDLE,
+    EventKind.LISTENING_STARTED: CallState.ACTIVE,
+    EventKind.LISTENING_ENDED: CallState.IDLE,
 }
 
 
@@ -62,6 +66,9 @@ class _Scene:
     alarms: dict[str, Alarm] = field(default_factory=dict)
     calls: dict[Channel, CallState] = field(default_factory=dict)
     heard: dict[Identity, UnitView] = field(default_factory=dict)
+    listened_to: frozenset[Identity] = frozenset()
+    conversations: Conversations = field(default_factory=Conversations)
+    call_backs: dict[Identity, CallBack] = field(default_factory=dict)
     patches: dict[Identity, PatchView] = field(default_factory=dict)
     all_patches: dict[Identity, PatchView] = field(default_factory=dict)  # ended ones too, for their names
 
@@ -82,6 +89,13 @@ class _Scene:
             self.patches.pop(event.group, None)
         if event.user and event.fix:
             self._place(event.user, event.fix)
+        if event.user and event.kind is EventKind.LISTENING_STARTED:
+            self.listened_to |= {event.user}
+        elif event.kind is EventKind.LISTENING_ENDED:
+            self.listened_to -= {event.user}
+        if event.message:
+            self.conversations.keep(event.message)
+        call_backs.follow(self.call_backs, event)
         if alarm is None:
             return
         before = self.alarms.get(alarm.id)
@@ -205,6 +219,7 @@ class Replay:
             call=self._scene.calls.get(Channel(patch) if patch else channel, CallState.IDLE),
             alarms=alarms,
             patch=patch,
+            ambient=channel.private and channel.id in self._scene.listened_to,
         )
 
     def floor(self, channel: Channel) -> FloorView:
@@ -238,9 +253,12 @@ class Replay:
         return list(self._scene.patches.values())
 
     def conversations(self) -> Sequence[Conversation]:
-        return ()
+        return self._scene.conversations.latest_first()
 
     def call_backs(self) -> Sequence[CallBack]:
+        return call_backs.by_urgency(self._scene.call_backs.values())
+
+    def desks(self) -> Sequence[Identity]:
         return ()
 
     def name(self, identity: Identity) -> str:

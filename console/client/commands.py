@@ -168,6 +168,12 @@ class ListenTo(_Command, frozen=True):
     user: Identity
 
 
+class AskToListen(_Command, frozen=True):
+    """A simulated radio's: has the user hear its surroundings, as under duress."""
+
+    user: Identity
+
+
 class OpenMicrophone(_Command, frozen=True):
     """Has the radio of a user in emergency ask for the floor."""
 
@@ -244,6 +250,7 @@ Command = (
     | Unpatch
     | MoveUser
     | ListenTo
+    | AskToListen
     | OpenMicrophone
     | SendText
     | MarkRead

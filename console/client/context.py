@@ -37,6 +37,7 @@ class Context(Expectations):
         self.timers = Timers()
         self.wall = 0.0
         self.registered = False  # whether the link is up
+        self.may_be_heard = False  # by ambient listening: a radio may, a desk never
         self.board = AlarmBoard()
         self.directory = Directory(settings)
         self.lines = {
@@ -48,6 +49,7 @@ class Context(Expectations):
         self.unknown_priorities: set[str] = set()
         self.outputs: list[Output] = []
         self.security = Security()
+        self.access_token = ""
 
     @property
     def times(self) -> tuple[float, float]:

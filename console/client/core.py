@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from console.client import commands
 from console.client.alarm import Alarm
-from console.client.alarms import escalation, operator_actions
+from console.client.alarms import escalation, hints, operator_actions
 from console.client.alarms.board import FAULTS, AlarmBoard
 from console.client.alarms.notifications import Notification
 from console.client.alarms.reading import channel_of
@@ -19,6 +19,7 @@ from console.client.context import Context, Output
 from console.client.directory import Directory
 from console.client.events import Event, EventKind
 from console.client.intake import CommandIntake, withdrawal
+from console.client.link.answers import Step
 from console.client.link.supervision import LinkSupervisor
 from console.client.media_plane import SessionConnected, SessionEvent
 from console.client.requests import repeats
@@ -36,6 +37,7 @@ from console.client.states import CallState, LinkState
 from console.client.view import ChannelView
 from console.errors import CommandRefused
 from console.mcptt.bodies import Bodies
+from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.sdp import MediaPorts
 from console.mcptt.terms import Channel, Coordinate, Priority
@@ -60,6 +62,7 @@ class Client:
         security: Callable[[Context], Security] | None = None,
     ) -> None:
         context = self.context = Context(settings, client_id)
+        context.access_token = access_token
         if security:
             context.security = security(context)
         self.link = LinkSupervisor(
@@ -76,8 +79,10 @@ class Client:
         self._outgoing = OutgoingCalls(context, legs, control, session, random.Random(client_id))
         self._incoming = IncomingCalls(context, legs, control, session)
         self._in_dialog = InDialogRequests(context, legs, self._incoming, self._outgoing, session)
-        self._intake = CommandIntake(context, legs, control, self._incoming)
-        self.services = Services(context, subscribe=subscribe)
+        self.services = Services(
+            context, subscribe=subscribe, affiliate_again=lambda: self.link.on_due(Step.AFFILIATION)
+        )
+        self._intake = CommandIntake(context, legs, control, self._incoming, self.services.awaits_call_back)
         self._outgoing.may_call_again = self.services.patching.on_call_refused
         self._messages.is_sent_elsewhere = self.services.patching.on_alert_refused
         self._to_rejoin: list[Channel] = []
@@ -179,7 +184,7 @@ class Client:
             case commands.HangUp():
                 self._intake.hang_up(command)
             case commands.Ptt(down=True):
-                self._intake.call(commands.Call(command.group, command.user))
+                self._intake.press_to_talk(command)
                 self._legs.keyed.add(command.channel)
             case commands.Ptt():
                 self._legs.keyed.discard(command.channel)
@@ -212,6 +217,10 @@ class Client:
         line = self.context.lines.get(channel)
         if line and line.leg:
             line.leg.last_active = self.context.timers.now
+
+    def on_floor_priority(self, channel: Channel, priority: Priority, talker: Identity | None) -> None:
+        """A Floor Taken has marked the channel's call with a priority that it is not known to have."""
+        hints.on_floor_indicator(self.context, channel, priority, talker)
 
     def on_session(self, event: SessionEvent) -> None:
         if isinstance(event, SessionConnected):
@@ -285,6 +294,7 @@ class Client:
             denials(context.settings, line),
             withdrawal(line),
             line.leg is not None and line.leg.broadcast,
+            ambient=line.is_listening,
             speech=speech,
             patch=patch.id if patch and patch.id != channel.id else None,
             speech_problem=speech_problem,
@@ -304,9 +314,11 @@ class Client:
         elif message.method == "INVITE":
             self._incoming.on_invite(request, bodies)
         elif message.method == "NOTIFY":
+            hints.on_other_request(self.context, message, bodies)
             self.context.outputs.append(sip.Respond(request.ref, 200))
             self.services.on_notify(request, bodies)
         else:
+            hints.on_other_request(self.context, message, bodies)
             self.context.outputs.append(sip.Respond(request.ref, 200 if message.method == "OPTIONS" else 405))
 
     def _on_refused_request(self, message: SipMessage, status: int) -> None:
@@ -319,6 +331,8 @@ class Client:
             self._incoming.on_refused_invite(message, bodies, status)
         elif message.method in ("INVITE", "UPDATE", "INFO"):
             self._in_dialog.on_refused(message, bodies)
+        else:
+            hints.on_other_request(self.context, message, bodies)
 
     def _on_message(self, message: SipMessage, bodies: Bodies) -> None:
         """A MESSAGE is a receipt for a request of ours, a service's, or a notification."""
@@ -358,7 +372,7 @@ class Client:
         """A call that was being made again counts: it may have been the first sign of the loss."""
         priority = self.context.priority(line.channel)
         if line.channel.private:
-            return priority is Priority.EMERGENCY
+            return priority is Priority.EMERGENCY and not line.ambient
         if line.leg is not None and line.leg.broadcast and priority is Priority.NORMAL:
             return False  # a broadcast ends with its one transmission
         queue = line.queue(Carrier.CALL)

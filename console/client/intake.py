@@ -1,5 +1,6 @@
 """Turns the operator's commands for the network into requests, or refuses them with the reason."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from console.client import commands
@@ -13,7 +14,7 @@ from console.client.requests import repeats, reports
 from console.client.requests.rights import denials, needed_rights
 from console.client.state.call_life import CallEvent
 from console.client.state.line import Line
-from console.client.state.request import Carrier, Change, Purpose, Request
+from console.client.state.request import Ambient, Carrier, Change, Purpose, Request
 from console.client.states import AlertState, CallState, RequestState
 from console.errors import CommandRefused, MalformedInput
 from console.mcptt.identity import Identity
@@ -27,11 +28,19 @@ _BECAME_EMERGENCY = "This call is an emergency call, because this desk's own ala
 
 
 class CommandIntake:
-    def __init__(self, context: Context, legs: Legs, control: CallControl, incoming: IncomingCalls) -> None:
+    def __init__(
+        self,
+        context: Context,
+        legs: Legs,
+        control: CallControl,
+        incoming: IncomingCalls,
+        awaits_call_back: Callable[[Identity], bool],
+    ) -> None:
         self._context = context
         self._legs = legs
         self._control = control
         self._incoming = incoming
+        self._awaits_call_back = awaits_call_back
 
     def declare_alert(self, command: commands.DeclareAlert) -> None:
         """12.1.1.1: raise this desk's own alert on a group."""
@@ -56,6 +65,8 @@ class CommandIntake:
         context, line = self._context, self._line(command.channel)
         if command.alert and command.priority is not Priority.EMERGENCY:
             raise CommandRefused("Only an emergency call can bring an alert.")
+        if command.priority is Priority.NORMAL:
+            self._stop_listening(line, Request(Purpose.CALL, line.channel))
         if command.priority is Priority.IMMINENT_PERIL:
             self._declare_imminent_peril(line)
         elif command.priority is Priority.EMERGENCY:
@@ -65,7 +76,7 @@ class CommandIntake:
                 self._declare_emergency(line, with_alert=False)
                 context.warn(line.channel, _BECAME_EMERGENCY)
             else:
-                self._queue(line, Request(Purpose.CALL, line.channel))
+                self._queue(line, Request(Purpose.CALL, line.channel, answer_mode=self._answer_mode(line)))
         context.move_call(line, CallEvent.WANTED)
         if line.call is CallState.RINGING:
             name = context.directory.name
@@ -98,6 +109,8 @@ class CommandIntake:
     def hang_up(self, command: commands.HangUp) -> None:
         """Decline or leave the call, and stop trying to make it."""
         context, line = self._context, self._line(command.channel)
+        if line.ambient is Ambient.LISTENING_UNTIL_RELEASED:
+            raise CommandRefused("The network lets only the radio end this listening. You can mute it.")
         withdrawn = repeats.withdraw(context, line, {Condition.EMERGENCY, Condition.IMMINENT_PERIL})
         for request in withdrawn:
             reports.report_failure(context, request, reports.unconfirmed("You withdrew it."))
@@ -107,6 +120,30 @@ class CommandIntake:
             self._control.leave(line)
         elif not withdrawn:
             raise CommandRefused(f"There is no call with {context.directory.name(line.channel.id)}.")
+
+    def press_to_talk(self, command: commands.Ptt) -> None:
+        """Start or join the call. A slip of the finger must not sound at a radio that is listened to."""
+        line = self._line(command.channel)
+        if line.is_listening:
+            name = self._context.directory.name(line.channel.id)
+            raise CommandRefused(f"This desk is only listening to {name}. Call them to talk.")
+        self.call(commands.Call(command.group, command.user))
+
+    def _stop_listening(self, line: Line, request: Request) -> None:
+        """Ambient listening gives way to a real call with the same user, if that may be made."""
+        if line.ambient and request.carrier is Carrier.CALL:
+            self._check_rights(line, request)
+            self._control.leave(line)
+
+    def _answer_mode(self, line: Line) -> str:
+        """11.1.5: a call-back rings. A user in alarm may be unable to answer, so their call never does."""
+        user = line.channel.id
+        return "Manual" if self._awaits_call_back(user) and not self._context.board.held_by(user) else "Auto"
+
+    def _check_rights(self, line: Line, request: Request) -> None:
+        denied = denials(self._context.settings, line)
+        if right := next((right for right in needed_rights(line, request) if right in denied), None):
+            raise CommandRefused(denied[right])
 
     def _declare_emergency(self, line: Line, *, with_alert: bool) -> None:
         """6.2.8.1.1 and 6.2.8.3.2. An ad hoc group's emergency call has its own indicator (17.2.2)."""
@@ -201,10 +238,9 @@ class CommandIntake:
     def _queue(self, line: Line, *requests: Request) -> None:
         """All of one command's requests are queued, or none."""
         context = self._context
-        denied = denials(context.settings, line)
         for request in requests:
-            if right := next((right for right in needed_rights(line, request) if right in denied), None):
-                raise CommandRefused(denied[right])
+            self._check_rights(line, request)
+            self._stop_listening(line, request)
             if request.carrier is Carrier.CALL and line.leg is None:
                 self._check_slots(line, request)
         for request in requests:

@@ -6,6 +6,7 @@ from pathlib import Path
 from console.diagnosis.explain_bodies import explain_parts, explain_sdp, explain_xml
 from console.diagnosis.explain_floor import explain_packets
 from console.diagnosis.explain_info import INFO_KINDS
+from console.diagnosis.explain_short_data import SHORT_DATA_START, explain_short_data
 from console.diagnosis.explanation import Explanation
 from console.errors import FileProblem, MalformedInput
 from console.mcptt.bodies import read_bodies
@@ -28,6 +29,8 @@ def explain_file(path: Path) -> Explanation:
     try:
         if _RTCP.match(data):
             return explain_packets(data)
+        if SHORT_DATA_START.match(data):
+            return explain_short_data(data)
         if marked_encoding(data):
             data = read_text(path).text.encode()
         data = data.lstrip() if b"\n" in data else data.lstrip().replace(b"\r", b"\r\n")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from lxml import etree
 
 from console.diagnosis.explain_info import explain_info
+from console.diagnosis.explain_short_data import explain_short_data
 from console.diagnosis.explanation import Explanation
 from console.errors import MalformedInput
 from console.mcptt import documents
@@ -14,6 +15,7 @@ from console.mcptt.multipart import Part
 from console.mcptt.presence import parse_presence
 from console.mcptt.resource_list import parse_list_entry
 from console.mcptt.sdp import SDP_TYPE, parse_sdp
+from console.mcptt.services.short_data import decoded, has_short_data
 from console.mcptt.terms import AlertForm
 from console.mcptt.xml import Element, MalformedXml, descendant, local_name, parse_xml
 
@@ -32,6 +34,8 @@ def _explain_part(part: Part, in_response: bool) -> Explanation:
     try:
         if part.content_type == SDP_TYPE:
             return explain_sdp(part.content)
+        if has_short_data([part]):
+            return explain_short_data(decoded(part))
         if "xml" in part.content_type or part.content.lstrip().startswith(b"<"):
             return explain_xml(parse_xml(part.content), in_response)
     except MalformedInput as error:

@@ -50,6 +50,14 @@ def flat_entry(entry: Entry, with_sip: bool = False) -> dict[str, object]:
         if alarm.services:
             record["forms"] = sorted(form.value for form in alarm.forms)
         record |= alarm.location._asdict() if alarm.location else {}
+        record |= {"taken_by": [str(claim.desk) for claim in alarm.claims]} if alarm.claims else {}
+    if message := event.message:
+        record |= {"message": message.id, "message_state": message.state.value, "body": message.text}
+        record |= {} if message.status is None else {"status": message.status}
+        record |= {"delivered_to": list(map(str, message.delivered_to))} if message.delivered_to else {}
+        record |= {"read_by": list(map(str, message.read_by))} if message.read_by else {}
+    if event.call_back:
+        record["urgency"] = event.call_back.urgency.value
     if fix := event.fix:
         record |= {**fix.coordinate._asdict(), "fixed_at": iso_time(fix.time), "source": fix.source.value}
         record |= {} if fix.accuracy is None else {"accuracy": round(fix.accuracy, 1)}

@@ -16,6 +16,7 @@ from console.journal import folder, format
 from console.journal.clock import ClockWatch
 from console.journal.format import JournalError, NewerJournal
 from console.journal.reader import JournalReader
+from console.journal.search import Filter
 from console.journal.writer import JournalWriter, rescue_alarms
 
 log = logging.getLogger(__name__)
@@ -24,6 +25,12 @@ MAX_BACKLOG_BYTES = 16 * 2**20
 MAX_SET_ASIDE = 5  # in one run: a disk that spoils every new file must not be filled with them
 
 _FAULTS = (sqlite3.Error, OSError, UnicodeDecodeError)
+# How many of each are read, so that a flood of one kind cannot hide another.
+_RESTORED = (
+    (2000, EventKind.TEXT, EventKind.TEXT_SENT, EventKind.TEXT_UPDATED),
+    (2000, EventKind.CALL_BACK_REQUESTED, EventKind.CALL_BACK_ENDED),
+    (500, EventKind.PATCHED, EventKind.UNPATCHED),
+)
 
 
 class Journal:
@@ -85,6 +92,17 @@ class Journal:
     def standing_alarms(self) -> list[Alarm]:
         """The last snapshot of each alarm that is not closed, oldest first."""
         return sorted(self._standing.values(), key=lambda alarm: alarm.raised_at)
+
+    def earlier_events(self) -> list[Event]:
+        """The latest events from which the services rebuild what they held, oldest first."""
+        try:
+            pages = [
+                self.reader.before(None, count, Filter(kinds=frozenset(kinds))) for count, *kinds in _RESTORED
+            ]
+        except JournalError as error:
+            log.warning("Earlier messages cannot be shown. %s", error)
+            return []
+        return [entry.event for entry in sorted(itertools.chain(*pages), key=lambda entry: entry.number)]
 
     def close(self) -> None:
         """Makes a last attempt at events that are waiting."""

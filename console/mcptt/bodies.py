@@ -22,13 +22,15 @@ _KINDS = {
     "mcdata-info": "data",
     "mcdata-location-info": "location",
     "location-info": "location",
+    "mcdata-signalling": "other",  # a user's own words, which must never be searched for indicators
+    "mcdata-payload": "other",
     "sdp": "sdp",
     "pidf": "presence",
     "resource-lists": "list",
 }
 _ROOTS = {b"mcpttinfo": "info", b"mpcttinfo": "info", b"mcdatainfo": "data", b"location-info": "location"}
 _OTHER_SERVICES = {"data": AlertForm.MCDATA, "unknown service": AlertForm.UNKNOWN}
-_INDICATOR = re.compile(rb"(?:alert|emergency)-ind[\s>]", re.IGNORECASE)
+_INDICATOR = re.compile(rb"(?:alert|emergency|imminentperil)-ind[\s>]", re.IGNORECASE)
 
 
 @dataclass(slots=True)

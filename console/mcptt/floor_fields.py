@@ -58,14 +58,14 @@ class AppPacket(NamedTuple):
         return [int.from_bytes(rest[4 * n : 4 * n + 4]) for n in range(min(count, len(rest) // 4))]
 
     def location(self, key: int) -> Coordinate | None:
-        return _read_location(self.fields.get(key) or b"")
+        return read_location(self.fields.get(key) or b"")
 
     def locations(self, key: int) -> list[Coordinate | None]:
         """A count, then a type and its data for each."""
         count, rest = self._list(key)
         locations: list[Coordinate | None] = []
         while len(locations) < count and rest and rest[0] in _LOCATION_BYTES:
-            locations.append(_read_location(rest))
+            locations.append(read_location(rest))
             rest = rest[1 + _LOCATION_BYTES[rest[0]] :]
         return locations
 
@@ -106,7 +106,7 @@ def pack_location(location: Coordinate | None) -> bytes:
     return bytes([_COORDINATE]) + latitude.to_bytes(3) + longitude.to_bytes(3)
 
 
-def _read_location(value: bytes) -> Coordinate | None:
+def read_location(value: bytes) -> Coordinate | None:
     """None for a cell or an area, and for all zeros, which a radio with no fix may send."""
     if len(value) < 7 or value[0] != _COORDINATE or not any(value[1:7]):
         return None

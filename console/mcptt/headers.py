@@ -14,6 +14,11 @@ ACCEPT_CONTACT = (
 PREFERRED_SERVICE = ("P-Preferred-Service", ICSI)
 ASSERTED_SERVICE = ("P-Asserted-Service", ICSI)
 DATA_ICSI = "urn:urn-7:3gpp-service.ims.icsi.mcdata"
+FEATURE_TAGS_WITH_DATA = (
+    ';+g.3gpp.mcptt;+g.3gpp.mcdata;+g.3gpp.mcdata.sds;+g.3gpp.icsi-ref="'
+    + ",".join(icsi.replace(":", "%3A") for icsi in (ICSI, DATA_ICSI, f"{DATA_ICSI}.sds"))
+    + '"'
+)
 DATA_SERVICE = (  # TS 24.282 16.2.1
     ("P-Preferred-Service", DATA_ICSI),
     ("Accept-Contact", '*;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcdata";require;explicit'),

@@ -125,12 +125,13 @@ class McpttInfo(msgspec.Struct, frozen=True, omit_defaults=True):
     def _as_unknown_service(self) -> "McpttInfo":
         alert = any(name.lower().endswith("alert-ind") for name in self.unknown_indicators or ())
         emergency = any(name.lower().endswith("emergency-ind") for name in self.unknown_indicators or ())
+        peril = any(name.lower().endswith("imminentperil-ind") for name in self.unknown_indicators or ())
         return replace(
             self,
             form=AlertForm.UNKNOWN,
             emergency=emergency or None,
             alert=alert or None,
-            imminent_peril=None,
+            imminent_peril=peril or None,
             alert_received=None,
             emergency_received=None,
             outstanding_emergency=None,
@@ -227,7 +228,7 @@ _BY_NAME = {element.name: element for element in _ELEMENTS}
 _BY_NAME["mcptt-group-id"] = _BY_NAME["mcptt-calling-group-id"]
 _WRAPPERS = {Identity: "URI", str: "String", bool: "Boolean"}
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
-_INDICATOR = re.compile(r"(?:alert|emergency)-ind\Z", re.IGNORECASE)
+_INDICATOR = re.compile(r"(?:alert|emergency|imminentperil)-ind\Z", re.IGNORECASE)
 _OTHER_SERVICE = re.compile(r"^mc(?!ptt-)[a-z]+-(?=.*(?:-id|-uri|Params)\Z)")
 # An opening tag, its attributes, and its text if that is whole.
 _ELEMENT_WITH_TEXT = re.compile(

@@ -94,6 +94,7 @@ _STATUS_ADVICE = {
 }
 # What our server sends.
 _TEXTS = {
+    100: "function not allowed due to user authorisation",
     101: "service authorisation failed",
     102: "too many simultaneous affiliations",
     103: "maximum simultaneous MCPTT group calls reached",
@@ -114,6 +115,12 @@ _TEXTS = {
     148: "group is regrouped",
     149: "SIP INFO request pending",
     150: "invalid combinations of data received in MIME body",
+    151: "user not authorised to make a private call call-back request",
+    152: "user not authorised to make a private call call-back cancel request",
+    154: "user not authorised to make ambient listening call",
+    197: "no emergency group call",
+    198: "no emergency private call",
+    199: "user not in emergency",
     155: "user not authorised to change user's selected group",
     160: "user not authorised to request creation of a regroup",
     161: "user not authorised to request removal of a regroup",

@@ -192,7 +192,7 @@ class Position:
         context = self._client.context
         mode = "in training" if self.settings.server.training else "live"
         context.emit(EventKind.STARTED, f"{self.name(context.me)} started, {mode}.")
-        self._client.start(self._journal.standing_alarms())
+        self._client.start(self._journal.standing_alarms(), self._journal.earlier_events())
         self._journaling.report_opening()
 
     def _dispatch(self, command: commands.Command) -> None:

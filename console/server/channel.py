@@ -47,6 +47,7 @@ class ChannelState:
     session: str = ""  # the user part of the session identity, while there is a call
     legs: dict[Identity, Leg] = field(default_factory=dict)
     talker: Identity | None = None
+    listener: Identity | None = None  # of an ambient listening call
 
     @property
     def call_type(self) -> CallType:

@@ -19,6 +19,7 @@ class RecordKind(StrEnum):
     CALL_JOINED = "call_joined"
     CALL_LEFT = "call_left"
     CALL_REDIRECTED = "call_redirected"
+    LISTENED = "listened"  # by ambient listening
     TALKED = "talked"
     LOCATED = "located"  # a desk asked where `user` is
     USER_MOVED = "user_moved"

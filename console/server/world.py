@@ -117,6 +117,7 @@ class World:
     emergency_seconds: float = 1800  # TNG2
     talk_seconds: float = 30  # T2
     idle_call_seconds: float = 30  # T4
+    short_data: bool = True  # whether it has an MCData server
     quirks: frozenset[Quirk] = frozenset()  # shown to real desks, never to simulated radios
     quirk_seed: int = 1
     quirk_seconds: float = 120  # the mean time between two scheduled faults
@@ -128,6 +129,21 @@ class World:
     @property
     def participating_function(self) -> Identity:
         return Identity(f"sip:mcptt@{self.domain}")
+
+    @property
+    def data_function(self) -> Identity:
+        return Identity(f"sip:mcdata@{self.domain}")
+
+    @property
+    def desks_group(self) -> Identity:
+        """An MCData group, in which desks say who has an alarm."""
+        return Identity(f"sip:desks@{self.domain}")
+
+    @cached_property
+    def control_room(self) -> tuple[Identity, ...]:
+        """The desks, and the simulated colleagues of their organisation."""
+        orgs = {user.org for user in self.users if user.desk and user.org}
+        return tuple(user.id for user in self.users if user.desk or user.org in orgs)
 
     @cached_property
     def user_by_id(self) -> dict[Identity, WorldUser]:

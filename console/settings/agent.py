@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from console.mcptt.headers import FEATURE_TAGS
+from console.mcptt.headers import FEATURE_TAGS, FEATURE_TAGS_WITH_DATA
 from console.settings.model import Settings
 from console.sip.addresses import default_port, ip_address, parse_address
 from console.sip.interface import AgentSettings, TlsSettings
@@ -28,7 +28,7 @@ def agent_settings(settings: Settings, password: str) -> AgentSettings:
         parse_address(settings.sip.listen, 0),
         peers,
         server.accept_from,
-        FEATURE_TAGS,
+        FEATURE_TAGS_WITH_DATA if settings.data.is_on else FEATURE_TAGS,
         settings.user.auth_name or identity.short,
         password,
         TlsSettings(next(files), next(files), next(files), server.verify_certificate),

@@ -179,6 +179,7 @@ class Unit(Section, frozen=True):
     id: Identity
     name: str = ""
     org: str = ""
+    desk: bool = False  # another dispatcher's position
 
 
 class Imports(Section, frozen=True):

@@ -169,7 +169,7 @@ def _unit(path: Path, row: _Row, columns: dict[str, int], domain: str) -> Unit:
     written = cells.pop("id", "")
     is_bare = _BARE_ID.fullmatch(written)
     if identity := _identity(f"sip:{written}@{domain}" if is_bare and domain else written):
-        return Unit(identity, **cells)
+        return Unit(identity, cells.get("name", ""), cells.get("org", ""))
     if is_bare:
         kind = "number" if _NUMBER.fullmatch(written) else "name"
         cause = f'the ID "{written[:80]}" is a bare {kind}, not a SIP or tel URI; {_DOMAIN_ADVICE}'

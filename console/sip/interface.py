@@ -97,6 +97,7 @@ class HangUp:
     """
 
     dialog: str
+    content: Content = NO_CONTENT  # for a server's BYE
 
 
 SipAction = UseServer | Register | SendRequest | Invite | SendInDialog | Respond | HangUp

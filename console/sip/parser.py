@@ -34,7 +34,7 @@ _CREDENTIALS = re.compile(
     rb"(?im)^((?:proxy-)?authorization[ \t]*:(?:[ \t]*(?:digest|bearer)\b)?)[^\r\n]*(?:\r?\n[ \t][^\r\n]*)*"
 )
 _ACCESS_TOKEN = re.compile(
-    rb"(?is)(<((?:[\w.-]{1,64}:)?mcptt-access-token)(?:\s[^<>]*)?(?<!/)>).*?(?=</\2\s*>|\Z)"
+    rb"(?is)(<((?:[\w.-]{1,64}:)?mc(?:ptt|data)-access-token)(?:\s[^<>]*)?(?<!/)>).*?(?=</\2\s*>|\Z)"
 )
 
 
@@ -73,7 +73,7 @@ def redact(raw: bytes) -> bytes:
     lowered = raw.lower()
     if b"authorization" in lowered:
         raw = _CREDENTIALS.sub(rb"\1 [redacted]", raw)
-    if b"mcptt-access-token" in lowered:
+    if b"-access-token" in lowered:
         raw = _ACCESS_TOKEN.sub(rb"\1[redacted]", raw)
     return raw
 

@@ -24,6 +24,7 @@ _Name = Annotated[str, Meta(pattern=r"\S")]
 _Seconds = Annotated[float, Meta(gt=0, le=86400)]
 _Count = Annotated[int, Meta(ge=0)]
 _DESK_FLOOR_PRIORITY = 10
+_STATUSES = {"1": "Available", "2": "En route", "3": "On scene", "4": "Busy", "5": "Need help"}
 
 
 class _Group(model.Section, frozen=True):
@@ -69,6 +70,7 @@ class _WorldFile(model.Section, frozen=True):
     talk_seconds: _Seconds = World.talk_seconds
     idle_call_seconds: _Seconds = World.idle_call_seconds
     priorities: model.Priorities = model.Priorities()
+    short_data: bool = True
     quirks: tuple[Quirk, ...] = ()
     quirk_seed: int = World.quirk_seed
     quirk_seconds: Annotated[float, Meta(ge=1, le=86400)] = World.quirk_seconds
@@ -108,7 +110,12 @@ def desk_settings(world: World, address: str, desk: Identity | None = None) -> m
         media=model.Media(codecs=("G722",) if "G722" in world.codecs else None),
         priorities=world.priorities,
         groups=tuple(_position_group(world.group_by_id[group]) for group in user.groups),
-        units=tuple(model.Unit(unit.id, unit.name, unit.org) for unit in world.users) if user.desk else (),
+        units=tuple(
+            model.Unit(unit.id, unit.name, unit.org, unit.id in world.control_room) for unit in world.users
+        )
+        if user.desk
+        else (),
+        data=_data_settings(world, user),
     )
     return _secured_position(settings, world.web) if world.web and user.desk else settings
 
@@ -117,6 +124,13 @@ def _secured_position(settings: model.Settings, web: model.Network) -> model.Set
     """Groups and names come from the servers. Protected messages are too large for one datagram."""
     server = replace(settings.server, transport="tcp")
     return replace(settings, network=web, server=server, groups=(), units=())
+
+
+def _data_settings(world: World, user: WorldUser) -> model.Data:
+    if not world.short_data:
+        return model.Data()
+    desks_group = world.desks_group if user.id in world.control_room else None
+    return model.Data(world.data_function, desks_group, statuses=_STATUSES)
 
 
 def _position_group(group: WorldGroup) -> model.Group:
@@ -179,6 +193,7 @@ class _Builder:
             file.emergency_seconds,
             file.talk_seconds,
             file.idle_call_seconds,
+            file.short_data,
             frozenset(file.quirks),
             file.quirk_seed,
             file.quirk_seconds,

@@ -36,7 +36,7 @@ from console.training.world import desk_settings, load_world
 SERVER = Peer("udp", "127.0.0.1", 5060)
 SECOND_PORT = SERVER._replace(port=5999)
 EPOCH = 1_800_000_000
-WORLD = load_world()
+WORLD = dataclasses.replace(load_world(), short_data=False)  # so that only its own tests pay for MCData
 
 
 def quirky_world(*quirks, **changes):
@@ -119,7 +119,8 @@ class ClientNode(Node):
         )
         self.events, self.streams, self.keyed = [], {}, {}
         if not simulation.world.user_by_id[self.id].desk:
-            equip(self.core, self.keyed.__setitem__)
+            self.opened = []  # what the radio's microphone was asked
+            equip(self.core, self.keyed.__setitem__, lambda *how: self.opened.append(how))
 
     def advance(self):
         self.core.advance(self.simulation.now, EPOCH + self.simulation.now)

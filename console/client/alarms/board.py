@@ -148,6 +148,8 @@ class AlarmBoard:
             state=state,
             silenced=False,
             restored=False,
+            claims=(),  # whoever had it has not seen this
+            handed_by=None,
             **facts,
         )
         self._start_waiting(alarm, times[1])
@@ -171,6 +173,12 @@ class AlarmBoard:
     def acknowledge(self, alarm: Alarm) -> Alarm:
         return self.update(alarm, state=LIFE_CYCLE[alarm.state][Step.ACKNOWLEDGE])
 
+    def call_again(self, alarm: Alarm, now: float, **changes: Any) -> Alarm:
+        """A standing alarm needs somebody again, so it must be acknowledged anew."""
+        alarm = self.update(alarm, **{"state": AlarmState.UNACKNOWLEDGED, "silenced": False, **changes})
+        self._start_waiting(alarm, now)
+        return alarm
+
     def restore(self, alarms: Iterable[Alarm], times: tuple[float, float]) -> list[Alarm]:
         """Put back the alarms that stood when the console last stopped."""
         restored = []
@@ -188,6 +196,8 @@ class AlarmBoard:
         alarm = replace(alarm, **changes)
         if alarm.escalated and alarm.state is not AlarmState.UNACKNOWLEDGED:
             alarm = replace(alarm, escalated=False)
+        if not alarm.conditions and (alarm.claims or alarm.handed_by):
+            alarm = replace(alarm, claims=(), handed_by=None)
         self._index(self._open.get(alarm.id), alarm)
         owner = alarm.gravest if alarm.raised_as & FAULTS else alarm.user
         if alarm.state is not AlarmState.CLOSED:
@@ -238,7 +248,9 @@ def place_in_queue(alarm: Alarm) -> tuple[int, int, float]:
 
 
 def _may_escalate(alarm: Alarm) -> bool:
-    return alarm.state is AlarmState.UNACKNOWLEDGED and not alarm.escalated
+    """Not while it is silent because another desk has it."""
+    is_left_to_another = alarm.silenced and bool(alarm.claims)
+    return alarm.state is AlarmState.UNACKNOWLEDGED and not (alarm.escalated or is_left_to_another)
 
 
 def _with_forms(alarm: Alarm, condition: Condition, forms: frozenset[AlertForm]) -> Alarm:

@@ -45,8 +45,10 @@ class Source:
     form: AlertForm = AlertForm.MCPTT
 
     def form_of(self, condition: Condition) -> AlertForm:
-        """Only alerts and emergencies have other forms."""
-        return self.form if condition in (Condition.ALERT, Condition.EMERGENCY) else AlertForm.MCPTT
+        """Of the services that we know, only MCPTT has imminent peril."""
+        is_foreign_peril = condition is Condition.IMMINENT_PERIL and self.form is AlertForm.UNKNOWN
+        has_forms = condition in (Condition.ALERT, Condition.EMERGENCY) or is_foreign_peril
+        return self.form if has_forms else AlertForm.MCPTT
 
 
 def noun(condition: Condition, form: AlertForm) -> str:
@@ -120,6 +122,8 @@ def clear_condition(
     else:
         text = f"{names.who(source.by)} cancelled the {what} of {names.who(alarm.user)} {place}."
     cleared = context.board.clear(alarm, condition, form, seen=seen)
+    if alarm.channel and (leg := context.line_or_blank(alarm.channel).leg):
+        leg.cleared_at = context.timers.now
     if condition in cleared.conditions:
         text += f" Their {NOUNS[condition]} in another service still stands."
         context.emit(EventKind.ALARM_UPDATED, text, alarm=cleared, by=source.by, sip=source.sip)
@@ -133,7 +137,7 @@ def supersede_peril(context: Context, source: Source) -> None:
     """An emergency replaces the group's imminent peril (10.1.1.2.1.6). Another service's does not."""
     if source.form not in (AlertForm.MCPTT, AlertForm.ADHOC):
         return
-    for alarm in context.board.holders(source.channel, Condition.IMMINENT_PERIL):
+    for alarm in context.board.holders(source.channel, Condition.IMMINENT_PERIL, AlertForm.MCPTT):
         names = context.directory
         text = (
             f"The imminent peril of {names.who(alarm.user)} {names.where(alarm.channel)} became an emergency."

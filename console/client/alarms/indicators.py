@@ -79,6 +79,15 @@ class Indicators:
         """The channel is in emergency, though the sender may not be the one in need."""
         ensure_condition(self._context, replace(self.source, missing=()), Condition.EMERGENCY)
 
+    def ensure_others(self) -> None:
+        """The same for an alert or imminent peril."""
+        for condition, said in (
+            (Condition.ALERT, self.info.alert),
+            (Condition.IMMINENT_PERIL, self.info.imminent_peril),
+        ):
+            if said:
+                ensure_condition(self._context, self.source, condition)
+
     def _release_one_holder(self) -> None:
         """10.1.1.4.7: one of several users has left the emergency, which goes on."""
         owner = self.info.originated_by or self.info.calling_user

@@ -81,6 +81,8 @@ class Notification:
                     form.ensure_emergency()
                 elif form.info.form is AlertForm.UNKNOWN:
                     form.raise_alarms(sound_again=False)
+                elif not form.info.outstanding_emergency:
+                    form.ensure_others()
         self._raise_by_priority_header(is_news=is_news, in_dialog=True)
 
     def _read(self, info: McpttInfo, channel: Channel | None, missing: tuple[str, ...]) -> Indicators:

@@ -5,13 +5,14 @@ from console.client.alarms.conditions import NOUNS
 from console.client.context import Context
 from console.mcptt.bodies import Bodies
 from console.mcptt.info import McpttInfo
+from console.mcptt.services.listening import AMBIENT_LISTENING
 from console.mcptt.terms import AlertForm, CallType, Channel
 from console.sip.message import SipMessage
 
 AD_HOC = "adhoc"
 FIRST_TO_ANSWER = "first-to-answer"
 _GROUP_SESSIONS = (CallType.PREARRANGED, CallType.CHAT, AD_HOC)
-_PRIVATE_SESSIONS = (CallType.PRIVATE, FIRST_TO_ANSWER)
+_PRIVATE_SESSIONS = (CallType.PRIVATE, FIRST_TO_ANSWER, AMBIENT_LISTENING)
 
 # The field of `McpttInfo` that tells of each condition.
 INDICATORS = {

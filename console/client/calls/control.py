@@ -53,6 +53,9 @@ class CallControl:
 
     def left_text(self, line: Line) -> str:
         names = self._context.directory
+        if line.ambient:
+            who = self._context.operator or names.name(self._context.me)
+            return f"{who} stopped listening to {names.name(line.channel.id)}."
         action = "ended the private call with" if line.channel.private else "left the call on"
         return f"{names.name(self._context.me)} {action} {names.name(line.channel.id)}."
 
@@ -65,8 +68,10 @@ class CallControl:
         if other is not None:
             name = context.directory.name
             text = f"The call with {name(other.channel.id)} gave way to the alarm on {name(line.channel.id)}."
+            was_ambient = other.ambient is not None
             self.leave(other, text)
-            self.note_no_slot(other)
+            if not was_ambient:
+                self.note_no_slot(other)
         return other is not None
 
     def note_no_slot(self, line: Line) -> None:

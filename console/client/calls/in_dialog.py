@@ -41,7 +41,8 @@ class InDialogRequests:
         channel, call = self._subject(message, bodies, leg, leg.channel if leg else None)
         line = context.lines[call.channel] if call and call.channel else None
         if message.method == "INVITE" and not (line and self._session.on_reinvite(line, message, bodies)):
-            Notification(context, message, bodies, channel).apply_reinvite(call)
+            may_clear = not self._contradicts_call(message, bodies, channel)
+            Notification(context, message, bodies, channel).apply_reinvite(call, may_clear=may_clear)
             if leg and leg.pre_established:
                 self._session.note_reinvite(message, bodies)
         elif message.method == "INFO" and not (line and self._outgoing.on_info(line, message, bodies)):
@@ -84,6 +85,18 @@ class InDialogRequests:
             return False
         marked = marked_condition(self._context, update, bodies.info)
         return bool(request.changes) and (marked is None or marked in request.changes)
+
+    def _contradicts_call(self, message: SipMessage, bodies: Bodies, channel: Channel | None) -> bool:
+        """Whether it names another group than its call's. Either may be meant, so it clears neither."""
+        context, info = self._context, bodies.info
+        named = channel_of(context, message, info)
+        if not (channel and named) or named.private or channel.id in (named.id, info.associated_group):
+            return False
+        if False in (info.emergency, info.imminent_peril):
+            meant, called = context.directory.name(named.id), context.directory.name(channel.id)
+            text = f"A cancel for {meant} came in the call with {called}, so nothing was cleared."
+            context.emit(EventKind.WARNING, text, channel, outcome="ignored", sip=(message.raw,))
+        return True
 
     def _subject(
         self, message: SipMessage, bodies: Bodies, leg: Leg | None, carried: Channel | None

@@ -1,7 +1,9 @@
 """Calls that come to us (TS 24.379 10.1.1.2.1.2, 11.1.1.2.1.2), and their end."""
 
+from console.client.alarms import hints
 from console.client.alarms.notifications import Notification
 from console.client.alarms.reading import FIRST_TO_ANSWER, channel_of, session_type
+from console.client.calls import ambient
 from console.client.calls.control import CallControl
 from console.client.calls.legs import Legs
 from console.client.calls.offers import RECEIVE_INFO
@@ -11,7 +13,7 @@ from console.client.context import Context
 from console.client.events import EventKind
 from console.client.state.call_life import CallEvent
 from console.client.state.line import Leg, Line
-from console.client.state.request import Carrier
+from console.client.state.request import Ambient, Carrier
 from console.client.states import CallState
 from console.mcptt.bodies import NO_INFO, Bodies
 from console.mcptt.identity import Identity
@@ -41,7 +43,13 @@ class IncomingCalls:
         message = request.message
         no_codec = self._why_no_sound(bodies)
         line, priority = self._raise_alarms(message, bodies, *([no_codec] if no_codec else []))
-        if self._crosses_our_call(line) and not self._outranks_our_call(line):
+        role = ambient.role_offered(message, bodies.info)
+        if role is Ambient.HEARD and not self._context.may_be_heard:
+            self._respond(request.ref, 403)
+            name = self._context.directory.name(line.channel.id)
+            text = f"{name} asked to listen to this desk, and was refused."
+            self._context.emit(EventKind.WARNING, text, line.channel, outcome="refused", sip=(message.raw,))
+        elif self._crosses_our_call(line) and not self._outranks_our_call(line):
             self._context.move_call(line, CallEvent.INVITATION_CROSSES)
             self._respond(request.ref, 486)  # our own INVITE is on its way into the same call
         elif no_codec:
@@ -58,6 +66,8 @@ class IncomingCalls:
         reason = {486: NO_SLOT, 488: _NO_CODEC}.get(
             status, f"The call could not be taken: SIP status {status}."
         )
+        if why := bodies.problems.get("call key") or bodies.problems.get("protection"):
+            reason = f"The call could not be taken: {why}."
         passing = status in (481, 486, 491, 500)  # no fault of the call's: we join it
         line, _ = self._raise_alarms(message, bodies, *([] if passing else [reason]))
         if line.call is CallState.IDLE:
@@ -83,23 +93,31 @@ class IncomingCalls:
     def on_dialog_ended(self, ended: DialogEnded) -> None:
         """A call in alarm is joined again if it was lost, as by 481 or a timeout, and not ended by BYE."""
         context, leg = self._context, self._legs.by_dialog.get(ended.dialog)
+        if ended.message and ended.message.method in ("BYE", "CANCEL") and not ended.message.status:
+            hints.on_other_request(
+                context, ended.message, ended.message.read_bodies(), leg.channel if leg else None
+            )
         if leg is None:
             return
         line = context.lines[leg.channel] if leg.channel else None
         was_lost = ended.message is None or ended.message.method not in ("BYE", "CANCEL")
         rejoin = line and line.call is CallState.ACTIVE and was_lost and context.has_priority(line.channel)
         if line:
-            self._legs.detach(
-                line, self._ended_text(line, ended), (ended.message.raw,) if ended.message else ()
-            )
+            text = self._ended_text(line, ended)
+            self._legs.detach(line, text, (ended.message.raw,) if ended.message else ())
+            if leg.ambient:
+                context.show(line.channel, text)
         if leg.pre_established:
             self._session.on_ended()
-        if line and rejoin:
+        if line and rejoin and not leg.ambient:
             self._control.join(line)
 
     def join_or_miss(self, line: Line, message: SipMessage, bodies: Bodies, reason: str) -> None:
-        """An alarm's call that could not be taken is made from this end."""
-        if self._context.has_priority(line.channel) and self._control.make_room(line, Priority.NORMAL):
+        """An alarm's call that could not be taken is made from this end, unless it was to be a silent one."""
+        is_wanted = self._context.has_priority(line.channel) and not ambient.role_offered(
+            message, bodies.info
+        )
+        if is_wanted and self._control.make_room(line, Priority.NORMAL):
             self._control.join(line)
         else:
             self._report_missed(line, message, bodies, reason)
@@ -143,14 +161,18 @@ class IncomingCalls:
         name = context.directory.name(line.channel.id)
         if line.leg is not None:
             self._control.lose(line, f"A new call replaced the one with {name}.")
-        leg = self._legs.open(request.dialog)
+        leg = self._legs.open(request.dialog, line.channel)
         if bodies.sdp is not None:
             leg.take_offer(bodies.sdp, message)
         self._legs.attach(leg, line, CallEvent.INVITED)
         leg.invite_ref, leg.call_id = request.ref, message.header("call-id")
         leg.session_uri = address_uri(message.header("contact"))
         leg.priority, leg.broadcast = priority, bool(info.broadcast)
-        if self._should_ring(line, message, info):
+        leg.ambient = ambient.role_offered(message, info)
+        if leg.ambient:  # 11.1.6: it is answered at once
+            text = ambient.started_text(context, name, leg.ambient, message)
+            self.answer(line, text, (message.raw,), info.calling_user)
+        elif self._should_ring(line, message, info):
             self._respond(request.ref, 180)
             context.emit(EventKind.CALL_RINGING, f"{name} is calling.", line.channel, sip=(message.raw,))
             unanswered = f"Nobody answered the call from {name}."
@@ -163,7 +185,7 @@ class IncomingCalls:
     def _crosses_our_call(self, line: Line) -> bool:
         """The server's invitation may be overtaken even by its answer to ours, and is then withdrawn."""
         leg = line.leg
-        if leg is None or not leg.we_called:
+        if leg is None or not leg.we_called or leg.ambient:
             return False
         just_joined = self._context.timers.now - leg.attached_at < _CROSSING_SECONDS
         return line.call is CallState.CALLING or (just_joined and not line.channel.private)
@@ -188,6 +210,8 @@ class IncomingCalls:
 
     def _ended_text(self, line: Line, ended: DialogEnded) -> str:
         names = self._context.directory
+        if line.ambient:
+            return ambient.ended_text(names.name(line.channel.id), ended.message)
         if line.call is not CallState.RINGING:
             return names.call_ended(line.channel)
         if ended.message and header_parameter(ended.message.header("reason"), "cause") == "200":  # RFC 3326

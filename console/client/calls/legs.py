@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from console.client.context import Context
@@ -42,11 +43,13 @@ class Legs:
 
     def why_unanswerable(self, offer: Sdp) -> str:
         """Empty if the offer has a codec of ours."""
-        trial = MediaSession(MediaPorts("", 0, 0), self.codecs, 0)
+        trial = MediaSession(
+            MediaPorts("", 0, 0), self.codecs, 0, secured=self._context.security.protects_speech(None)
+        )
         return "" if trial.receive_offer(offer) else trial.problem
 
-    def open(self, dialog: str | None = None) -> Leg:
-        """A leg for the incoming call in `dialog`, or else for a call of ours."""
+    def open(self, dialog: str | None = None, channel: Channel | None = None) -> Leg:
+        """A leg for the incoming call in `dialog`, or else for one of ours."""
         context, ports = self._context, self._free_ports.popleft()
         serial = context.serial()
         media = MediaSession(
@@ -54,7 +57,9 @@ class Legs:
             self.codecs,
             int(context.wall) + serial,
             context.settings.media.floor_priority,
+            secured=context.security.protects_speech(None),
         )
+        media.protected = context.security.protects_speech(channel)
         leg = Leg(dialog=dialog or f"call-{serial}", ports=ports, media=media, we_called=dialog is None)
         self.by_dialog[leg.dialog] = leg
         return leg
@@ -73,7 +78,10 @@ class Legs:
         context = self._context
         context.move_call(line, CallEvent.CONNECTED)
         by = caller or context.me
-        context.emit(EventKind.CALL_STARTED, text, line.channel, by=by, outcome="in call", sip=sip)
+        if line.ambient:
+            context.emit(EventKind.LISTENING_STARTED, text, line.channel, by=by, outcome="listening", sip=sip)
+        else:
+            context.emit(EventKind.CALL_STARTED, text, line.channel, by=by, outcome="in call", sip=sip)
 
     def update_stream(self, leg: Leg) -> None:
         """Tell the media plane of the leg's negotiated media, if that has changed."""
@@ -83,6 +91,7 @@ class Legs:
         channel = leg.channel if active else None
         priority = self._context.priority(channel) if channel else Priority.NORMAL
         stream = OpenStream.agreed(leg.ports, channel, leg.media.agreement, priority, leg.pre_established)
+        stream = replace(stream, listen_only=leg.is_listening)
         if self._streams.get(leg.ports) != stream:
             self._streams[leg.ports] = stream
             self._context.outputs.append(stream)
@@ -98,6 +107,7 @@ class Legs:
         context.move_call(line, CallEvent.ENDED)
         if text:
             kind, outcome = (EventKind.CALL_MISSED, "missed") if missed else (EventKind.CALL_ENDED, "ended")
+            kind = EventKind.LISTENING_ENDED if leg and leg.ambient else kind
             context.emit(kind, text, line.channel, outcome=outcome, sip=sip)
         if (request := line.first(Carrier.CALL)) and request.phase in IN_CALL:
             repeats.repeat_or_fail(context, request, "The call ended first.")

@@ -1,15 +1,18 @@
 """The headers and bodies of our INVITE, re-INVITE and REFER, which differ only in data."""
 
+from msgspec.structs import replace
+
 from console.client.alarm import Condition
 from console.client.alarms.reading import AD_HOC
 from console.client.context import Context
 from console.client.state.line import Line
-from console.client.state.request import Change, Request
+from console.client.state.request import Ambient, Change, Request
 from console.mcptt.headers import ACCEPT_CONTACT, INFO_PACKAGE, PREFERRED_SERVICE
 from console.mcptt.info import McpttInfo
 from console.mcptt.location import LocationReport
 from console.mcptt.multipart import Part
 from console.mcptt.resource_list import ListEntry
+from console.mcptt.services.listening import AMBIENT_LISTENING, TYPE_ELEMENT, Initiator
 from console.mcptt.terms import AlertForm, Priority
 from console.sip.message import Content
 
@@ -23,7 +26,8 @@ def invite_content(context: Context, line: Line, request: Request, sdp: Part) ->
     if not line.channel.private:
         return Content(headers, parts)
     callee = ListEntry(line.channel.id).to_part(("Content-Disposition", "recipient-list"))
-    return Content((*headers, ("Answer-Mode", request.answer_mode)), (*parts, callee))
+    answer_mode = ("Priv-Answer-Mode", "Auto") if request.ambient else ("Answer-Mode", request.answer_mode)
+    return Content((*headers, answer_mode), (*parts, callee))
 
 
 def reinvite_content(context: Context, line: Line, request: Request, sdp: Part) -> Content:
@@ -52,6 +56,9 @@ def describing_parts(context: Context, line: Line, request: Request) -> tuple[Pa
         adhoc_alert_group=to_alert_group or None,
         form=request.form,
     )
+    if request.ambient:  # 11.1.6
+        initiator = Initiator.LISTENED_TO if request.ambient is Ambient.HEARD else Initiator.LISTENER
+        info = replace(info, session_type=AMBIENT_LISTENING, extensions=((TYPE_ELEMENT, initiator.value),))
     if request.alert is Change.RAISE or (context.location and request.raises):
         return context.info_part(info), LocationReport(context.location).to_part()
     return (context.info_part(info),)

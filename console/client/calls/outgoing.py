@@ -11,14 +11,15 @@ from functools import partial
 from msgspec.structs import replace
 
 from console.client.alarm import Condition
+from console.client.alarms import hints
 from console.client.alarms.reading import is_doubtful
-from console.client.calls import offers
+from console.client.calls import ambient, offers
 from console.client.calls.control import CallControl
 from console.client.calls.legs import Legs
 from console.client.calls.pre_established import PreEstablishedSession
 from console.client.context import Context, evidence
 from console.client.requests import outcomes, repeats
-from console.client.requests.reports import refusal, report_failure, unconfirmed
+from console.client.requests.reports import refusal, report_failure, unconfirmed, untrusted
 from console.client.requests.sending import fail, mark_sent, why_stale
 from console.client.state.call_life import CallEvent, CallPhase
 from console.client.state.line import Leg, Line
@@ -39,6 +40,10 @@ URGENT_WAIT_SECONDS = 2  # for which an urgent request waits behind a call that 
 MAX_RETRIES = 5
 CALL_AGAIN_SECONDS = 0.2, 0.8  # at random, so that two who call each other do not cross again
 
+_OTHER_ANSWER_MODE: dict[tuple[object, ...], str] = {
+    ("Auto", NO_AUTOMATIC_ANSWER): "Manual",
+    ("Manual", 126): "Auto",
+}
 _NO_OUTCOME = unconfirmed("The network did not send the outcome. You can try again.")
 
 
@@ -132,14 +137,15 @@ class OutgoingCalls:
         self._legs.attach(leg, line, event)
         leg.priority = offers.wanted_priority(context, request)
         if line.channel.private:
-            self._allow(request, RING_SECONDS, self._abandon_call)
+            self._allow(request, ANSWER_SECONDS if request.ambient else RING_SECONDS, self._abandon_call)
         else:
             self._allow(
                 request, ANSWER_SECONDS, self._abandon_call if leg.pre_established else self._keep_calling
             )
 
     def _invite(self, line: Line, request: Request) -> Leg:
-        context, leg = self._context, self._legs.open()
+        context, leg = self._context, self._legs.open(channel=line.channel)
+        leg.ambient = request.ambient
         mark_sent(context, request)
         content = offers.invite_content(context, line, request, leg.offer())
         function = context.settings.server.participating_function
@@ -167,8 +173,11 @@ class OutgoingCalls:
         leg.refs.discard(response.ref)
         awaited = request.phase is RequestPhase.SENT and line.leg is leg
         if message.status < 300:
+            asked = leg.priority
             self._on_answered(line, leg, request, response)
             self._on_accepted(request, response, awaited=awaited)
+            for answer in filter(None, (response.early_answer, message)):
+                hints.on_answer(context, request, asked, answer, (response.request, answer.raw))
             return
         if not message.raw and request.changes:  # the stack gave up, but a 200 may yet grant it
             context.expect(partial(self._on_response, leg, request), response.ref)
@@ -193,6 +202,8 @@ class OutgoingCalls:
             names = context.directory
             action = "is in a private call with" if line.channel.private else "joined the call on"
             text = f"{names.name(context.me)} {action} {names.name(line.channel.id)}."
+            if leg.ambient:
+                text = ambient.started_text(context, names.name(line.channel.id), leg.ambient, message)
             self._legs.activate(line, text, evidence(response))
         self._legs.warn_if_soundless(leg)
         if remarks := [code for code in warning_codes(message.values("warning")) if code != INFO_PENDING]:
@@ -216,6 +227,9 @@ class OutgoingCalls:
         said = outcomes.indicators_for(request, bodies)
         if request.peril is Change.RAISE and said.imminent_peril is False and said.emergency is None:
             said = replace(said, emergency=True)  # the only cause of such a 2xx (10.1.1.4.7, note 5)
+        if request.cancels and (failure := untrusted(bodies)):
+            report_failure(context, request, failure, sip)
+            return
         outcomes.accepted(
             context, request, said, sip, absent_stands=set(Condition) if is_doubtful(bodies) else ()
         )
@@ -242,10 +256,15 @@ class OutgoingCalls:
 
     def _prepare_another_call(self, line: Line, request: Request, message: SipMessage) -> bool:
         """Whether to call again at once. If the refusal says how, the request is changed to suit."""
+        if request.ambient:
+            return False
         if self.may_call_again(line, request, message):
             return True
-        if NO_AUTOMATIC_ANSWER in warning_codes(message.values("warning")) and request.answer_mode == "Auto":
-            request.answer_mode = "Manual"
+        other_mode = _OTHER_ANSWER_MODE.get(
+            (request.answer_mode, *warning_codes(message.values("warning"))[:1])
+        )
+        if other_mode and request.retries < MAX_RETRIES:
+            request.answer_mode = other_mode
             return line.channel.private
         if not (request.changes or self._context.has_priority(line.channel)):
             return False

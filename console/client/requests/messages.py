@@ -10,7 +10,7 @@ from console.client.context import Context, evidence
 from console.client.events import EventKind
 from console.client.requests import outcomes, repeats
 from console.client.requests.receipts import ReceiptCounter, SentMessage
-from console.client.requests.reports import report_failure, unconfirmed
+from console.client.requests.reports import report_failure, unconfirmed, untrusted
 from console.client.requests.sending import fail, mark_sent, why_stale
 from console.client.state.line import Line
 from console.client.state.request import Carrier, Change, Request
@@ -163,7 +163,7 @@ class MessageRequests:
                 )
         elif is_doubtful(bodies):
             self._finish(request)
-            report_failure(context, request, _UNREADABLE, sent.sip)
+            report_failure(context, request, untrusted(bodies) or _UNREADABLE, sent.sip)
         else:
             self._conclude(sent, said, absent_confirms=True)
             self._forget(sent, may_have_receipt=True)

@@ -6,7 +6,8 @@ from console.client.alarm import Alarm, Condition, Progress
 from console.client.alarms.conditions import noun
 from console.client.context import Context
 from console.client.events import EventKind
-from console.client.state.request import Change, Purpose, Request
+from console.client.state.request import Ambient, Change, Purpose, Request
+from console.mcptt.bodies import Bodies
 from console.mcptt.terms import AlertForm
 from console.mcptt.warnings import explain_refusal, warning_codes
 from console.sip.message import SipMessage
@@ -29,6 +30,13 @@ def refusal(reason: str) -> Failure:
 def unconfirmed(reason: str) -> Failure:
     """The network may or may not have done it."""
     return Failure(EventKind.NOT_CONFIRMED, reason)
+
+
+def untrusted(bodies: Bodies) -> Failure | None:
+    """For an answer that fails its protection, or lacks it."""
+    why = bodies.problems.get("protection")
+    advice = "You can send it again, or dismiss the alarm if you know that it is over."
+    return unconfirmed(f"The network's answer cannot be trusted: {why}. {advice}") if why else None
 
 
 def failure_of(response: SipMessage) -> Failure:
@@ -57,6 +65,8 @@ def report_success(context: Context, request: Request, sip: tuple[bytes, ...]) -
 
 
 def report_failure(context: Context, request: Request, failure: Failure, sip: tuple[bytes, ...] = ()) -> None:
+    if request.ambient and failure.reason == explain_refusal(480):
+        failure = failure._replace(reason="The radio is in a call, or cannot be reached.")
     outcome = "refused" if failure.kind is EventKind.REFUSED else "not confirmed"
     if failure.in_part:
         outcome = "partly refused" if failure.kind is EventKind.REFUSED else "partly confirmed"
@@ -121,6 +131,10 @@ def _wording(context: Context, request: Request) -> str:
     )
     if request.purpose is Purpose.CALL:
         return f"call {names.name(channel.id)}"
+    if request.purpose is Purpose.LISTEN:
+        return (
+            f"{'be heard by' if request.ambient is Ambient.HEARD else 'listen to'} {names.name(channel.id)}"
+        )
     if request.raises:
         return f"declare {'' if request.peril is Change.RAISE else 'an '}{nouns} {names.where(channel)}"
     if request.originated_by:

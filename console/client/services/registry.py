@@ -1,6 +1,6 @@
 """The list of the client's services. It hands each of them what is theirs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from console.client.alarm import Alarm
 from console.client.alarms.reading import INDICATORS, is_doubtful
@@ -9,7 +9,12 @@ from console.client.context import Context
 from console.client.directory import UnitView
 from console.client.events import Event
 from console.client.messaging import CallBack, Conversation
+from console.client.services.call_backs import CallBacks, by_urgency
+from console.client.services.data.claims import Claims
+from console.client.services.data.log_on import DataLogOn
+from console.client.services.data.texts import Texts
 from console.client.services.group_change import GroupChange
+from console.client.services.listening import Listening
 from console.client.services.location import Locator
 from console.client.services.members import GroupMembers
 from console.client.services.nearest import nearest_units
@@ -31,17 +36,26 @@ _BATCH_SECONDS = 0.25
 class Services:
     """The live `ServiceViews`. `subscribe` says whether the SIP stack can carry subscriptions."""
 
-    def __init__(self, context: Context, *, subscribe: bool) -> None:
+    def __init__(self, context: Context, *, subscribe: bool, affiliate_again: Callable[[], None]) -> None:
         self._context = context
         self._locator = Locator(context)
         self._members = GroupMembers(context, subscribe=subscribe)
         self.patching = Patches(context)
+        self.data_log_on = DataLogOn(context, affiliate_again)
+        self._claims = Claims(self.data_log_on)
+        self._texts = Texts(self.data_log_on, self._claims)
+        self._call_backs = CallBacks(context)
         self._all: tuple[Service, ...] = (
             OwnLocation(context),
             self._locator,
             self._members,
             self.patching,
             GroupChange(context),
+            self.data_log_on,
+            self._claims,
+            self._texts,
+            self._call_backs,
+            Listening(context),
         )
         self._by_command = {kind: service for service in self._all for kind in service.handlers}
 
@@ -64,10 +78,13 @@ class Services:
         return list(self._context.directory.patches.by_id.values())
 
     def conversations(self) -> Sequence[Conversation]:
-        return ()
+        return self._texts.conversations.latest_first()
 
     def call_backs(self) -> Sequence[CallBack]:
-        return ()
+        return by_urgency(self._call_backs.waiting.values())
+
+    def desks(self) -> Sequence[Identity]:
+        return self._claims.desks()
 
     # For the client
 
@@ -78,6 +95,9 @@ class Services:
     @property
     def busy(self) -> bool:
         return any(service.busy for service in self._all)
+
+    def awaits_call_back(self, user: Identity) -> bool:
+        return user in self._call_backs.waiting
 
     def add(self, *services: Service) -> None:
         """A simulated radio's. They come first, and take no commands."""

@@ -70,3 +70,6 @@ class ServiceViews(Protocol):
 
     def call_backs(self) -> Sequence[CallBack]:
         """The most urgent first, then the oldest."""
+
+    def desks(self) -> Sequence[Identity]:
+        """The other desks, to which an alarm can be handed: the roster's, and those that have been heard."""

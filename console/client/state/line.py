@@ -1,11 +1,12 @@
 """What the client keeps for each channel: its annex G states, its call and its requests."""
 
+import math
 from dataclasses import dataclass, field
 
 from console.client.state import annex_g
 from console.client.state.annex_g import Machine
 from console.client.state.call_life import CALL_STATES, CallPhase
-from console.client.state.request import Carrier, Request
+from console.client.state.request import Ambient, Carrier, Request
 from console.client.state.request_life import IN_FLIGHT, UNSENT, RequestPhase
 from console.client.states import AlertState, CallState, ChannelState, RequestState
 from console.mcptt.multipart import Part
@@ -29,16 +30,24 @@ class Leg:
     call_id: str = ""
     priority: Priority = Priority.NORMAL  # as last signalled in the call
     broadcast: bool = False  # only its caller may talk (TS 24.379 4.12)
+    ambient: Ambient | None = None
     invite_ref: str = ""  # of an INVITE that is ringing here
     refs: set[str] = field(default_factory=set)  # our requests in it that await a response
     session_uri: str = ""  # the session identity of the call that it carries
     attached_at: float = 0.0
     last_active: float = 0.0
+    cleared_at: float = -math.inf  # when an alarm of its channel last ended
     awaits_answer: bool = False  # to our latest SDP offer
+
+    @property
+    def is_listening(self) -> bool:
+        return self.ambient not in (None, Ambient.HEARD)
 
     def offer(self) -> Part:
         self.awaits_answer = True
-        return self.media.offer()
+        # 11.1.6: the first offer asks for the floor, for whichever party is to be heard.
+        asks_floor = self.ambient is not None and self.media.agreement is None
+        return self.media.offer("recvonly" if self.is_listening else "sendrecv", asks_floor)
 
     def take_offer(self, offer: Sdp, message: SipMessage) -> bool:
         """False if it must be refused; `media.problem` then says why."""
@@ -75,6 +84,16 @@ class Line:
     @property
     def call(self) -> CallState:
         return CALL_STATES[self.phase]
+
+    @property
+    def ambient(self) -> Ambient | None:
+        """Our part in the line's ambient listening call, even one that is only about to be made."""
+        request = self.first(Carrier.CALL)
+        return self.leg.ambient if self.leg else request.ambient if request else None
+
+    @property
+    def is_listening(self) -> bool:
+        return self.ambient not in (None, Ambient.HEARD)
 
     def queue(self, carrier: Carrier) -> list[Request]:
         """Only the first is ever in flight. Each carrier has a queue, so no call waits for a receipt."""

@@ -20,6 +20,15 @@ class Purpose(StrEnum):
     IMMINENT_PERIL = "imminent_peril"
     CANCEL_EMERGENCY = "cancel_emergency"
     CANCEL_IMMINENT_PERIL = "cancel_imminent_peril"
+    LISTEN = "listen_to"
+
+
+class Ambient(Enum):
+    """Our part in an ambient listening call (TS 24.379 11.1.6)."""
+
+    LISTENING = "listening"
+    LISTENING_UNTIL_RELEASED = "listening, with no leave to end it"
+    HEARD = "heard"
 
 
 class Change(Enum):
@@ -52,6 +61,7 @@ class Request:
     form: AlertForm = AlertForm.MCPTT
     join_priority: Priority | None = None  # a plain call's Resource-Priority, if not that of the channel
     answer_mode: str = "Auto"  # of a private call (RFC 5373)
+    ambient: Ambient | None = None
 
     phase: RequestPhase = RequestPhase.QUEUED
     command_number: int = 0  # rises with each command of the operator's

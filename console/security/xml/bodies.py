@@ -14,6 +14,7 @@ from urllib.parse import quote, unquote
 from lxml import etree
 
 from console.mcptt.multipart import Part
+from console.mcptt.services.short_data import PAYLOAD_TYPE, SIGNALLING_TYPE
 from console.mcptt.xml import DECLARATION, Element, local_name
 from console.security.errors import Cause, SecurityError
 from console.security.xml import encryption
@@ -107,7 +108,7 @@ def unprotect(parts: Iterable[Part], keys: Iterable[XmlKey], policy: Policy) -> 
 
 
 def _is_xml(part: Part) -> bool:
-    if part.content_type == "application/sdp":
+    if part.content_type in ("application/sdp", SIGNALLING_TYPE, PAYLOAD_TYPE):
         return False
     return bool(_XML_TYPE.search(part.content_type) or _XML_CONTENT.search(part.content))
 

@@ -9,7 +9,8 @@ from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
 from console.mcptt.sdp import MediaSession, Sdp
-from console.mcptt.terms import CallType, Priority
+from console.mcptt.services.listening import AMBIENT_LISTENING
+from console.mcptt.terms import CallType, Priority, Right
 from console.server.channel import ChannelState, Leg
 from console.server.context import Context, Header, Refusal
 from console.server.media_plane import (
@@ -36,6 +37,7 @@ class Sessions:
         self.legs: dict[str, Leg] = {}
         self.channels: dict[str, ChannelState] = {}  # by session
         self.on_left: Callable[[ChannelState, WorldUser], None] = lambda *_: None
+        self.on_joining: Callable[[Leg], None] = lambda _: None
         self._context = context
         self._relay = relay
 
@@ -72,9 +74,14 @@ class Sessions:
         context, binding = self._context, self._context.bindings[user.id]
         leg = Leg(f"leg-{context.serial()}", user, self._new_media(user), we_called=True)
         self.legs[leg.dialog] = leg
+        leg.media.protected = context.protects_speech(channel)
+        caller = channel.legs.get(info.calling_user) if info.calling_user and not channel.group else None
+        if caller and caller.media.agreement:  # the call's key is for the other party, and is passed on
+            leg.media.key_management = caller.media.agreement.remote.key_management
         self.join(leg, channel)
+        session_type = AMBIENT_LISTENING if channel.listener else channel.call_type.value
         info = replace_info(
-            info, session_type=channel.call_type.value, request_uri=user.id, calling_group=channel.group_id
+            info, session_type=session_type, request_uri=user.id, calling_group=channel.group_id
         )
         inviter = info.calling_user or context.world.participating_function
         priority = self.priority_header(channel) if channel.priority is not Priority.NORMAL else ()
@@ -135,6 +142,7 @@ class Sessions:
             self.channels[channel.session] = channel
             self.restart_inactivity_timer(channel)
         earlier, leg.channel = channel.legs.get(leg.user.id), channel
+        self.on_joining(leg)
         channel.legs[leg.user.id] = leg
         if earlier is not None and earlier is not leg:
             self.release(earlier)
@@ -151,8 +159,21 @@ class Sessions:
                 else None
             )
             implicit = leg.implicit_request and not connect
+            if channel.listener:  # 11.1.6: the floor is for the user who is heard, whoever asked
+                implicit = leg.user.id != channel.listener
             context.outputs.append(
-                JoinSession(leg.dialog, channel.session, leg.user.floor_priority, implicit, connect)
+                JoinSession(
+                    leg.dialog,
+                    channel.session,
+                    leg.user.floor_priority,
+                    implicit,
+                    connect,
+                    listen_only=leg.user.id == channel.listener,
+                    max_talkers=channel.group.max_talkers if channel.group else 1,
+                    dual_floor=bool(channel.group and channel.group.dual_floor),
+                    alias=leg.user.alias,
+                    shares_location=context.may(leg.user, Right.LOCATION_WHEN_TALKING),
+                )
             )
             context.record(RecordKind.CALL_JOINED, "joined the call", leg.user.id, channel)
             self.update_priority(channel)
@@ -181,7 +202,7 @@ class Sessions:
                 for leg in list(channel.legs.values()):
                     self.release(leg)
 
-        if channel.call_type is not CallType.CHAT:
+        if channel.call_type is not CallType.CHAT and not channel.listener:
             self._context.timers.start(("T4", channel), self._context.world.idle_call_seconds, expire)
 
     def release(self, leg: Leg) -> None:
@@ -192,13 +213,15 @@ class Sessions:
             self._context.outputs.append(LeaveSession(leg.dialog, self.session_uri(leg.channel)))
             self._leave(leg, tell_other_party=True)
 
-    def end(self, leg: Leg, *, hang_up: bool = True, tell_other_party: bool = True) -> None:
+    def end(
+        self, leg: Leg, *, hang_up: bool = True, tell_other_party: bool = True, content: Content = NO_CONTENT
+    ) -> None:
         """Ends the leg's dialog and media. Our requests that wait in it get a made-up 481."""
         context = self._context
         if self.legs.pop(leg.dialog, None) is None:
             return
         if hang_up:
-            context.outputs.append(HangUp(leg.dialog))
+            context.outputs.append(HangUp(leg.dialog, content))
         if leg.up:
             context.outputs.append(CloseLeg(leg.dialog))
         self._leave(leg, tell_other_party)
@@ -219,6 +242,7 @@ class Sessions:
             context.serial(),
             user.floor_priority,
             is_server=True,
+            secured=context.protects_speech(None),
             floor_host=self._relay.floor_host if user.desk else "",
             renumbers=user.desk and Quirk.RENUMBERED_PAYLOADS in context.world.quirks,
         )

@@ -30,7 +30,7 @@ class Call(Dialog):
         self._peer_takes_update = False
         self._bye_after_ack = False
 
-    def hang_up(self) -> None:
+    def hang_up(self, content: Content = NO_CONTENT) -> None:
         first = self._first_received
         if first is not None and not first.is_answered:
             self._close(480)
@@ -39,7 +39,7 @@ class Call(Dialog):
         if first is not None and first.state is State.ACCEPTED:
             self._bye_after_ack = True  # RFC 3261 15
         elif self._is_open:
-            self._send_bye()
+            self._send_bye(content)
 
     def respond(self, transaction: ServerTransaction, action: Respond) -> None:
         lines = []
@@ -188,8 +188,8 @@ class Call(Dialog):
             self._end()
             self._send_bye()
 
-    def _send_bye(self) -> None:
-        Request(self._dialogs.transactions, self.leg, "BYE")
+    def _send_bye(self, content: Content = NO_CONTENT) -> None:
+        Request(self._dialogs.transactions, self.leg, "BYE", content=content)
 
     def _close(self, status: int) -> None:
         self._timer.stop()

@@ -109,7 +109,7 @@ class SipEngine:
                     call.start(Outgoing(action.ref, "INVITE", action.content))
             case HangUp():
                 if dialog := self._dialogs.by_name.get(action.dialog):
-                    dialog.hang_up()
+                    dialog.hang_up(action.content)
             case Register():
                 assert self._registration, "only a client registers"
                 self._registration.send(action)

@@ -9,7 +9,7 @@ from console.sip.common.leg import Leg
 from console.sip.common.outgoing import DIALOG_GONE, Outgoing
 from console.sip.common.request import Request
 from console.sip.engine.server_transactions import ServerTransaction
-from console.sip.interface import DialogEnded, RequestReceived, Respond, ResponseReceived
+from console.sip.interface import NO_CONTENT, DialogEnded, RequestReceived, Respond, ResponseReceived
 from console.sip.limits import MAX_WAITING_IN_DIALOG
 from console.sip.message import Content, SipMessage, header_parameter
 from console.sip.parser import whole_number
@@ -49,7 +49,7 @@ class Dialog(ABC):
         dialogs.by_name[name] = dialogs.by_id[self._id] = self
 
     @abstractmethod
-    def hang_up(self) -> None: ...
+    def hang_up(self, content: Content = NO_CONTENT) -> None: ...
 
     @abstractmethod
     def _request_lines(self, outgoing: Outgoing) -> list[str]: ...

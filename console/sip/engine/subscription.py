@@ -5,7 +5,7 @@ from console.sip.common.outgoing import DIALOG_GONE, Outgoing
 from console.sip.common.request import Request
 from console.sip.engine.dialog import Dialog, Dialogs
 from console.sip.engine.server_transactions import ServerTransaction
-from console.sip.interface import Respond, ResponseReceived
+from console.sip.interface import NO_CONTENT, Respond, ResponseReceived
 from console.sip.limits import TRANSACTION_SECONDS
 from console.sip.message import Content, SipMessage, header_parameter
 from console.sip.parser import whole_number
@@ -31,7 +31,7 @@ class Subscription(Dialog):
         self._event = event or "refer"
         self._expiry = 0.0
 
-    def hang_up(self) -> None:
+    def hang_up(self, content: Content = NO_CONTENT) -> None:
         self._close(480)
         if self._is_open:
             method, line = ("SUBSCRIBE", "Expires: 0")

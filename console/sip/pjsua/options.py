@@ -19,6 +19,13 @@ def sdp_of(content: Content) -> str:
     return next((_text(part.content) for part in content.parts if part.content_type == SDP_TYPE), "")
 
 
+def is_binary(content: Content) -> bool:
+    """pjsua2 takes a body only as text, and so would spoil such a one."""
+    return any(
+        b"\0" in part.content or _text(part.content).encode() != part.content for part in content.parts
+    )
+
+
 def fill_request(option: Any, content: Content) -> None:
     """Fills a SipTxOption for a message whose whole body is ours."""
     headers, content_type, body = content_fields(content)

@@ -20,7 +20,7 @@ from console.sip.parser import parse_message, whole_number
 from console.sip.pjsua.bindings import pj, to_bytes
 from console.sip.pjsua.inbox import Inbox
 from console.sip.pjsua.library import Library
-from console.sip.pjsua.options import fill_request
+from console.sip.pjsua.options import fill_request, is_binary
 from console.sip.pjsua.outcomes import final_response, not_sent
 from console.sip.writer import made_up, write_message
 
@@ -51,7 +51,7 @@ class Requests:
         context = self._own.context
         credentials = context.credentials.headers(action.method, action.uri)
         content = Content((*action.content.headers, *credentials), action.content.parts)
-        if len(write_message((), content)) > _MAX_CONTENT_BYTES:
+        if len(write_message((), content)) > _MAX_CONTENT_BYTES or is_binary(content):
             leg = Leg.towards(
                 self._server,
                 context.settings.identity,

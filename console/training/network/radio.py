@@ -42,7 +42,7 @@ class Radio:
         settings = replace(desk_settings(world, "the network", user.id), sip=Sip(max_calls=slots))
         self.voice = RadioVoice(relay, user.id, slots + SPARE_PORTS, self._on_voice)
         self.client = Client(settings, user.fixed_client_id, self.voice.ports, codecs, keep_alive=False)
-        equip(self.client, self.voice.key)
+        equip(self.client, self.voice.key, self.voice.open_microphone)
         self.voice.alias, self.voice.locate = user.alias, lambda: self.client.context.location
         self._wakeup = Wakeup(lambda: self._step(lambda: None))
         self._on_registered: Callable[[], None] | None = on_registered

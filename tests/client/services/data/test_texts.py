@@ -1,0 +1,235 @@
+import pytest
+
+from console.client.commands import DeclareAlert, MarkRead, SendText
+from console.client.messaging import MessageState
+from console.client.states import LinkState
+from console.errors import CommandRefused
+from console.mcptt.bodies import read_parts
+from console.mcptt.terms import Channel, Right
+from console.sip.interface import RequestReceived
+from console.sip.parser import parse_message
+from tests.support.rig import DESK1, DESK2, ENGINE2, ENGINE7, FIRE, uri
+from tests.support.scripted import Scripted
+from tests.support.shared import shared_file
+from tests.support.short_data import (
+    DATA_INFO,
+    DESKS,
+    PAYLOAD,
+    SIGNALLING,
+    DataDesk,
+    data_info,
+    data_simulation,
+    payload,
+    report,
+    signalling,
+)
+
+HELLO = SendText(user=ENGINE7, text="Hello")
+
+
+def warning(code):
+    return f'399 host "{code} text"'
+
+
+def test_a_position_without_a_data_table_sends_nothing_and_says_why():
+    desk = Scripted()
+    assert len(desk.requests) == 3
+    assert "[data]" in desk.core.services.why_not(HELLO)
+    with pytest.raises(CommandRefused, match="no MCData"):
+        desk.do(HELLO)
+
+
+def test_the_log_on_has_its_own_server_and_is_followed_by_the_mcptt_affiliation():
+    desk = DataDesk(log_on=False, token="secret")
+    assert "still logging on" in desk.core.services.why_not(HELLO)
+    desk.log_on()
+    authorisation, affiliation = (
+        b"".join(p.content for p in r.content.parts) for r in desk.to_data("PUBLISH")
+    )
+    assert b"<mcdata-access-token" in authorisation
+    assert all(word.encode() in affiliation for word in ("mcdataPresInfo", FIRE, DESKS))
+    last = desk.requests[-1]
+    assert (last.uri, dict(last.content.headers)["Event"]) == (uri("mcptt"), "presence")
+    assert DESKS.encode() not in last.content.parts[-1].content
+    assert not desk.core.services.why_not(HELLO)
+
+
+@pytest.mark.parametrize("answer", [(403, 101), (404, 141), (403, 120), (503, 0), None])
+def test_a_failed_log_on_is_a_sentence_and_never_the_link_alarm(answer):
+    desk = DataDesk(log_on=False)
+    if answer:
+        desk.answer(answer[0], warning=warning(answer[1]))
+    else:
+        desk.wait(10.5)
+    assert "Text messages and MCData alerts cannot reach" in desk.core.services.why_not(HELLO)
+    assert (desk.core.link.state, desk.queue, len(desk.core.warnings)) == (LinkState.REGISTERED, (), 1)
+    desk.wait(5)
+    desk.log_on()
+    assert not desk.core.warnings
+    assert not desk.core.services.why_not(HELLO)
+
+
+def test_a_server_that_has_forgotten_the_desk_is_logged_on_to_again():
+    desk = DataDesk()
+    desk.wait(10)
+    assert ("SIP-If-Match", "data-tag") in desk.requests[-1].content.headers
+    desk.answer(412)
+    desk.log_on()
+    assert [dict(each.content.headers)["Event"] for each in desk.to_data("PUBLISH")].count("presence") == 2
+
+
+def test_reports_never_take_a_message_backwards():
+    desk = DataDesk()
+    desk.do(HELLO)
+    sent = desk.messages[0].id
+    desk.deliver((DATA_INFO, data_info(ENGINE7)), (SIGNALLING, report(3, sent)))
+    desk.deliver((DATA_INFO, data_info(ENGINE7)), (SIGNALLING, report(2, sent)))
+    desk.answer(202, to=desk.to_data()[0])
+    desk.pass_time(40)
+    assert (desk.messages[0].state, desk.messages[0].problem) == (MessageState.READ, "")
+
+
+def test_a_group_s_gathered_reports_make_one_event():
+    desk = DataDesk()
+    desk.do(SendText(FIRE, text="All units"))
+    desk.answer(202)
+    before, sent = len(desk.events), desk.messages[0].id
+    desk.deliver(
+        (DATA_INFO, data_info(group=FIRE)),
+        (SIGNALLING, report(2, sent, ENGINE7)),
+        (SIGNALLING, report(4, sent, ENGINE2)),
+    )
+    desk.wait(1)
+    (event,) = desk.events[before:]
+    assert event.text == "The message to Fire North was delivered to Engine 7, engine2, and read by engine2."
+
+
+@pytest.mark.parametrize(
+    ("answer", "state", "words"),
+    [
+        (lambda desk: desk.answer(403, warning=warning(198)), "failed", "Nobody else"),
+        (lambda desk: desk.answer(403, warning=warning(201)), "failed", "no right to send"),
+        (lambda desk: desk.wait(10.5), "failed", "did not answer"),
+        (lambda desk: (desk.answer(202), desk.pass_time(31)), "sent", "No delivery report"),
+    ],
+)
+def test_refusal_and_silence_end_in_a_sentence(answer, state, words):
+    desk = DataDesk()
+    desk.do(HELLO)
+    answer(desk)
+    assert desk.messages[0].state == state
+    assert words in desk.messages[0].problem
+    assert words in desk.events[-1].text
+    assert not desk.core.busy
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        (SendText(FIRE, text=" "), "either a text or a status"),
+        (SendText(FIRE, text="é" * 501), "1002 bytes"),
+        (SendText(FIRE, status=9), "no status 9"),
+        (SendText(user=ENGINE7, status=3), "to a group"),
+        (SendText(user=DESK1, text="a"), "itself"),
+        (SendText(text="a"), "either a group or a user"),
+        (SendText(user=uri("a b"), text="a"), "not a SIP or tel URI"),
+    ],
+)
+def test_a_bad_message_is_refused_and_nothing_is_sent(command, words):
+    desk = DataDesk()
+    with pytest.raises(CommandRefused, match=words):
+        desk.do(command)
+    assert not desk.to_data()
+
+
+@pytest.mark.parametrize(("coding", "data"), [("digits", b"3"), ("binary", b"\0\3")])
+def test_a_status_is_coded_as_the_position_says(coding, data):
+    desk = DataDesk(data={"status_coding": coding, "base64": True})
+    desk.do(SendText(FIRE, status=3))
+    assert desk.short_data()[0].payloads == ((6, data),)
+    assert b"\0" not in b"".join(part.content for part in desk.to_data()[0].content.parts)
+
+
+@pytest.mark.parametrize(
+    ("asked", "seconds", "results"),
+    [(b"\x83", 1, [2, 3]), (b"\x83", 0.05, [4]), (b"\x82", 1, [3]), (b"\x81", 1, [2]), (b"", 1, [])],
+)
+def test_we_send_the_reports_that_were_asked_for_once(asked, seconds, results):
+    desk = DataDesk()
+    for _ in range(2):
+        desk.text_from(ENGINE7, "<b>Help</b> alert-ind ", FIRE, asked, number=9)
+    desk.wait(seconds)
+    assert desk.core.services.conversations()[0].unread == 1
+    for _ in range(2):
+        desk.do(MarkRead(FIRE))
+    desk.wait(1)
+    assert [data.reports[0].disposition for data in desk.short_data()] == results
+    assert all(read_parts(each.content.parts).entry.target == ENGINE7 for each in desk.to_data())
+    assert [(each.text, each.state) for each in desk.messages] == [("<b>Help</b> alert-ind", "seen")]
+    assert not desk.queue
+
+
+def test_data_for_a_program_is_not_shown():
+    desk = DataDesk()
+    desk.text_from(ENGINE7, "42", optional=b"\x22\x07\x81")
+    assert (desk.messages, desk.events[-1].outcome) == ([], "ignored")
+
+
+def test_a_server_that_names_neither_sender_nor_group_is_understood():
+    desk = DataDesk()
+    desk.hear(
+        RequestReceived("in", parse_message(shared_file("service-samples/cims-sds-group.sip").read_bytes()))
+    )
+    (message,) = desk.messages
+    assert (message.channel, message.sender.short, message.text) == (
+        Channel("tel:g101"),
+        "+82510002001",
+        "현장 도착",
+    )
+
+
+def test_damage_raises_an_alarm_only_where_it_may_hide_one():
+    desk = DataDesk()
+    whole, parts = (
+        data_info(ENGINE7, FIRE, "group-sds"),
+        [(SIGNALLING, signalling()), (PAYLOAD, payload(b"Help"))],
+    )
+    desk.deliver((DATA_INFO, whole[:-5]), *parts)
+    assert ("not certain" in desk.messages[0].problem, desk.queue) == (True, ())
+    desk.deliver((DATA_INFO, whole), (SIGNALLING, b"\x41" + signalling()[1:]), parts[1])
+    assert ("encrypted" in desk.events[-1].text, desk.queue) == (True, ())
+    desk.deliver((DATA_INFO, data_info(ENGINE7, FIRE)[:-5]))
+    assert len(desk.queue) == 1
+    desk.deliver((DATA_INFO, whole.replace(b"</mcdata-P", b"<alert-ind>true</alert-ind></mcdata-P")), *parts)
+    assert desk.alerts() == {ENGINE7}
+
+
+def test_conversations_come_back_from_the_events_of_an_earlier_run():
+    desk = DataDesk()
+    desk.text_from(ENGINE7, "First")
+    desk.do(MarkRead(user=ENGINE7))
+    desk.text_from(ENGINE7, "Second")
+    desk.do(HELLO)
+    assert desk.messages[2].conversation == desk.messages[1].conversation
+    again = DataDesk()
+    again.step(lambda: again.core.services.restore(desk.events))
+    states = [(each.text, each.state) for each in again.messages]
+    assert states == [("First", "seen"), ("Second", "unread"), ("Hello", "failed")]
+
+
+def test_text_through_the_training_server():
+    simulation = data_simulation(users={DESK2: {"denied": frozenset({Right.SEND_TEXT})}})
+    desk, other, radio = (simulation.client(user) for user in (DESK1, DESK2, ENGINE7))
+    desk.do(SendText(FIRE, text="Stage north"))
+    radio.do(MarkRead(FIRE))
+    simulation.wait(1)
+    (message,) = desk.core.services.conversations()[0].messages
+    assert (set(message.delivered_to), message.read_by) == ({DESK2, ENGINE7}, (ENGINE7,))
+    radio.do(SendText(FIRE, status=3))
+    assert desk.events[-1].text == "Engine 7 reports the status “On scene”."
+    other.do(HELLO)
+    assert "no right" in other.events[-1].text
+    desk.do(SendText(user=ENGINE2, text="Hello"))
+    assert "cannot be reached" in desk.events[-1].text
+    radio.do(DeclareAlert(FIRE))
+    assert desk.alerts(FIRE) == {ENGINE7}
