@@ -1,5 +1,6 @@
 """What stands between the client's procedures and the network. `protection` has a secured network's."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from console.client.events import Event
@@ -23,6 +24,22 @@ class DocumentServer(NamedTuple):
 
 class Security:
     """A clear network's: everything passes as it is."""
+
+    def __init__(self) -> None:
+        self.on_change: Callable[[], None] = lambda: None  # of the keys, or of what to subscribe to
+
+    @property
+    def needs_login(self) -> bool:
+        return False
+
+    @property
+    def needs_csk(self) -> bool:
+        """Whether the server can send us nothing until it has our CSK."""
+        return False
+
+    @property
+    def has_csk(self) -> bool:
+        return False
 
     @property
     def is_ready(self) -> bool:
@@ -62,3 +79,6 @@ class Security:
 
     def on_documents(self, diff: XcapDiff) -> None:
         """One of `document_servers` has told of its documents."""
+
+    def on_authorisation_refused(self) -> None:
+        """A new access token may help."""

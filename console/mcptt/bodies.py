@@ -15,6 +15,10 @@ from console.mcptt.terms import AlertForm
 
 NO_INFO = McpttInfo()
 
+# The kinds of problem that only a secured network has.
+PROTECTION = "protection"  # a signature or an encryption is wrong or missing
+CALL_KEY = "call key"  # a private call's key is not to be used, though the message can be trusted
+
 # By media type, less "application/", "vnd.3gpp." and "+xml", which the drafts leave out at will.
 _KINDS = {
     "mcptt-info": "info",
@@ -62,7 +66,8 @@ class Bodies:
     @property
     def damage(self) -> str:
         """Why `info` may not be all that was sent; empty if it can be trusted."""
-        return self.problems.get("message") or self.problems.get("info", "")
+        problems = self.problems
+        return problems.get(PROTECTION) or problems.get("message") or problems.get("info", "")
 
 
 def read_bodies(content_type: str, body: bytes, *, cut_short: bool = False) -> Bodies:

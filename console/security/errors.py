@@ -24,6 +24,9 @@ class SecurityError(MalformedInput):
         super().__init__(sentence)
         self.cause = cause
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return SecurityError, (self.cause, str(self))
+
 
 def malformed(sentence: str) -> SecurityError:
     return SecurityError(Cause.MALFORMED, sentence)

@@ -5,7 +5,8 @@ T2 = 4.0
 TRANSACTION_SECONDS = 64 * T1
 RINGING_SECONDS = 180.0  # how long a call may ring, at either end
 
-MAX_MESSAGE_BYTES = 256 * 1024  # on a connection; a datagram cannot exceed 65,507
+MAX_MESSAGE_BYTES = 256 * 1024  # on a connection
+MAX_DATAGRAM_BYTES = 65_507
 MAX_HEAD_BYTES = 32 * 1024
 MAX_REQUESTS_PER_SECOND = 10_000  # from one peer
 MAX_OPEN_REQUESTS = 10_000  # received, and not yet answered or acknowledged

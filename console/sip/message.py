@@ -38,6 +38,7 @@ class SipMessage:
     raw: bytes = b""  # as on the wire; empty in a response that the stack made up
     peer: Peer | None = None
     cut_short: bool = False  # fewer body bytes arrived than Content-Length promised
+    faults: Mapping[str, str] = field(default_factory=dict)  # of its protection, as in `Bodies.problems`
 
     @property
     def has_to_tag(self) -> bool:
@@ -58,7 +59,9 @@ class SipMessage:
         return self.headers.get(name, ())
 
     def read_bodies(self) -> Bodies:
-        return read_bodies(self.header("content-type"), self.body, cut_short=self.cut_short)
+        bodies = read_bodies(self.header("content-type"), self.body, cut_short=self.cut_short)
+        bodies.problems.update(self.faults)
+        return bodies
 
 
 def address_uri(value: str) -> str:

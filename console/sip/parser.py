@@ -36,6 +36,14 @@ _CREDENTIALS = re.compile(
 _ACCESS_TOKEN = re.compile(
     rb"(?is)(<((?:[\w.-]{1,64}:)?mc(?:ptt|data)-access-token)(?:\s[^<>]*)?(?<!/)>).*?(?=</\2\s*>|\Z)"
 )
+# A MIKEY message as a body, in SDP and in a group key document, each after what introduces it.
+_KEY_MESSAGES = (
+    re.compile(
+        rb"(?ims)(^(?:content-type|c)[ \t]*:\s*application/mikey.*?\n\r?\n).+?(?=\r?\n--[!-~]{1,72}\s*$|\Z)"
+    ),
+    re.compile(rb"(?i)(a=key-mgmt:[ \t]*mikey[ \t]+)[^\r\n]*"),
+    re.compile(rb"(?i)(<(?:[\w.-]{1,64}:)?GKTP(?:\s[^<>]*)?>)[^<]+"),
+)
 
 
 def parse_message(raw: bytes, peer: Peer | None = None) -> SipMessage:
@@ -69,12 +77,15 @@ def whole_number(text: str) -> int | None:
 
 
 def redact(raw: bytes) -> bytes:
-    """The message without its digest credentials and MCPTT access token."""
+    """The message without its digest credentials, access token and key messages."""
     lowered = raw.lower()
     if b"authorization" in lowered:
         raw = _CREDENTIALS.sub(rb"\1 [redacted]", raw)
     if b"-access-token" in lowered:
         raw = _ACCESS_TOKEN.sub(rb"\1[redacted]", raw)
+    if b"mikey" in lowered or b"gktp" in lowered:
+        for key_message in _KEY_MESSAGES:
+            raw = key_message.sub(rb"\1[redacted]", raw)
     return raw
 
 

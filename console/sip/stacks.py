@@ -15,7 +15,12 @@ class StackChoice(NamedTuple):
 
 
 def choose_stack(
-    wanted: str, codecs: Collection[str], max_calls: int, transport: str, pre_established: bool
+    wanted: str,
+    codecs: Collection[str],
+    max_calls: int,
+    transport: str,
+    pre_established: bool,
+    secured: bool = False,
 ) -> StackChoice:
     """`wanted` is auto, pjsua2 or asyncio. Auto is pjsua2 whenever the installed build can do the job."""
     if wanted == "asyncio":
@@ -25,6 +30,7 @@ def choose_stack(
         "has no AMR-WB codec": "AMR-WB" in codecs,
         f"carries at most {PJSUA2_MAX_CALLS} calls, not {max_calls}": max_calls > PJSUA2_MAX_CALLS,
         "cannot use pre-established sessions": pre_established,
+        "cannot carry a secured network's long messages or subscribe to its keys": secured,
     }
     obstacle = " and ".join(text for text, applies in obstacles.items() if applies)
     if importlib.util.find_spec("pjsua2") is None:

@@ -12,10 +12,11 @@ from console.client.alarms.reading import AD_HOC, gaps, is_doubtful, session_typ
 from console.client.context import Context
 from console.client.events import EventKind
 from console.client.state.line import Leg
-from console.mcptt.bodies import Bodies
+from console.mcptt.bodies import PROTECTION, Bodies
 from console.mcptt.info import McpttInfo
 from console.mcptt.terms import AlertForm, Channel, Priority
-from console.sip.message import SipMessage
+from console.sip.limits import TRANSACTION_SECONDS
+from console.sip.message import SipMessage, header_parameter
 
 
 class Notification:
@@ -55,6 +56,8 @@ class Notification:
             self._report_still_standing()
         if is_doubtful(self._bodies):
             self._report_doubt(raised)
+            return
+        if not raised and self._is_merged_cancel():
             return
         self._clear(self._forms)
         if self._info.additional_information or (self._bodies.text and not raised):
@@ -114,6 +117,23 @@ class Notification:
             self._clear([form for form in self._forms if form.info.emergency is False])
         if self._info.emergency:
             supersede_peril(self._context, self._source)
+
+    def _is_merged_cancel(self) -> bool:
+        """RFC 3261 8.2.2.2: a fork or a failover brings a second copy, which must not end a newer alarm.
+
+        Simple servers use one Call-ID and CSeq for different messages, so the body has to be the same too.
+        """
+        context, message = self._context, self._message
+        if not (message.header("call-id") and any(form.cancelled for form in self._forms)):
+            return False
+        tag = header_parameter(message.header("from"), "tag")
+        name = ("cancel", message.header("call-id"), tag, message.header("cseq"), message.body)
+        if not context.timers.is_running(name):
+            context.timers.start(name, TRANSACTION_SECONDS, lambda: None)
+            return False
+        text = "A second copy of a cancel came; nothing was cleared."
+        context.emit(EventKind.NOTICE, text, self._source.channel, outcome="ignored", sip=self._source.sip)
+        return True
 
     def _note_priority(self, leg: Leg | None) -> bool:
         """Records the call's priority, and says whether it rose. A session refresh merely repeats it."""
@@ -176,7 +196,8 @@ class Notification:
         if raised:
             return
         if any(form.cancelled for form in self._forms):
-            text = " ".join(("A cancel could not be read in full, so nothing was cleared.", *source.missing))
+            doubt = "trusted" if PROTECTION in self._bodies.problems else "read in full"
+            text = " ".join((f"A cancel could not be {doubt}, so nothing was cleared.", *source.missing))
             context.emit(EventKind.UNREADABLE, text, source.channel, outcome="ignored", sip=source.sip)
         elif self._bodies.damage:
             raise_condition(context, source, source.by, Condition.UNREADABLE, sound_again=True)

@@ -3,7 +3,7 @@
 from console.client.alarm import Condition
 from console.client.alarms.conditions import NOUNS
 from console.client.context import Context
-from console.mcptt.bodies import Bodies
+from console.mcptt.bodies import PROTECTION, Bodies
 from console.mcptt.info import McpttInfo
 from console.mcptt.services.listening import AMBIENT_LISTENING
 from console.mcptt.terms import AlertForm, CallType, Channel
@@ -71,7 +71,9 @@ def channel_of(context: Context, message: SipMessage, info: McpttInfo) -> Channe
 def gaps(message: SipMessage, bodies: Bodies, info: McpttInfo, channel: Channel | None) -> list[str]:
     """Sentences for the alarm on what could not be read, or is not understood."""
     found = []
-    if bodies.damage:
+    if PROTECTION in bodies.problems:
+        found.append(f"The notification cannot be trusted: {bodies.damage}.")
+    elif bodies.damage:
         found.append(f"The notification is damaged: {bodies.damage}.")
     if channel is None:
         found.append("The group is missing or cannot be read.")

@@ -26,19 +26,27 @@ class _Claims(msgspec.Struct):
 class AccessToken:
     def __init__(self, context: Context, token: str) -> None:
         self._context = context
-        self._token = token
-        self._expires_at = _expiry_of(token)
+        context.access_token = token
+        self._accepted = ""  # the last token that the server is known to have
         self._carrier = Carrier.PUBLISH
         self._tried = {self._carrier}
         self._bare_register_refused = False
         self._logged_on_at = 0.0
 
+    @property
+    def _token(self) -> str:
+        return self._context.access_token
+
+    @property
+    def is_registered(self) -> bool:
+        return self._carrier is not Carrier.PUBLISH
+
     def register_content(self) -> Content:
         """7.2.1: the token and the client ID in REGISTER, once the server has refused us without."""
-        if self._carrier is Carrier.PUBLISH:
+        if not (self.is_registered and self._context.security.is_ready):
             return NO_CONTENT
         info = McpttInfo(access_token=self._token, client_id=self._context.client_id)
-        return Content(parts=(self._context.info_part(info),))
+        return Content(parts=(self._context.info_part(info), *self._context.security.key_parts()))
 
     @property
     def is_published(self) -> bool:
@@ -54,6 +62,9 @@ class AccessToken:
             return McpttInfo(access_token=self._token, client_id=context.client_id)
         token = self._token if self.is_published and not self._has_run_out() else None
         return McpttInfo(access_token=token, request_uri=context.me, client_id=context.client_id)
+
+    def on_accepted(self, token: str) -> None:
+        self._accepted = token
 
     def on_logged_on(self) -> None:
         self._tried = {self._carrier}
@@ -75,7 +86,7 @@ class AccessToken:
         return is_new
 
     def _has_run_out(self) -> bool:
-        expiry = self._expires_at
+        expiry = _expiry_of(self._token) if self._token == self._accepted else None
         return expiry is not None and self._logged_on_at < expiry <= self._context.wall + _CLOCK_SKEW_SECONDS
 
 

@@ -32,7 +32,7 @@ class Affiliation(Publication):
     def __init__(self, link: LinkContext) -> None:
         super().__init__(link)
         self.wanted = _wanted_groups(link.client.settings)
-        self.replay = ReplayWindow(link.client)
+        self.replay = ReplayWindow(link)
         self._needs_initial = True
         self._published_at = 0.0  # the last initial publication
         # What is known, from the weakest evidence to the strongest.
@@ -73,9 +73,10 @@ class Affiliation(Publication):
         """Make the next refresh an initial publication, since something may have been missed."""
         self._needs_initial = True
 
-    def forget_notifications(self) -> None:
+    def forget_notifications(self, *, keep_left_out: bool = False) -> None:
         """Without a subscription they go stale. The panels change with the server's next word."""
-        self._notified.clear()
+        left_out = (group for group, status in self._notified.items() if status is False)
+        self._notified = dict.fromkeys(left_out if keep_left_out else (), False)
 
     def on_presence(self, presence: Presence, raw: bytes) -> None:
         """9.2.1.3: the server lists the groups of each of this user's clients."""
@@ -114,15 +115,16 @@ class Affiliation(Publication):
             self._repair()
 
     def on_traffic(self, traffic: SipMessage | ResponseReceived) -> None:
-        """A request from a group, or one of ours that it accepts, outweighs an earlier warning 120."""
-        if not self._refused_again:
+        """A request from a group, or one of ours that it accepts, outweighs warning 120 or an old NOTIFY."""
+        if not self._refused_again and False not in self._notified.values():
             return
         if isinstance(traffic, SipMessage):
             group = traffic.read_bodies().info.calling_group
         else:
             group = _group_of_request(traffic)
-        if group and group in self._refused_again:
-            self._refused_again.remove(group)
+        if group and (group in self._refused_again or self._notified.get(group) is False):
+            self._refused_again.discard(group)
+            self._notified[group] = self._notified.get(group) or None
             self._show(())
 
     def _parts(self, *, is_refresh: bool) -> tuple[Part, ...]:

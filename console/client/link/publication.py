@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+from console.client.context import evidence
 from console.client.link import timing
 from console.client.link.answers import (
     Problem,
@@ -18,6 +19,7 @@ from console.client.link.states import LinkEvent
 from console.mcptt.headers import FOREVER, PREFERRED_SERVICE
 from console.mcptt.multipart import Part
 from console.sip.interface import ResponseReceived, SendRequest
+from console.sip.limits import MAX_DATAGRAM_BYTES
 from console.sip.message import Content, SipMessage
 
 _CONSEQUENCE = "Emergencies may not reach this desk."
@@ -35,6 +37,7 @@ class Publication(ABC):
         self._link = link
         self._entity_tag = ""
         self._ref = ""
+        self._size = 0
 
     def publish(self) -> None:
         """4.2: an initial publication, which owes nothing to an earlier one."""
@@ -67,6 +70,7 @@ class Publication(ABC):
         link.forget(self._ref)
         self._ref = link.expect(lambda response: self._on_response(response, is_refresh=is_refresh))
         content = Content(tuple(headers), self._parts(is_refresh=is_refresh))
+        self._size = sum(len(part.content) for part in content.parts)
         uri = link.client.settings.server.participating_function
         link.client.outputs.append(SendRequest(self._ref, "PUBLISH", uri, content))
         is_known = link.owes_answer(self.step)
@@ -88,6 +92,12 @@ class Publication(ABC):
             return  # the silence that has already been dealt with
         link.stop_timer(self)
         server.note(self.step, message)
+        if message.status < 300 and leading_number(message.header("expires")) != 0:
+            server.keeps.add(self.step)
+        elif message.status < 300 and self.step in server.keeps:  # RFC 3903 6: nothing was stored
+            text = f"{self.step} is no longer kept at {server.address}."
+            link.supervisor.handle(LinkEvent.NO_SERVICE, Problem(text, evidence(response)))
+            return
         if message.status < 300:
             self._keep(message)
             self._on_accepted(response, is_refresh=is_refresh)
@@ -95,9 +105,10 @@ class Publication(ABC):
             link.supervisor.handle(self.accepted)
             return
         problem = problem_with(self.step, server.address, response)
-        if is_unavailable(message):
+        is_too_large = self._is_too_large(response)
+        if is_unavailable(message) and not (is_too_large or server.is_as_usual(self.step, message)):
             link.supervisor.handle(LinkEvent.UNAVAILABLE, problem)
-        elif is_refresh and server.accepts(self.step):
+        elif is_refresh and not is_too_large and server.accepts(self.step):
             self._on_refresh_refused(response)
         elif server.accepts(self.step) or disowns_us(message):
             link.supervisor.handle(LinkEvent.REFUSED, problem)
@@ -105,6 +116,12 @@ class Publication(ABC):
             if server.witness is self.step and server.is_as_usual(self.step, message):
                 link.supervisor.on_proof()
             self._on_declined(message, problem)
+
+    def _is_too_large(self, response: ResponseReceived) -> bool:
+        """It never left, which says nothing of the server. The stack's sentence advises TCP."""
+        is_datagram = self._link.client.settings.server.transport == "udp"
+        size = max(self._size, len(response.request))
+        return is_datagram and not response.message.raw and size > MAX_DATAGRAM_BYTES
 
     def _keep(self, response: SipMessage) -> None:
         link = self._link

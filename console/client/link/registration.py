@@ -86,6 +86,8 @@ class Registration:
             server.answers_queries = second is not None and self._shows_binding(second.message)
         if first and server.answers_queries:
             self._report_forgotten(first)
+        elif second and not server.answers_queries:
+            self.register()  # a simple registrar takes a REGISTER without Contact for a removal
         else:
             self._report_bound()
 

@@ -5,7 +5,9 @@ from enum import StrEnum
 
 class LinkPhase(StrEnum):
     STOPPED = "stopped"
+    SIGNED_OUT = "waiting for a login"
     REGISTERING = "registering"
+    AWAITING_KEYS = "waiting for keys and documents"
     AUTHORISING = "authorising"
     AFFILIATING = "affiliating"
     CONFIRMING = "confirming service"  # a server that takes no PUBLISH must show otherwise that it is there
@@ -19,6 +21,10 @@ class LinkPhase(StrEnum):
 class LinkEvent(StrEnum):
     START = "start"
     STOP = "stop"
+    SIGNED_IN = "access token given"
+    SIGNED_OUT = "no access token"
+    KEYS_MISSING = "keys or documents missing"
+    KEYS_READY = "keys and documents at hand"
     RETRY = "pause over"
     BOUND = "REGISTER accepted"
     AUTHORISED = "authorisation accepted"
@@ -42,6 +48,7 @@ _P, _E = LinkPhase, LinkEvent
 
 _ALWAYS = {
     _E.STOP: _P.STOPPED,
+    _E.SIGNED_OUT: _P.SIGNED_OUT,
     _E.ADDRESS_CHANGED: _P.REGISTERING,
     _E.NO_SERVICE: _P.WAITING,
     _E.REFUSED: _P.WAITING,
@@ -51,10 +58,14 @@ _WHILE_IN_SERVICE = _ALWAYS | {_E.FORGOTTEN: _P.WAITING, _E.INTERRUPTED: _P.WAIT
 _WHILE_CHECKING = _WHILE_IN_SERVICE | {_E.UNAVAILABLE: _P.IN_SERVICE}
 
 TRANSITIONS: dict[LinkPhase, dict[LinkEvent, LinkPhase]] = {
-    _P.STOPPED: {_E.START: _P.REGISTERING},
+    _P.STOPPED: {_E.START: _P.REGISTERING, _E.SIGNED_OUT: _P.SIGNED_OUT},
+    _P.SIGNED_OUT: {_E.SIGNED_IN: _P.REGISTERING, _E.STOP: _P.STOPPED},
     _P.REGISTERING: _WHILE_LOGGING_ON | {_E.BOUND: _P.AUTHORISING},
+    _P.AWAITING_KEYS: _WHILE_LOGGING_ON
+    | {_E.KEYS_READY: _P.AUTHORISING, _E.RETRY: _P.REGISTERING, _E.INTERRUPTED: _P.WAITING},
     _P.AUTHORISING: _WHILE_LOGGING_ON
     | {
+        _E.KEYS_MISSING: _P.AWAITING_KEYS,
         _E.AUTHORISED: _P.AFFILIATING,
         _E.AUTHORISATION_DECLINED: _P.AFFILIATING,
         _E.INTERRUPTED: _P.WAITING,
@@ -83,11 +94,18 @@ TRANSITIONS: dict[LinkPhase, dict[LinkEvent, LinkPhase]] = {
     | {_E.AUTHORISED: _P.IN_SERVICE, _E.AUTHORISATION_DECLINED: _P.IN_SERVICE},
     _P.CHECKING_AFFILIATION: _WHILE_CHECKING
     | {_E.AFFILIATED: _P.IN_SERVICE, _E.AFFILIATION_DECLINED: _P.IN_SERVICE},
-    _P.WAITING: {_E.RETRY: _P.REGISTERING, _E.ADDRESS_CHANGED: _P.REGISTERING, _E.STOP: _P.STOPPED},
+    _P.WAITING: {
+        _E.RETRY: _P.REGISTERING,
+        _E.ADDRESS_CHANGED: _P.REGISTERING,
+        _E.STOP: _P.STOPPED,
+        _E.SIGNED_OUT: _P.SIGNED_OUT,
+    },
 }
 
 # The phases in which the desk says "registered".
 SERVING = frozenset({_P.IN_SERVICE, _P.CHECKING_BINDING, _P.CHECKING_AUTHORISATION, _P.CHECKING_AFFILIATION})
+AUTHORISED = SERVING | {_P.AFFILIATING, _P.CONFIRMING}
+BOUND = AUTHORISED | {_P.AWAITING_KEYS, _P.AUTHORISING}
 
 
 class SubscriptionState(StrEnum):

@@ -7,16 +7,27 @@ from console.client.context import Context, evidence
 from console.client.link import timing
 from console.client.link.access_token import AccessToken
 from console.client.link.affiliation import Affiliation
-from console.client.link.answers import NO_PROBLEM, Problem, Step, disowns_us, is_unavailable
+from console.client.link.answers import (
+    NO_PROBLEM,
+    Problem,
+    Step,
+    disowns_us,
+    is_about_data,
+    is_unavailable,
+    lacks_our_key,
+)
 from console.client.link.authorisation import Authorisation
 from console.client.link.checks import Checks
 from console.client.link.context import LinkContext
 from console.client.link.keep_alive import KeepAlive
+from console.client.link.recovery import Recovery
 from console.client.link.registration import Registration
-from console.client.link.states import SERVING, TRANSITIONS, LinkEvent, LinkPhase
+from console.client.link.states import AUTHORISED, BOUND, SERVING, TRANSITIONS, LinkEvent, LinkPhase
 from console.client.link.status import LinkStatus
-from console.client.link.watchers import Watchers
+from console.client.link.subscriptions.documents import DocumentWatchers
+from console.client.link.subscriptions.watchers import Watchers
 from console.client.states import LinkState
+from console.mcptt.bodies import PROTECTION
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
 from console.mcptt.warnings import warning_codes
@@ -24,6 +35,7 @@ from console.sip import interface as sip
 
 _NOT_AFFILIATED = 120
 _OWN_METHODS = ("REGISTER", "PUBLISH", "SUBSCRIBE", "OPTIONS")
+_AWAITING_OTHERS = (LinkPhase.SIGNED_OUT, LinkPhase.AWAITING_KEYS)
 _DUE = {
     Step.REGISTRATION: LinkEvent.BINDING_DUE,
     Step.AUTHORISATION: LinkEvent.AUTHORISATION_DUE,
@@ -53,11 +65,14 @@ class LinkSupervisor:
         self._authorisation = Authorisation(link, self._token)
         self._affiliation = Affiliation(link)
         self._watchers = Watchers(link, self._registration, self._affiliation)
+        self._documents = DocumentWatchers(link)
         self._keep_alive = KeepAlive(link, enabled=keep_alive)
         self._checks = Checks(link, self._keep_alive, periodic=keep_alive)
-        self._failures = 0  # servers that have failed since the last logon
-        self._lost_at = -math.inf
-        self._first_refusal = NO_PROBLEM  # while the token is tried in another request
+        self._recovery = Recovery(link, self._status, self._token)
+        self._key_doubted_at = -math.inf
+        self._waiting_for = "Nobody is signed in."
+        self._no_groups_because = ""
+        context.security.on_change = self._on_security_change
 
     @property
     def state(self) -> LinkState:
@@ -68,25 +83,66 @@ class LinkSupervisor:
         return self._status.detail
 
     @property
+    def failed_in(self) -> LinkPhase | None:
+        return self._recovery.failed_in
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(self._link.warnings.values())
 
     def start(self) -> None:
         self._link.client.timers.start(self, timing.PROOF_LASTS, self._on_slow_start)
-        self.handle(LinkEvent.START)
+        client = self._link.client
+        can_start = client.access_token or not client.security.needs_login
+        self.handle(LinkEvent.START if can_start else LinkEvent.SIGNED_OUT)
 
     def stop(self, on_done: Callable[[], None]) -> None:
-        was_serving = self.phase in SERVING
         self._link.client.timers.stop(self)
-        self.handle(LinkEvent.STOP)
-        if was_serving:
-            self._registration.unregister(on_done)
-        else:
-            on_done()
+        self._leave(LinkEvent.STOP, on_done)
+
+    def sign_out(self, reason: str, on_done: Callable[[], None]) -> None:
+        """Unregister, and stay off the network until `use_token`. It is the link alarm meanwhile."""
+        self._waiting_for = reason
+        self._recovery.reset()
+        self._status.report_lost(Problem(reason))
+        self._leave(LinkEvent.SIGNED_OUT, on_done)
+        self._link.client.access_token = ""
+
+    def use_token(self, token: str) -> None:
+        """The first access token begins the logon, and the server is given each renewed one."""
+        link = self._link
+        before, link.client.access_token = link.client.access_token, token
+        if token == before:
+            return
+        self.handle(LinkEvent.SIGNED_IN)
+        if self.phase is LinkPhase.WAITING:
+            self._recovery.retry_in(timing.RETRY_AT_ONCE)
+        elif self.phase in AUTHORISED or self.phase is LinkPhase.AUTHORISING:
+            if self._token.is_registered:
+                self._checks.add(Step.REGISTRATION)
+            self.on_due(Step.AUTHORISATION)
+            self._follow_documents()
+
+    def explain_wait(self, reason: str) -> None:
+        """Why there is no token yet, or no keys."""
+        self._waiting_for = reason
+        if self.phase in _AWAITING_OTHERS:
+            self._status.detail = reason
+
+    def explain_no_groups(self, reason: str) -> None:
+        """While the user's groups cannot be learnt, having none to affiliate to is the link alarm."""
+        before, self._no_groups_because = self._no_groups_because, reason
+        if before and not reason and self.phase is LinkPhase.WAITING:
+            self._recovery.retry_in(timing.RETRY_AT_ONCE)
+
+    def affiliate_again(self) -> None:
+        self.on_due(Step.AFFILIATION)
 
     def on_reconfigured(self) -> None:
         """The groups may have changed."""
         if self._affiliation.follow_settings():
+            if self._subscribes and self.phase in SERVING:
+                self._watchers.follow_groups()
             self.on_due(Step.AFFILIATION)
 
     def claim_replay(self, channel: Channel | None, user: Identity | None) -> bool:
@@ -98,14 +154,23 @@ class LinkSupervisor:
     def on_sip(self, event: sip.SipEvent) -> None:
         match event:
             case sip.ResponseReceived(message=message) if message.method not in _OWN_METHODS:
-                self._on_response_to_others(event)
+                if not is_about_data(event):
+                    self._on_response_to_others(event)
             case sip.RequestReceived(message=message):
                 self._watchers.on_request(message, event.dialog)
                 self._affiliation.on_traffic(message)
+                if message.method == "NOTIFY":
+                    self._documents.on_notify(message, event.dialog)
+                elif message.method in ("MESSAGE", "INVITE"):
+                    self._link.server.note_sign_of_life()
+            case sip.RequestRefused(message=message) if PROTECTION in message.faults:
+                self._watchers.on_reached()
+                self._on_key_doubt()
             case sip.RequestRefused(message=message) if message.method == "NOTIFY":
                 self.on_doubt()  # news of some change, in a dialog that is not ours
             case sip.DialogEnded():
                 self._watchers.on_dialog_ended(event.dialog)
+                self._documents.on_dialog_ended(event.dialog)
             case sip.ConnectionLost():
                 text = f"The connection to {self._link.server.address} was closed."
                 self.handle(LinkEvent.INTERRUPTED, Problem(text))
@@ -141,15 +206,39 @@ class LinkSupervisor:
         message = response.message
         if message.status < 300:
             self._affiliation.on_traffic(response)
+            self._link.server.note_sign_of_life()
         elif self.phase not in SERVING:
             return
         elif disowns_us(message):
             text = f"{self._link.server.address} no longer knows this desk."
             self.handle(LinkEvent.FORGOTTEN, Problem(text, evidence(response)))
+        elif lacks_our_key(message):
+            self._on_key_doubt()
         elif _NOT_AFFILIATED in warning_codes(message.values("warning")):
             self._affiliation.on_not_affiliated(response)
         elif not message.values("warning") and (is_unavailable(message) or message.status in (403, 404, 481)):
             self._checks.ask_for_proof()
+
+    def _on_key_doubt(self) -> None:
+        """The server may have lost our CSK, or hold another. Affiliating again draws what was missed."""
+        link = self._link
+        if link.client.security.has_csk and link.now - self._key_doubted_at >= timing.KEY_DOUBT_GAP:
+            self._key_doubted_at = link.now
+            self._authorisation.start_afresh()
+            self.on_doubt()
+
+    def _on_security_change(self) -> None:
+        security = self._link.client.security
+        if security.is_ready:
+            self.handle(LinkEvent.KEYS_READY)
+        if self.phase in AUTHORISED and security.has_csk and not self._authorisation.has_sent_csk:
+            self._authorisation.start_afresh()
+            self.on_due(Step.AUTHORISATION)
+        self._follow_documents()
+
+    def _follow_documents(self) -> None:
+        if self._subscribes and self.phase in AUTHORISED:
+            self._documents.follow()
 
     # What the link's own procedures find
 
@@ -172,13 +261,24 @@ class LinkSupervisor:
         if event not in TRANSITIONS[before]:
             return
         self.phase = TRANSITIONS[before][event]
+        if self.phase is LinkPhase.AFFILIATING:  # keys first, for a call that the affiliation draws
+            self._follow_documents()
         match self.phase:
+            case LinkPhase.SIGNED_OUT:
+                self._abandon_logon()
+                self._status.detail = self._waiting_for
             case LinkPhase.REGISTERING:
                 self._begin_logon(before, event, problem)
+            case LinkPhase.AWAITING_KEYS:
+                self._status.detail = self._waiting_for
+                self._link.start_timer("retry", timing.CHECK_INTERVAL, lambda: self.handle(LinkEvent.RETRY))
+            case LinkPhase.AUTHORISING if not self._link.client.security.is_ready:
+                self.handle(LinkEvent.KEYS_MISSING)
             case LinkPhase.AUTHORISING:
                 self._authorisation.publish()
             case LinkPhase.AFFILIATING | LinkPhase.CHECKING_AFFILIATION if not self._affiliation.wanted:
-                self.handle(LinkEvent.AFFILIATION_DECLINED)
+                event = LinkEvent.NO_SERVICE if self._no_groups_because else LinkEvent.AFFILIATION_DECLINED
+                self.handle(event, Problem(self._no_groups_because, retry_after=int(timing.CHECK_INTERVAL)))
             case LinkPhase.AFFILIATING:
                 self._affiliation.publish()
             case LinkPhase.CONFIRMING:
@@ -196,7 +296,8 @@ class LinkSupervisor:
             case LinkPhase.CHECKING_AFFILIATION:
                 self._affiliation.refresh()
             case LinkPhase.WAITING:
-                self._fail(before, event, problem)
+                self._abandon_logon()
+                self._recovery.on_failure(before, event, problem)
             case LinkPhase.STOPPED:
                 self._abandon_logon()
 
@@ -210,12 +311,17 @@ class LinkSupervisor:
                 server.lists_our_contact = False
         if before in SERVING:
             self._status.report_lost(problem)
+        if before is LinkPhase.SIGNED_OUT:
+            self._status.detail = f"Connecting to {link.server.address}."
+            link.client.timers.start(self, timing.PROOF_LASTS, self._on_slow_start)
+            if link.server_index:  # another user has another SIP agent, which starts at the first server
+                link.client.outputs.append(sip.UseServer(link.server_index))
         self._registration.register()
 
     def _begin_service(self) -> None:
         link = self._link
         link.client.timers.stop(self)
-        self._failures, self._first_refusal = 0, NO_PROBLEM
+        self._recovery.reset()
         link.server.has_served = True
         self._token.on_logged_on()
         self._checks.start()
@@ -240,64 +346,24 @@ class LinkSupervisor:
         if self.phase is LinkPhase.IN_SERVICE and (step := self._checks.take_next()):
             self.handle(_DUE[step])
 
-    def _fail(self, before: LinkPhase, event: LinkEvent, problem: Problem) -> None:
-        """Tell the operator, and choose where and when to log on next."""
-        link = self._link
-        self._abandon_logon()
-        if before in SERVING and event in (LinkEvent.FORGOTTEN, LinkEvent.INTERRUPTED):
-            is_steady, self._lost_at = link.now - self._lost_at >= timing.STEADY, link.now
-            self._status.report_lost(problem)
-            pause = timing.RETRY_AT_ONCE if is_steady else timing.RETRY
-            self._retry_in(pause, link.server_index if event is LinkEvent.INTERRUPTED else None)
-            return
-        is_logon_refused = event is LinkEvent.REFUSED and before not in SERVING
-        if is_logon_refused and self._token.change_carrier(register_refused=before is LinkPhase.REGISTERING):
-            self._first_refusal = self._first_refusal if self._first_refusal.text else problem
-            self._retry_in(timing.RETRY_AT_ONCE)
-            return
-        if self._first_refusal.text:
-            problem, self._first_refusal = self._first_refusal, NO_PROBLEM
-        self._fail_over(before, event, problem)
-
-    def _fail_over(self, before: LinkPhase, event: LinkEvent, problem: Problem) -> None:
-        link, status = self._link, self._status
-        self._failures += 1
-        has_untried = self._failures < len(link.servers)
-        if status.state is LinkState.CONNECTING and has_untried:
-            status.report_setback(problem, "Trying the standby server.")
-        else:
-            status.report_lost(problem)
-            if problem.sip:
-                status.report_setback(problem)
-        if has_untried or before in SERVING:
-            pause = timing.RETRY_AT_ONCE
-        elif event is LinkEvent.REFUSED:
-            pause = timing.RETRY_AFTER_REFUSAL
-        else:
-            pause = min(max(timing.RETRY, problem.retry_after), timing.RETRY_AFTER_REFUSAL)
-        # A new connection ends every call, and one may have come through a link that only half works.
-        keeps_calls = len(link.servers) == 1 and before is not LinkPhase.REGISTERING
-        self._retry_in(pause, (link.server_index + 1) % len(link.servers), unless_in_call=keeps_calls)
-
-    def _retry_in(self, seconds: float, server: int | None = None, *, unless_in_call: bool = False) -> None:
-        """With a `server`, on a new connection to it; otherwise as we are."""
-        link = self._link
-
-        def retry() -> None:
-            is_in_call = any(line.leg for line in link.client.lines.values())
-            if server is not None and not (unless_in_call and is_in_call):
-                link.server_index = server
-                link.client.outputs.append(sip.UseServer(server))
-            self.handle(LinkEvent.RETRY)
-
-        link.start_timer("retry", seconds, retry)
-
     def _on_slow_start(self) -> None:
         """Trying both servers may take longer than the operator should go unwarned."""
         if self.state is LinkState.CONNECTING:
-            self._status.report_lost(Problem(f"{self._link.server.address} does not answer."))
+            silence = f"{self._link.server.address} does not answer."
+            self._status.report_lost(
+                Problem(self._waiting_for if self.phase in _AWAITING_OTHERS else silence)
+            )
+
+    def _leave(self, event: LinkEvent, on_done: Callable[[], None]) -> None:
+        was_bound = self.phase in BOUND
+        self.handle(event)
+        if was_bound:
+            self._registration.unregister(on_done)
+        else:
+            on_done()
 
     def _abandon_logon(self) -> None:
         self._watchers.stop()
+        self._documents.stop()
         self._checks.reset()
         self._link.abandon_logon()

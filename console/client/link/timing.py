@@ -24,8 +24,12 @@ RETRY_AT_ONCE = 0.1
 RETRY_AFTER_REFUSAL = 15.0  # gentle on a server that may lock the account
 STEADY = 10.0  # a link or subscription that ends sooner is not renewed at once
 
+KEY_DOUBT_GAP = 30.0  # the least time between two repairs that a failure of protection sets off
+RESUBSCRIBE = 60.0  # to documents, after a refusal
+
 REPLAY = 4.0  # how long after a new affiliation the server may be repeating what stands
 REPLAY_AFTER_REFRESH = 1.5
+REPLAY_TEST_AFTER = 0.5  # by when the repeats of all standing alerts have come
 REFUSAL_REMEMBERED = 300.0  # a second warning 120 within this shows that affiliating again did not help
 LONGEST_SUBSCRIPTION_GAP = 300.0  # between refreshes, and between attempts
 FIRST_NOTIFY_WAIT = 32.0  # timer N (RFC 6665 4.1.2.4)

@@ -73,12 +73,12 @@ def test_warning_141_to_any_request_is_met_by_a_new_logon():
     assert len(site.got("INVITE")) <= 32  # never in a tight loop
 
 
-def test_a_server_that_refuses_every_refresh_is_an_alarm_only_once():
+def test_a_server_that_refuses_every_refresh_is_no_alarm():
     site = Site()
     site.fail(["poc-settings", "presence"], lambda request: 412 if request.header("sip-if-match") else 200)
     desk = Desk(site)
     desk.wait(200)
-    assert desk.link_history() == BLIP
+    assert desk.link_history() == ["registered"]
     assert desk.affiliated() == [None] * 3
 
 
@@ -237,3 +237,56 @@ def test_a_second_press_sounds_even_just_after_a_refresh_if_the_server_repeats_n
     site.raise_alert(ENGINE7)
     desk.wait(0)
     assert desk.alerts()[0].sounding
+
+
+def test_a_second_press_just_after_the_very_first_refresh_sounds_within_two_seconds():
+    site = Site()
+    desk = acknowledged_alert(site)
+    wait_for_the_next_affiliation(desk, site)
+    site.raise_alert(ENGINE7)
+    assert desk.wait(2.01, lambda: desk.alerts()[0].sounding) is not None
+
+
+def test_a_server_that_answers_every_publish_with_500_is_believed_once_it_sends_an_alert():
+    site = Site({"poc-settings": 500, "presence": 500})
+    desk = Desk(site)
+    desk.stays(LOST, 20)
+    site.authorised, site.affiliated = True, {FIRE}
+    for _ in range(2):
+        site.raise_alert(ENGINE7)
+        desk.wait(5)
+    assert desk.state is REGISTERED
+    desk.stays_registered(60)
+    assert "Emergencies may not reach this desk" in desk.core.warnings[0]
+
+
+def test_a_registrar_that_takes_a_query_for_a_removal_is_never_left_without_the_binding():
+    site = Site()
+    site.fail(["REGISTER"], lambda request: (not request.header("contact") and site.forget_binding()) or 200)
+    desk = Desk(site)
+    for _ in range(60):
+        desk.wait(1)
+        assert site.reaches_desk()
+
+
+def test_a_publication_that_is_accepted_for_no_time_at_all_is_the_link_alarm():
+    site = Site()
+    desk = Desk(site)
+    site.publish_seconds = 0
+    desk.comes_to(LOST, within=15)
+    desk.stays(LOST, 30)
+
+
+def test_a_group_that_was_left_out_stays_marked_after_the_subscription_ends():
+    site = Site()
+    desk = Desk(site, subscribe=True)
+    site.members_of = site.affiliated = set()
+    site.notify("presence")
+    site.notify("presence", "terminated;reason=noresource")
+    desk.wait(60)
+    assert desk.affiliated() == [False] * 3
+    site.members_of = {FIRE}
+    desk.wait(30)
+    site.raise_alert(ENGINE7)
+    desk.wait(0)
+    assert desk.affiliated() == [None, False, False]

@@ -6,9 +6,10 @@ from console.client.link.answers import Problem
 from console.client.link.context import LinkContext
 from console.client.link.registration import Registration
 from console.client.link.states import LinkEvent, SubscriptionState
-from console.client.link.subscription import Subscription
+from console.client.link.subscriptions.subscription import Subscription
 from console.errors import MalformedInput
 from console.mcptt.headers import FOREVER, PREFERRED_SERVICE
+from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.presence import PRESENCE_TYPE
 from console.mcptt.reginfo import REGINFO_TYPE, parse_reginfo
@@ -23,27 +24,19 @@ class Watchers:
 
     def __init__(self, link: LinkContext, registration: Registration, affiliation: Affiliation) -> None:
         self._link, self._registration, self._affiliation = link, registration, affiliation
-        client = link.client
-        self._identity = client.settings.user.sip_uri or client.me
-        self._presence = Subscription(
-            link,
-            client.settings.server.participating_function,
-            Content(
-                (PREFERRED_SERVICE, ("Event", "presence"), ("Accept", PRESENCE_TYPE)),
-                (client.info_part(McpttInfo(request_uri=client.me)),),
-            ),
-            FOREVER,
-            self._on_presence_ended,
-        )
+        self._presence = Subscription(link, self._presence_request, FOREVER, self._on_presence_ended)
         reg = Content((("Event", "reg"), ("Accept", REGINFO_TYPE)))
-        self._reg = Subscription(link, self._identity, reg, _REG_SECONDS, link.supervisor.on_doubt)
+        self._reg = Subscription(link, lambda: (self._identity, reg), _REG_SECONDS, link.supervisor.on_doubt)
         self._contacts: set[str] | None = None  # the active ones, as last notified
 
     def start(self) -> None:
-        if self._affiliation.wanted:
-            self._presence.start()
+        self.follow_groups()
         self._reg.start()
         self._link.start_timer(_UNREACHED, timing.FIRST_NOTIFY_WAIT, self._on_no_request)
+
+    def follow_groups(self) -> None:
+        if self._affiliation.wanted:
+            self._presence.start()
 
     def stop(self) -> None:
         self._presence.stop()
@@ -60,10 +53,13 @@ class Watchers:
 
         self._link.start_timer(self, timing.CHECK_GAP, ask)
 
-    def on_request(self, request: SipMessage, dialog: str | None) -> None:
+    def on_reached(self) -> None:
         """Any request shows that the server can reach us."""
         self._link.stop_timer(_UNREACHED)
         self._link.withdraw_warning(_UNREACHED)
+
+    def on_request(self, request: SipMessage, dialog: str | None) -> None:
+        self.on_reached()
         if request.method == "NOTIFY":
             self._on_notify(request, dialog)
 
@@ -72,8 +68,19 @@ class Watchers:
             if dialog == subscription.dialog:
                 subscription.on_dialog_ended()
 
+    @property
+    def _identity(self) -> Identity:
+        client = self._link.client
+        return client.settings.user.sip_uri or client.me
+
+    def _presence_request(self) -> tuple[str, Content]:
+        client = self._link.client
+        headers = (PREFERRED_SERVICE, ("Event", "presence"), ("Accept", PRESENCE_TYPE))
+        content = Content(headers, (client.info_part(McpttInfo(request_uri=client.me)),))
+        return client.settings.server.participating_function, content
+
     def _on_notify(self, notify: SipMessage, dialog: str | None) -> None:
-        if presence := notify.read_bodies().presence:
+        if b"mcdataPresInfo" not in notify.body and (presence := notify.read_bodies().presence):
             self._affiliation.on_presence(presence, notify.raw)
         elif dialog == self._reg.dialog and notify.body:
             self._on_reginfo(notify)
@@ -91,7 +98,7 @@ class Watchers:
             self._link.warn(_UNREACHED, text)
 
     def _on_presence_ended(self) -> None:
-        self._affiliation.forget_notifications()
+        self._affiliation.forget_notifications(keep_left_out=True)
         self._link.supervisor.on_doubt()
 
     def _on_reginfo(self, notify: SipMessage) -> None:

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
+from console.client.context import evidence
 from console.client.link import timing
-from console.client.link.answers import is_unavailable, leading_number
+from console.client.link.answers import Problem, is_unavailable, leading_number, reason_for
 from console.client.link.context import LinkContext
 from console.client.link.states import SUBSCRIPTION_TRANSITIONS, SubscriptionEvent, SubscriptionState
 from console.sip.interface import HangUp, ResponseReceived, SendInDialog, SendRequest
@@ -15,23 +16,29 @@ _FOR_NOW = ("probation",)
 
 
 class Subscription:
-    """`content` is that of each SUBSCRIBE, less Expires. `on_ended` is called when an active one ends."""
+    """`request` gives the URI and content of each SUBSCRIBE. `on_ended` is called when an active one ends."""
 
     def __init__(
-        self, link: LinkContext, uri: str, content: Content, expires: int, on_ended: Callable[[], None]
+        self,
+        link: LinkContext,
+        request: Callable[[], tuple[str, Content]],
+        expires: int,
+        on_ended: Callable[[], None] = lambda: None,
+        on_refused: Callable[[Problem], None] = lambda _: None,
     ) -> None:
         self.state = SubscriptionState.IDLE
         self.dialog = ""
         self._link = link
-        self._uri, self._content, self._expires = uri, content, expires
-        self._on_ended = on_ended
+        self._request, self._expires = request, expires
+        self._on_ended, self._on_refused = on_ended, on_refused
         self._opened_at = self._refresh_at = 0.0
         self._setbacks = 0  # attempts in a row that failed or did not last
         self._has_worked = False
 
     def start(self) -> None:
-        self._setbacks = 0
-        self._subscribe()
+        if self.state is SubscriptionState.IDLE:
+            self._setbacks = 0
+            self._subscribe()
 
     def stop(self) -> None:
         self._move(SubscriptionEvent.STOP)
@@ -43,7 +50,7 @@ class Subscription:
         if self.state is SubscriptionState.ACTIVE:
             dialog = self.dialog
             ref = link.expect(lambda response: self._on_response(response) if dialog == self.dialog else None)
-            link.client.outputs.append(SendInDialog(ref, dialog, "SUBSCRIBE", self._request_content()))
+            link.client.outputs.append(SendInDialog(ref, dialog, "SUBSCRIBE", self._with_expiry()[1]))
 
     def on_notify(self, notify: SipMessage) -> None:
         """4.1.3: Subscription-State may shorten the subscription, or end it."""
@@ -73,12 +80,11 @@ class Subscription:
         link = self._link
         if self._move(SubscriptionEvent.SUBSCRIBE):
             self.dialog, self._opened_at = link.expect(self._on_response), link.now
-            link.client.outputs.append(
-                SendRequest(self.dialog, "SUBSCRIBE", self._uri, self._request_content())
-            )
+            link.client.outputs.append(SendRequest(self.dialog, "SUBSCRIBE", *self._with_expiry()))
 
-    def _request_content(self) -> Content:
-        return self._content._replace(headers=(*self._content.headers, ("Expires", str(self._expires))))
+    def _with_expiry(self) -> tuple[str, Content]:
+        uri, content = self._request()
+        return uri, content._replace(headers=(*content.headers, ("Expires", str(self._expires))))
 
     def _on_response(self, response: ResponseReceived) -> None:
         message = response.message
@@ -95,6 +101,7 @@ class Subscription:
             self._end(SubscriptionEvent.LAPSED, retry_after or timing.RETRY_AFTER_REFUSAL)
         else:
             self._end(SubscriptionEvent.REJECTED)
+            self._on_refused(Problem(reason_for(message), evidence(response)))
 
     def _accept(self, seconds_left: int | None) -> None:
         link = self._link
