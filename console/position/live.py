@@ -6,13 +6,16 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from console.client import commands
 from console.client.alarm import Alarm
 from console.client.core import Client
 from console.client.directory import UnitView
 from console.client.events import Event, EventKind
+from console.client.link.states import SERVING
 from console.client.media_plane import CloseStream, OpenStream
 from console.client.services.views import ServiceViews
 from console.client.view import ChannelView
@@ -31,9 +34,12 @@ from console.position.sleep import SleepWatch
 from console.runtime.wakeup import Wakeup
 from console.settings import secrets
 from console.settings.agent import agent_settings
-from console.settings.model import Settings
-from console.sip.interface import SipEvent, UserAgent
+from console.settings.model import UNKNOWN, Settings
+from console.sip.interface import AgentSettings, SipEvent, UserAgent
 from console.sip.stacks import StackChoice, choose_stack, open_agent
+
+if TYPE_CHECKING:
+    from console.position.secured import SecuredNetwork
 
 Listener = Callable[[Update], None]
 
@@ -44,13 +50,15 @@ class Position:
     """The live `Desk`."""
 
     _agent: UserAgent
+    _agent_settings: AgentSettings | None  # less the password; None while there is no open agent
     _client: Client
     _journaling: Journaling
     _audio: AudioControl
     _voice: EngineClient
 
     def __init__(self, settings: Settings, journal: Journal, stack: StackChoice) -> None:
-        self.settings = settings
+        self._first_settings = settings
+        self._network: SecuredNetwork | None = None
         self._journal = journal
         self._stack = stack
         self._listeners: list[Listener] = []
@@ -65,7 +73,8 @@ class Position:
     async def open(cls, settings: Settings, data_dir: Path, listener: Listener | None = None) -> "Position":
         """Restore standing alarms and begin to register. `listener` hears even the first event."""
         codecs, sip = position_codecs(settings), settings.sip
-        stack = choose_stack(sip.stack, codecs, sip.max_calls, settings.server.transport, sip.pre_established)
+        transport, secured = settings.server.transport, settings.network is not None
+        stack = choose_stack(sip.stack, codecs, sip.max_calls, transport, sip.pre_established, secured)
         position = cls(settings, Journal.open(data_dir, settings.server.training), stack)
         position._parts.callback(position._journal.close)
         if listener:
@@ -80,17 +89,21 @@ class Position:
     async def close(self) -> None:
         if self._closed:
             return
-        client, unregistered = self._client, asyncio.Event()
+        client = self._client
+        if self._network:
+            await self._network.close()
         await self._voice.close()  # it releases the floor, and reports a transmission that this cuts short
-        self._step(client.leave_calls)
-        self._step(lambda: client.link.stop(unregistered.set))
-        with suppress(TimeoutError):  # a silent server lets the registration lapse
-            await asyncio.wait_for(unregistered.wait(), _UNREGISTER_SECONDS)
+        await self._unregister(client.link.stop)
         self._step(lambda: client.context.emit(EventKind.STOPPED, "The console stopped."))
         await self._agent.close()  # first, or it could accept an alert that nobody is left to record
         self._closed = True
         self._wakeup.cancel()
         await self._parts.aclose()
+
+    @property
+    def settings(self) -> Settings:
+        """A secured network changes them while the position runs."""
+        return self._first_settings if self._early is not None else self._client.context.settings
 
     @property
     def journal(self) -> JournalReader:
@@ -127,6 +140,7 @@ class Position:
             client.context.operator,
             client.link.detail,
             warnings,
+            self._network.status() if self._network else None,
         )
 
     def alarms(self) -> Sequence[Alarm]:
@@ -162,25 +176,56 @@ class Position:
     def time(self) -> float:
         return time.time()
 
+    # For a secured network
+
+    def run(self, act: Callable[[], None]) -> None:
+        """Listeners hear of it even if it logs nothing, since the status may have changed."""
+        self._updates.append(Update())
+        self._step(act)
+
+    async def leave_network(self, reason: str) -> None:
+        await self._unregister(partial(self._client.link.sign_out, reason))
+
+    async def use_identity(self, settings: Settings) -> None:
+        """A SIP agent has one identity, so another user needs another agent."""
+        if agent_settings(settings, "") != self._agent_settings:
+            password = await asyncio.to_thread(secrets.password, settings)
+            await self._agent.close()
+            await self._open_agent(settings, password)
+
+    async def _unregister(self, leave: Callable[[Callable[[], None]], None]) -> None:
+        unregistered = asyncio.Event()
+        self._step(self._client.leave_calls)
+        self._step(lambda: leave(unregistered.set))
+        with suppress(TimeoutError):  # a silent server lets the registration lapse
+            await asyncio.wait_for(unregistered.wait(), _UNREGISTER_SECONDS)
+
+    async def _open_agent(self, settings: Settings, password: str) -> None:
+        wanted = agent_settings(settings, "")
+        complete = replace(wanted, password=password, waits_for_first_action=True)
+        self._agent_settings = None
+        self._agent = await open_agent(self._stack.name, complete, self._on_sip, self._end_burst)
+        self._agent_settings = wanted
+
     async def _start(self, codecs: Sequence[str], data_dir: Path) -> None:
         settings = self.settings
-        self._agent = await open_agent(
-            self._stack.name,
-            replace(agent_settings(settings, secrets.password(settings)), waits_for_first_action=True),
-            self._on_sip,
-            self._end_burst,
-        )
-        self._parts.push_async_callback(self._agent.close)
+        await self._open_agent(settings, secrets.password(settings))
+        self._parts.push_async_callback(lambda: self._agent.close())
         self._voice = await start_sound_engine(settings, self._agent.address[0], data_dir, self._on_voice)
         self._parts.push_async_callback(self._voice.close)
-        token, subscribe = secrets.access_token(settings), self._agent.abilities.subscriptions
+        client_id = settings.user.client_id or self._journal.client_id
+        if settings.network:
+            from console.position.secured import SecuredNetwork
+
+            self._network = SecuredNetwork(self, settings, data_dir, client_id)
         self._client = Client(
             settings,
-            settings.user.client_id or self._journal.client_id,
+            client_id,
             self._voice.ports,
             codecs,
-            access_token=token,
-            subscribe=subscribe,
+            access_token="" if self._network else secrets.access_token(settings),
+            subscribe=self._agent.abilities.subscriptions,
+            security=self._network.protect if self._network else None,
         )
         self._journaling = Journaling(self._journal, self._client.context)
         self._audio = AudioControl(self._client, self._voice)
@@ -191,7 +236,10 @@ class Position:
     def _begin(self) -> None:
         context = self._client.context
         mode = "in training" if self.settings.server.training else "live"
-        context.emit(EventKind.STARTED, f"{self.name(context.me)} started, {mode}.")
+        desk = self.settings.user.name or "The console" if context.me == UNKNOWN else self.name(context.me)
+        context.emit(EventKind.STARTED, f"{desk} started, {mode}.")
+        if self._network:
+            self._network.start(self._client)
         self._client.start(self._journal.standing_alarms(), self._journal.earlier_events())
         self._journaling.report_opening()
 
@@ -203,6 +251,10 @@ class Position:
                 self._audio.listen(command)
             case commands.Recall():
                 self._audio.recall(command)
+            case commands.SignIn() if self._network:
+                self._network.sign_in()
+            case commands.SignOut() if self._network:
+                self._network.sign_out()
             case _:
                 self._client.submit(command)
 
@@ -223,12 +275,15 @@ class Position:
         if self._early is not None:
             self._early.append(act)
         elif not self._closed:
+            link, phase = self._client.link, self._client.link.phase
             self._client.advance(time.monotonic(), time.time())
             if slept := self._sleep.take_seconds_asleep():
-                self._client.link.on_wake(slept)
+                link.on_wake(slept)
             try:
                 act()
             finally:
+                if self._network and link.phase is not phase and link.phase not in SERVING:
+                    self._updates.append(Update())  # the next step of joining
                 self._flush(sync)
 
     def _flush(self, sync: bool) -> None:

@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import gc
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AsyncExitStack, closing, contextmanager
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from console.client.commands import DeclareAlert
+from console.client.commands import DeclareAlert, SignIn
 from console.client.states import LinkState
 from console.desk import Update
 from console.errors import ConsoleError
@@ -57,6 +58,7 @@ class PositionRun:
         self._output = self._stdio.writer if self._stdio else self._text
         self.stop = stop_event(self._output if args.no_window else None)
         self._exit_status = 0
+        self._login_url = ""
 
     def restart(self) -> None:
         """Ends the run, and has the supervisor start another, which restores the alarms from the journal."""
@@ -79,6 +81,10 @@ class PositionRun:
                     # Building the window holds the loop, so a server that answers at once is heard first.
                     await _until(lambda: _is_registered(position), _SECONDS_BEFORE_WINDOW)
                     undo.callback(show_window(position))
+                elif settings.network:
+                    undo.callback(position.subscribe(lambda _: self._tell_login_address(position)))
+                    if not self._stdio:
+                        undo.callback(asyncio.create_task(_sign_in_when_asked(position)).cancel)
                 if self._stdio:
                     undo.callback(asyncio.create_task(self._serve(self._stdio, position)).cancel)
                 if network and not (self._restart.recent_crashes or self._restart.requested):
@@ -97,6 +103,8 @@ class PositionRun:
         if isinstance(source, NetworkProcess):
             await source.ready()
             settings = with_own_sound(desk_settings(source.world, source.address), default_config_file())
+            if settings.network and not self._signs_in_by_itself:
+                settings = replace(settings, network=replace(settings.network, automatic_sign_in=False))
         else:
             settings = load_settings(source)
         if self._restart.stage_before_crash() and not self.operator:
@@ -107,6 +115,18 @@ class PositionRun:
             # What aborted pjsua2 twice may well be sent again.
             return replace(settings, sip=replace(settings.sip, stack="asyncio"))
         return settings
+
+    @property
+    def _signs_in_by_itself(self) -> bool:
+        """In training, unless someone is at the window who has not yet been through the login."""
+        return bool(self._args.no_window or self._args.stdio or self._restart.stage_before_crash())
+
+    def _tell_login_address(self, position: Position) -> None:
+        """Without a window there may be no browser either. The address is not for the journal."""
+        security = position.status().security
+        before, self._login_url = self._login_url, security.login_url if security else ""
+        if self._login_url and self._login_url != before:
+            failures.reporter.tell(f"To sign in, open this address in a browser: {self._login_url}")
 
     def _print(self, update: Update) -> None:
         if self._stdio:
@@ -147,6 +167,7 @@ def _last_operator(journal: Path) -> str:
 
 async def _raise_first_alert(position: Position, network: NetworkProcess) -> None:
     """A newcomer sees the main job without having to look for it."""
+    await _until(lambda: _is_registered(position), math.inf if position.settings.network else 60, 0.1)
     groups = {group.id for group in position.settings.groups}
     radios = sorted(
         (user for user in network.world.users if not user.desk), key=lambda user: not user.location
@@ -154,7 +175,6 @@ async def _raise_first_alert(position: Position, network: NetworkProcess) -> Non
     alerts = (
         Act(radio.id, DeclareAlert(group)) for radio in radios for group in radio.groups if group in groups
     )
-    await _until(lambda: _is_registered(position), 60)
     await asyncio.sleep(_SECONDS_TO_FIRST_ALERT)
     if alert := next(alerts, None):
         try:
@@ -163,11 +183,22 @@ async def _raise_first_alert(position: Position, network: NetworkProcess) -> Non
             log.warning("%s", problem)
 
 
+async def _sign_in_when_asked(position: Position) -> None:
+    """With neither a window nor `--stdio`, nobody can press Sign in."""
+    await _until(
+        lambda: (security := position.status().security) is not None and security.needs_sign_in, math.inf, 0.5
+    )
+    try:
+        position.submit(SignIn())
+    except ConsoleError as problem:
+        position.warn(str(problem))
+
+
 def _is_registered(position: Position) -> bool:
     return position.status().link is LinkState.REGISTERED
 
 
-async def _until(condition: Callable[[], bool], seconds: float) -> None:
+async def _until(condition: Callable[[], bool], seconds: float, interval: float = 0.01) -> None:
     deadline = time.monotonic() + seconds
     while not condition() and time.monotonic() < deadline:
-        await asyncio.sleep(0.01)
+        await asyncio.sleep(interval)

@@ -36,6 +36,10 @@ def main(arguments: list[str]) -> NoReturn:
 def _run(args: argparse.Namespace, restart: RestartState) -> int:
     if args.config and (args.training or args.world):
         raise ConsoleError("--config names a server, so it cannot be used with --training or --world.")
+    if args.config and args.secured:
+        raise ConsoleError(
+            "--secured is for the training network. A position file is secured by its [network] table."
+        )
     before = restart.stage_before_crash()
     if before == "stopping":
         return 0
@@ -43,10 +47,10 @@ def _run(args: argparse.Namespace, restart: RestartState) -> int:
         before = ""  # a live position may just have been set up, so the choice is offered
     if restart.recent_crashes and not restart.requested:
         failures.reporter.tell("The console crashed, and is starting again with its alarms.")
-    training = args.training or args.world or before == "training"
+    training = args.training or args.world or args.secured or before == "training"
     saved = None if args.config or training or not default_config_file().exists() else default_config_file()
     # Started now, the training network gets ready while we import Qt.
-    source = args.config or saved or NetworkProcess(args.world)
+    source = args.config or saved or NetworkProcess(args.world, secured=args.secured)
 
     if not args.no_window and not has_display():
         _say_no_window(args, "there is no display")

@@ -1,0 +1,99 @@
+"""Opens group key messages, each of which takes some 15 ms, without holding up an alarm or the window.
+
+A thread would not do: the event loop would wait its turn for the interpreter after every system call. So a
+few are opened on the loop, with a pause after each, and more than that in a child process.
+"""
+
+import asyncio
+import logging
+import pickle
+import subprocess
+import sys
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+from console.client.protection.credentials import Opened, open_group_key
+from console.runtime.children import start_child, take_standard_output
+from console.security.kms.key_ring import KeyRing
+
+_WORTH_A_CHILD = 4  # which takes as long to start as a dozen take to open
+_PAUSE_SECONDS = 0.005
+
+log = logging.getLogger(__name__)
+
+
+class Job(NamedTuple):
+    message: bytes
+    ring: KeyRing
+    signer: str
+    on_opened: Callable[[Opened], None]
+
+
+class KeyOpener:
+    def __init__(self) -> None:
+        self._jobs: deque[Job] = deque()
+        self._task: asyncio.Task[None] | None = None
+
+    def add(self, job: Job) -> None:
+        self._jobs.append(job)
+        if self._task is None or self._task.done():
+            self._task = asyncio.create_task(self._work())
+
+    def close(self) -> None:
+        self._jobs.clear()
+        if self._task:
+            self._task.cancel()
+
+    async def _work(self) -> None:
+        has_child_failed = False
+        while self._jobs:
+            if len(self._jobs) >= _WORTH_A_CHILD and not has_child_failed:
+                try:
+                    await self._work_in_child()
+                except (OSError, EOFError, pickle.UnpicklingError) as error:
+                    log.warning("Group keys are opened without a process of their own: %r", error)
+                    has_child_failed = True
+            else:
+                job = self._jobs.popleft()
+                job.on_opened(open_group_key(job.message, job.ring, job.signer))
+                await asyncio.sleep(_PAUSE_SECONDS)
+
+    async def _work_in_child(self) -> None:
+        child, ring = await asyncio.to_thread(start_child, __name__), None
+        try:
+            while self._jobs:
+                job = self._jobs[0]
+                new_ring, ring = None if job.ring is ring else job.ring, job.ring
+                opened = await asyncio.to_thread(_ask, child, (job.message, new_ring, job.signer))
+                self._jobs.popleft().on_opened(opened)
+        finally:
+            child.kill()
+            await asyncio.to_thread(_reap, child)
+
+
+def _ask(child: "subprocess.Popen[bytes]", question: tuple[bytes, KeyRing | None, str]) -> Opened:
+    assert child.stdin is not None
+    assert child.stdout is not None
+    pickle.dump(question, child.stdin)
+    child.stdin.flush()
+    opened: Opened = pickle.load(child.stdout)
+    return opened
+
+
+def _reap(child: "subprocess.Popen[bytes]") -> None:
+    with suppress(BrokenPipeError), child:  # what a dead child did not read is of no use
+        pass
+
+
+def main(_: list[str]) -> int:
+    """The child. It is given the key ring only when that changes."""
+    with open(take_standard_output(), "wb") as answers, suppress(EOFError):
+        message, ring, signer = pickle.load(sys.stdin.buffer)
+        while True:
+            pickle.dump(open_group_key(message, ring, signer), answers)
+            answers.flush()
+            message, new_ring, signer = pickle.load(sys.stdin.buffer)
+            ring = new_ring or ring
+    return 0
