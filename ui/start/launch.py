@@ -6,7 +6,7 @@ import gc
 import logging
 from collections.abc import Callable
 from pathlib import Path
-from typing import NoReturn
+from typing import NoReturn, Protocol
 
 from PySide6.QtCore import QMessageLogContext, Qt, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QMessageBox
@@ -16,12 +16,23 @@ from console.position import Position
 from console.runtime.folders import default_config_file, default_data_dir
 from console.training.network.child import NetworkProcess
 from ui.application import PRODUCT, run_with_qt
-from ui.cli.position_run import PositionRun
-from ui.cli.restart_state import RestartState
 from ui.layout_path import layout_path
 from ui.text_size import start_application
 
 log = logging.getLogger(__name__)
+
+
+class Run(Protocol):
+    """One run of a position, as the command line conducts it."""
+
+    stop: asyncio.Event
+    operator: str
+
+    def restart(self) -> None: ...
+
+    async def work(
+        self, source: Path | NetworkProcess, show: Callable[[Position], Callable[[], None]], /
+    ) -> int: ...
 
 
 def start_qt(give_up: Callable[[str], NoReturn], data_dir: Path | None = None) -> None:
@@ -40,10 +51,10 @@ def start_qt(give_up: Callable[[str], NoReturn], data_dir: Path | None = None) -
 
 
 def work_in_window(
-    args: argparse.Namespace, restart: RestartState, source: Path | NetworkProcess, ask_first: bool
+    args: argparse.Namespace, make_run: Callable[[], Run], source: Path | NetworkProcess, ask_first: bool
 ) -> int:
     try:
-        return run_with_qt(_work(args, restart, source, ask_first))
+        return run_with_qt(_work(args, make_run, source, ask_first))
     except ConsoleError as problem:
         if args.from_menu:
             box = QMessageBox(QMessageBox.Icon.Critical, PRODUCT, str(problem))
@@ -53,9 +64,9 @@ def work_in_window(
 
 
 async def _work(
-    args: argparse.Namespace, restart: RestartState, source: Path | NetworkProcess, ask_first: bool
+    args: argparse.Namespace, make_run: Callable[[], Run], source: Path | NetworkProcess, ask_first: bool
 ) -> int:
-    run, layout_file = PositionRun(args, restart), layout_path(args.data_dir)
+    run, layout_file = make_run(), layout_path(args.data_dir)
     if ask_first:
         from ui.start.dialog import ask_how_to_start
 

@@ -74,7 +74,9 @@ def _run(args: argparse.Namespace, restart: RestartState) -> int:
     start_qt(give_up_window, args.data_dir)
     # A program that works the position through --stdio cannot answer a dialog.
     ask = saved is not None and not before and not args.stdio
-    return work_in_window(args, restart, source, ask)
+    from ui.cli.position_run import PositionRun
+
+    return work_in_window(args, lambda: PositionRun(args, restart), source, ask)
 
 
 def _say_no_window(args: argparse.Namespace, reason: str) -> None:
