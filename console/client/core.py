@@ -19,7 +19,6 @@ from console.client.context import Context, Output
 from console.client.directory import Directory
 from console.client.events import Event, EventKind
 from console.client.intake import CommandIntake, withdrawal
-from console.client.link.answers import Step
 from console.client.link.supervision import LinkSupervisor
 from console.client.media_plane import SessionConnected, SessionEvent
 from console.client.requests import repeats
@@ -62,7 +61,6 @@ class Client:
         security: Callable[[Context], Security] | None = None,
     ) -> None:
         context = self.context = Context(settings, client_id)
-        context.access_token = access_token
         if security:
             context.security = security(context)
         self.link = LinkSupervisor(
@@ -79,9 +77,7 @@ class Client:
         self._outgoing = OutgoingCalls(context, legs, control, session, random.Random(client_id))
         self._incoming = IncomingCalls(context, legs, control, session)
         self._in_dialog = InDialogRequests(context, legs, self._incoming, self._outgoing, session)
-        self.services = Services(
-            context, subscribe=subscribe, affiliate_again=lambda: self.link.on_due(Step.AFFILIATION)
-        )
+        self.services = Services(context, subscribe=subscribe, affiliate_again=self.link.affiliate_again)
         self._intake = CommandIntake(context, legs, control, self._incoming, self.services.awaits_call_back)
         self._outgoing.may_call_again = self.services.patching.on_call_refused
         self._messages.is_sent_elsewhere = self.services.patching.on_alert_refused
