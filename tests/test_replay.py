@@ -3,6 +3,7 @@ from msgspec.structs import replace
 
 from console.client.alarm import Alarm, AlarmState, Condition
 from console.client.commands import DeclareAlert
+from console.client.directory import Fix, FixSource
 from console.client.events import Event, EventKind
 from console.client.states import ChannelState, LinkState
 from console.errors import CommandRefused, ConsoleError
@@ -10,7 +11,7 @@ from console.journal.store import Journal
 from console.mcptt.terms import Channel, Coordinate
 from console.replay import Replay
 from console.training.world import desk_settings, load_world
-from tests.support.rig import ENGINE7, FIRE
+from tests.support.rig import EMS, ENGINE2, ENGINE7, FIRE, uri
 
 TRAINING = desk_settings(load_world(), "127.0.0.1:5060")
 LIVE = replace(TRAINING, server=replace(TRAINING.server, training=False))
@@ -126,3 +127,26 @@ def test_a_live_journal_is_not_dressed_in_the_training_world(replay_of):
 def test_a_missing_journal_is_one_sentence(tmp_path):
     with pytest.raises(ConsoleError, match="no entries to replay"):
         Replay(tmp_path / "live.sqlite", LIVE)
+
+
+def test_it_shows_where_a_user_in_alarm_went_and_which_groups_were_patched(replay_of):
+    moved, patch = Fix(Coordinate(52.01, -1), NOON + 18, FixSource.REPORT, 9.5), uri("patch-1")
+    replay = replay_of(
+        [
+            event(0, EventKind.STARTED),
+            event(10, EventKind.EMERGENCY_STARTED, RAISED),
+            Event(EventKind.LOCATED, NOON + 15, "", user=ENGINE2, fix=moved),
+            replace(event(20, EventKind.ALARM_UPDATED, replace(RAISED, location=moved.coordinate)), user=ENGINE7, fix=moved),
+            event(25, EventKind.ACKNOWLEDGED, replace(SEEN, location=moved.coordinate)),
+            Event(EventKind.PATCHED, NOON + 30, "", patch, groups=(FIRE, EMS)),
+            Event(EventKind.UNPATCHED, NOON + 40, "", patch, groups=(FIRE, EMS)),
+        ]
+    )
+    replay.seek(NOON + 35)
+    assert replay.services.unit(ENGINE7).trail == (Fix(RAISED.location, NOON + 10, FixSource.ALARM), moved)
+    assert [(each.unit.name, each.metres) for each in replay.services.nearest(replay.alarms()[0])] == [("Engine 2", 0)]
+    assert (replay.channel(Channel(EMS)).patch, replay.name(patch)) == (patch, "Fire North + EMS Central")
+    replay.seek(NOON + 12, quietly=True)
+    assert (replay.services.unit(ENGINE7).location, replay.services.patches()) == (RAISED.location, [])
+    replay.seek(NOON + 40)
+    assert Channel(patch) not in replay.channels()

@@ -80,7 +80,9 @@ def position_settings(**sections):
 
 
 class Scripted:
-    def __init__(self, standing=(), register=True, keep_alive=False, token="", **sections):
+    def __init__(
+        self, standing=(), register=True, keep_alive=False, token="", subscribe=False, earlier=(), **sections
+    ):
         ports = [MediaPorts("127.0.0.1", port, port + 1) for port in range(4000, 4020, 2)]
         self.core = Client(
             position_settings(**sections),
@@ -89,9 +91,10 @@ class Scripted:
             ["G722"],
             keep_alive=keep_alive,
             access_token=token,
+            subscribe=subscribe,
         )
         self.now, self.outputs, self._refs = 50.0, [], itertools.count()
-        self.step(lambda: self.core.start(standing))
+        self.step(lambda: self.core.start(standing, earlier))
         if register:
             self.register()
             self.wait(11)
@@ -125,13 +128,16 @@ class Scripted:
             sip.RequestReceived(f"in-{next(self._refs)}", message("MESSAGE", body, cut_short=cut_short))
         )
 
-    def deliver(self, *parts):
+    def deliver(self, *parts, cut_short=False):
         """A MESSAGE with these (content type, body) parts."""
         body = b"".join(
             b"--b\r\nContent-Type: %s\r\n\r\n%s\r\n" % (kind.encode(), xml) for kind, xml in parts
         )
         headers = {"content-type": ["multipart/mixed;boundary=b"]}
-        request = SipMessage("MESSAGE", headers=headers, body=body + b"--b--", raw=b"SIP\r\n\r\n" + body)
+        body = body[:-30] if cut_short else body + b"--b--"
+        request = SipMessage(
+            "MESSAGE", headers=headers, body=body, raw=b"SIP\r\n\r\n" + body, cut_short=cut_short
+        )
         self.hear(sip.RequestReceived(f"in-{next(self._refs)}", request))
 
     def receipt(self, **values):
@@ -171,6 +177,9 @@ class Scripted:
     @property
     def events(self):
         return self.sent(Event)
+
+    def told(self, kind):
+        return [event.text for event in self.events if event.kind == kind]
 
     @property
     def queue(self):
