@@ -136,7 +136,11 @@ def test_it_shows_where_a_user_in_alarm_went_and_which_groups_were_patched(repla
             event(0, EventKind.STARTED),
             event(10, EventKind.EMERGENCY_STARTED, RAISED),
             Event(EventKind.LOCATED, NOON + 15, "", user=ENGINE2, fix=moved),
-            replace(event(20, EventKind.ALARM_UPDATED, replace(RAISED, location=moved.coordinate)), user=ENGINE7, fix=moved),
+            replace(
+                event(20, EventKind.ALARM_UPDATED, replace(RAISED, location=moved.coordinate)),
+                user=ENGINE7,
+                fix=moved,
+            ),
             event(25, EventKind.ACKNOWLEDGED, replace(SEEN, location=moved.coordinate)),
             Event(EventKind.PATCHED, NOON + 30, "", patch, groups=(FIRE, EMS)),
             Event(EventKind.UNPATCHED, NOON + 40, "", patch, groups=(FIRE, EMS)),
@@ -144,7 +148,9 @@ def test_it_shows_where_a_user_in_alarm_went_and_which_groups_were_patched(repla
     )
     replay.seek(NOON + 35)
     assert replay.services.unit(ENGINE7).trail == (Fix(RAISED.location, NOON + 10, FixSource.ALARM), moved)
-    assert [(each.unit.name, each.metres) for each in replay.services.nearest(replay.alarms()[0])] == [("Engine 2", 0)]
+    assert [(each.unit.name, each.metres) for each in replay.services.nearest(replay.alarms()[0])] == [
+        ("Engine 2", 0)
+    ]
     assert (replay.channel(Channel(EMS)).patch, replay.name(patch)) == (patch, "Fire North + EMS Central")
     replay.seek(NOON + 12, quietly=True)
     assert (replay.services.unit(ENGINE7).location, replay.services.patches()) == (RAISED.location, [])
