@@ -72,7 +72,7 @@ class SecuredDesk(Scripted):
         upload = message_in_parts(self.requests[-1].content.parts)
         self.csk = open_message(upload, ring_of(SERVER), Purpose.CSK, DESK1).key
         self.answer(200)
-        self.answer(200)
+        self.answer(200, to=[each for each in self.sent(sip.SendRequest) if each.method == "PUBLISH"][-1])
         self.wait(11)
 
     @property

@@ -224,7 +224,7 @@ async def on_a_socket(site):
 class Desk:
     """The client and a real SIP engine on a simulated clock. The second site is the standby."""
 
-    def __init__(self, *sites, subscribe=False, token="", latency=0.0, **sections):
+    def __init__(self, *sites, subscribe=False, token="", latency=0.0, security=None, **sections):
         self.now, self.wall_offset, self.latency = 100.0, 1_800_000_000, latency
         self.events, self.actions, self._in_flight = [], [], deque()
         self._sites = {Peer("udp", "127.0.0.1", 5060 + 10 * n): site for n, site in enumerate(sites)}
@@ -234,7 +234,13 @@ class Desk:
             sections["server"] = {"standby": "127.0.0.1:5070"}
         ports = [MediaPorts("127.0.0.1", port, port + 1) for port in range(4000, 4020, 2)]
         self.core = Client(
-            position_settings(**sections), CLIENT_ID, ports, ["G722"], subscribe=subscribe, access_token=token
+            position_settings(**sections),
+            CLIENT_ID,
+            ports,
+            ["G722"],
+            subscribe=subscribe,
+            access_token=token,
+            security=security,
         )
         self.step(self.core.start)
         self.wait(0)
