@@ -7,13 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from console.errors import MalformedInput
-from console.mcptt.floor import CallControl, CallMessage, Floor, FloorMessage, parse_control
+from console.mcptt.floor import CallControl, CallMessage, Floor, FloorMessage, Talker, parse_control
 from console.mcptt.identity import Identity
-from console.mcptt.terms import CallType
+from console.mcptt.terms import CallType, Coordinate
 from tests.support.shared import shared_file
 
 ENGINE = Identity("sip:engine7@example.org")
 FIRE = Identity("sip:fire-north@example.org")
+CHIEF = Identity("sip:chief@example.org")
+PARIS, LIMA = Coordinate(48.8566, 2.3522), Coordinate(-12.0464, -77.0428)
 
 
 def packet(subtype, fields, name=b"MCPT"):
@@ -149,6 +151,60 @@ def test_wireshark_reads_every_floor_message(tmp_path):
     ]
     fields = [*{field for row in expected for field in row}, "_ws.malformed", "_ws.expert"]
     assert dissect(tmp_path, [message for message, _ in DISSECTED], fields) == expected
+
+
+def test_a_position_is_latitude_then_longitude():
+    data = packet(2, bytes.fromhex("13 07 06 45 7C 25 01 AC 34 00 00 00"))
+    assert FloorMessage(Floor.TAKEN, 1, location=PARIS).to_bytes() == data
+    assert parse_control(data)[0].location == pytest.approx(PARIS, abs=3e-5)
+
+
+@pytest.mark.parametrize(
+    "value", ["00", "01 00112233445566", "06 457C25", "06 000000 000000", "63 457C25 01AC34"]
+)
+def test_a_cell_or_a_damaged_position_is_no_position(value):
+    field = bytes([19, len(bytes.fromhex(value))]) + bytes.fromhex(value)
+    (taken,) = parse_control(packet(2, field + bytes(-len(field) % 4) + b"\x04\x06sip:ab"))
+    assert (taken.location, taken.talker) == (None, "sip:ab")
+
+
+def test_the_lists_of_a_multi_talker_call_are_read_in_step():
+    users = b"\x0f\x0e\x02\x05sip:a\x06sip:bc"
+    ssrcs = bytes.fromhex("10 0a 02 00 00000007 00000008")
+    aliases = b"\x12\x09\x02\x00\x06sip:fa\0"
+    locations = bytes.fromhex("14 10 02 01 00112233445566 06 457C25 01AC34 0000")  # a cell, then Paris
+    first, second = parse_control(packet(2, users + ssrcs + aliases + locations))[0].talkers
+    assert first == Talker("sip:a", 7)
+    assert second == Talker("sip:bc", 8, pytest.approx(PARIS, abs=3e-5), "sip:fa")
+
+
+def test_a_list_too_long_for_its_field_is_cut_between_talkers():
+    talkers = tuple(Talker(Identity(f"sip:{'x' * 90}{n}@example.org"), n) for n in range(4))
+    assert parse_control(FloorMessage(Floor.TAKEN, talkers=talkers).to_bytes())[0].talkers == talkers[:2]
+
+
+def test_wireshark_reads_positions_aliases_and_talkers(tmp_path):
+    talkers = (Talker(ENGINE, None, PARIS, CHIEF), Talker(FIRE, None, LIMA, ENGINE))
+    messages = [
+        FloorMessage(Floor.REQUEST, has_no_location=True),
+        FloorMessage(Floor.TAKEN, location=LIMA, alias=CHIEF),
+        FloorMessage(Floor.TAKEN, talkers=talkers),
+        FloorMessage(Floor.RELEASE_MULTI_TALKER, user=ENGINE, talker_ssrc=77),
+    ]
+    names = [f"rtcp.app_data.mcptt.{name}" for name in ("loc_type", "lat", "long", "user_id", "rtcp")]
+    rows = dissect(tmp_path, messages, [*names, "rtcp.mcptt.func_alias", "_ws.malformed", "_ws.expert"])
+    assert [{name.rpartition(".")[2]: value for name, value in row.items()} for row in rows] == [
+        {"loc_type": "0"},
+        {"loc_type": "6", "lat": "9511413", "long": "-3590455", "func_alias": CHIEF},
+        {
+            "loc_type": "6,6",
+            "lat": "4553765,9511413",
+            "long": "109620,-3590455",
+            "user_id": f"{ENGINE},{FIRE}",
+            "func_alias": f"{CHIEF},{ENGINE}",
+        },
+        {"user_id": ENGINE, "rtcp": "77"},
+    ]
 
 
 def test_connect_is_laid_out_as_the_specification_says():

@@ -215,3 +215,22 @@ def test_a_negotiation_numbers_each_sdp_that_it_is_given():
         "recvonly",
         "sendrecv",
     )
+
+
+def test_only_a_secured_end_takes_protected_speech():
+    caller, callee, clear = session(secured=True), session(secured=True), session()
+    caller.key_management = "mikey AQEFgA=="
+    offer = parse_sdp(caller.offer().content)
+    assert (offer.profile, offer.key_management) == ("RTP/SAVP", "mikey AQEFgA==")
+    assert (clear.can_answer(offer), clear.receive_offer(offer)) == (False, False)
+    assert "only encrypted speech" in clear.problem
+    assert callee.receive_offer(offer)
+    answer = parse_sdp(callee.answer().content)
+    assert (answer.profile, answer.key_management, caller.receive_answer(answer)) == ("RTP/SAVP", "", True)
+
+
+def test_a_clear_group_of_a_secured_network_is_offered_as_such():
+    ours = session(secured=True)
+    ours.protected = False
+    offer = parse_sdp(ours.offer("recvonly", implicit_request=True).content)
+    assert (offer.profile, offer.implicit_request) == ("RTP/AVP", True)

@@ -273,3 +273,60 @@ def test_a_priority_that_ends_before_the_first_leg_joins_is_forgotten(bench):
     bench.server.apply(SetPriority("fire", Priority.NORMAL, frozenset()))
     bench.join("ann")
     assert bench.last("ann").indicator & 0x9000 == 0x8000
+
+
+def test_only_a_request_that_names_a_higher_priority_overrides(busy):
+    busy.join("desk", priority=10)
+    busy.emergency("desk")
+    busy.send("desk", Floor.REQUEST, priority=0)
+    busy.emergency("desk")
+    assert (busy.talker, busy.last("desk").kind) == ("ann", Floor.POSITION_INFO)
+    busy.emergency("ann")
+    busy.send("desk", Floor.REQUEST, priority=10)
+    assert (busy.talker, busy.sent["ann"][0].kind, busy.sent["ann"][0].cause) == ("desk", Floor.REVOKE, 4)
+    busy.send("ann", Floor.REQUEST)
+    assert busy.talker == "ann"  # a user in emergency can always take the floor back
+
+
+@pytest.mark.parametrize("first_to_stop", ["ann", "desk"])
+def test_on_a_dual_floor_the_overridden_talker_goes_on(bench, first_to_stop):
+    for name in ("ann", "bob", "desk"):
+        bench.join(name, priority=10 if name == "desk" else 5, dual_floor=True)
+    bench.send("ann", Floor.REQUEST)
+    bench.send("bob", Floor.REQUEST)
+    bench.send("desk", Floor.REQUEST, priority=10, ssrc=9)
+    taken = bench.last("ann")
+    assert (bench.kinds("ann"), taken.indicator & 0x0200, taken.talker_ssrc) == ([Floor.TAKEN], 0x0200, 9)
+    assert [bench.speak(name) for name in ("ann", "desk", "bob")] == [True, True, False]
+    bench.join("late", dual_floor=True)
+    assert [(each.talker.short, each.indicator & 0x0200) for each in bench.sent["late"]] == [
+        ("ann", 0),
+        ("desk", 0x0200),
+    ]
+    bench.send(first_to_stop, Floor.RELEASE)
+    expected = {"ann": (Floor.TAKEN, 0, "desk"), "desk": (Floor.IDLE, 0x0200, "ann")}[first_to_stop]
+    assert (bench.last("late").kind, bench.last("late").indicator & 0x0200, bench.talker) == expected
+    bench.send(bench.talker, Floor.RELEASE)
+    assert bench.talker == "bob"
+
+
+def test_a_multi_talker_session_grants_up_to_its_limit_and_times_each_talker(bench):
+    for ssrc, name in enumerate(("ann", "bob", "cy")):
+        bench.join(name, max_talkers=2)
+        bench.send(name, Floor.REQUEST, ssrc=ssrc)
+    assert bench.last("cy").queue_position == 1
+    bench.wait(4, speaking="bob")
+    stopped, taken = (each for each in bench.sent["bob"] if each.kind is not Floor.GRANTED)
+    assert (stopped.kind, stopped.user, stopped.talker_ssrc) == (Floor.RELEASE_MULTI_TALKER, user("ann"), 0)
+    assert [(each.user.short, each.ssrc) for each in taken.talkers] == [("bob", 1), ("cy", 2)]
+    assert taken.indicator & 0x0080
+
+
+def test_ambient_listening_has_no_talk_limit_and_the_listener_may_not_talk(bench):
+    bench.join("ann", implicit_request=True)
+    bench.join("desk", listen_only=True, implicit_request=True)
+    assert (bench.last("desk").may_request, bench.last("desk").indicator & 0x4000) == (0, 0)
+    assert (bench.last("ann").kind, bench.last("ann").duration) == (Floor.GRANTED, None)
+    bench.wait(100, speaking="ann")
+    bench.send("desk", Floor.REQUEST, priority=5)
+    assert (bench.talker, bench.last("desk").cause) == ("ann", 5)

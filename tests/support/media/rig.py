@@ -1,13 +1,16 @@
 """A real EngineClient, relay and radios, told of their calls directly instead of by SIP."""
 
 from contextlib import asynccontextmanager
+from dataclasses import replace
 
 from console.client.media_plane import OpenStream
+from console.client.stream_keys import Speech, StreamKeys
 from console.mcptt.identity import Identity
 from console.mcptt.sdp import CODECS, Sdp
 from console.mcptt.terms import Channel
 from console.media.engine_client import EngineClient
 from console.media.interface import FloorChanged, FloorView, SoundProblem, SpeechProblem, TransmissionEnded
+from console.security.keys import Purpose, TrafficKey
 from console.server.media_plane import JoinSession, OpenLeg
 from console.settings.model import Media
 from console.training.network.radio_voice import RadioVoice
@@ -21,6 +24,12 @@ EVERY_FORMAT = {
     "AMR-WB-octet-aligned": CODECS["AMR-WB"]._replace(payload_type=104, octet_aligned=True),
 }
 NO_DEVICES = Media(microphone="Absent headset")
+
+
+def keys_for(user, key, csk=None, **changes):
+    """With a new CSK, unless one is given."""
+    csk = csk or TrafficKey.generate(Purpose.CSK)
+    return replace(StreamKeys(user, Speech.PROTECTED, "", key, (key,), csks=(csk,)), **changes)
 
 
 class Events(list):
@@ -63,15 +72,14 @@ class MediaRig:
             radio.listen(lambda channel, pcm: radio.heard.extend(pcm))
         return radio
 
-    def join(self, voice, channel=FIRE, codec=G722, slot=0):
+    def join(self, voice, channel=FIRE, codec=G722, slot=0, keys=None, priority=None, **terms):
+        """`priority` is the one negotiated, and `terms` are those of `JoinSession`."""
         ports, leg = voice.ports[slot], f"{voice.user} {slot}"
-        voice.apply(
-            OpenStream(
-                ports, channel, Sdp(self.relay.ports, (codec,), floor_host=self.relay.floor_host), codec
-            )
-        )
-        self.relay.apply(OpenLeg(leg, voice.user, Sdp(ports, (codec,)), codec))
-        self.relay.apply(JoinSession(leg, channel.id, 5))
+        relay = Sdp(self.relay.ports, (codec,), floor_priority=priority, floor_host=self.relay.floor_host)
+        voice.apply(OpenStream(ports, channel, relay, codec, keys=keys))
+        protection = {"csks": keys.csks, "protected_speech": True} if keys else {}
+        self.relay.apply(OpenLeg(leg, voice.user, Sdp(ports, (codec,)), codec, **protection))
+        self.relay.apply(JoinSession(leg, channel.id, priority or 5, **terms))
 
 
 @asynccontextmanager

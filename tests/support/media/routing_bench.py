@@ -47,6 +47,7 @@ class RouterBench:
         self.control, self.speech, self.played = [], [], bytearray()
         self.microphone = None  # gives the next 20 ms
         self.sent = []  # every datagram: when, from which port, its bytes and where to
+        self.is_protected = False  # what is sent is then left unread
         self._ticks = 0
         mixer_input = MixerInput()
         self._mixer = Mixer(mixer_input, lambda: self.timers.now)
@@ -64,6 +65,8 @@ class RouterBench:
 
     def send(self, ports, port, data, destination):
         self.sent.append(Datagram(self.timers.now, port, data, destination))
+        if self.is_protected:
+            return
         if port is Port.FLOOR:
             self.control += parse_control(data)
         elif not is_rtcp(data) and parse_rtp(data).payload:
