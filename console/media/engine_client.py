@@ -106,8 +106,10 @@ class EngineClient:
         """A press before the channel's stream opens is remembered. DENIED means that the key was lifted."""
         self._send(engine_messages.PushToTalk(channel, down, override))
 
-    def set_listening(self, channel: Channel, listening: Listening, emergency: bool) -> None:
-        self._set(channel, engine_messages.SetListening(channel, listening, emergency))
+    def set_listening(
+        self, channel: Channel, listening: Listening, emergency: bool, has_alarm: bool = False
+    ) -> None:
+        self._set(channel, engine_messages.SetListening(channel, listening, emergency, has_alarm))
 
     def sound(self, tone: Tone | None) -> None:
         self._set(Tone, engine_messages.SetTone(tone))

@@ -50,6 +50,7 @@ class SetListening:
     channel: Channel
     listening: Listening
     emergency: bool
+    has_alarm: bool = False  # its recordings are then kept for good
 
 
 @dataclass(frozen=True)

@@ -67,13 +67,14 @@ class AudioControl:
         self._engine = engine
         self._floors: dict[Channel, FloorView] = {}
         self._listening: dict[Channel, Listening] = {}
-        self._sent_listening: dict[Channel, tuple[Listening, bool]] = {}
+        self._sent_listening: dict[Channel, tuple[Listening, bool, bool]] = {}
         self._keyed: dict[Channel, Channel] = {}  # each with the channel of its call, which may be a patch
         self._ringing: set[Channel] = set()
         self._tone: Tone | None = None
 
     def floor(self, channel: Channel) -> FloorView:
-        return self._floors.get(self._client.call_channel(channel), FloorView())
+        call = self._keyed.get(channel) or self._client.call_channel(channel)
+        return self._floors.get(call, FloorView())
 
     def listening(self, channel: Channel) -> Listening:
         return self._listening.get(channel, Listening(selected=channel.private))
@@ -133,13 +134,14 @@ class AudioControl:
             case SpeechProblem():
                 self._on_speech_problem(event)
             case PriorityIndicated():
-                pass
+                self._client.on_floor_priority(event.channel, event.priority, event.talker)
             case _:
                 self._client.on_session(event)
 
     def follow(self, changed: frozenset[Channel]) -> None:
         """Bring the engine into line with the signalling."""
         context = self._client.context
+        self._follow_patches()
         for channel in changed | set(map(self._client.call_channel, changed)):
             call = self._client.call_state(channel)
             (self._ringing.add if call is CallState.RINGING else self._ringing.discard)(channel)
@@ -149,7 +151,7 @@ class AudioControl:
                     self._keyed = {key: call for key, call in self._keyed.items() if call != channel}
                     self._engine.key(channel, False)
                 continue
-            wanted = self._how_to_hear(channel)
+            wanted = (*self._how_to_hear(channel), self._has_alarm(channel))
             if self._sent_listening.get(channel) != wanted:
                 self._sent_listening[channel] = wanted
                 self._engine.set_listening(channel, *wanted)
@@ -161,20 +163,42 @@ class AudioControl:
             self._tone = tone
             self._engine.sound(tone)
 
+    def _follow_patches(self) -> None:
+        """A press that finds its group patched goes on to the patch. One that is on the air stays put."""
+        for channel, call in tuple(self._keyed.items()):
+            moved_to = self._client.call_channel(channel)
+            if moved_to != call and self.floor(channel).transmit not in (Transmit.GRANTED, Transmit.DENIED):
+                self._keyed[channel] = moved_to
+                if call not in self._keyed.values():
+                    self._engine.key(call, False)
+                self._engine.key(moved_to, True)
+
     def _sharing_call_of(self, channel: Channel) -> list[Channel]:
         """The channel itself and, if it is a patch, its groups."""
-        lines, call_channel = self._client.context.lines, self._client.call_channel
-        return [channel, *(each for each in lines if each != channel and call_channel(each) == channel)]
+        patch = None if channel.private else self._client.directory.patches.by_id.get(channel.id)
+        return [channel, *(Channel(group) for group in (patch.groups if patch else ()))]
+
+    def _has_alarm(self, channel: Channel) -> bool:
+        """On the channel, or anywhere for the other party of a private call."""
+        board = self._client.context.board
+        if channel.private and board.held_by(channel.id):
+            return True
+        return any(board.stands(each, *_TONES) for each in self._sharing_call_of(channel))
 
     def _how_to_hear(self, channel: Channel) -> tuple[Listening, bool]:
-        """A patch is selected, or in emergency, when any of its groups is."""
+        """A patch is heard as well as the best heard of its groups, unless it has been set itself."""
         context, sharing = self._client.context, self._sharing_call_of(channel)
         in_emergency = any(
             context.priority(each) is Priority.EMERGENCY or context.board.holders(each, Condition.ALERT)
             for each in sharing
         )
-        selected = any(self.listening(each).selected for each in sharing)
-        return replace(self.listening(channel), selected=selected), in_emergency
+        candidates = sharing if channel in self._listening else sharing[1:] or sharing
+        best = max(
+            map(self.listening, candidates), key=lambda each: (not each.muted, each.selected, each.volume)
+        )
+        if channel in self._listening:
+            best = replace(self.listening(channel), selected=best.selected)
+        return best, in_emergency
 
     def _on_speech_problem(self, problem: SpeechProblem) -> None:
         context, names, channel = self._client.context, self._client.directory, problem.channel

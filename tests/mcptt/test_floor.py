@@ -184,7 +184,11 @@ def test_a_list_too_long_for_its_field_is_cut_between_talkers():
 
 
 def test_wireshark_reads_positions_aliases_and_talkers(tmp_path):
-    talkers = (Talker(ENGINE, None, PARIS, CHIEF), Talker(FIRE, None, LIMA, ENGINE))
+    """It shows a latitude's 24 bits as a signed number, where TS 23.032 has a bit for south.
+
+    It expects spare bytes after each entry in the lists of SSRCs and locations, so those are left out here.
+    """
+    talkers = (Talker(ENGINE, alias=CHIEF), Talker(FIRE, alias=ENGINE))
     messages = [
         FloorMessage(Floor.REQUEST, has_no_location=True),
         FloorMessage(Floor.TAKEN, location=LIMA, alias=CHIEF),
@@ -195,11 +199,8 @@ def test_wireshark_reads_positions_aliases_and_talkers(tmp_path):
     rows = dissect(tmp_path, messages, [*names, "rtcp.mcptt.func_alias", "_ws.malformed", "_ws.expert"])
     assert [{name.rpartition(".")[2]: value for name, value in row.items()} for row in rows] == [
         {"loc_type": "0"},
-        {"loc_type": "6", "lat": "9511413", "long": "-3590455", "func_alias": CHIEF},
+        {"loc_type": "6", "lat": "-7265803", "long": "-3590455", "func_alias": CHIEF},
         {
-            "loc_type": "6,6",
-            "lat": "4553765,9511413",
-            "long": "109620,-3590455",
             "user_id": f"{ENGINE},{FIRE}",
             "func_alias": f"{CHIEF},{ENGINE}",
         },

@@ -102,15 +102,22 @@ class Eavesdropper:
         self.speech.clear()
         sender = FloorSender(csk, time.time(), is_server=True)
         grant = FloorMessage(Floor.GRANTED, wants_ack=True, talker_ssrc=77).to_bytes()
-        for ports, channel in zip(desk.ports, channels, strict=True):
-            await until(
-                lambda channel=channel: (
-                    desk.key(channel, True) or desk.events.floor(channel).transmit is Transmit.REQUESTING
-                )
-            )
-            for _ in range(40):
-                self.sockets[Port.FLOOR].sendto(sender.protect(grant), (ports.host, ports.floor))
-        await until(lambda: self.collect() or min(self.speech[True], self.speech[False]) >= 10)
+        idle = FloorMessage(Floor.IDLE).to_bytes()
+        acks = self._floor_packets() + 80
+
+        def has_heard_enough():
+            for ports, channel in zip(desk.ports, channels, strict=True):
+                desk.key(channel, True)
+                is_granted = desk.events.floor(channel).transmit is Transmit.GRANTED
+                for message in [grant] * 5 if is_granted else [idle, grant]:
+                    self.sockets[Port.FLOOR].sendto(sender.protect(message), (ports.host, ports.floor))
+            self.collect()
+            return min(self.speech[True], self.speech[False]) >= 10 and self._floor_packets() >= acks
+
+        await until(has_heard_enough, pause=0.02)
+
+    def _floor_packets(self):
+        return sum(count for nonce, count in self.nonces.items() if nonce[0] == "CSK")
 
 
 async def test_no_nonce_is_used_twice_across_kills_of_the_engine_and_a_restart_of_the_console(rig):

@@ -128,6 +128,7 @@ async def test_a_mayday_cuts_in_is_heard_on_a_muted_group_and_can_be_recalled(pu
             say()
             (logged,) = await until(lambda: transmissions(training, ENGINE7))
             mayday = read_wav(desk.recording_file(logged.recording))
+            assert desk.recording_file(logged.recording).parent.name == "alarms"
             assert find(speak("Mayday", ENGINE7), mayday)[0] > 0.9
             assert await is_heard(mayday, live, say)
         await until(lambda: desk.floor(GROUP).talker is None and not desk.levels()[1])

@@ -17,7 +17,7 @@ class Talkers:
         named = Talker(taken.talker, taken.talker_ssrc, taken.location, taken.alias)
         indicator = taken.indicator or 0
         if taken.talkers:
-            talkers = [_completed(each, named) if _is_same(each, named) else each for each in taken.talkers]
+            talkers = [_completed(each, named, *self.all) for each in taken.talkers]
         elif not indicator & (DUAL_FLOOR | MULTI_TALKER):
             talkers, self._overrider = [named], None
         elif any(_is_same(each, named) for each in self.all):
@@ -46,8 +46,11 @@ def _is_same(one: Talker, other: Talker) -> bool:
     return one.user == other.user if one.user and other.user else one.ssrc == other.ssrc
 
 
-def _completed(talker: Talker, other: Talker) -> Talker:
-    ssrc = other.ssrc if talker.ssrc is None else talker.ssrc
-    return Talker(
-        talker.user or other.user, ssrc, talker.location or other.location, talker.alias or other.alias
-    )
+def _completed(talker: Talker, *known: Talker) -> Talker:
+    """With whatever else is known of the same talker."""
+    for other in known:
+        if _is_same(talker, other):
+            ssrc = other.ssrc if talker.ssrc is None else talker.ssrc
+            location, alias = talker.location or other.location, talker.alias or other.alias
+            talker = Talker(talker.user or other.user, ssrc, location, alias)
+    return talker

@@ -1,4 +1,7 @@
-"""Instant recall: each transmission as a WAV file, kept within an age and a total size."""
+"""Instant recall: each transmission as a WAV file, kept within an age and a total size.
+
+Those made during an alarm are evidence: they go in a folder of their own, where nothing is deleted.
+"""
 
 import os
 import queue
@@ -15,6 +18,7 @@ from pathlib import Path
 from console.media.codecs.pcm import SAMPLE_BYTES, SAMPLE_RATE, bytes_for, seconds_of
 
 LONGEST_SECONDS = 120.0  # an endless stream, as a telephone sends, is kept in pieces
+ALARMS_FOLDER = "alarms"
 _NAME = re.compile(r"[0-9]{8}T[0-9]{6}Z-[0-9a-f]{8}\.wav")
 _WRITE_SIZE = bytes_for(1.0)
 _HEADER = struct.Struct("<4sI8sIHHIIHH4sI")
@@ -23,7 +27,8 @@ _PRUNE_SECONDS = 60.0
 
 def recording_path(folder: Path, name: str) -> Path | None:
     """None once it is gone, and for any name that is not a recording's."""
-    return folder / name if _NAME.fullmatch(name) and os.path.isfile(folder / name) else None
+    places = (folder / name, folder / ALARMS_FOLDER / name) if _NAME.fullmatch(name) else ()
+    return next(filter(os.path.isfile, places), None)
 
 
 class Recording:
@@ -33,6 +38,7 @@ class Recording:
         self.unwritten = bytearray()
         self.written = 0
         self.failed = False
+        self.is_of_alarm = False
 
     @property
     def seconds(self) -> float:
@@ -108,13 +114,23 @@ class Recorder:
                 (self._folder / recording.name).unlink()
             return ""
         self._on_problem("")
+        if recording.is_of_alarm:
+            self._set_apart(recording.name)
+            return recording.name
         self._note(time.time(), recording.size + _HEADER.size, recording.name)
         self._prune()
         return recording.name if self._kept else ""
 
+    def _set_apart(self, name: str) -> None:
+        try:
+            (self._folder / ALARMS_FOLDER).mkdir(mode=0o700, exist_ok=True)
+            (self._folder / name).replace(self._folder / ALARMS_FOLDER / name)
+        except OSError as error:
+            self._on_problem(f"The recording {name} of an alarm cannot be kept apart: {error.strerror}.")
+
     def _read(self, name: str) -> bytes:
         try:
-            with wave.open(str(self._folder / name)) as file:
+            with wave.open(str(recording_path(self._folder, name) or self._folder / name)) as file:
                 pcm: bytes = file.readframes(bytes_for(LONGEST_SECONDS))
         except (OSError, EOFError, RuntimeError, wave.Error):
             self._on_problem(f"The recording {name} cannot be played.")

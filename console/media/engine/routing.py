@@ -60,6 +60,7 @@ class AudioRouter:
         self._recorder = recorder
         self._report = report
         self._gains: dict[Channel, float] = {}
+        self._with_alarm: set[Channel] = set()
         self._transmit: dict[Channel, Transmit] = {}
         self._incoming: dict[Voice, Recording] = {}
         self._on_air: dict[Voice, Recording] = {}
@@ -79,7 +80,8 @@ class AudioRouter:
                 self.plane.key(channel, True)  # so that the server is sent a Release
                 self.plane.refuse(channel, "The sound engine restarted. Press again.")
                 self.plane.key(channel, False)
-            case engine_messages.SetListening(channel, listening, emergency):
+            case engine_messages.SetListening(channel, listening, emergency, has_alarm):
+                (self._with_alarm.add if has_alarm else self._with_alarm.discard)(channel)
                 self._gains[channel] = gain(listening, emergency, self._unselected_volume)
                 for voice, playout in self._mixer_input.speech.items():
                     if voice.channel == channel:
@@ -220,6 +222,7 @@ class AudioRouter:
             recording = None
         if recording is None:
             recording = recordings[voice] = Recording()
+        recording.is_of_alarm |= voice.channel in self._with_alarm
         self._recorder.add(recording, pcm)
 
     def _finish(self, recording: Recording, channel: Channel, talker: Identity | None) -> None:

@@ -57,12 +57,15 @@ class Voices:
     def receive(self, packet: RtpPacket) -> None:
         is_speech = packet.payload and packet.payload_type in self.first.codecs
         receiver = next((each for each in self.receivers if self._carries(each, packet.ssrc)), None)
+        is_new_source = receiver is None
         if receiver is None:
             receiver = self._receiver_for_new_source(packet) if is_speech else self.first
         if is_speech:
             self._heard_at[packet.ssrc] = self._timers.now
         if receiver is not None:
             receiver.receive(packet)
+            if is_new_source and receiver is not self.first:
+                self._assign()
 
     def end_bursts(self) -> None:
         for receiver in self.receivers:

@@ -4,6 +4,10 @@ import time
 import pytest
 
 from console.media.engine.recordings import Recorder, Recording, recording_path
+from console.media.engine_messages import SetListening
+from console.media.interface import Listening
+from tests.support.media.rig import FIRE
+from tests.support.media.routing_bench import packets_of
 from tests.support.media.sound import read_wav, sweep
 
 SOUND = sweep(2.5)  # 80 kB
@@ -40,6 +44,20 @@ def test_old_recordings_go_and_other_files_stay(tmp_path):
         os.utime(tmp_path / name, (time.time() - 7200,) * 2)
     record(tmp_path, count=0)
     assert set(os.listdir(tmp_path)) == {new, "evidence.wav"}
+
+
+def test_a_transmission_during_any_part_of_an_alarm_is_never_aged_out(bench, tmp_path):
+    bench.open()
+    for ssrc, alarms in enumerate([(False, True), (True, False), (False, False)]):
+        words = packets_of(sweep(0.2), ssrc=ssrc)
+        for has_alarm, packets in zip(alarms, (words[:5], words[5:]), strict=True):
+            bench.handle(SetListening(FIRE, Listening(), False, has_alarm))
+            bench.stream(packets)
+        bench.wait(1.5)
+    bench.recorder.close(30)
+    record(tmp_path, count=0, hours=1e-9, megabytes=1e-6)
+    kept = [recording_path(tmp_path, each.recording) for each in bench.events.transmissions()]
+    assert [path and path.parent.name for path in kept] == ["alarms", "alarms", None]
 
 
 @pytest.mark.parametrize("limit", [{"hours": 0}, {"megabytes": 0}])
