@@ -153,9 +153,8 @@ class Directory:
         """Change fields of the user's `UnitView`."""
         self._store(replace(self.unit(user) or UnitView(user, user.short), **changes))
 
-    def add_patch(self, patch: PatchView) -> None:
+    def name_patch(self, patch: PatchView) -> None:
         """Its name outlives it, for the log and for an alarm that still stands on it."""
-        self.patches.add(patch)
         self._names[patch.id] = patch.title(self.name)
 
     def _store(self, unit: UnitView) -> None:

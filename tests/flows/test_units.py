@@ -113,7 +113,7 @@ def test_without_subscriptions_the_lists_are_the_configured_members_and_those_he
     view = desk.core.services.members(FIRE)
     assert ids(view.affiliated) == set(network.world.group_by_id[FIRE].members)
     assert (ids(view.in_call), view.in_call.source) == ({DESK1, ENGINE7}, ListSource.GUESS)
-    assert "pjsua2" in view.affiliated.note
+    assert "cannot ask the network" in view.affiliated.note
     assert network.server.got("SUBSCRIBE")[-1].header("from").startswith(f"<{ENGINE7}")
 
 

@@ -128,12 +128,12 @@ class Scripted:
             sip.RequestReceived(f"in-{next(self._refs)}", message("MESSAGE", body, cut_short=cut_short))
         )
 
-    def deliver(self, *parts, cut_short=False):
+    def deliver(self, *parts, cut_short=False, headers=None):
         """A MESSAGE with these (content type, body) parts."""
         body = b"".join(
             b"--b\r\nContent-Type: %s\r\n\r\n%s\r\n" % (kind.encode(), xml) for kind, xml in parts
         )
-        headers = {"content-type": ["multipart/mixed;boundary=b"]}
+        headers = {"content-type": ["multipart/mixed;boundary=b"], **(headers or {})}
         body = body[:-30] if cut_short else body + b"--b--"
         request = SipMessage(
             "MESSAGE", headers=headers, body=body, raw=b"SIP\r\n\r\n" + body, cut_short=cut_short

@@ -7,6 +7,7 @@ from functools import partial
 from console.client import commands
 from console.client.alarm import Condition
 from console.client.alarms.conditions import Source, raise_condition
+from console.client.alarms.resource_priority import marked_condition
 from console.client.context import Context, evidence
 from console.client.directory import Fix, FixSource
 from console.client.events import Event, EventKind
@@ -73,7 +74,7 @@ class Locator(Service):
         self._fixes.take(user, Fix(location, self.context.wall, FixSource.TALKER))
 
     def on_message(self, message: SipMessage, bodies: Bodies) -> bool:
-        if "location" in bodies.problems and not message.values("resource-priority"):
+        if "location" in bodies.problems and not (bodies.text or self._is_marked(message, bodies)):
             self._on_unreadable(message, bodies)
             return True
         reports = bodies.location_info.reports if bodies.location_info else ()
@@ -188,11 +189,17 @@ class Locator(Service):
         if asked := next((user for user, each in self._questions.items() if each.id == report.id), None):
             return asked
         sender = bodies.by_form()[0].calling_user
-        if sender is None or sender in self._questions or report.id.startswith(_OUR_ID):
+        if sender is None or report.id.startswith(_OUR_ID):
             return sender
-        may_be_alarm = report.emergency or message.values("resource-priority")
+        may_be_alarm = self._is_marked(message, bodies) or (
+            report.emergency and sender not in self._questions
+        )
         says_more = bodies.text or (may_be_alarm and not self.context.board.held_by(sender))
         return None if says_more else sender
+
+    def _is_marked(self, message: SipMessage, bodies: Bodies) -> bool:
+        """Some servers tell of an emergency by Resource-Priority alone."""
+        return marked_condition(self.context, message, bodies.info) is Condition.EMERGENCY
 
     def _on_report(self, user: Identity, report: UserReport, raw: bytes) -> None:
         """An emergency report that we did not ask for, of a user with no alarm, may be a missed alert."""

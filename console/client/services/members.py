@@ -28,7 +28,7 @@ from console.sip.message import Content
 MOST_WATCHED = 16  # groups; the one that was asked for longest ago gives way
 MOST_HEARD = 2000  # on one group
 
-_NO_SUBSCRIPTIONS = "The pjsua2 stack cannot ask the network for this list."
+_NO_SUBSCRIPTIONS = "This desk cannot ask the network for this list."
 _AFFILIATED_GUESS = "These are the configured members and those who have been heard."
 _IN_CALL_GUESS = "These are the people who have been heard in the call."
 _NOT_IN_CALL = "This desk is not in a call on this group, and only a participant is told who is."

@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Iterable
+from operator import itemgetter
 
 from console.client.alarm import Alarm
 from console.client.directory import UnitView
@@ -16,13 +17,22 @@ def nearest_units(units: Iterable[UnitView], alarm: Alarm, now: float, count: in
     """A unit whose fix is stale may be anywhere by now, so it comes after all the others."""
     if (origin := alarm.location) is None:
         return []
-    ranked = (
-        (unit.fix is None or unit.fix.is_stale(now), distance(origin, unit.location), unit, unit.location)
+    north, east = origin
+    narrowing = math.cos(math.radians(north))
+    # A flat map ranks near units well enough, at a fraction of the cost.
+    ranked = [
+        (
+            not unit.trail or unit.trail[-1].is_stale(now),
+            math.hypot(place[0] - north, ((place[1] - east + 180) % 360 - 180) * narrowing),
+            unit,
+            place,
+        )
         for unit in units
-        if unit.location and unit.id != alarm.user
-    )
-    closest = heapq.nsmallest(count, ranked, key=lambda each: each[:2])
-    return [NearbyUnit(unit, metres, bearing(origin, place)) for _, metres, unit, place in closest]
+        if (place := unit.location)
+    ]
+    closest = heapq.nsmallest(count + 1, ranked, key=itemgetter(0, 1))
+    others = [(unit, place) for _, _, unit, place in closest if unit.id != alarm.user][:count]
+    return [NearbyUnit(unit, distance(origin, place), bearing(origin, place)) for unit, place in others]
 
 
 def distance(one: Coordinate, other: Coordinate) -> float:

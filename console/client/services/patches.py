@@ -66,6 +66,7 @@ class Patches(Service):
         for event in events:
             if event.kind is EventKind.PATCHED and event.group:
                 self._remembered[event.group] = PatchView(event.group, event.groups, event.by)
+                self.context.directory.name_patch(self._remembered[event.group])
             elif event.kind is EventKind.UNPATCHED and event.group:
                 self._remembered.pop(event.group, None)
 
@@ -230,7 +231,8 @@ class Patches(Service):
                 self._remove(older.id, None, sip)  # we missed the notice
         if known is None and len(self._table.by_id) >= MOST_PATCHES:
             self._remove(next(iter(self._table.by_id)), None, sip)
-        context.directory.add_patch(patch)
+        self._table.add(patch)
+        context.directory.name_patch(patch)
         self._redraw(patch)
         who = context.directory.name(patch.by) if patch.by else "The network"
         if not patch.groups:

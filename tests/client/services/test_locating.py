@@ -159,6 +159,14 @@ def test_an_alert_beside_an_answer_is_still_an_alert():
     assert (desk.alerts(), round(unit(desk).fix.accuracy)) == ({ENGINE7}, 21)
 
 
+def test_a_message_marked_as_an_emergency_is_an_alarm_even_while_we_await_its_senders_position():
+    desk = Scripted()
+    desk.do(Locate(ENGINE7))
+    parts = (INFO, info(user=ENGINE7, group=FIRE)), (LOCATION, location_body(report()))
+    desk.deliver(*parts, headers={"resource-priority": ["mcpttp.15"]})
+    assert [alarm.user for alarm in desk.queue] == [ENGINE7]
+
+
 def test_the_talker_and_the_cad_system_move_an_alarm_and_the_nearest_fresh_units_come_first():
     desk, alias = Scripted(), uri("first-pump")
     desk.notify(user=ENGINE7, A=True)

@@ -127,7 +127,7 @@ async def test_the_lists_come_by_subscription_or_are_called_a_guess(server):
             [DESK1],
             "guess",
         )
-        assert "pjsua2" in first["affiliated_note"]
+        assert "cannot ask the network" in first["affiliated_note"]
     else:
         for event, uri, kind, document in (
             ("presence", literal(FUNCTION), "application/pidf+xml", MEMBERS),
