@@ -183,7 +183,7 @@ class AudioControl:
         board = self._client.context.board
         if channel.private and board.held_by(channel.id):
             return True
-        return any(board.stands(each, *_TONES) for each in self._sharing_call_of(channel))
+        return any(board.stands(each) for each in self._sharing_call_of(channel))
 
     def _how_to_hear(self, channel: Channel) -> tuple[Listening, bool]:
         """A patch is heard as well as the best heard of its groups, unless it has been set itself."""

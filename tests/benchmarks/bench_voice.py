@@ -12,16 +12,24 @@ import numpy as np
 from msgspec.structs import replace
 
 from console.client import commands
+from console.client.media_plane import OpenStream
 from console.client.states import LinkState
+from console.mcptt.sdp import Sdp
 from console.mcptt.terms import Channel
+from console.media.engine.sockets import bind_ports
 from console.media.interface import Transmit
+from console.media.stream.plane import MediaPlane
 from console.position import Position
 from console.runtime.children import start_child
+from console.security.keys import Purpose, TrafficKey
+from console.server.media_plane import JoinSession, OpenLeg
 from console.server.world import World, WorldGroup, WorldUser
 from console.settings.model import Media, Sip
 from console.training.network.host import TrainingNetwork
+from console.training.network.relay import MediaRelay
 from console.training.world import desk_settings
 from tests.support.media.pulse import MICROPHONE, SPEAKER, Pulse
+from tests.support.media.rig import G722, keys_for
 from tests.support.media.sound import RATE, samples, tone
 from tests.support.rig import DESK1, DESK2, until, uri
 
@@ -49,6 +57,7 @@ FIRST = Channel(GROUPS[0])
 PRESSES = 500
 BURSTS, CLICKS_IN_A_BURST = 10, 6
 BUSY_SECONDS = 60
+FRAMES = 500
 
 
 def main(arguments):
@@ -135,6 +144,60 @@ async def mouth_to_ear(address, pulse, codec):
     return np.array([min((at - said for at in ear if at > said), default=1.0) for said in mouth]) * 1000
 
 
+class Endpoint:
+    """A desk's media plane on real sockets, without the sound devices, whose buffers would hide 2 ms."""
+
+    def __init__(self, relay, user, session, gmk):
+        self.ports, self.sockets = bind_ports("127.0.0.1")
+        self.heard_at = asyncio.Queue()
+        self.plane = MediaPlane(user, relay.timers, self, self, lambda event: None)
+        for port, sock in self.sockets.items():
+            asyncio.get_running_loop().add_reader(sock, self._read, port, sock)
+        keys = gmk and keys_for(user, gmk)
+        leg, csks = f"{user} {session}", keys.csks if keys else ()
+        self.plane.apply(OpenStream(self.ports, FIRST, Sdp(relay.ports, (G722,)), G722, keys=keys))
+        relay.apply(OpenLeg(leg, user, Sdp(self.ports, (G722,)), G722, (), csks, bool(keys)))
+        relay.apply(JoinSession(leg, session, 5))
+
+    def _read(self, port, sock):
+        self.plane.receive(self.ports, port, sock.recv(2048), "127.0.0.1")
+
+    def send(self, ports, port, data, destination):
+        self.sockets[port].sendto(data, destination)
+
+    def is_server(self, address, names):
+        return True
+
+    def on_speech(self, voice, pcm):
+        self.heard_at.put_nowait(time.perf_counter())
+
+    def on_pause(self, voice, seconds):
+        """Only arrivals count."""
+
+    def on_burst_end(self, voice, talker):
+        """The same."""
+
+
+async def frame_to_frame():
+    """Milliseconds from one desk's encoder, through the relay, to another's decoder: clear, and protected."""
+    relay = await MediaRelay.start("127.0.0.1", lambda event: None, 300)
+    calls = [
+        (Endpoint(relay, DESK1, name, gmk), Endpoint(relay, DESK2, name, gmk), [])
+        for name, gmk in (("clear", None), ("protected", TrafficKey.generate(Purpose.GMK)))
+    ]
+    for talker, _, _ in calls:
+        talker.plane.key(FIRST, True)
+    await asyncio.sleep(0.5)
+    frame = tone(1000, 0.02)
+    for talker, listener, delays in calls * FRAMES:
+        start = time.perf_counter()
+        talker.plane.transmit(FIRST, frame)
+        delays.append((await asyncio.wait_for(listener.heard_at.get(), 5) - start) * 1000)
+        await asyncio.sleep(0.01)
+    relay.close()
+    return [np.array(delays) for _, _, delays in calls]
+
+
 def processor_seconds(*pids):
     ticks = [Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13] for pid in pids]
     return sum(int(count) for pair in ticks for count in pair) / os.sysconf("SC_CLK_TCK")
@@ -182,6 +245,11 @@ async def measure(pulse, network, parts):
         delays = await mouth_to_ear(address, pulse, codec)
         note = f"median {np.median(delays):.0f}"
         results.append(report(f"Mouth to ear, {codec}, p95", np.percentile(delays, 95), 120, "ms", note))
+    if "protection" in parts:
+        clear, protected = await frame_to_frame()
+        added = np.percentile(protected, 95) - np.percentile(clear, 95)
+        note = f"median {np.median(protected):.2f} protected, {np.median(clear):.2f} clear"
+        results.append(report("Protection adds to mouth to ear, p95", added, 2, "ms", note))
     if "busy" in parts:
         load, gaps = await all_groups_talking(address, pulse, network)
         results.append(report("32 groups talking: console and sound engine", load, 50, "% of core"))
@@ -196,7 +264,9 @@ if __name__ == "__main__":
     try:
         pulse.plug("Elsewhere")
         os.environ.update(pulse.environment)
-        sys.exit(not asyncio.run(measure(pulse, network, sys.argv[1:] or ("press", "ear", "busy"))))
+        sys.exit(
+            not asyncio.run(measure(pulse, network, sys.argv[1:] or ("press", "ear", "protection", "busy")))
+        )
     finally:
         network.kill()
         pulse.close()
