@@ -26,6 +26,7 @@ class RecordKind(StrEnum):
     PATCHED = "patched"
     UNPATCHED = "unpatched"
     FAULT = "fault"  # one of the world's quirks has struck, or is over
+    SECURITY = "security"  # a change of keys or logins, or a request that failed its protection
 
 
 class Record(msgspec.Struct, frozen=True):

@@ -1,7 +1,7 @@
 """The users, groups, rights and policy of one training network."""
 
 import uuid
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Literal
@@ -121,10 +121,11 @@ class World:
     quirks: frozenset[Quirk] = frozenset()  # shown to real desks, never to simulated radios
     quirk_seed: int = 1
     quirk_seconds: float = 120  # the mean time between two scheduled faults
-    secured: bool = False  # it demands a login, and encrypts (TS 33.180)
+    # It demands a login, and encrypts (TS 33.180). To an exercise it is the same world either way.
+    secured: bool = field(default=False, compare=False)
     token_seconds: float = 3600  # the life of an access token
     key_period_seconds: int = 30 * 86400  # the life of a user's keys from the KMS
-    web: Network | None = None  # where desks find a secured network's web servers, once it runs
+    web: Network | None = field(default=None, compare=False)  # its web servers, once it runs
 
     @property
     def participating_function(self) -> Identity:

@@ -117,13 +117,17 @@ def desk_settings(world: World, address: str, desk: Identity | None = None) -> m
         else (),
         data=_data_settings(world, user),
     )
-    return _secured_position(settings, world.web) if world.web and user.desk else settings
+    return secured_position(settings, world.web) if world.web and user.desk else settings
 
 
-def _secured_position(settings: model.Settings, web: model.Network) -> model.Settings:
-    """Groups and names come from the servers. Protected messages are too large for one datagram."""
+def secured_position(settings: model.Settings, web: model.Network) -> model.Settings:
+    """Groups and names come from the servers, but no document says who the control room's desks are.
+
+    It uses TCP, since protected messages are too large for one Ethernet frame.
+    """
     server = replace(settings.server, transport="tcp")
-    return replace(settings, network=web, server=server, groups=(), units=())
+    desks = tuple(unit for unit in settings.units if unit.desk)
+    return replace(settings, network=web, server=server, groups=(), units=desks)
 
 
 def _data_settings(world: World, user: WorldUser) -> model.Data:

@@ -1,7 +1,6 @@
 """Real positions on each stack against the training network's quirks, on loopback."""
 
 import asyncio
-import inspect
 
 import pytest
 
@@ -11,7 +10,7 @@ from console.client.states import LinkState
 from console.server.quirks.proxy import DEFAULT_PASSWORD
 from console.server.world import Quirk
 from console.training.actions import StartFault
-from tests.support.flows import FLOWS, HABITS, Stage
+from tests.support.flows import HABITS, run_over_sockets
 from tests.support.reachability import REPAIRED_SECONDS
 from tests.support.rig import DESK1, DESK2, ENGINE7, FIRE, training_rig, until
 
@@ -34,20 +33,7 @@ def secrets(monkeypatch):
 async def test_the_flows_under_a_mix_of_habits(tmp_path, stack, quirks):
     async with training_rig(tmp_path, quirks=frozenset(quirks)) as rig:
         desk = await rig.position(stack)
-
-        def at_server():
-            return {user for held in rig.network.truth().channels for user in held.alerts + held.in_emergency}
-
-        stage = Stage(
-            DESK1, quirks, desk.submit, rig.act, desk.alarms, desk.channel, lambda: desk.busy, at_server
-        )
-        for flow in FLOWS:
-            for condition in flow(stage):
-                try:
-                    await until(condition, 20)
-                except AssertionError:
-                    told = "\n".join(event.text for event in rig.events[DESK1][-12:])
-                    pytest.fail(f"{flow.__name__}: {inspect.getsource(condition)}\n{told}")
+        await run_over_sockets(rig, desk)
         assert desk.status().link is LinkState.REGISTERED
 
 

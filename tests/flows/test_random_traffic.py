@@ -1,11 +1,18 @@
 """Random commands, refusals, losses and crossings among several clients and a server with quirks."""
 
 import contextlib
+import itertools
 
 import pytest
-from hypothesis import Phase, settings
+from hypothesis import Phase, seed, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 
 from console.client import commands
 from console.client.alarm import Condition, Progress
@@ -49,15 +56,13 @@ class Traffic(RuleBasedStateMachine):
     network = None
     fault_is_untested = False
 
-    @initialize(
-        edition=st.sampled_from(["published", "draft"]),
-        ends=st.sampled_from(["last-user", "first-cancel"]),
-        slots=st.sampled_from([1, 4]),
-        pre_established=flag,
-        quirks=quirks,
-    )
-    def start(self, edition, ends, slots, pre_established, quirks):
-        self.network = Simulation(quirky_world(*quirks, edition=edition, emergency_ends=ends))
+    def __init__(self, **world):
+        super().__init__()
+        self.world = world
+
+    @initialize(slots=st.sampled_from([1, 4]), pre_established=flag, quirks=quirks)
+    def start(self, slots, pre_established, quirks):
+        self.network = Simulation(quirky_world(*quirks, **self.world))
         self.radio, self.prober = (self.network.client(radio, [FIRE]) for radio in (ENGINE2, ENGINE7))
         self.network.keep_alive = True
         self.network.client(USERS[0], [FIRE, CHAT], max_calls=slots)
@@ -160,6 +165,23 @@ class Traffic(RuleBasedStateMachine):
         assert not peril or shown & {Condition.IMMINENT_PERIL, Condition.EMERGENCY}
 
 
-TestTraffic = pytest.mark.fuzz(Traffic.TestCase)
-# A run takes a fifth of a second, too long to shrink.
-TestTraffic.settings = settings(stateful_step_count=30, phases=[Phase.generate], report_multiple_bugs=False)
+WORLDS = list(itertools.product(["published", "draft"], ["last-user", "first-cancel"]))
+
+
+@pytest.mark.fuzz
+@pytest.mark.parametrize(("edition", "ends"), WORLDS)
+def test_random_traffic(edition, ends):
+    """The worlds share the runs. A run takes a fifth of a second, too long to shrink."""
+
+    def machine():
+        return Traffic(edition=edition, emergency_ends=ends)
+
+    if settings().derandomize:  # or else each world would get the same runs
+        machine = seed(f"{edition} {ends}")(machine)
+    limits = settings(
+        max_examples=settings().max_examples // len(WORLDS),
+        stateful_step_count=30,
+        phases=[Phase.generate],
+        report_multiple_bugs=False,
+    )
+    run_state_machine_as_test(machine, settings=limits)

@@ -1,14 +1,12 @@
 """The console's client against each quirk of the training network and mixes of them, in simulated time."""
 
-import inspect
-
 import pytest
 
 from console.client.alarm import Condition
 from console.client.states import LinkState
 from console.server.quirks.faults import OUTAGE_SECONDS
 from console.server.world import Quirk
-from tests.support.flows import FAULTS, FLOWS, HABITS, OUTAGES, RADIOS, Stage, mix
+from tests.support.flows import FAULTS, HABITS, OUTAGES, RADIOS, mix, run_in_simulation
 from tests.support.reachability import (
     LOSS_NOTICED_SECONDS,
     RECOVERED_SECONDS,
@@ -32,27 +30,6 @@ def start(*quirks, **world):
     return network, desks
 
 
-def run_flows(network, desk):
-    stage = Stage(
-        desk.id,
-        network.world.quirks,
-        desk.do,
-        lambda radio, command: network.clients[radio].do(command),
-        desk.core.board.queue,
-        desk.core.view,
-        lambda: desk.core.busy,
-        lambda: {user for channel in network.server.core.channels() for user in channel.in_alarm},
-    )
-    for flow in FLOWS:
-        for condition in flow(stage):
-            deadline = network.now + 20
-            while not condition():
-                assert network.now < deadline, f"{flow.__name__}: {inspect.getsource(condition)}"
-                network.wait(0.25)
-        network.wait(4)  # for what a quirk sends later
-        assert stage.is_calm(), flow.__name__
-
-
 def test_every_quirk_is_either_a_fault_or_a_habit():
     assert set(Simulation(quirky_world(*Quirk)).server.core.faults) == set(FAULTS)
 
@@ -60,7 +37,7 @@ def test_every_quirk_is_either_a_fault_or_a_habit():
 @pytest.mark.parametrize("quirk", HABITS)
 def test_the_flows_under_each_habit(quirk):
     network, desks = start(quirk)
-    run_flows(network, desks[0])
+    run_in_simulation(network, desks[0])
     assert not any(Condition.LINK_LOST in alarm.raised_as for alarm in desks[0].core.board.queue())
     assert assert_an_alert_sent_now_arrives(network, network.clients[ENGINE7], desks) == 0
 
@@ -68,7 +45,7 @@ def test_the_flows_under_each_habit(quirk):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_flows_under_a_mix_of_habits(seed):
     network, desks = start(*mix(seed, faults=0, habits=14), edition=("published", "draft")[seed % 2])
-    run_flows(network, desks[seed // 2 % 2])
+    run_in_simulation(network, desks[seed // 2 % 2])
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -88,7 +65,7 @@ def test_the_flows_work_again_after_each_fault(fault):
     network, desks = start(fault)
     network.start_fault(fault)
     network.wait(OUTAGE_SECONDS + RECOVERED_SECONDS if fault in OUTAGES else REPAIRED_SECONDS)
-    run_flows(network, desks[1])
+    run_in_simulation(network, desks[1])
 
 
 @pytest.mark.parametrize("seed", range(12))

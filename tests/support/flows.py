@@ -3,6 +3,7 @@
 A flow is a generator. It acts through a Stage, and yields each condition that must then come true.
 """
 
+import inspect
 import random
 from collections.abc import Callable
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from console.client.commands import (
 from console.client.states import CallState
 from console.mcptt.terms import Channel, Priority
 from console.server.world import Quirk
-from tests.support.rig import CHAT, ENGINE2, ENGINE7, FIRE, MEDIC3
+from tests.support.rig import CHAT, ENGINE2, ENGINE7, FIRE, MEDIC3, until
 
 RADIOS = ENGINE7, ENGINE2, MEDIC3
 OUTAGES = Quirk.SERVER_OUTAGE, Quirk.SERVER_TIMEOUT, Quirk.SERVER_SILENCE
@@ -166,3 +167,39 @@ FLOWS = (
     private_emergency_of_a_radio,
     our_own_private_emergency,
 )
+
+
+def run_in_simulation(network, desk):
+    stage = Stage(
+        desk.id,
+        network.world.quirks,
+        desk.do,
+        lambda radio, command: network.clients[radio].do(command),
+        desk.core.board.queue,
+        desk.core.view,
+        lambda: desk.core.busy,
+        lambda: {user for channel in network.server.core.channels() for user in channel.in_alarm},
+    )
+    for flow in FLOWS:
+        for condition in flow(stage):
+            deadline = network.now + 20
+            while not condition():
+                assert network.now < deadline, f"{flow.__name__}: {inspect.getsource(condition)}"
+                network.wait(0.25)
+        network.wait(4)  # for what a quirk sends later
+        assert stage.is_calm(), flow.__name__
+
+
+async def run_over_sockets(rig, desk):
+    def at_server():
+        return {user for held in rig.network.truth().channels for user in held.alerts + held.in_emergency}
+
+    me, quirks = desk.settings.user.mcptt_id, rig.network.world.quirks
+    stage = Stage(me, quirks, desk.submit, rig.act, desk.alarms, desk.channel, lambda: desk.busy, at_server)
+    for flow in FLOWS:
+        for condition in flow(stage):
+            try:
+                await until(condition, 20)
+            except AssertionError:
+                told = "\n".join(event.text for event in rig.events[me][-12:])
+                raise AssertionError(f"{flow.__name__}: {inspect.getsource(condition)}\n{told}") from None

@@ -4,10 +4,13 @@ import asyncio
 import contextlib
 import dataclasses
 import time
+import urllib.parse
+import urllib.request
 
 from msgspec.structs import replace
 
 from console.client.states import LinkState
+from console.client.stream_keys import Speech
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
 from console.position import Position
@@ -36,6 +39,22 @@ async def until(condition, seconds=30, pause=0.01):
     return value
 
 
+def has_group_keys(position):
+    views = [position.channel(channel) for channel in position.channels()]
+    return views and all(view.affiliated and view.speech is not Speech.NO_KEY for view in views)
+
+
+def use_browser(monkeypatch, desk=DESK1):
+    """The system's browser becomes one that sends the training network's login form, as this desk."""
+
+    def open_page(url):
+        browser = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        browser.open(url, urllib.parse.urlencode({"user": desk}).encode(), timeout=30).close()
+        return True
+
+    monkeypatch.setattr("webbrowser.open", open_page)
+
+
 class Rig:
     def __init__(self, network, folder, exits):
         self.network = network
@@ -43,14 +62,35 @@ class Rig:
         self.events = {}
         self._exits = exits
 
-    async def position(self, stack="asyncio", desk=DESK1, transport="udp", **sip):
-        """A registered position; `sip` are keys of its [sip] table. One pjsua2 position at a time."""
+    async def position(self, stack="asyncio", desk=DESK1, transport=None, **sip):
+        """A registered position; `sip` are keys of its [sip] table. One pjsua2 position at a time.
+
+        On a secured network it signs in by itself, and comes with its groups and their keys.
+        """
+        position = await self._open(self._settings(stack, desk, transport, **sip))
+        await until(lambda: position.status().link is LinkState.REGISTERED)
+        if self.network.world.secured:
+            await until(lambda: has_group_keys(position))
+        return position
+
+    async def signed_out_position(self, desk=DESK1):
+        """One on a secured network that waits for Sign in. `use_browser` says who then signs in."""
+        settings = self._settings("auto", desk)
+        by_hand = replace(settings.network, automatic_sign_in=False)
+        position = await self._open(replace(settings, network=by_hand))
+        await until(lambda: position.status().security.needs_sign_in)
+        return position
+
+    def _settings(self, stack, desk, transport=None, **sip):
         settings = desk_settings(self.network.world, self.network.address, desk)
-        settings = replace(
+        return replace(
             settings,
-            server=replace(settings.server, transport=transport),
+            server=replace(settings.server, transport=transport or settings.server.transport),
             sip=replace(settings.sip, stack=stack, **sip),
         )
+
+    async def _open(self, settings):
+        desk = settings.user.mcptt_id
         events = self.events[desk] = []
         position = await Position.open(
             settings,
@@ -58,7 +98,6 @@ class Rig:
             lambda update: events.extend(entry.event for entry in update.entries),
         )
         self._exits.push_async_callback(position.close)
-        await until(lambda: position.status().link is LinkState.REGISTERED)
         return position
 
     def act(self, radio, command):

@@ -63,7 +63,14 @@ def bodies_of(message):
 class Node:
     def __init__(self, simulation, peer, engine):
         self.simulation, self.peer, self.engine = simulation, peer, engine
-        self.received = []
+        self.unparsed, self._received = [], []
+
+    @property
+    def received(self):
+        """Parsed only when a test looks, since that would be a fifth of a long simulation's time."""
+        self._received += map(parse_message, self.unparsed)
+        self.unparsed.clear()
+        return self._received
 
     def next_deadline(self, latest):
         return min(time for time in (latest, self.engine.deadline, self.core.deadline) if time is not None)
@@ -116,6 +123,7 @@ class ClientNode(Node):
             access_token=token,
             subscribe=subscribe,
             keep_alive=simulation.keep_alive,
+            security=simulation.security_of(self.id),
         )
         self.events, self.streams, self.keyed = [], {}, {}
         if not simulation.world.user_by_id[self.id].desk:
@@ -163,8 +171,8 @@ class ServerNode(Node):
         world = simulation.world
         agent = AgentSettings(world.participating_function, contact_parameters=FEATURE_TAGS)
         super().__init__(simulation, SERVER, SipEngine(agent, SERVER[1:]))
-        self.core = QuirkyServer(
-            world, RelayDescription(lambda _: MediaPorts("127.0.0.1", 9000, 9002), world.codecs)
+        self.core = simulation.make_server(
+            RelayDescription(lambda _: MediaPorts("127.0.0.1", 9000, 9002), world.codecs)
         )
         self.records, self.directives, self._legs = [], [], {}
 
@@ -177,7 +185,7 @@ class ServerNode(Node):
         return self.simulation.world.user_by_id[self.simulation.node_at(peer).id].desk
 
     def advance(self):
-        self.core.advance(self.simulation.now)
+        self.core.advance(self.simulation.now, EPOCH + self.simulation.now)
 
     def take(self):
         return self.core.take()
@@ -222,7 +230,7 @@ class Simulation:
         `groups` narrows its affiliations, `sip` are keys of its [sip] table, and `adjust` changes the rest.
         """
         settings = adjust(desk_settings(self.world, "127.0.0.1:5060", user))
-        token = "token" if Quirk.TOKEN_IN_REGISTER in self.world.quirks else ""
+        token = self.token_of(user)
         password = DEFAULT_PASSWORD if Quirk.PROXY_CHALLENGE in self.world.quirks else ""
         kept = tuple(group for group in settings.groups if groups is None or group.id in groups)
         settings = replace(settings, groups=kept, sip=replace(settings.sip, **sip))
@@ -230,9 +238,21 @@ class Simulation:
             self, next(self._numbers), settings, codecs, subscribe, token, password
         )
         self._nodes[node.peer] = node
-        node.step(node.core.start)
+        self.switch_on(node)
         self.deliver_all()
         return node
+
+    def make_server(self, relay):
+        return QuirkyServer(self.world, relay)
+
+    def token_of(self, user):
+        return "token" if Quirk.TOKEN_IN_REGISTER in self.world.quirks else ""
+
+    def security_of(self, user):
+        return None
+
+    def switch_on(self, node):
+        node.step(node.core.start)
 
     def channel(self, group):
         return self.server.core.context.groups[group]
@@ -259,7 +279,7 @@ class Simulation:
         if not isinstance(data, bytes):
             node.step(lambda: node.core.on_session(data))
         elif not {self.node_at(source).peer, node.peer} & self.cut_off:
-            node.received.append(parse_message(data))
+            node.unparsed.append(data)
             node.on_engine(node.engine.receive(data, source, self.now))
 
     def deliver_all(self, hold=lambda destination, data: False):

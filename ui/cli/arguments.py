@@ -134,6 +134,7 @@ def _exercise(parser: argparse.ArgumentParser) -> None:
         action.add_argument("--auto", action="store_true", help="a model dispatcher works the desk")
         action.add_argument("--json", action="store_true", help="print the result as one JSON object")
         action.add_argument("--report", type=_path, metavar="FILE", help="save the debrief as .html or .pdf")
+    _shared(run, "--secured")
     run.add_argument("--speed", type=_speed, default=1.0, metavar="N", help="run N times as fast")
 
 

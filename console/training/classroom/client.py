@@ -2,7 +2,11 @@
 
 import asyncio
 import os
+import re
 from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from msgspec.structs import replace
 
@@ -15,11 +19,14 @@ from console.training.classroom import protocol
 from console.training.classroom.protocol import Connection, ConnectionClosed
 from console.training.exercises.debrief.result import Result
 from console.training.exercises.session import Progress, Stage
+from console.training.secured.place import network_at
+from console.training.world import secured_position
 
 
 class ClassroomClient:
-    def __init__(self, classroom: Connection, settings: model.Settings) -> None:
+    def __init__(self, classroom: Connection, settings: model.Settings, undo: ExitStack) -> None:
         self.settings = settings
+        self._undo = undo
         self.progress = Progress()
         self._classroom = classroom
         self._listeners: list[Callable[[list[Result]], None]] = []
@@ -34,12 +41,18 @@ class ClassroomClient:
             classroom = Connection(*await asyncio.wait_for(connecting, protocol.SECONDS_TO_GREET))
         except (OSError, UnicodeError):
             raise ConsoleError(nobody) from None
-        try:
-            seated = await _ask_for_seat(classroom, desk)
-        except ConsoleError as problem:
-            classroom.close()
-            raise (ConsoleError(nobody) if isinstance(problem, ConnectionClosed) else problem) from None
-        return cls(classroom, _own_settings(seated.position, format_address(host, seated.sip_port)))
+        with ExitStack() as undo:
+            undo.callback(classroom.close)
+            try:
+                seated = await _ask_for_seat(classroom, desk)
+            except ConnectionClosed:
+                raise ConsoleError(nobody) from None
+            settings = _own_settings(seated.position, format_address(host, seated.sip_port))
+            if offered := seated.position.network:
+                ca_file = Path(undo.enter_context(TemporaryDirectory()), "training-ca.pem")
+                ca_file.write_text(seated.authority, encoding="utf-8")
+                settings = secured_position(settings, _own_network(offered, host, ca_file))
+            return cls(classroom, settings, undo.pop_all())
 
     def report(self, update: Update) -> None:
         if update.entries:
@@ -67,7 +80,7 @@ class ClassroomClient:
             raise
 
     def leave(self) -> None:
-        self._classroom.close()
+        self._undo.close()
 
 
 async def _ask_for_seat(classroom: Connection, desk: str) -> protocol.Seated:
@@ -96,3 +109,13 @@ def _own_settings(offered: model.Settings, address: str) -> model.Settings:
         groups=offered.groups,
         units=offered.units,
     )
+
+
+def _own_network(offered: model.Network, host: str, ca_file: Path) -> model.Network:
+    """The seat's password goes to the login page, so that must be on the host that we chose to join."""
+    named = re.fullmatch(r"https://\[?([\w.:%-]+?)\]?:([0-9]{1,5})", offered.issuer)
+    if named is None or named[1].casefold() != host.casefold():
+        raise ConsoleError(
+            "This classroom is secured, so join it by the very address that its server printed."
+        )
+    return network_at(named[1], int(named[2]), ca_file)

@@ -37,6 +37,7 @@ class Joining(_Message, frozen=True, tag="Joining"):
 class Seated(_Message, frozen=True, tag="Seated"):
     sip_port: int
     position: model.Settings
+    authority: str = ""  # the certificate of a secured network's authority, as PEM
 
 
 class TurnedAway(_Message, frozen=True, tag="TurnedAway"):

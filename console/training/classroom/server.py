@@ -25,7 +25,10 @@ _SECONDS_BETWEEN_PROGRESS = 0.25
 class Classroom:
     port: int
 
-    def __init__(self, session: TrainingSession, sip_port: int, tell: Callable[[str], None]) -> None:
+    def __init__(
+        self, session: TrainingSession, sip_port: int, tell: Callable[[str], None], authority: str = ""
+    ) -> None:
+        self._authority = authority
         self._session, self._sip_port, self._tell = session, sip_port, tell
         self._connections: dict[Identity, Connection] = {}
         self._tasks: set[asyncio.Task[None]] = set()
@@ -91,7 +94,8 @@ class Classroom:
     async def _read_journal(self, seat: WorldUser, console: Connection) -> None:
         session = self._session
         self._connections[seat.id], session.operators[seat.id] = console, ""
-        console.send(protocol.Seated(self._sip_port, desk_settings(session.network.world, "", seat.id)))
+        position = desk_settings(session.network.world, "", seat.id)
+        console.send(protocol.Seated(self._sip_port, position, self._authority))
         self._send_progress(seat.id, session.progress())
         self._tell(f"{seat.name} has joined the class.")
         try:

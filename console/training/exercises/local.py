@@ -14,6 +14,7 @@ class LocalNetwork:
         self._network = network
         self.world = network.world
         self.address = network.address
+        self.authority = network.authority_pem.decode()
 
     async def perform(self, action: NetworkAction) -> None:
         self._network.perform(action)

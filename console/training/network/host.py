@@ -4,7 +4,10 @@ import asyncio
 import secrets
 import time
 from collections.abc import Callable
+from contextlib import AsyncExitStack
 from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from console.client.commands import ChannelCommand
 from console.errors import ConsoleError
@@ -16,7 +19,7 @@ from console.runtime.wakeup import Wakeup
 from console.server.media_plane import MediaDirective, MediaEvent, RelayDescription
 from console.server.quirks.server import QuirkyServer
 from console.server.record import Record
-from console.server.world import Quirk, World
+from console.server.world import Quirk, World, WorldUser
 from console.sip.aio.agent import AsyncioAgent
 from console.sip.aio.local import LocalSwitch
 from console.sip.interface import AgentSettings, SipEvent
@@ -26,6 +29,10 @@ from console.training import actions
 from console.training.network.radio import Radio
 from console.training.network.relay import MediaRelay
 from console.training.network.second_port import TwoPortAgent
+from console.training.secured.place import web_port
+
+if TYPE_CHECKING:  # a clear network loads none of the security libraries
+    from console.training.secured.administration import Administration
 
 _RADIOS_AT_ONCE = 50
 
@@ -36,47 +43,38 @@ class TrainingNetwork:
     _server: QuirkyServer
 
     def __init__(self, world: World) -> None:
-        self.world = world
+        self.world = world  # as it started
+        self._secured: Administration | None = None
+        self._undo = AsyncExitStack()
         self.radios: dict[Identity, Radio] = {}
         self._listeners: list[Callable[[Record], None]] = []
         self._wakeup = Wakeup(lambda: self._step(lambda: None))
 
     @classmethod
-    async def start(cls, world: World, listen: tuple[str, int] = ("127.0.0.1", 0)) -> "TrainingNetwork":
-        """Returns once every simulated radio has registered."""
-        guarded = not is_loopback(listen[0])
-        network = cls(_with_passwords(world) if guarded else world)
-        codecs = [codec for codec in world.codecs if codec in available_codecs()]
-        if not codecs:
-            raise ConsoleError(f"None of the world's codecs ({', '.join(world.codecs)}) is installed here.")
-        accounts = {user.id.short: user.password for user in network.world.users if user.desk}
-        settings = AgentSettings(
-            world.participating_function,
-            listen,
-            contact_parameters=FEATURE_TAGS,
-            accounts=accounts if guarded else None,
-        )
-        switch = LocalSwitch()
-        stack = TwoPortAgent if Quirk.ANOTHER_PORT in world.quirks else AsyncioAgent
-        network._agent = await stack.open(settings, network._on_sip, switch=switch)
-        network._relay = await MediaRelay.start(
-            listen[0] if is_wildcard(listen[0]) else network._agent.address[0],
-            network._on_media,
-            world.talk_seconds,
-            world.quirks,
-        )
-        network._server = QuirkyServer(
-            network.world, RelayDescription(network._ports_for, codecs, network._relay.floor_host)
-        )
-        if isinstance(network._agent, TwoPortAgent):
-            await network._agent.open_second_port()
-        await network._switch_radios_on(switch, ["G722"] if "G722" in codecs else codecs)
+    async def start(
+        cls, world: World, listen: tuple[str, int] = ("127.0.0.1", 0), authority_folder: Path | None = None
+    ) -> "TrainingNetwork":
+        """Returns once every simulated radio has registered.
+
+        A secured network saves its authority's certificate in `authority_folder`, or in a temporary one.
+        """
+        network = cls(world if is_loopback(listen[0]) else _with_passwords(world))
+        try:
+            await network._open(listen, authority_folder)
+        except BaseException:
+            await network.close()
+            raise
         return network
 
     @property
     def address(self) -> str:
         host, port = self._agent.address
         return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+    @property
+    def authority_pem(self) -> bytes:
+        """The certificate that a secured network's web servers are checked against."""
+        return self._secured.web.authority_pem if self._secured else b""
 
     def subscribe(self, listener: Callable[[Record], None]) -> Callable[[], None]:
         self._listeners.append(listener)
@@ -103,8 +101,11 @@ class TrainingNetwork:
             case actions.Move():
                 self._radio(action.radio).move(action.to)
             case actions.SetRight():
-                denied = context.denied[self.world.user_named(action.user).id]
-                (denied.discard if action.allowed else denied.add)(action.right)
+                user = context.world.user_named(action.user)
+                denied = user.denied - {action.right} if action.allowed else user.denied | {action.right}
+                self._change_user(replace(user, denied=denied))
+            case actions.SetMembership():
+                self._change_user(_with_membership(context.world, action))
             case actions.SetLink():
                 self._agent.set_reachable(action.up)
             case actions.SetCongestion():
@@ -114,6 +115,8 @@ class TrainingNetwork:
             case actions.ExpireEmergency():
                 group = context.groups[self.world.group_named(action.group).id]
                 self._step(lambda: self._server.controlling.expire_emergency(group))
+            case _:
+                self._perform_secured(action)
 
     def truth(self) -> actions.NetworkStatus:
         standing = tuple(
@@ -140,17 +143,68 @@ class TrainingNetwork:
         for radio in self.radios.values():
             await radio.close()
         self._wakeup.cancel()
-        await self._agent.close()
-        self._relay.close()
+        await self._undo.aclose()
+
+    async def _open(self, listen: tuple[str, int], authority_folder: Path | None) -> None:
+        world = self.world
+        codecs = [codec for codec in world.codecs if codec in available_codecs()]
+        if not codecs:
+            raise ConsoleError(f"None of the world's codecs ({', '.join(world.codecs)}) is installed here.")
+        radio_codecs = ["G722"] if "G722" in codecs else codecs
+        if world.secured:
+            from console.training.secured.administration import Administration
+
+            self._secured = Administration(world, (listen[0], web_port(listen[1])), authority_folder)
+            self._undo.callback(self._secured.web.close)
+            self.world = self._secured.world
+            codecs = radio_codecs = radio_codecs[:1]  # the relay cannot transcode protected speech
+        accounts = {user.id.short: user.password for user in world.users if user.desk}
+        settings = AgentSettings(
+            world.participating_function,
+            listen,
+            contact_parameters=FEATURE_TAGS,
+            accounts=None if is_loopback(listen[0]) else accounts,
+        )
+        switch = LocalSwitch()
+        stack = TwoPortAgent if Quirk.ANOTHER_PORT in world.quirks else AsyncioAgent
+        self._agent = await stack.open(settings, self._on_sip, switch=switch)
+        self._undo.push_async_callback(self._agent.close)
+        self._relay = await MediaRelay.start(
+            listen[0] if is_wildcard(listen[0]) else self._agent.address[0],
+            self._on_media,
+            world.talk_seconds,
+            world.quirks,
+        )
+        self._undo.callback(self._relay.close)
+        relay = RelayDescription(self._ports_for, codecs, self._relay.floor_host)
+        self._server = self._secured.make_server(relay) if self._secured else QuirkyServer(world, relay)
+        self._step(lambda: None)  # tells the server the time
+        if isinstance(self._agent, TwoPortAgent):
+            await self._agent.open_second_port()
+        await self._switch_radios_on(switch, radio_codecs)
 
     async def _switch_radios_on(self, switch: LocalSwitch, codecs: list[str]) -> None:
-        turns = asyncio.Semaphore(_RADIOS_AT_ONCE)
+        turns, secured = asyncio.Semaphore(_RADIOS_AT_ONCE), self._secured
         for number, user in enumerate(user for user in self.world.users if not user.desk):
             await turns.acquire()
-            radio = self.radios[user.id] = Radio(self.world, user, self._relay, codecs, turns.release)
+            radio = Radio(self.world, user, self._relay, codecs, turns.release, secured)
             await radio.switch_on(switch, Peer("local", *self._agent.address), number)
+            self.radios[user.id] = radio
         for _ in range(_RADIOS_AT_ONCE):
             await turns.acquire()
+
+    def _change_user(self, changed: WorldUser) -> None:
+        world = self._server.context.world.with_user(changed)
+        self._step(lambda: (self._secured or self._server).use_world(world))
+
+    def _perform_secured(self, action: actions.SecurityAction) -> None:
+        if (secured := self._secured) is None:
+            raise ConsoleError("That needs a secured network: start it with --secured.")
+        self._step(lambda: secured.perform(action))
+        if group := getattr(action, "group", None):
+            for member in self.world.group_named(group).members:
+                if member in self.radios:
+                    self.radios[member].load_keys()
 
     def _ports_for(self, client: Peer) -> MediaPorts:
         """A relay that listens on every address is named by the one that this client reaches."""
@@ -174,7 +228,7 @@ class TrainingNetwork:
 
     def _step(self, act: Callable[[], None]) -> None:
         server, records = self._server, []
-        server.advance(time.monotonic())
+        server.advance(time.monotonic(), time.time())
         try:
             act()
         finally:
@@ -189,6 +243,15 @@ class TrainingNetwork:
         for record in records:
             for listener in list(self._listeners):
                 listener(record)
+
+
+def _with_membership(world: World, action: actions.SetMembership) -> WorldUser:
+    user, group = world.user_named(action.user), world.group_named(action.group).id
+    if not user.desk:
+        raise ConsoleError(f"{user.name} is a simulated radio, and only a desk's groups can be changed.")
+    others = tuple(other for other in user.groups if other != group)
+    with_it = user.groups if group in user.groups else (*others, group)
+    return replace(user, groups=with_it if action.member else others)
 
 
 def _with_passwords(world: World) -> World:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -25,6 +26,9 @@ from console.training.network.relay import MediaRelay
 from console.training.radios.registry import equip
 from console.training.world import desk_settings
 
+if TYPE_CHECKING:
+    from console.training.secured.administration import Administration
+
 
 class Radio:
     _agent: UserAgent
@@ -36,12 +40,22 @@ class Radio:
         relay: MediaRelay,
         codecs: Sequence[str],
         on_registered: Callable[[], None],
+        secured: "Administration | None" = None,
     ) -> None:
         private_calls = 1 + sum(other.desk for other in world.users)  # an exercise may call a whole class
         slots = len(user.groups) + private_calls
         settings = replace(desk_settings(world, "the network", user.id), sip=Sip(max_calls=slots))
         self.voice = RadioVoice(relay, user.id, slots + SPARE_PORTS, self._on_voice)
-        self.client = Client(settings, user.fixed_client_id, self.voice.ports, codecs, keep_alive=False)
+        self.client = Client(
+            settings,
+            user.fixed_client_id,
+            self.voice.ports,
+            codecs,
+            keep_alive=False,
+            access_token=secured.web.issue_token(user.id) if secured else "",
+            security=secured.protect_radio if secured else None,
+        )
+        self._secured = secured
         equip(self.client, self.voice.key, self.voice.open_microphone)
         self.voice.alias, self.voice.locate = user.alias, lambda: self.client.context.location
         self._wakeup = Wakeup(lambda: self._step(lambda: None))
@@ -55,7 +69,12 @@ class Radio:
             contact_parameters=FEATURE_TAGS,
         )
         self._agent = await AsyncioAgent.open(settings, self._on_sip, switch=switch)
+        self.load_keys()
         self._step(self.client.start)
+
+    def load_keys(self) -> None:
+        if secured := self._secured:
+            self._step(secured.radios[self.client.context.me].load)
 
     async def close(self) -> None:
         self._wakeup.cancel()

@@ -5,6 +5,7 @@ import asyncio
 import socket
 from collections.abc import Callable
 from contextlib import AsyncExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from console.errors import ConsoleError
@@ -36,6 +37,7 @@ def run_classroom(args: argparse.Namespace, listen: tuple[str, int]) -> int:
     except Mistakes as mistakes:
         return tell_mistakes(mistakes)
     world = exercise.world if exercise else given or load_world()
+    world = replace(world, secured=world.secured or args.secured)
     seats = sum(user.desk for user in world.users)
     if not 1 <= args.desks <= seats:
         raise ConsoleError(
@@ -72,7 +74,7 @@ async def _teach(
         session = TrainingSession(network, args.speed)
         if exercise:
             session.choose(exercise)
-        classroom = Classroom(session, parse_address(network.address, 0)[1], tell)
+        classroom = Classroom(session, parse_address(network.address, 0)[1], tell, network.authority)
         await classroom.open(listen[0])
         undo.push_async_callback(classroom.close)
         session.on_debrief(lambda results: _deliver(results, args.json, args.report, output))

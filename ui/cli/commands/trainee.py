@@ -4,6 +4,7 @@ import argparse
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -81,7 +82,8 @@ class _Trainee:
     async def run(self, exercise: Exercise) -> int:
         args, stop = self._args, stop_event(self._output)
         async with AsyncExitStack() as undo:
-            network = await undo.enter_async_context(local_network(exercise.world))
+            world = replace(exercise.world, secured=exercise.world.secured or args.secured)
+            network = await undo.enter_async_context(local_network(world))
             position = await undo.enter_async_context(
                 self._position(desk_settings(network.world, network.address))
             )
