@@ -33,6 +33,14 @@ class Move(_Action, frozen=True):
     to: Coordinate
 
 
+class ReleaseAlarm(_Action, frozen=True):
+    """A simulated colleague gives back the alarm that it has taken."""
+
+    radio: Identity
+    group: Identity
+    user: Identity
+
+
 class SetRight(_Action, frozen=True):
     user: Identity
     right: Right
@@ -116,6 +124,7 @@ NetworkAction = (
     Act
     | Say
     | Move
+    | ReleaseAlarm
     | SetRight
     | SetMembership
     | SetLink

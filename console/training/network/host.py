@@ -9,11 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from console.client.commands import ChannelCommand
+from console.client.commands import ChannelCommand, Release
 from console.errors import ConsoleError
 from console.mcptt.headers import FEATURE_TAGS
 from console.mcptt.identity import Identity
 from console.mcptt.sdp import MediaPorts
+from console.mcptt.terms import Channel
 from console.media.codecs.registry import available_codecs
 from console.runtime.wakeup import Wakeup
 from console.server.media_plane import MediaDirective, MediaEvent, RelayDescription
@@ -100,6 +101,9 @@ class TrainingNetwork:
                 )
             case actions.Move():
                 self._radio(action.radio).move(action.to)
+            case actions.ReleaseAlarm():
+                alarm = self._radio(action.radio).client.board.find(Channel(action.group), action.user)
+                self.perform(actions.Act(action.radio, Release(alarm.id if alarm else "")))
             case actions.SetRight():
                 user = context.world.user_named(action.user)
                 denied = user.denied - {action.right} if action.allowed else user.denied | {action.right}
