@@ -151,9 +151,8 @@ class GroupMembers(Service):
             return
         if watch.presence is None:
             function = context.settings.server.participating_function
-            content = self._content(
-                watch.group, "presence", PRESENCE_TYPE, wire.group_filter_part(watch.group)
-            )
+            named = None if context.security.needs_csk else watch.group  # a filter cannot be encrypted
+            content = self._content(watch.group, "presence", PRESENCE_TYPE, wire.group_filter_part(named))
             watch.presence = ListSubscription(context, function, content, partial(self._redraw, watch))
         leg = self._leg(watch.group)
         if watch.conference and (leg is None or leg.session_uri != watch.conference.uri):

@@ -26,9 +26,9 @@ _GROUP_PATHS = (
 Aliases = Mapping[Identity, tuple[Identity, ...]]  # each user, with their functional aliases
 
 
-def group_filter_part(group: Identity) -> Part:
-    """9.3.2.2: asks for the group's dynamic data."""
-    paths = (f'//pidf:presence[@entity="{escape(group)}"]', *_GROUP_PATHS)
+def group_filter_part(group: Identity | None) -> Part:
+    """9.3.2.2: asks for the group's dynamic data. It need not name the group, which mcptt-info does."""
+    paths = (f'//pidf:presence[@entity="{escape(group)}"]', *_GROUP_PATHS) if group else _GROUP_PATHS
     document = (
         f'{DECLARATION}<filter-set xmlns="urn:ietf:params:xml:ns:simple-filter"><ns-bindings>'
         f'<ns-binding prefix="pidf" urn="{_PIDF}"/><ns-binding prefix="mcpttPI10" urn="{EXTENSION}"/>'
