@@ -14,18 +14,19 @@ from console.client import commands
 from console.client.context import Context
 from console.client.core import Client
 from console.client.events import EventKind
-from console.client.protection.credentials import Credentials, Opened, Provider
+from console.client.protection.credentials import Credentials, Provider
 from console.client.protection.secured import Protection
 from console.desk import SecurityStatus
 from console.errors import CommandRefused, ConsoleError
 from console.mcptt.identity import Identity
 from console.position.join_steps import reason_to_wait, security_status
-from console.position.key_opener import Job, KeyOpener
 from console.position.profile_changes import profile_changes
+from console.provisioning.key_opener import Job, KeyOpener
 from console.provisioning.provisioner import Provisioner
 from console.provisioning.state import Progress, Provision, Step, StepState
 from console.security.errors import Cause, SecurityError
 from console.security.kms.key_ring import KeyRing
+from console.security.mikey.group_keys import Opened
 from console.security.mikey.payloads import parse_message
 from console.settings.model import UNKNOWN, Settings
 from console.settings.secrets import TOKEN_VARIABLE

@@ -1,5 +1,7 @@
 """OPTIONS (RFC 3261 11): an early hint of trouble, and the proof of a server that takes no PUBLISH."""
 
+import math
+
 from console.client.link import timing
 from console.client.link.answers import NO_PROBLEM, Problem, Step, is_unavailable, problem_with
 from console.client.link.context import LinkContext
@@ -16,6 +18,7 @@ class KeepAlive:
         self._enabled = enabled
         self._last_status = 200
         self._ref = ""
+        self._probed_at = -math.inf
 
     def confirm_service(self) -> None:
         """The last step of a logon. A registrar's 200 alone says nothing of the server behind it."""
@@ -68,8 +71,11 @@ class KeepAlive:
             link.supervisor.handle(event, problem_with(Step.OPTIONS, server.address, response))
 
     def _probe(self) -> None:
-        if not self._link.is_expected(self._ref):
-            self._ref = self._link.expect(self._on_response)
+        """Where a PUBLISH is the proof of life, a hint is needed only as often as the routine check."""
+        link = self._link
+        is_due = link.server.witness is Step.OPTIONS or link.now - self._probed_at >= timing.CHECK_INTERVAL
+        if (is_due or self.problem is not NO_PROBLEM) and not link.is_expected(self._ref):
+            self._ref, self._probed_at = link.expect(self._on_response), link.now
             self._send()
 
     def _on_response(self, response: ResponseReceived) -> None:

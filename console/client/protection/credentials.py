@@ -5,12 +5,8 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from console.mcptt.identity import Identity
-from console.security.errors import SecurityError
-from console.security.keys import Purpose
 from console.security.kms.key_ring import KeyRing
-from console.security.mikey.messages import ReceivedKey, open_message
-
-Opened = ReceivedKey | SecurityError
+from console.security.mikey.group_keys import Opened, open_group_key
 
 
 class CallSwitches(Protocol):
@@ -60,10 +56,3 @@ class Provider:
 
     def on_token_refused(self) -> None:
         """The MCPTT server has refused service authorisation."""
-
-
-def open_group_key(message: bytes, ring: KeyRing, signer: str) -> Opened:
-    try:
-        return open_message(message, ring, Purpose.GMK, signer)
-    except SecurityError as error:
-        return error

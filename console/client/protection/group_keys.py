@@ -8,12 +8,12 @@ from urllib.parse import unquote
 
 from console.client.context import Context
 from console.client.events import EventKind
-from console.client.protection.credentials import Credentials, Opened, Provider
+from console.client.protection.credentials import Credentials, Provider
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
 from console.security.errors import Cause, SecurityError
 from console.security.keys import TrafficKey
-from console.security.mikey.group_keys import GroupKeys, parse_gktps
+from console.security.mikey.group_keys import GroupKeys, Opened, parse_gktps
 from console.security.mikey.messages import ReceivedKey
 
 _GROUP_IN_SELECTOR = re.compile(r"MCPTT-GKTP/global/byGroup(?:ID)?/(.+?)/~~/", re.IGNORECASE)

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 from console.mcptt.xml import DECLARATION, Element, escape
 from console.security.errors import Cause, SecurityError, malformed
-from console.security.keys import TrafficKey
-from console.security.mikey.messages import ReceivedKey
+from console.security.keys import Purpose, TrafficKey
+from console.security.kms.key_ring import KeyRing
+from console.security.mikey.messages import ReceivedKey, open_message
 from console.security.xml.values import from_date_time, from_hex, parse_document, to_date_time
 
 NAMESPACE = "urn:3gpp:ns:mcpttGKTP:1.0"
+
+Opened = ReceivedKey | SecurityError
 
 
 class Gktp(NamedTuple):
@@ -62,6 +65,14 @@ def _gktp(element: Element) -> Gktp:
     except SecurityError:
         message, activation = b"", None
     return Gktp(message, element.get("id", ""), activation)
+
+
+def open_group_key(message: bytes, ring: KeyRing, signer: str) -> Opened:
+    """The error is returned, so that it can come back from another process as the key does."""
+    try:
+        return open_message(message, ring, Purpose.GMK, signer)
+    except SecurityError as error:
+        return error
 
 
 class GroupKeys:

@@ -14,9 +14,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from console.client.protection.credentials import Opened, open_group_key
 from console.runtime.children import start_child, take_standard_output
 from console.security.kms.key_ring import KeyRing
+from console.security.mikey.group_keys import Opened, open_group_key
 
 _WORTH_A_CHILD = 4  # which takes as long to start as a dozen take to open
 _PAUSE_SECONDS = 0.005
@@ -61,25 +61,24 @@ class KeyOpener:
                 await asyncio.sleep(_PAUSE_SECONDS)
 
     async def _work_in_child(self) -> None:
-        child, ring = await asyncio.to_thread(start_child, __name__), None
+        """A job stays in the queue until it is answered, so that none is lost with the child."""
+        child = await asyncio.to_thread(start_child, __name__)
+        assert child.stdout is not None
         try:
-            while self._jobs:
-                job = self._jobs[0]
-                new_ring, ring = None if job.ring is ring else job.ring, job.ring
-                opened = await asyncio.to_thread(_ask, child, (job.message, new_ring, job.signer))
-                self._jobs.popleft().on_opened(opened)
+            while batch := [(job.message, job.ring, job.signer) for job in self._jobs]:
+                await asyncio.to_thread(_send, child, batch)
+                for _ in batch:
+                    opened = await asyncio.to_thread(pickle.load, child.stdout)
+                    self._jobs.popleft().on_opened(opened)
         finally:
             child.kill()
             await asyncio.to_thread(_reap, child)
 
 
-def _ask(child: "subprocess.Popen[bytes]", question: tuple[bytes, KeyRing | None, str]) -> Opened:
+def _send(child: "subprocess.Popen[bytes]", batch: list[tuple[bytes, KeyRing, str]]) -> None:
     assert child.stdin is not None
-    assert child.stdout is not None
-    pickle.dump(question, child.stdin)
+    pickle.dump(batch, child.stdin)
     child.stdin.flush()
-    opened: Opened = pickle.load(child.stdout)
-    return opened
 
 
 def _reap(child: "subprocess.Popen[bytes]") -> None:
@@ -88,12 +87,10 @@ def _reap(child: "subprocess.Popen[bytes]") -> None:
 
 
 def main(_: list[str]) -> int:
-    """The child. It is given the key ring only when that changes."""
+    """The child."""
     with open(take_standard_output(), "wb") as answers, suppress(EOFError):
-        message, ring, signer = pickle.load(sys.stdin.buffer)
         while True:
-            pickle.dump(open_group_key(message, ring, signer), answers)
-            answers.flush()
-            message, new_ring, signer = pickle.load(sys.stdin.buffer)
-            ring = new_ring or ring
+            for message, ring, signer in pickle.load(sys.stdin.buffer):
+                pickle.dump(open_group_key(message, ring, signer), answers)
+                answers.flush()
     return 0
