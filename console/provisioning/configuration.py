@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from console.errors import MalformedInput
 from console.mcptt.documents import Document, GroupDocument, ServiceConfiguration, UserProfile, read_document
 from console.mcptt.identity import Identity
@@ -30,7 +32,7 @@ class Configuration:
         assert own.network
         self.user = user
         self.documents = Documents()
-        self.settings = self._own = own
+        self.settings = self._own = replace(own, user=replace(own.user, mcptt_id=user))
         self._templates = own.network.selectors
         self._device_id = device_id
         self._addresses = addresses

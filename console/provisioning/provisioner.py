@@ -34,8 +34,14 @@ class Provisioner:
     """Each step has a task of its own, so a server that hangs holds up no other's renewal."""
 
     def __init__(
-        self, settings: Settings, data_dir: Path, device_id: str, on_change: Callable[[Provision], None]
+        self,
+        settings: Settings,
+        data_dir: Path,
+        device_id: str,
+        on_change: Callable[[Provision], None],
+        token: str = "",
     ) -> None:
+        """`token` stands in for the login, as one in the environment would."""
         assert settings.network
         self._own, self._network = settings, settings.network
         self._folder = network_folder(data_dir, settings.server.training)
@@ -44,7 +50,7 @@ class Provisioner:
         self._https = Https(settings.network)
         self._addresses = Addresses(settings.network, self._https, self._folder, device_id)
         self._login = LoginStep(
-            settings, Login(settings, self._addresses, self._https, self._folder), self._follow_login
+            settings, Login(settings, self._addresses, self._https, self._folder), self._follow_login, token
         )
         self._credentials = Credentials()
         self._kms: KmsClient | None = None
@@ -59,13 +65,17 @@ class Provisioner:
         self._start(Step.INITIAL_CONFIGURATION, self._read_addresses)
         self._polling = Recurring(self._poll)
 
-    def sign_in(self) -> None:
+    def sign_in(self) -> asyncio.Task[None]:
         """Opens the browser. While somebody is signed in, this is a change of operator."""
-        self._login.sign_in()
+        return self._login.sign_in()
 
     async def sign_out(self) -> None:
         await self._login.sign_out()
         kept_keys(self._folder).remove()
+
+    async def read_addresses_again(self) -> None:
+        if self._credentials.token:
+            await self._read_addresses()
 
     def token_refused(self) -> None:
         self._login.token_refused(self._credentials.token)
@@ -102,6 +112,9 @@ class Provisioner:
         # Without the document, a login may still be possible, and its token may be what the server wants.
         if addresses.known != before or self._login.progress.state is StepState.WAITING:
             self._login.run_now()
+            for step in _AFTER_LOGIN:
+                if step in self._tasks and self._progress[step].state is StepState.FAILED:
+                    self._report(step, StepState.WORKING, "Fetching.")
             self._run_now(*_AFTER_LOGIN)
         if succeeded and self.state.settings.server.participating_function == UNKNOWN:
             text = "Nothing names the MCPTT server; give server.participating_function in the position file."
@@ -273,7 +286,7 @@ class Provisioner:
             self._login.url,
             kms.ring if kms and (is_overdue or has_answer(Step.KEYS)) else None,
             protection(self._network, known, documents),
-            has_answer(Step.GROUPS) or (is_overdue and has_profile),
+            (has_answer(Step.GROUPS) and has_answer(Step.KEYS)) or (is_overdue and has_profile),
             known.cms_uri,
             known.gms_uri,
             configuration.cms_selectors if configuration else (),

@@ -150,10 +150,16 @@ def _doctor(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _login(parser: argparse.ArgumentParser) -> None:
+    _shared(parser, "--config", "--data-dir")
+
+
 _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
     "server": ("run the training network alone", _server),
-    "decode": ("explain a SIP message, an MCPTT XML body or a 3GPP document", _decode),
+    "decode": ("explain a SIP message, an MCPTT body, a key message or a 3GPP document", _decode),
     "log": ("export or verify the journal", _log),
     "exercise": ("list, check or run training exercises", _exercise),
     "doctor": ("check the SIP stack, codecs, sound and server", _doctor),
+    "login": ("sign in to a secured network, and remember the login", _login),
+    "logout": ("revoke and forget the remembered login", _login),
 }

@@ -44,7 +44,8 @@ def check_id_token(token: str, expected: Expected, now: float) -> Person:
     is_for_us = expected.client_id in (audience if isinstance(audience, list) else [audience])
     if not is_for_us or claims.get("azp", expected.client_id) != expected.client_id:
         raise _refused(f"its audience is another client than {expected.client_id}")
-    if claims.get("nonce") != expected.nonce:
+    # 3GPP's profile has no nonce, so a server that is no full OpenID provider may leave it out.
+    if claims.get("nonce", None if expected.issuer else expected.nonce) != expected.nonce:
         raise _refused("its nonce is not that of this login")
     if not claims.get("sub"):
         raise _refused("it names no subject")
@@ -65,7 +66,7 @@ def _is_signed(token: str, header: Mapping[str, Any], key_set: Mapping[str, Any]
     """Key by key, since a set may hold kinds that cannot be used."""
     listed = key_set.get("keys")
     keys = [key for key in listed if isinstance(key, dict)] if isinstance(listed, list) else []
-    named = [key for key in keys if key.get("kid") == header.get("kid")]
+    named = [key for key in keys if "kid" in header and key.get("kid") == header["kid"]]
     registry = jws.JWSRegistry(algorithms=ALGORITHMS, strict_check_header=False)
     for key in (named or keys)[:_MAX_KEYS]:
         try:

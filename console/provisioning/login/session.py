@@ -1,12 +1,14 @@
 """Who is signed in: the login itself, its renewals and its end."""
 
 import asyncio
+import logging
 import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from console.mcptt.identity import Identity
 from console.provisioning.addresses import Addresses
 from console.provisioning.errors import LoginEnded, ProvisioningError
 from console.provisioning.https import Https
@@ -16,6 +18,8 @@ from console.provisioning.login.provider import Attempt, Provider, Tokens
 from console.provisioning.login.redirect import RedirectListener, code_in, open_browser
 from console.settings import secrets
 from console.settings.model import UNKNOWN, Settings
+
+log = logging.getLogger(__name__)
 
 BROWSER_SECONDS = 300
 RENEW_AFTER = 0.75  # of a token's life
@@ -37,6 +41,10 @@ class Login:
         assert self.session
         who = self.session.user or self._settings.user.mcptt_id
         text = "Signed in." if who == UNKNOWN else f"Signed in as {who}."
+        if not self._network.issuer:
+            text += (
+                " With no network.issuer, TLS alone vouches for the ID token: its signature is not checked."
+            )
         if self.memory.problem:
             text += f" The keyring {self.memory.problem}, so the next start will need a new login."
         return text
@@ -82,12 +90,15 @@ class Login:
         async with self._one_at_a_time:
             session, self.session = await self.memory.news() or self.session, None
             await self.memory.forget()
-        if session is None:
-            return "Nobody was signed in."
-        text = f"Signed out. {await self._revoke(session)}"
+        text = f"Signed out. {await self._revoke(session)}" if session else "Nobody was signed in."
         if self.memory.problem:
-            text += f" The keyring {self.memory.problem}."
+            text += f" The keyring {self.memory.problem}, so a login that is kept there has not been removed."
         return text
+
+    async def relieve(self, earlier: Session | None) -> None:
+        """After a change of operator, ends the last one's login. One user's two logins may be one grant."""
+        if earlier and self.session and Identity(earlier.user) != self.session.user:
+            log.info("%s", await self._revoke(earlier))
 
     async def _answer_to(self, url: str, listener: RedirectListener, show_url: Callable[[str], None]) -> str:
         if self._network.automatic_sign_in and self._settings.server.training:

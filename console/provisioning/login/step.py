@@ -36,7 +36,9 @@ class Credentials(NamedTuple):
 
 
 class LoginStep:
-    def __init__(self, settings: Settings, login: Login, on_change: Callable[[], None]) -> None:
+    def __init__(
+        self, settings: Settings, login: Login, on_change: Callable[[], None], given_token: str
+    ) -> None:
         assert settings.network
         self.credentials = Credentials()
         self.url = ""  # of the login page, while the browser is awaited
@@ -44,7 +46,7 @@ class LoginStep:
         self._login = login
         self._on_change = on_change
         self._progress = Progress(Step.LOGIN)
-        self._given_token = ""
+        self._given_token = given_token.strip()
         self._signs_itself_in = settings.network.automatic_sign_in
         self._has_had_operator = False
         self._refused_token = ""
@@ -64,9 +66,10 @@ class LoginStep:
         self._recurring = self._recurring or Recurring(self._keep_token)
         self._recurring.run_now()
 
-    def sign_in(self) -> None:
+    def sign_in(self) -> asyncio.Task[None]:
         self._refuse_with_given_token()
         self._signing_in = asyncio.create_task(self._sign_in_after(self._signing_in))
+        return self._signing_in
 
     async def sign_out(self) -> None:
         self._refuse_with_given_token()
@@ -93,7 +96,7 @@ class LoginStep:
 
     async def _keep_token(self) -> float | None:
         login = self._login
-        if self._progress.state is StepState.WAITING:
+        if self._progress.state is StepState.WAITING and not self._given_token:
             self._given_token = (await asyncio.to_thread(secrets.access_token, self._settings)).strip()
         if self._given_token:
             return self._use_given_token()
@@ -177,6 +180,7 @@ class LoginStep:
 
     async def _sign_in_after(self, earlier: asyncio.Task[None] | None) -> None:
         await _cancel(earlier)
+        before = self._login.session
         try:
             await self._login.sign_in(self._show_url, afresh=self._has_had_operator)
             self._news = ""
@@ -187,6 +191,7 @@ class LoginStep:
             self.url = ""
         self._report_session()
         self.run_now()
+        await self._login.relieve(before)
 
     def _stop_renewing(self) -> asyncio.Task[None] | None:
         recurring, self._recurring = self._recurring, None

@@ -64,15 +64,16 @@ class IdentityServer:
         uses_pkce = query.get("code_challenge") and query.get("code_challenge_method") == "S256"
         if query.get("response_type") != "code" or not uses_pkce:
             return self._redirect(query, error="invalid_request", error_description="PKCE is required")
+        hint = query.get("login_hint", "")
         if request.method == "GET":
-            return Response(200, login_page(self.world, query.get("login_hint", "")), HTML, HEADERS)
+            return Response(200, login_page(self.world, hint), HTML, HEADERS)
         name, password = request.form.get("user", ""), request.form.get("password", "")
         desk = next((user for user in self.world.users if user.desk and user.id == name), None)
         if desk is None or (
             desk.password and not hmac.compare_digest(desk.password.encode(), password.encode())
         ):
             return Response(
-                403, login_page(self.world, name, "The desk or the password is wrong."), HTML, HEADERS
+                403, login_page(self.world, hint, "The desk or the password is wrong."), HTML, HEADERS
             )
         code = secrets.token_urlsafe(24)
         self._codes[code] = _Code(desk, query, time.monotonic() + CODE_SECONDS)

@@ -6,13 +6,13 @@ from console.provisioning.login.page import page
 from console.server.world import World
 
 
-def login_page(world: World, chosen: str, problem: str = "") -> bytes:
+def login_page(world: World, hint: str, problem: str = "") -> bytes:
     """The form is posted to the page's own address, which holds the authorisation request."""
     desks = [user for user in world.users if user.desk]
-    options = "".join(
-        f'<option value="{escape(desk.id)}"{" selected" * (desk.id == chosen)}>{escape(desk.name)}</option>'
-        for desk in desks
-    )
+    desks = [
+        desk for desk in desks if desk.id == hint
+    ] or desks  # a position that names its desk takes no other
+    options = "".join(f'<option value="{escape(desk.id)}">{escape(desk.name)}</option>' for desk in desks)
     password = (
         '<label for="password">Password</label><input id="password" name="password" type="password">'
         if any(desk.password for desk in desks)
