@@ -6,6 +6,7 @@ from pathlib import Path
 from console.diagnosis.explain_bodies import explain_parts, explain_sdp, explain_xml
 from console.diagnosis.explain_floor import explain_packets
 from console.diagnosis.explain_info import INFO_KINDS
+from console.diagnosis.explain_security import explain_mikey
 from console.diagnosis.explain_short_data import SHORT_DATA_START, explain_short_data
 from console.diagnosis.explanation import Explanation
 from console.errors import FileProblem, MalformedInput
@@ -13,6 +14,8 @@ from console.mcptt.bodies import read_bodies
 from console.mcptt.multipart import split_parts
 from console.mcptt.warnings import explain_refusal, warning_codes
 from console.mcptt.xml import MalformedXml
+from console.security.mikey.payloads import MESSAGE_START
+from console.security.xml.values import from_base64
 from console.settings.files.text_file import marked_encoding, read_bytes, read_text
 from console.settings.files.xml_file import read_xml
 from console.sip.message import SipMessage, address_uri
@@ -21,6 +24,7 @@ from console.sip.parser import parse_message, redact
 _RTCP = re.compile(rb"[\x80-\xbf][\xc8-\xcf]")
 _HEX_SEPARATORS = re.compile(rb"0x|[\s:,]")
 _HEX = re.compile(rb"(?:[0-9A-Fa-f]{2})+")
+_MIKEY_IN_BASE64 = re.compile(rb"(?:a=key-mgmt:mikey +)?(AR[o-r].*)", re.DOTALL)
 _SIP_VERSION = re.compile(rb"(?i)[^\r\n]*SIP/2\.0")
 
 
@@ -29,6 +33,8 @@ def explain_file(path: Path) -> Explanation:
     try:
         if _RTCP.match(data):
             return explain_packets(data)
+        if data.startswith(MESSAGE_START):
+            return explain_mikey(data)
         if SHORT_DATA_START.match(data):
             return explain_short_data(data)
         if marked_encoding(data):
@@ -55,9 +61,12 @@ def _explain_text(data: bytes) -> Explanation:
     if data.startswith(b"v=0"):
         return explain_sdp(data)
     if _HEX.fullmatch(digits := _HEX_SEPARATORS.sub(b"", data)):
-        return explain_packets(bytes.fromhex(digits.decode()))
+        binary = bytes.fromhex(digits.decode())
+        return explain_mikey(binary) if binary.startswith(MESSAGE_START) else explain_packets(binary)
+    if base64 := _MIKEY_IN_BASE64.match(data):
+        return explain_mikey(from_base64(base64[1].decode("latin-1"), "the key message"))
     raise MalformedInput(
-        "this is not a SIP message, an MCPTT body, a 3GPP document or a floor-control packet"
+        "this is not a SIP message, an MCPTT body, a 3GPP document, a key message or a floor-control packet"
     )
 
 

@@ -4,20 +4,25 @@ from collections.abc import Iterable, Sequence
 
 from lxml import etree
 
+from console.diagnosis.explain_groups import explain_conference, explain_filter, explain_regroup
 from console.diagnosis.explain_info import explain_info
+from console.diagnosis.explain_security import explain_mikey, explain_security_xml
 from console.diagnosis.explain_short_data import explain_short_data
 from console.diagnosis.explanation import Explanation
 from console.errors import MalformedInput
+from console.journal.export import iso_time
 from console.mcptt import documents
 from console.mcptt.info import parse_info, parse_service_info
 from console.mcptt.location import parse_location, parse_location_info
 from console.mcptt.multipart import Part
 from console.mcptt.presence import parse_presence
-from console.mcptt.resource_list import parse_list_entry
+from console.mcptt.resource_list import parse_list_entry, parse_list_targets
 from console.mcptt.sdp import SDP_TYPE, parse_sdp
+from console.mcptt.services.members import parse_active_aliases
 from console.mcptt.services.short_data import decoded, has_short_data
 from console.mcptt.terms import AlertForm
 from console.mcptt.xml import Element, MalformedXml, descendant, local_name, parse_xml
+from console.security.mikey.carriage import MIKEY_TYPE, message_in_parts, message_in_sdp
 
 
 class UnknownXml(MalformedXml):
@@ -36,6 +41,8 @@ def _explain_part(part: Part, in_response: bool) -> Explanation:
             return explain_sdp(part.content)
         if has_short_data([part]):
             return explain_short_data(decoded(part))
+        if part.content_type == MIKEY_TYPE:
+            return explain_mikey(message_in_parts([part]) or b"")
         if "xml" in part.content_type or part.content.lstrip().startswith(b"<"):
             return explain_xml(parse_xml(part.content), in_response)
     except MalformedInput as error:
@@ -62,13 +69,16 @@ def explain_sdp(data: bytes) -> Explanation:
         "granted": sdp.granted or None,
         "floor_ssrc": sdp.floor_ssrc,
     }
-    return Explanation("sdp", f"Media at {host}: speech in {names} on port {speech}, {control}.", facts)
+    keys = [explain_mikey(message)] if (message := message_in_sdp(data)) else []
+    return Explanation("sdp", f"Media at {host}: speech in {names} on port {speech}, {control}.", facts, keys)
 
 
 def explain_xml(root: Element, in_response: bool = False) -> Explanation:
+    data = etree.tostring(root)
+    if explanation := explain_security_xml(root, data):
+        return explanation
     if documents.is_document(root):
         return _document(documents.read_document(root))
-    data = etree.tostring(root)
     match local_name(root):
         case "mcpttinfo" | "mpcttinfo":
             return explain_info(parse_info(data), in_response)
@@ -81,7 +91,14 @@ def explain_xml(root: Element, in_response: bool = False) -> Explanation:
         case "resource-lists":
             entry = parse_list_entry(data)
             summary = f"A resource list that names {entry.target}."
-            return Explanation("resource-list", summary, {"target": entry.target}, explain_parts(entry.parts))
+            named = {"target": entry.target, "alias": parse_list_targets(data).get(entry.target)}
+            return Explanation("resource-list", summary, named, explain_parts(entry.parts))
+        case "mcpttregroup" | "mcpttregroupinfo":
+            return explain_regroup(data)
+        case "conference-info":
+            return explain_conference(data)
+        case "filter-set":
+            return explain_filter(data)
         case "poc-settings":
             mode = descendant(root, "answer-mode")
             facts = {"answer_mode": None if mode is None else mode.text}
@@ -99,6 +116,9 @@ def _location(root: Element, data: bytes) -> Explanation:
         return Explanation("location", "A request for a location report.", {"request_id": info.request_id})
     report = parse_location(data)
     facts: dict[str, object] = {"emergency": report.emergency, "about": list(info.by_user)}
+    first = info.reports[0]
+    facts |= {"report_id": first.id or None, "accuracy_metres": first.accuracy and round(first.accuracy, 1)}
+    facts["fixed_at"] = None if first.time is None else iso_time(first.time)
     place = "with no coordinates"
     if report.coordinate:
         latitude, longitude = report.coordinate
@@ -115,6 +135,9 @@ def _presence(data: bytes) -> Explanation:
     if presence.group_status:
         summary += f" The group's status is {presence.group_status}."
     facts = {**presence._asdict(), "affiliations": [line._asdict() for line in presence.affiliations]}
+    if aliases := parse_active_aliases(data):
+        summary += f" Functional aliases: {', '.join(aliases)}."
+        facts["aliases"] = list(aliases)
     return Explanation("presence", summary, facts)
 
 

@@ -14,6 +14,7 @@ from console.mcptt.floor import (
     RevokeCause,
     parse_control,
 )
+from console.mcptt.terms import Coordinate
 
 _MEANINGS = {
     Floor.REQUEST: "a participant asks to talk",
@@ -25,6 +26,7 @@ _MEANINGS = {
     Floor.REVOKE: "the participant must stop talking",
     Floor.POSITION_REQUEST: "a participant asks for its place in the queue",
     Floor.POSITION_INFO: "the participant's place in the queue",
+    Floor.RELEASE_MULTI_TALKER: "one of several talkers has finished",
     Floor.ACK: "a message has arrived",
 }
 _CALL_MEANINGS = {
@@ -59,6 +61,9 @@ def explain_packets(data: bytes) -> Explanation:
 def _floor(message: FloorMessage) -> Explanation:
     facts = _facts(message)
     meaning = f"{message.talker} is talking" if message.talker else _MEANINGS[message.kind]
+    facts["has_no_location"] = message.has_no_location or None
+    facts["location"] = _degrees(message.location)
+    facts["talkers"] = [{**one._asdict(), "location": _degrees(one.location)} for one in message.talkers]
     if message.indicator is not None:
         facts["indicator"] = [name for bit, name in _INDICATORS.items() if message.indicator & bit]
     if message.cause is not None:
@@ -80,6 +85,10 @@ def _call(message: CallMessage) -> Explanation:
 def _facts(message: FloorMessage | CallMessage) -> dict[str, object]:
     values = {field.name: getattr(message, field.name) for field in fields(message) if field.name != "kind"}
     return {"message": message.kind.name.lower(), **values}
+
+
+def _degrees(place: Coordinate | None) -> list[float] | None:
+    return [round(angle, 6) for angle in place] if place else None
 
 
 def _name(names: type[IntEnum], number: int) -> str:

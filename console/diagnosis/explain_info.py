@@ -23,6 +23,7 @@ def explain_info(info: McpttInfo, in_response: bool) -> Explanation:
         "access_token": info.access_token and "[redacted]",
         "unreadable": sorted(info.unreadable),
         "unknown_indicators": list(info.unknown_indicators or ()),
+        "extensions": dict(info.extensions or ()),
         "form": None,
     }
     forms, sentences = info.by_form(), []
