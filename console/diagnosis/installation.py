@@ -39,7 +39,12 @@ def _stack(settings: Settings) -> Finding:
     try:
         codecs = position_codecs(settings)
         name, reason = choose_stack(
-            sip.stack, codecs, sip.max_calls, settings.server.transport, sip.pre_established
+            sip.stack,
+            codecs,
+            sip.max_calls,
+            settings.server.transport,
+            sip.pre_established,
+            settings.network is not None,
         )
         if name == "pjsua2":
             importlib.import_module("pjsua2")
@@ -68,9 +73,7 @@ def _sound_devices(media: Media) -> Iterator[Step]:
     if not media.microphone and microphone.label.startswith("Monitor of "):
         microphones = ()  # what PulseAudio offers when there is no microphone
     yield Step("Speaker", *_device(media.speaker, speaker, speakers, "alarms and speech cannot be heard"))
-    yield Step(
-        "Microphone", *_device(media.microphone, microphone, microphones, "push to talk sends silence")
-    )
+    yield Step("Microphone", *_device(media.microphone, microphone, microphones, "Talk sends silence"))
 
 
 def _device(wanted: str, found: DeviceCheck, present: tuple[str, ...], consequence: str) -> Finding:

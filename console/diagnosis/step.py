@@ -33,6 +33,9 @@ class Finding(NamedTuple):
     settings: tuple[Setting, ...] = ()
 
 
+SKIPPED = Finding(Outcome.SKIPPED, "Not tried, since an earlier step failed.")
+
+
 class Step(NamedTuple):
     name: str
     outcome: Outcome

@@ -26,6 +26,9 @@ from console.sip.parser import redact
 LAST_ENTRIES = 500
 
 _HIDDEN = b"[redacted]"
+_LOGIN_SECRET = re.compile(
+    rb"(Bearer +|\b(?:access|refresh|id)_token\W{1,6}|[?&](?:state|nonce|code)=)[\w.~+/=\-]+"
+)
 _PASSWORD_IN_URI = re.compile(rb"(?i)(\b(?:sips?:|https?://)[\w.+%\-]+:)[^\s@<>\"/]+(?=@)")
 
 
@@ -54,6 +57,7 @@ class _Scrubber:
 
     def __init__(self, settings: Settings | None) -> None:
         known = [os.environ.get(name, "") for name in (secrets.PASSWORD_VARIABLE, secrets.TOKEN_VARIABLE)]
+        known += re.findall(r"\w{64}", secrets.transport_key(settings) if settings else "")
         if settings:
             known += [secrets.password(settings), secrets.access_token(settings), settings.map.tile_url]
         spellings = {
@@ -72,7 +76,9 @@ class _Scrubber:
     def secrets(self, content: bytes) -> bytes:
         for spelling in self._spellings:
             content = content.replace(spelling, _HIDDEN)
-        return _PASSWORD_IN_URI.sub(rb"\1" + _HIDDEN, content)
+        for pattern in (_PASSWORD_IN_URI, _LOGIN_SECRET):
+            content = pattern.sub(rb"\1" + _HIDDEN, content)
+        return content
 
 
 def _last_entries(path: Path, scrub: _Scrubber) -> bytes:

@@ -72,6 +72,17 @@ CASES = {
     "a wrong password": Case(
         "X----", "refused the password", {"password": "right"}, options={"password": "x"}
     ),
+    "a registrar that keeps nothing": Case(
+        "X----",
+        "did not keep it",
+        {
+            "answers": {
+                "REGISTER": lambda request: (
+                    (200, f"Contact: {request['contact']};expires=0") if request["contact"] else None
+                )
+            }
+        },
+    ),
     "a registrar that is down": Case("X----", "out of service", {"answers": {"REGISTER": 503}}),
     "no query of bindings": Case("?????", "--off-duty", {"answers": {"REGISTER": refusing(400, b"never")}}),
     "hidden bindings": Case("!+++?", "does not list who is registered", {"lists_bindings": False}),

@@ -6,9 +6,12 @@ from console.diagnosis.checks.session import Session, may_dislike_the_form, refu
 from console.diagnosis.step import Finding, Outcome
 from console.mcptt.info import McpttInfo
 from console.mcptt.presence import settings_part
+from console.mcptt.warnings import warning_codes
 from console.settings.secrets import TOKEN_VARIABLE
 from console.sip.interface import NO_CONTENT
 from console.sip.message import SipMessage
+
+_KEY_WARNINGS = {136, 139, 140}  # a key message, a signature or an encrypted value was not accepted
 
 
 async def check_authorisation(session: Session) -> Finding:
@@ -22,7 +25,8 @@ async def check_authorisation(session: Session) -> Finding:
     if answer.status < 300 and session.form != settings.server.xml_values:
         return Finding(Outcome.WARNING, "The server authorised this desk only in another XML form.")
     if answer.status < 300:
-        return Finding(Outcome.PASSED, f"The server authorised {settings.user.mcptt_id}.")
+        protected = f" {session.protection.describe()}" if session.protection else ""
+        return Finding(Outcome.PASSED, f"The server authorised {settings.user.mcptt_id}.{protected}")
     if _is_not_authorised(answer):
         return Finding(Outcome.FAILED, f"{refusal(answer)} {_advice(session, answer)}".strip())
     if answer.raw and is_unavailable(answer):
@@ -88,6 +92,9 @@ def _advice(session: Session, answer: SipMessage) -> str:
         return ""
     if answer.status == 404 and not answer.values("warning"):
         return f"Check that participating_function is {session.settings.server.participating_function}."
+    if session.protection and _KEY_WARNINGS & {*warning_codes(answer.values("warning"))}:
+        receiver = session.protection.receiver
+        return f"The client-server key was sent to {receiver}; see csk_receiver and mikey_base64 under [network]."
     token = (
         "" if session.token else f"No access token is set; it goes in the settings or in {TOKEN_VARIABLE}. "
     )

@@ -23,6 +23,9 @@ async def check_incoming(session: Session) -> Finding:
         await probe.wait_until(lambda: answer.status >= 300 or probe.requests or probe.strangers)
     if probe.strangers:
         return strangers_finding(session, "Requests")
+    if probe.protection_faults:
+        text = f"A request from the server fails its protection: {probe.protection_faults[0]}."
+        return Finding(Outcome.FAILED, f"{text} Such a message can raise an alarm, but never clears one.")
     # Silence means nothing from a server that ignores every OPTIONS.
     echo_was_lost = echo.status in _TIMED_OUT and session.options.status not in _TIMED_OUT
     if probe.requests:

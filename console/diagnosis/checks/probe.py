@@ -4,9 +4,12 @@ import asyncio
 import itertools
 from collections.abc import Callable
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from console.errors import MalformedInput
+from console.mcptt.bodies import read_parts
 from console.mcptt.identity import Identity
+from console.mcptt.multipart import split_parts
 from console.mcptt.presence import Presence
 from console.sip.aio.agent import AsyncioAgent
 from console.sip.interface import (
@@ -25,6 +28,9 @@ from console.sip.message import SipMessage, address_uri
 from console.sip.parser import parse_message
 from console.sip.writer import made_up
 
+if TYPE_CHECKING:
+    from console.diagnosis.checks.protection import BodyProtection
+
 # Longer than the stack takes to give up on a connection, whose reason is better than ours.
 ANSWER_SECONDS = 6.0
 # For what a server need not answer, or follows up with a request of its own.
@@ -36,19 +42,21 @@ class Probe:
 
     _agent: AsyncioAgent
 
-    def __init__(self, identity: Identity) -> None:
+    def __init__(self, identity: Identity, protection: "BodyProtection | None") -> None:
         self.requests: list[SipMessage] = []  # that reached us from a trusted host
         self.presences: list[Presence] = []
         self.strangers: list[str] = []  # hosts that sent something for this desk, and were not heard
+        self.protection_faults: list[str] = []  # of requests that reached us
         self._identity = identity
+        self._protection = protection
         self._refs = (f"probe-{serial}" for serial in itertools.count())
         self._answers: dict[str, SipMessage] = {}
         self._subscriptions: list[str] = []
         self._changed = asyncio.Event()
 
     @classmethod
-    async def open(cls, settings: AgentSettings) -> "Probe":
-        probe = cls(Identity(settings.identity))
+    async def open(cls, settings: AgentSettings, protection: "BodyProtection | None" = None) -> "Probe":
+        probe = cls(Identity(settings.identity), protection)
         probe._agent = await AsyncioAgent.open(settings, probe._on_event)
         return probe
 
@@ -91,7 +99,7 @@ class Probe:
                 self._agent.perform(
                     Respond(event.ref, 200 if message.method in ("NOTIFY", "OPTIONS") else 480)
                 )
-                if message.method == "NOTIFY" and (presence := message.read_bodies().presence):
+                if message.method == "NOTIFY" and (presence := self._presence_in(message)):
                     self.presences.append(presence)
             case RequestRefused():
                 self.requests.append(event.message)
@@ -99,6 +107,19 @@ class Probe:
                 if self._may_be_for_us(event.raw):
                     self.strangers.append(peer.host)
         self._changed.set()
+
+    def _presence_in(self, notify: SipMessage) -> Presence | None:
+        if self._protection is None:
+            return notify.read_bodies().presence
+        try:
+            opened = self._protection.unprotect(split_parts(notify.header("content-type"), notify.body))
+        except MalformedInput as error:
+            self.protection_faults.append(str(error))
+            return None
+        presence = read_parts(opened.parts).presence
+        if not opened.trusted and notify.header("event").startswith("presence"):
+            self.protection_faults.append(opened.sentence)
+        return presence
 
     def _may_be_for_us(self, raw: bytes) -> bool:
         """Keeps a passing scanner out of the advice. A stranger's connection is closed unread."""

@@ -1,5 +1,7 @@
 """Whether the desk can register, asked in a way that leaves a console on duty alone."""
 
+import re
+
 from console.client.link.answers import is_unavailable
 from console.diagnosis.checks.known_servers import known_server
 from console.diagnosis.checks.session import REGISTER_SECONDS, Duty, Session, may_dislike_the_form, refusal
@@ -41,6 +43,10 @@ async def _register(session: Session) -> Finding:
     if answer.status >= 300:
         session.has_registered = not answer.raw
         return Finding(Outcome.FAILED, _explain(session, answer))
+    if _is_given_no_time(answer, session.probe.address[1]):
+        return Finding(
+            Outcome.FAILED, "The server accepted the registration, but did not keep it (expires=0)."
+        )
     text = f"Registered as {session.agent.identity}"
     text += ", with the access token in the request." if session.register_content.parts else "."
     session.lists_bindings = await is_listed(session, await session.register(None))
@@ -69,6 +75,13 @@ async def _with_token_if_refused(session: Session, expires: int | None, answer: 
 def _contacts(answer: SipMessage) -> list[str]:
     listed = answer.values("contact") if answer.status < 300 else ()
     return [address_uri(contact) for contact in listed if header_parameter(contact, "expires") != "0"]
+
+
+def _is_given_no_time(answer: SipMessage, port: int) -> bool:
+    """RFC 3261 10.2.4. Our contact is the one with our port or, behind a NAT, may be any."""
+    contacts = answer.values("contact")
+    ours = [contact for contact in contacts if re.search(rf":{port}\b", contact)] or contacts or [""]
+    return any((header_parameter(one, "expires") or answer.header("expires")).strip() == "0" for one in ours)
 
 
 def _in_use(session: Session, contacts: list[str]) -> Finding:

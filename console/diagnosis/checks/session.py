@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import TYPE_CHECKING
 
 from console.client.link.answers import is_not_implemented
 from console.diagnosis.checks.probe import Probe
@@ -15,6 +16,9 @@ from console.settings.model import Settings, XmlForm
 from console.sip.interface import NO_CONTENT, AgentSettings, Register, SendRequest
 from console.sip.location.resolver import Target
 from console.sip.message import Content, SipMessage
+
+if TYPE_CHECKING:
+    from console.diagnosis.checks.protection import BodyProtection
 
 REGISTER_SECONDS = 120  # outlasts the slowest test, and soon lapses if the test is killed
 XML_FORMS: tuple[XmlForm, ...] = ("wrapped", "mixed", "plain")
@@ -45,6 +49,7 @@ class Session:
     client_id: str
     duty: Duty
     form: XmlForm  # the configured one, until another proves better
+    protection: "BodyProtection | None" = None
     clean_up: AsyncExitStack = field(default_factory=AsyncExitStack)
     targets: Sequence[Target] = ()  # where the server's name leads
     probe: Probe = field(init=False)
@@ -76,7 +81,9 @@ class Session:
 
     def put_token_in_register(self, form: XmlForm | None = None) -> None:
         """Some servers authorise the user by the token in REGISTER alone (TS 24.379 7.2.1)."""
-        self.register_content = Content((), (self.info_part(self.token_info, form),))
+        self.register_content = Content(
+            (), self._protected((self.info_part(self.token_info, form),), with_key=True)
+        )
 
     async def register(self, expires: int | None = REGISTER_SECONDS) -> SipMessage:
         content = self.register_content
@@ -120,8 +127,14 @@ class Session:
         earlier = self.publications.get(event)
         return [("SIP-If-Match", earlier.tag)] if earlier and earlier.tag else []
 
-    @staticmethod
-    def _content(event: str, expires: int, parts: tuple[Part, ...], *headers: tuple[str, str]) -> Content:
+    def _protected(self, parts: tuple[Part, ...], *, with_key: bool) -> tuple[Part, ...]:
+        return self.protection.protect(parts, with_key=with_key) if self.protection else parts
+
+    def _content(
+        self, event: str, expires: int, parts: tuple[Part, ...], *headers: tuple[str, str]
+    ) -> Content:
+        """The request for service authorisation carries the client-server key."""
+        parts = self._protected(parts, with_key=event == "poc-settings" and expires > 0)
         return Content((PREFERRED_SERVICE, ("Event", event), ("Expires", str(expires)), *headers), parts)
 
     async def _send(

@@ -82,10 +82,10 @@ async def _open_probe(session: Session) -> Probe:
     host, port = session.agent.listen
     if port and session.duty is not Duty.ON:
         try:
-            return await Probe.open(session.agent)
+            return await Probe.open(session.agent, session.protection)
         except ConsoleError:
             session.duty = Duty.ON
-    return await Probe.open(replace(session.agent, listen=(host, 0)))
+    return await Probe.open(replace(session.agent, listen=(host, 0)), session.protection)
 
 
 def strangers_finding(session: Session, what: str) -> Finding:

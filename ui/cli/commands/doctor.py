@@ -15,8 +15,9 @@ from console.runtime.folders import default_config_file, default_data_dir
 from console.runtime.terminal import printable
 from console.settings.files.toml_file import TomlFile
 from console.settings.load import read_position
-from console.settings.model import Settings
+from console.settings.model import UNKNOWN, Settings
 from console.training.world import desk_settings, load_world
+from ui.cli.secured_position import show_login_url
 
 
 def run(args: argparse.Namespace) -> int:
@@ -33,7 +34,14 @@ def run(args: argparse.Namespace) -> int:
     if settings:
         in_use = is_in_use(data_dir)
         asyncio.run(
-            check_connection(settings, report, in_use=in_use, off_duty=args.off_duty, data_dir=data_dir)
+            check_connection(
+                settings,
+                report,
+                in_use=in_use,
+                off_duty=args.off_duty,
+                data_dir=data_dir,
+                show_login_url=show_login_url,
+            )
         )
         for line in ("", *conclusion(steps)):
             print(printable(line), flush=True)
@@ -55,7 +63,8 @@ def _position(config: Path | None, report: Callable[[Step], None]) -> Settings |
     except FileProblem as problem:
         report(Step(name, Outcome.FAILED, str(problem)))
         return None
-    report(Step(name, Outcome.PASSED, f"{path} is {settings.user.mcptt_id} at {settings.server.address}."))
+    who = "for whoever signs in," if settings.user.mcptt_id == UNKNOWN else settings.user.mcptt_id
+    report(Step(name, Outcome.PASSED, f"{path} is {who} at {settings.server.address}."))
     for note in notes:
         report(Step(name, Outcome.WARNING, note))
     return settings
