@@ -115,6 +115,21 @@ def install_python_packages(purpose: str) -> None:
     stamp.write_text(wanted.hexdigest())
 
 
+def install_npm_packages() -> None:
+    """An outside identity server, for the login's tests. They skip without it."""
+    source, folder = ROOT / "requirements/npm", VENV / "npm"
+    stamp = folder / "provisioned"
+    wanted = hashlib.sha256((source / "package-lock.json").read_bytes()).hexdigest()
+    npm = shutil.which("npm")
+    if not npm or (stamp.exists() and stamp.read_text() == wanted):
+        return
+    say(f"Installing the npm packages of {source.relative_to(ROOT)} into .venv")
+    shutil.copytree(source, folder, dirs_exist_ok=True)
+    options = ["--prefix", str(folder), "--ignore-scripts", "--no-audit", "--no-fund"]
+    run(npm, "ci", *options, failure="The npm packages could not be installed; the lines above say why.")
+    stamp.write_text(wanted)
+
+
 def provision(purpose: str) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036  (this script is what an older Python meets first)
         raise CannotProvision("Python 3.11 or later is needed; name one with `make PYTHON=python3.11`.")
@@ -127,6 +142,8 @@ def provision(purpose: str) -> None:
                 raise
             say(f"{problem}\nGoing on without them.")
     install_python_packages(purpose)
+    if purpose == "test":
+        install_npm_packages()
     if sys.dont_write_bytecode:  # or every start of every process would compile the whole program again
         subprocess.run([PYTHON, "-m", "compileall", "-qq", ROOT / "console", ROOT / "ui"])
 
