@@ -102,15 +102,13 @@ class Eavesdropper:
         self.speech.clear()
         sender = FloorSender(csk, time.time(), is_server=True)
         grant = FloorMessage(Floor.GRANTED, wants_ack=True, talker_ssrc=77).to_bytes()
-        idle = FloorMessage(Floor.IDLE).to_bytes()
         acks = self._floor_packets() + 80
 
         def has_heard_enough():
             for ports, channel in zip(desk.ports, channels, strict=True):
                 desk.key(channel, True)
-                is_granted = desk.events.floor(channel).transmit is Transmit.GRANTED
-                for message in [grant] * 5 if is_granted else [idle, grant]:
-                    self.sockets[Port.FLOOR].sendto(sender.protect(message), (ports.host, ports.floor))
+                for _ in range(3):
+                    self.sockets[Port.FLOOR].sendto(sender.protect(grant), (ports.host, ports.floor))
             self.collect()
             return min(self.speech[True], self.speech[False]) >= 10 and self._floor_packets() >= acks
 
