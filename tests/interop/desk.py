@@ -15,10 +15,10 @@ CALM = {"mea": "no-alert", "meg": "no-emergency", "megc": "emergency-gc-capable"
 PRIVATE_CALM = {"mpea": "no-alert", "mepp": "no-emergency", "mepc": "emergency-pc-capable", "alerts": []}
 
 
-def position_file(folder, stack, address, user=None, **server):
+def position_file(folder, stack, address, user=None, tables=None, **server):
     folder.mkdir(exist_ok=True)
     path = folder / "position.toml"
-    tables = {
+    tables = (tables or {}) | {
         "user": {"mcptt_id": DESK1, "latitude": LATITUDE, "longitude": LONGITUDE, **(user or {})},
         "server": {"address": address, "participating_function": FUNCTION, **server},
         "sip": {"stack": stack},
@@ -72,10 +72,10 @@ class DeskUnderTest:
 
 
 @contextlib.asynccontextmanager
-async def open_desk(folder, stack, address, user=None, **server):
+async def open_desk(folder, stack, address, user=None, tables=None, **server):
     desk = DeskUnderTest()
     desk.position = await Position.open(
-        load_settings(position_file(folder, stack, address, user, **server)),
+        load_settings(position_file(folder, stack, address, user, tables, **server)),
         folder / "data",
         lambda update: desk.events.extend(entry.event for entry in update.entries),
     )

@@ -108,6 +108,8 @@ def _state(desk: Desk, seen: Iterable[Channel]) -> dict[str, object]:
         if alarm.channel is None and alarm.conditions - FAULTS
     ]
     patches = {str(patch.id): patch.groups for patch in desk.services.patches()}
+    unread = {str(each.channel.id): each.unread for each in desk.services.conversations() if each.unread}
+    call_backs = [{"user": each.user, "urgency": each.urgency} for each in desk.services.call_backs()]
     deaf = [str(one.id) for one in desk.channels() if desk.channel(one).affiliated is False]
     return {
         "link": status.link.value,
@@ -116,6 +118,8 @@ def _state(desk: Desk, seen: Iterable[Channel]) -> dict[str, object]:
         "private": {str(one.id): _channel_state(desk, one) for one in channels if one.private},
         **({"unknown_group": unplaced} if unplaced else {}),
         **({"not_affiliated": deaf} if deaf else {}),
+        **({"unread": unread} if unread else {}),
+        **({"call_backs": call_backs} if call_backs else {}),
         **({"patches": patches} if patches else {}),
         **({"security": _security_state(status.security)} if status.security else {}),
     }
@@ -130,6 +134,10 @@ def _channel_state(desk: Desk, channel: Channel) -> dict[str, object]:
     state: dict[str, object] = {**view.spec_states(), "in_call": view.call is CallState.ACTIVE}
     if view.patch:
         state["patch"] = view.patch
+    if view.ambient:
+        state["listening"] = True
+    if taken := {str(each.user): [claim.desk for claim in each.claims] for each in view.alarms if each.claims}:
+        state["taken_by"] = taken
     if view.speech:
         state["speech"] = view.speech
     if not channel.private:

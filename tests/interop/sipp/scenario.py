@@ -7,6 +7,7 @@ LINE = "[^[:cntrl:]]*"
 PHRASES = {
     183: "Session Progress",
     200: "OK",
+    202: "Accepted",
     403: "Forbidden",
     404: "Not Found",
     481: "Call/Transaction Does Not Exist",
