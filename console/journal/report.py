@@ -68,8 +68,9 @@ def incident_report(reader: JournalReader, alarm_id: str, settings: Settings, na
         "".join(f"<p>{_escape(note)}</p>" for note in alarm.notes) or "<p>None.</p>",
         "<h2>Timeline</h2>",
         _timeline(incident, name),
-        f'<p class="context">From {_escape(reader.path.name)}. Grey rows happened on the same group or at '
-        f"this desk meanwhile{'; only the first are shown' if incident.is_cut else ''}.</p>",
+        f'<p class="context">From {_escape(reader.path.name)}. Grey rows happened on the same group, '
+        "with the same user or at this desk meanwhile"
+        f"{'; only the first are shown' if incident.is_cut else ''}.</p>",
     ]
     head = f'<head><meta charset="utf-8"><title>{_escape(title)}</title><style>{_STYLE}</style></head>'
     return f"<!DOCTYPE html><html>{head}<body>{''.join(parts)}</body></html>"
@@ -91,7 +92,8 @@ class _Incident:
             Filter("clock jumped", kinds=frozenset({EventKind.NOTICE})), max(closed_at, own[-1].number)
         )
         self.jumps = [entry for entry in notices if jumped_seconds(entry.event)]
-        filters = [Filter(kinds=_DESK_KINDS), *([Filter(group=alarm.channel.id)] if alarm.channel else [])]
+        places = dict.fromkeys(filter(None, (alarm.channel and alarm.channel.id, alarm.user)))
+        filters = [Filter(kinds=_DESK_KINDS), *(Filter(group=place) for place in places)]
         context = [list(itertools.islice(between(only, closed_at), MAX_CONTEXT)) for only in filters]
         self.is_cut = any(len(entries) == MAX_CONTEXT for entries in context)
         by_number = {entry.number: entry for entry in itertools.chain(own, self.jumps, *context)}
@@ -160,7 +162,9 @@ def _timeline(incident: _Incident, name: Namer) -> str:
         narrow = (str(entry.number), clock(event.time, "%H:%M:%S"), incident.elapsed(entry))
         style = "" if entry.number in own else ' class="context"'
         cells = [f"<td{style}><nobr>{text}</nobr></td>" for text in narrow]
-        cells += [f"<td{style}>{_escape(text)}</td>" for text in (who, event.text, event.outcome)]
+        cells += [
+            f"<td{style}>{_escape(text)}</td>" for text in (who, event.text, event.recording or event.outcome)
+        ]
         rows.append(f"<tr>{''.join(cells)}</tr>")
     return _table(rows)
 

@@ -19,7 +19,9 @@ def messages(desk):
     return [(each.text, each.state) for talk in desk.services.conversations() for each in talk.messages]
 
 
-@pytest.mark.parametrize(("stack", "transport"), [(stack, kind) for stack in STACKS for kind in ("udp", "tcp")][1:])
+@pytest.mark.parametrize(
+    ("stack", "transport"), [(stack, kind) for stack in STACKS for kind in ("udp", "tcp")][1:]
+)
 async def test_a_desk_writes_takes_listens_and_finds_it_all_again(tmp_path, stack, transport):
     async with training_rig(tmp_path) as rig:
         desk, other = await rig.position(stack, transport=transport), await rig.position(desk=DESK2)
@@ -39,7 +41,7 @@ async def test_a_desk_writes_takes_listens_and_finds_it_all_again(tmp_path, stac
 
         line = Channel(ENGINE7, private=True)
         desk.submit(ListenTo(ENGINE7))
-        await until(lambda: desk.floor(line).talker == ENGINE7 and desk.levels()[1] > 0)
+        await until(lambda: desk.floor(line).talker == ENGINE7 and desk.floor(line).receiving)
         desk.submit(HangUp(user=ENGINE7))
 
         held, path = messages(desk), desk.journal.path

@@ -292,6 +292,7 @@ def test_a_journal_of_version_1_opens_whole(tmp_path, reopen):
     journal = reopen()
     assert journal.problem == ""
     assert verify(journal.reader)[:2] == (1, 162)
+    assert {(event.kind, event.message) for event in journal.earlier_events()} == {(EventKind.TEXT, None)}
     assert not journal.reader.before(None, 1, Filter("damaged"))
     assert len({entry.event.kind for entry in journal.reader.entries()}) == 33
     first = journal.reader.entry(1).event

@@ -136,7 +136,9 @@ def _channel_state(desk: Desk, channel: Channel) -> dict[str, object]:
         state["patch"] = view.patch
     if view.ambient:
         state["listening"] = True
-    if taken := {str(each.user): [claim.desk for claim in each.claims] for each in view.alarms if each.claims}:
+    if taken := {
+        str(each.user): [claim.desk for claim in each.claims] for each in view.alarms if each.claims
+    }:
         state["taken_by"] = taken
     if view.speech:
         state["speech"] = view.speech

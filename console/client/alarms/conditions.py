@@ -86,6 +86,10 @@ def raise_condition(
         outcome="incomplete" if source.missing else "",
         sip=source.sip,
     )
+    if before and before.claims:
+        desks = " and ".join(claim.name for claim in before.claims)
+        text = f"The alarm of {names.who(user)} is raised anew, so the claim of {desks} has lapsed."
+        context.emit(EventKind.RELEASED, text, alarm=alarm, outcome="lapsed")
 
 
 def ensure_condition(

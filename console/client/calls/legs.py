@@ -43,9 +43,7 @@ class Legs:
 
     def why_unanswerable(self, offer: Sdp) -> str:
         """Empty if the offer has a codec of ours."""
-        trial = MediaSession(
-            MediaPorts("", 0, 0), self.codecs, 0, secured=self._context.security.protects_speech(None)
-        )
+        trial = MediaSession(MediaPorts("", 0, 0), self.codecs, 0, secured=self._context.security.needs_login)
         return "" if trial.receive_offer(offer) else trial.problem
 
     def open(self, dialog: str | None = None, channel: Channel | None = None) -> Leg:
@@ -57,7 +55,7 @@ class Legs:
             self.codecs,
             int(context.wall) + serial,
             context.settings.media.floor_priority,
-            secured=context.security.protects_speech(None),
+            secured=context.security.needs_login,
         )
         media.protected = context.security.protects_speech(channel)
         leg = Leg(dialog=dialog or f"call-{serial}", ports=ports, media=media, we_called=dialog is None)

@@ -10,7 +10,6 @@ from console.client.messaging import CallBack, Urgency
 from console.client.requests.messages import send_message
 from console.client.requests.reports import Failure, failure_of, unconfirmed
 from console.client.services.service import NO_LINK, Handlers, Service
-from console.errors import MalformedInput
 from console.mcptt.bodies import Bodies
 from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
@@ -69,7 +68,7 @@ class CallBacks(Service):
             denial = self.denial(Right.REQUEST_CALL_BACK, "ask for a call-back")
         else:
             denial = self.denial(Right.CANCEL_CALL_BACK, "withdraw a call-back request")
-        return denial or why_unreachable(self.context, command.user)
+        return denial or self.why_no_user(command.user) or ("" if self.context.registered else NO_LINK)
 
     def restore(self, events: Sequence[Event]) -> None:
         for event in events:
@@ -121,7 +120,7 @@ class CallBacks(Service):
             context.emit(EventKind.WARNING, text, user=user, sip=sip)
 
     def _dismiss(self, command: commands.DismissCallBack) -> None:
-        text = f"{self._operator} dismissed the call-back request of {self._name(command.user)}."
+        text = f"{self.operator} dismissed the call-back request of {self._name(command.user)}."
         self._tell(EventKind.CALL_BACK_ENDED, text, self.waiting[command.user], "dismissed")
 
     def _request(self, command: commands.RequestCallBack) -> None:
@@ -137,7 +136,7 @@ class CallBacks(Service):
             if response.message.status >= 300:
                 self._settle(user, kind, failure_of(response.message), evidence(response))
 
-        text = f"{self._operator} asked to {words.format(self._name(user))}."
+        text = f"{self.operator} asked to {words.format(self._name(user))}."
         context.emit(EventKind.REQUESTED, text, user=user, by=context.me, request=name, outcome="sent")
         info = McpttInfo(request_type=kind, extensions=extensions or None)
         send_to_user(context, context.expect(on_response), user, info)
@@ -160,10 +159,6 @@ class CallBacks(Service):
         text += f" {failure.reason}" if failure else ""
         self.context.emit(event, text, user=user, sip=sip, request=name, outcome=outcome)
 
-    @property
-    def _operator(self) -> str:
-        return self.context.operator or self._name(self.context.me)
-
     def _name(self, user: Identity) -> str:
         return self.context.directory.name(user)
 
@@ -180,11 +175,3 @@ class CallBacks(Service):
 
 def send_to_user(context: Context, ref: str, user: Identity, info: McpttInfo) -> None:
     send_message(context, ref, (context.info_part(info), ListEntry(user).to_part()))
-
-
-def why_unreachable(context: Context, user: Identity) -> str:
-    try:
-        Identity.parse(user)
-    except MalformedInput as error:
-        return f"{error}."
-    return "That is this desk's own address." if user == context.me else "" if context.registered else NO_LINK

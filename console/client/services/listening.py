@@ -7,8 +7,8 @@ from console.client.alarm import Alarm, Condition
 from console.client.context import evidence
 from console.client.events import EventKind
 from console.client.requests.reports import Failure, failure_of, report_command, unconfirmed
-from console.client.services.call_backs import send_to_user, why_unreachable
-from console.client.services.service import Handlers, Service
+from console.client.services.call_backs import send_to_user
+from console.client.services.service import NO_LINK, Handlers, Service
 from console.client.state.request import Ambient, Carrier, Purpose, Request
 from console.client.states import CallState
 from console.mcptt.identity import Identity
@@ -41,10 +41,11 @@ class Listening(Service):
     def why_not(self, command: commands.Command) -> str:
         assert isinstance(command, commands.ListenTo | commands.AskToListen | commands.OpenMicrophone)
         context, name = self.context, self.context.directory.name(command.user)
+        unreachable = self.why_no_user(command.user) or ("" if context.registered else NO_LINK)
         if isinstance(command, commands.OpenMicrophone):
             return (
                 self.denial(Right.OPEN_MICROPHONE, "open a user's microphone")
-                or why_unreachable(context, command.user)
+                or unreachable
                 or ("" if self._emergency(command) else f"{name} is not in an emergency call.")
             )
         if isinstance(command, commands.AskToListen) and not context.may_be_heard:
@@ -56,7 +57,7 @@ class Listening(Service):
         return (
             self.denial(Right.AMBIENT_LISTENING, "listen to a radio's surroundings")
             or self.denial(Right.PRIVATE_CALL, "make a private call, which listening needs")
-            or why_unreachable(context, command.user)
+            or unreachable
             or (f"This desk is in a call with {name}. End it first." if is_in_call else "")
         )
 
@@ -91,8 +92,7 @@ class Listening(Service):
             failure = failure and failure._replace(reason=_REFUSALS.get(code, failure.reason))
             self._tell_outcome(alarm.id, user, failure, evidence(response))
 
-        who = context.operator or context.directory.name(context.me)
-        text = f"{who} asked to open the microphone of {context.directory.name(user)}."
+        text = f"{self.operator} asked to open the microphone of {context.directory.name(user)}."
         self._tell(EventKind.REQUESTED, text, alarm.id, "sent")
         ref, group = context.expect(on_response), None if alarm.channel.private else alarm.channel.id
         send_to_user(context, ref, user, McpttInfo(request_uri=group, extensions=(listening.FLOOR_TRIGGER,)))

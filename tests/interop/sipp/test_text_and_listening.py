@@ -1,4 +1,4 @@
-"""SIPp plays the server: short data (TS 24.282), call-backs (TS 24.379 11.1.5) and listening (11.1.6, 18.1.1).
+"""SIPp plays the server: short data (TS 24.282), call-backs and listening (TS 24.379 11.1.5, 11.1.6).
 
 SIPp cannot write a zero byte, so it sends short data in base64. `tests/flows` has raw bytes arriving.
 """
@@ -43,9 +43,14 @@ def lists(user):
 def short_data(sender, group, *messages):
     named = {"mcdata-calling-user-id": sender, "mcdata-calling-group-id": group}
     values = "".join(f'<{k} type="Normal"><mcdataURI>{v}</mcdataURI></{k}>' for k, v in named.items() if v)
-    info = f'<mcdatainfo xmlns="urn:3gpp:ns:mcdataInfo:1.0"><mcdata-Params>{values}</mcdata-Params></mcdatainfo>'
+    info = (
+        f'<mcdatainfo xmlns="urn:3gpp:ns:mcdataInfo:1.0"><mcdata-Params>{values}</mcdata-Params></mcdatainfo>'
+    )
     parts = [
-        (f"application/vnd.3gpp.mcdata-{kind}\nContent-Transfer-Encoding: base64", base64.b64encode(data).decode())
+        (
+            f"application/vnd.3gpp.mcdata-{kind}\nContent-Transfer-Encoding: base64",
+            base64.b64encode(data).decode(),
+        )
         for kind, data in zip(("signalling", "payload"), messages, strict=False)
     ]
     return to_console("MESSAGE", [], [("application/vnd.3gpp.mcdata-info+xml", info), *parts]), receive(200)
@@ -71,14 +76,19 @@ async def log_on(server):
         await server.play(receive("PUBLISH", for_the_function("PUBLISH")), PUBLISHED)
     for event, content in (("poc-settings", "<mcdata-client-id"), ("presence", f"mcdataPresInfo.*{DESKS}")):
         service = [message_has(f"^PUBLISH {literal(DATA)} "), header_is("P-Preferred-Service", DATA_ICSI)]
-        await server.play(receive("PUBLISH", service, header_is("Event", event), message_has(content)), PUBLISHED)
+        await server.play(
+            receive("PUBLISH", service, header_is("Event", event), message_has(content)), PUBLISHED
+        )
     board.in_service = True
     await server.settle()
 
 
 async def test_text_with_its_reports_and_a_claim_each_way(tmp_path, stack):
     tables = {"data": {"participating_function": DATA, "desks_group": DESKS}}
-    async with switchboard(tmp_path / "sipp") as board, open_desk(tmp_path, stack, board.address, tables=tables) as desk:
+    async with (
+        switchboard(tmp_path / "sipp") as board,
+        open_desk(tmp_path, stack, board.address, tables=tables) as desk,
+    ):
         server = Server(board, desk, stack, plain=False)
         await log_on(server)
 
@@ -91,12 +101,16 @@ async def test_text_with_its_reports_and_a_claim_each_way(tmp_path, stack):
 
         await server.play(short_data(ENGINE2, FIRE, b"\x01" + TIME_AND_IDS + b"\x81", text("On scene")))
         report = await take_message(server, lists(ENGINE2), message_has(f"calling-group-id.*{literal(FIRE)}"))
-        assert re.search(rb"(?s)\x05\x02.{5}" + re.escape(TIME_AND_IDS[5:] + b"\x51\x00\x15" + DESK1.encode()), report)
+        assert re.search(
+            rb"(?s)\x05\x02.{5}" + re.escape(TIME_AND_IDS[5:] + b"\x51\x00\x15" + DESK1.encode()), report
+        )
         assert (desk.told("text")[0].message.text, desk.state()["unread"]) == ("On scene", {FIRE: 1})
 
         await server.alert_from(ENGINE7)
         claim = f"TAKEN {ENGINE7} ON {FIRE}"
-        await server.play(short_data(DESK2, DESKS, b"\x01" + TIME_AND_IDS, text(f"{claim} BY Desk 2 (B. Operator)")))
+        await server.play(
+            short_data(DESK2, DESKS, b"\x01" + TIME_AND_IDS, text(f"{claim} BY Desk 2 (B. Operator)"))
+        )
         await desk.reaches(FIRE, taken_by={ENGINE7: [DESK2]})
         desk.do("take", alarm=desk.told("taken")[0].alarm.id)
         assert f"{claim} FROM {DESK2} BY ".encode() in await take_message(server, message_has("group-sds"))
@@ -141,7 +155,9 @@ async def test_a_call_back_request_listening_and_an_open_microphone(server):
     desk.do("open_microphone", user=ENGINE7)
     trigger = message_has("<req-type.*emergency-remote-floor-request-trigger")
     await server.play(
-        receive("MESSAGE", mcptt.HAS_ACCEPT_CONTACT, trigger, server.info_has(request_uri=FIRE), lists(ENGINE7)),
+        receive(
+            "MESSAGE", mcptt.HAS_ACCEPT_CONTACT, trigger, server.info_has(request_uri=FIRE), lists(ENGINE7)
+        ),
         reply(403, ['Warning: 399 example.org "197 no emergency group call"']),
     )
     assert "The group has no emergency call." in (await desk.is_told("refused")).text

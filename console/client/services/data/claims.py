@@ -79,8 +79,7 @@ class Claims(Service):
             return "This desk does not have that alarm."
         if isinstance(command, commands.Release):
             return ""
-        is_desk = command.user != context.me and ":" in command.user and len(command.user.split()) == 1
-        return self._log_on.obstacle or ("" if is_desk else "Name another desk to hand it to.")
+        return self._log_on.obstacle or self.why_no_user(command.user)
 
     def restore(self, events: Sequence[Event]) -> None:
         """After a crash this desk still has what it had. A colleague's claim must be heard again."""
@@ -159,17 +158,15 @@ class Claims(Service):
         alarm = context.board.update(alarm, claims=_without(alarm, context.me))
         if not alarm.claims and not alarm.own:
             alarm = context.board.call_again(alarm, context.timers.now, silenced=True)
-        who = context.operator or context.directory.name(context.me)
-        self._tell(EventKind.RELEASED, f"{who} released {describe(context, alarm)}.", alarm)
+        self._tell(EventKind.RELEASED, f"{self.operator} released {describe(context, alarm)}.", alarm)
 
     def _hand_on(self, command: commands.HandOn) -> None:
         """It stays this desk's until the other takes it, so that it is never nobody's."""
         context, alarm = self.context, self._standing(command.alarm)
-        who, other = (
-            context.operator or context.directory.name(context.me),
-            context.directory.name(command.user),
+        other = context.directory.name(command.user)
+        self._tell(
+            EventKind.HANDED_ON, f"{self.operator} asked {other} to take {describe(context, alarm)}.", alarm
         )
-        self._tell(EventKind.HANDED_ON, f"{who} asked {other} to take {describe(context, alarm)}.", alarm)
         self._send([self._line(Verb.HANDED, self._held[alarm.id], command.user)])
         context.timers.start(
             ("handed", alarm.id), HAND_ON_SECONDS, partial(self._on_not_taken, alarm.id, other)

@@ -145,8 +145,7 @@ class Texts(Service):
         for message in self.conversations.on(command.channel):
             if message.state is not MessageState.UNREAD:
                 continue
-            reader = context.operator or context.directory.name(context.me)
-            text = f"{reader} read the message from {context.directory.who(message.sender)}."
+            text = f"{self.operator} read the message from {context.directory.who(message.sender)}."
             self._tell(EventKind.TEXT_UPDATED, text, replace(message, state=MessageState.SEEN), context.me)
             if message.wants_read_report:
                 both = context.timers.is_running(timer := ("TDU1", message.sender, message.id))

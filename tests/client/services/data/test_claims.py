@@ -1,3 +1,6 @@
+import contextlib
+import random
+
 import pytest
 
 from console.client.alarm import AlarmState
@@ -13,6 +16,7 @@ from console.client.commands import (
 )
 from console.errors import CommandRefused
 from console.mcptt.terms import Priority
+from console.server.world import Quirk
 from tests.support.rig import DESK1, DESK2, ENGINE7, FIRE, uri
 from tests.support.scripted import Scripted
 from tests.support.short_data import DataDesk, data_simulation
@@ -23,8 +27,8 @@ TAKEN = f"TAKEN {ENGINE7} ON {FIRE} BY Desk 2 (B. Operator)"
 class Room:
     """Two desks, and an alert of Engine 7 that the first has acknowledged."""
 
-    def __init__(self, acknowledge=True):
-        self.simulation = data_simulation()
+    def __init__(self, acknowledge=True, **world):
+        self.simulation = data_simulation(**world)
         self.one, self.two, self.radio = (self.simulation.client(user) for user in (DESK1, DESK2, ENGINE7))
         self.simulation.wait(11)
         self.radio.do(DeclareAlert(FIRE))
@@ -184,3 +188,32 @@ def test_without_a_desks_group_an_alarm_is_acknowledged_as_ever():
         desk.do(Take(alarm(desk).id))
     desk.do(Acknowledge(FIRE))
     assert (shown(desk), len(desk.requests)) == ([("", False)], 3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_whatever_crosses_a_silent_alarm_is_one_that_a_desk_has(seed):
+    room, chance = Room(acknowledge=False), random.Random(seed)
+    simulation, desks = room.simulation, (room.one, room.two, room.simulation.client(uri("desk3")))
+    for _ in range(40):
+        desk = chance.choice(desks)
+        ours = alarm(desk).id
+        command = chance.choice(
+            [Acknowledge(FIRE), Take(ours), Release(ours), HandOn(ours, chance.choice(desks).id), None]
+        )
+        with contextlib.suppress(CommandRefused):
+            desk.submit(command) if command else room.radio.submit(DeclareAlert(FIRE))
+        for _ in range(chance.randrange(12)):
+            if simulation.flying:
+                simulation.deliver(chance.randrange(len(simulation.flying)))
+    simulation.wait(50)
+    holders = {desk.id for desk in desks if alarm(desk).is_ours}
+    for desk in desks:
+        assert {claim.desk for claim in alarm(desk).claims} == holders
+        assert holders or alarm(desk).sounding
+
+
+@pytest.mark.parametrize("quirk", Quirk)
+def test_no_quirk_of_the_training_server_keeps_a_claim_from_the_other_desk(quirk):
+    room = Room(acknowledge=False, quirks=frozenset({quirk}), quirk_seconds=10**9)
+    room.one.do(Acknowledge(user=ENGINE7))
+    assert shown(room.two) == [("Desk 1 has this", False)]
