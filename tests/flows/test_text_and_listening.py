@@ -1,4 +1,4 @@
-"""Real positions on the training network: raw short data on each stack, a claim, listening, and a restart."""
+"""Real positions on the training network, clear and secured: text, a claim, listening and a restart."""
 
 import pytest
 
@@ -10,7 +10,7 @@ from console.journal.search import Filter
 from console.mcptt.terms import Channel
 from console.replay import Replay
 from tests.support.rig import DESK1, DESK2, ENGINE2, ENGINE7, FIRE, training_rig, until
-from tests.support.sip.bench import STACKS
+from tests.support.sip.bench import needs_pjsua2
 
 WORDS = "Zugang über Tor 3 <b>현장</b>"
 
@@ -20,10 +20,15 @@ def messages(desk):
 
 
 @pytest.mark.parametrize(
-    ("stack", "transport"), [(stack, kind) for stack in STACKS for kind in ("udp", "tcp")][1:]
+    ("stack", "transport", "secured"),
+    [
+        pytest.param("pjsua2", "udp", False, marks=needs_pjsua2),
+        pytest.param("pjsua2", "tcp", False, marks=needs_pjsua2),
+        ("asyncio", "udp", True),
+    ],
 )
-async def test_a_desk_writes_takes_listens_and_finds_it_all_again(tmp_path, stack, transport):
-    async with training_rig(tmp_path) as rig:
+async def test_a_desk_writes_takes_listens_and_finds_it_all_again(tmp_path, stack, transport, secured):
+    async with training_rig(tmp_path, secured=secured) as rig:
         desk, other = await rig.position(stack, transport=transport), await rig.position(desk=DESK2)
         await until(lambda: not any(each.services.why_not(SendText(FIRE)) for each in (desk, other)))
         rig.act(ENGINE7, DeclareAlert(FIRE))

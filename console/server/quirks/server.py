@@ -5,12 +5,14 @@ from functools import partial
 
 from console.errors import ConsoleError
 from console.mcptt.identity import Identity
+from console.mcptt.services.short_data import has_short_data
 from console.server.context import Output, Refusal
 from console.server.core import Server
 from console.server.media_plane import JoinSession, MediaEvent, RelayDescription
 from console.server.quirks import alert_forms, alerts, calls, faults, log_on, media, proxy
 from console.server.quirks.behaviour import Behaviour, Incoming, Outgoing, Sending
 from console.server.registrar import claimed_identity
+from console.server.services.short_data import is_data_request
 from console.server.world import Quirk, World, WorldUser
 from console.sip.interface import Invite, RequestReceived, Respond, SendRequest, SipEvent
 
@@ -56,6 +58,8 @@ _BEHAVIOURS: list[tuple[Callable[[Server], Behaviour], *tuple[Quirk, ...]]] = [
     (media.HoldAndResume, Quirk.HOLD_AND_RESUME),
     (media.EarlyAnswer, Quirk.EARLY_ANSWER),
 ]
+# Only these touch short data and its log-on. The rest are the MCPTT server's own ways.
+_ON_THE_PATH = (faults.Fault, proxy.ServiceRoute, proxy.ProxyChallenge, proxy.LargeRequestsByTcp)
 
 
 class QuirkyServer(Server):
@@ -66,6 +70,7 @@ class QuirkyServer(Server):
         switched_on = [(make(self), quirks[0]) for make, *quirks in _BEHAVIOURS if world.quirks & set(quirks)]
         self._behaviours = [behaviour for behaviour, _ in switched_on]
         self._faults = {quirk: fault for fault, quirk in switched_on if isinstance(fault, faults.Fault)}
+        self._on_the_path = [each for each in self._behaviours if isinstance(each, _ON_THE_PATH)]
         self._unanswered: dict[str, Incoming] = {}
         # By a timer, because the server is not told the time until its first input.
         self.context.timers.start(self, 0, faults.Schedule(self, list(self._faults.values())).start)
@@ -112,8 +117,9 @@ class QuirkyServer(Server):
         ref = request.event.ref
         self._unanswered[ref] = request
         self.context.timers.start((self, ref), _LONGEST_UNANSWERED_SECONDS, partial(self._forget, ref))
+        is_data = is_data_request(request.message, request.bodies)
         try:
-            for behaviour in self._behaviours:
+            for behaviour in self._on_the_path if is_data else self._behaviours:
                 behaviour.on_incoming(request)
                 if request.dropped:
                     return
@@ -139,7 +145,10 @@ class QuirkyServer(Server):
             yield action
             return
         message = Outgoing(action, desk, request, wrapped=self.context.published)
-        for behaviour in reversed(self._behaviours):
+        is_data = (
+            is_data_request(request.message, request.bodies) if request else has_short_data(message.parts)
+        )
+        for behaviour in reversed(self._on_the_path if is_data else self._behaviours):
             behaviour.on_outgoing(message)
             if message.dropped:
                 return
