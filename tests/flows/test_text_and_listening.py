@@ -30,7 +30,8 @@ def messages(desk):
 async def test_a_desk_writes_takes_listens_and_finds_it_all_again(tmp_path, stack, transport, secured):
     async with training_rig(tmp_path, secured=secured) as rig:
         desk, other = await rig.position(stack, transport=transport), await rig.position(desk=DESK2)
-        await until(lambda: not any(each.services.why_not(SendText(FIRE)) for each in (desk, other)))
+        other.submit(SendText(user=ENGINE2, text="Radio check"))
+        await until(lambda: messages(other)[0][1] is not MessageState.SENDING)  # so it has logged on
         rig.act(ENGINE7, DeclareAlert(FIRE))
         await until(lambda: desk.alarms() and other.alarms())
         desk.submit(Acknowledge(FIRE))

@@ -55,7 +55,8 @@ class DataDesk(Scripted):
     def log_on(self):
         for _ in ("authorisation", "affiliation"):
             self.answer(200, to=self.to_data("PUBLISH")[-1], sip_etag="data-tag")
-        self.answer(200)  # the MCPTT affiliation, made again
+        publications = [each for each in self.sent(SendRequest) if each.method == "PUBLISH"]
+        self.answer(200, to=publications[-1])  # the MCPTT affiliation, made again
 
     def pass_time(self, seconds):
         """With a server that answers each refresh of the log-on."""

@@ -24,8 +24,8 @@ MOST_WAITING = 1000
 
 _RANKS = {urgency: rank for rank, urgency in enumerate(Urgency)}
 _ASKS = {  # by request type: the journal's name for it, and its words
-    call_back.REQUEST: ("request_call_back", "ask {} to call back"),
-    call_back.CANCEL: ("withdraw_call_back", "withdraw the call-back request to {}"),
+    call_back.REQUEST: ("request_call_back", "have {} call back"),
+    call_back.CANCEL: ("withdraw_call_back", "withdraw the call-back from {}"),
 }
 _NO_RESPONSE = unconfirmed("Their radio did not answer.")
 

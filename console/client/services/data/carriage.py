@@ -89,4 +89,4 @@ def _send(
         *data.to_parts(in_base64=context.settings.data.base64),
     )
     request = SendRequest(context.expect(on_final), "MESSAGE", log_on.function, Content(_HEADERS, parts))
-    context.outputs.append(request)
+    log_on.send(request)

@@ -57,6 +57,7 @@ class DataLogOn(Service):
         self._failures = 0
         self._has_warned_of_clear_text = False
         self._ref = ""
+        self._held: list[SendRequest] = []  # until the log-on is settled
         self._entity_tag = ""  # of the authorisation
         self._affiliated: tuple[Identity, ...] = ()
         self._affiliation_due = 0.0
@@ -78,9 +79,7 @@ class DataLogOn(Service):
             return NOT_SET_UP
         if not self.context.registered:
             return NO_LINK
-        if self._phase in (Phase.READY, Phase.LEFT_TO_SERVER):
-            return ""
-        return self._problem or "The desk is still logging on to the MCData service."
+        return self._problem
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -91,10 +90,18 @@ class DataLogOn(Service):
         self._abandon()
         self._phase = Phase.LEFT_TO_SERVER
 
+    def send(self, request: SendRequest) -> None:
+        """A message that overtook the log-on would be refused, so it waits for it."""
+        self._held.append(request)
+        if self._phase is not Phase.LOGGING_ON:
+            self._send_held()
+
     def on_link_change(self) -> None:
         if self._phase is Phase.LEFT_TO_SERVER:
             return
         self._abandon()
+        while self._held:
+            self.context.forget(self._held.pop().ref)
         self._phase, self._failures = Phase.NO_LINK, 0
         if self.context.registered and self.context.settings.data.is_on:
             self._log_on()
@@ -186,6 +193,7 @@ class DataLogOn(Service):
             self._has_warned_of_clear_text = True
             context.emit(EventKind.NOTICE, NOT_ENCRYPTED)
         before, self._phase, self._problem, self._failures = self._phase, Phase.READY, "", 0
+        self._send_held()
         if before is not Phase.READY:
             self.on_ready()
 
@@ -199,6 +207,11 @@ class DataLogOn(Service):
             self, RETRY_SECONDS[min(self._failures, len(RETRY_SECONDS) - 1)], self._log_on
         )
         self._failures += 1
+        self._send_held()  # the server's answer to each says best what has become of it
+
+    def _send_held(self) -> None:
+        self.context.outputs += self._held
+        self._held.clear()
 
     def _abandon(self) -> None:
         self.context.forget(self._ref)

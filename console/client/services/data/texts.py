@@ -16,7 +16,6 @@ from console.client.services.data.conversations import Conversations
 from console.client.services.data.log_on import DataLogOn
 from console.client.services.data.outbox import Outbox
 from console.client.services.service import Handlers, Service
-from console.errors import CommandRefused, MalformedInput
 from console.mcptt.bodies import Bodies
 from console.mcptt.identity import Identity
 from console.mcptt.services.claims import parse_claims
@@ -53,13 +52,13 @@ class Texts(Service):
             return ""
         if obstacle := self._log_on.obstacle or self.denial(Right.SEND_TEXT, "send text messages"):
             return obstacle
-        try:
-            recipient = Identity.parse(command.channel.id)
-        except (CommandRefused, MalformedInput) as error:
-            return f"{str(error).rstrip('.')}."
-        if recipient == _UNKNOWN_SENDER:
+        if command.user == _UNKNOWN_SENDER:
             return "The network did not say who wrote, so there is nobody to reply to."
-        return "This desk cannot write to itself." if recipient == self._log_on.user else ""
+        if command.user and not command.group:
+            return self.why_no_user(command.user)
+        if command.group and not command.user:
+            return self.why_malformed(command.group)
+        return "Name either a group or a user."
 
     def restore(self, events: Sequence[Event]) -> None:
         for event in events:

@@ -41,7 +41,6 @@ def test_a_position_without_a_data_table_sends_nothing_and_says_why():
 
 def test_the_log_on_has_its_own_server_and_is_followed_by_the_mcptt_affiliation():
     desk = DataDesk(log_on=False, token="secret")
-    assert "still logging on" in desk.core.services.why_not(HELLO)
     desk.log_on()
     authorisation, affiliation = (
         b"".join(p.content for p in r.content.parts) for r in desk.to_data("PUBLISH")
@@ -52,6 +51,14 @@ def test_the_log_on_has_its_own_server_and_is_followed_by_the_mcptt_affiliation(
     assert (last.uri, dict(last.content.headers)["Event"]) == (uri("mcptt"), "presence")
     assert DESKS.encode() not in last.content.parts[-1].content
     assert not desk.core.services.why_not(HELLO)
+
+
+def test_a_message_waits_for_the_log_on():
+    desk = DataDesk(log_on=False)
+    desk.do(HELLO)
+    assert not desk.to_data()
+    desk.log_on()
+    assert desk.texts_sent() == ["Hello"]
 
 
 @pytest.mark.parametrize("answer", [(403, 101), (404, 141), (403, 120), (503, 0), None])
@@ -130,7 +137,8 @@ def test_refusal_and_silence_end_in_a_sentence(answer, state, words):
         (SendText(FIRE, text="é" * 501), "1002 bytes"),
         (SendText(FIRE, status=9), "no status 9"),
         (SendText(user=ENGINE7, status=3), "to a group"),
-        (SendText(user=DESK1, text="a"), "itself"),
+        (SendText(user=DESK1, text="a"), "That is this desk"),
+        (SendText(user=FIRE, text="a"), "is a group"),
         (SendText(text="a"), "either a group or a user"),
         (SendText(user=uri("a b"), text="a"), "not a SIP or tel URI"),
     ],
