@@ -22,6 +22,7 @@ class QueueOnly:
             model.User(Identity("sip:d@example.org")), server, map=model.Map(**map_settings)
         )
         self.queue, self.roster, self.listeners = [], [], []
+        self.services, self.now = self, 0.0
 
     def raise_alarm(self, name, place, condition=Condition.ALERT):
         conditions, group = frozenset({condition}), Channel(Identity("sip:fire@example.org"))
@@ -38,6 +39,12 @@ class QueueOnly:
 
     def alarms(self):
         return self.queue
+
+    def time(self):
+        return self.now
+
+    def unit(self, user):
+        return next((unit for unit in self.roster if unit.id == user), None)
 
     def units(self):
         return self.roster

@@ -170,7 +170,7 @@ class ExerciseBar(QWidget):
 
     def _note_captions(self, update: Update) -> None:
         for entry in update.entries:
-            if entry.event.kind is EventKind.TEXT:
+            if entry.event.kind is EventKind.TEXT and entry.event.message is None:
                 self._caption, self._caption_until = entry.event.text, time.monotonic() + _CAPTION_SECONDS
 
     def _open_briefing(self) -> None:

@@ -15,12 +15,13 @@ from console.mcptt.terms import Coordinate
 from console.settings.model import Map
 from ui.common import wording
 from ui.map.ground import Ground
-from ui.map.markers import MOST_MARKERS, Marker, markers_of
+from ui.map.markers import MOST_MARKERS, Marker, markers_of, span
 from ui.map.view import MapView
 from ui.widgets.plain import label
 
 _REFRESH_MILLISECONDS = 200
 _FLOOD_MILLISECONDS = 1000  # the alarm queue has first call on the processor
+_AGEING_MILLISECONDS = 1000  # fixes grow old with no update
 _COPIED_MILLISECONDS = 1200
 
 
@@ -55,12 +56,21 @@ class MapDock(QDockWidget):
         self._lay_out()
         self._later = QTimer(self, singleShot=True, interval=_REFRESH_MILLISECONDS)
         self._later.timeout.connect(self.refresh)
+        self._ageing = QTimer(self, singleShot=True, interval=_AGEING_MILLISECONDS)
+        self._ageing.timeout.connect(lambda: self._on_update(Update()))
         unsubscribe = desk.subscribe(self._on_update)
         self.destroyed.connect(lambda: unsubscribe())
         self.refresh()
 
     def show_alarm(self, alarm_id: str | None) -> None:
-        self._alarm, self._unit = alarm_id or "", None
+        self._show(alarm_id or "", None)
+
+    def show_unit(self, user: Identity) -> None:
+        """A unit that is not in alarm, with its trail."""
+        self._show("", user)
+
+    def _show(self, alarm_id: str, unit: Identity | None) -> None:
+        self._alarm, self._unit = alarm_id, unit
         if self.isVisible():
             self.refresh()
             if self._chosen:
@@ -77,6 +87,9 @@ class MapDock(QDockWidget):
         self.copy_button.setVisible(self._chosen is not None)
         # Hidden, it still holds its room, which the caption needs.
         self.copy_button.setText(coordinate_text(self._chosen.place) if self._chosen else "")
+        if markers:
+            # Only the chosen fix is aged by the second; the others merely turn stale.
+            self._ageing.start(_AGEING_MILLISECONDS * (1 if self._chosen else 10))
 
     def showEvent(self, event: QShowEvent) -> None:
         self.refresh()
@@ -145,7 +158,8 @@ class MapDock(QDockWidget):
 
     def _describe(self, markers: list[Marker]) -> str:
         if chosen := self._chosen:
-            return chosen.name if chosen.alarm and not chosen.earlier else f"Last known: {chosen.name}"
+            name = chosen.name if chosen.alarm and not chosen.earlier else f"Last known: {chosen.name}"
+            return " · ".join((name, *self._quality(chosen)))
         placed = {marker.alarm for marker in markers}
         shown = (
             a for index, a in enumerate(self._desk.alarms()) if index < MOST_MARKERS or a.id == self._alarm
@@ -157,6 +171,14 @@ class MapDock(QDockWidget):
         if unplaced:
             return f"No position for {len(unplaced)} of the alarms"
         return "Click a unit for its coordinates" if markers else "No positions reported yet"
+
+    def _quality(self, marker: Marker) -> list[str]:
+        """The age and accuracy of the fix that the marker shows."""
+        unit = self._desk.services.unit(marker.user) if marker.user else None
+        if unit is None or unit.fix is None or unit.location != marker.place:
+            return []
+        accuracy = [] if unit.fix.accuracy is None else [f"±{unit.fix.accuracy:.0f} m"]
+        return [f"{span(self._desk.time() - unit.fix.time)} old", *accuracy]
 
     def _choose(self, marker: Marker) -> None:
         self._alarm, self._unit = marker.alarm, marker.user

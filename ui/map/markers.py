@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
@@ -34,33 +34,50 @@ class Marker:
     alarm: str = ""  # its id
     condition: Condition | None = None  # None: no alarm stands
     earlier: bool = False  # the alarm brought no position; this one was reported before
+    accuracy: float | None = None  # metres
+    stale_minutes: int = 0  # the age of a stale fix; 0 while it is fresh
+    trail: tuple[Coordinate, ...] = ()  # oldest first; only of the chosen unit and of those being followed
 
 
 def markers_of(desk: Desk, chosen_alarm: str, chosen_unit: Identity | None) -> list[Marker]:
     """The head of the alarm queue, then the units most lately heard; and always whichever is chosen."""
     queue = desk.alarms()
     alarms = [*queue[:MOST_MARKERS], *(alarm for alarm in queue[MOST_MARKERS:] if alarm.id == chosen_alarm)]
-    units = [unit for unit in desk.units() if unit.location]
-    markers = []
+    now, markers = desk.time(), []
     for alarm in alarms:
-        if place := alarm.location or _last_position(alarm.user, units):
+        unit = desk.services.unit(alarm.user) if alarm.user else None
+        if place := alarm.location or (unit.location if unit else None):
             condition = alarm.gravest if alarm.conditions else None
-            who = wording.who(alarm, desk)
-            markers.append(Marker(alarm.user, who, place, alarm.id, condition, not alarm.location))
+            marker = Marker(
+                alarm.user, wording.who(alarm, desk), place, alarm.id, condition, not alarm.location
+            )
+            markers.append(_with_fix(marker, unit, now, alarm.id == chosen_alarm))
     if len(queue) > MOST_MARKERS:  # a dot must never stand for a unit in alarm
         return markers
     in_alarm = {alarm.user for alarm in queue}
-    calm = (unit for unit in units if unit.id not in in_alarm)
+    calm = (unit for unit in desk.units() if unit.location and unit.id not in in_alarm)
+    chosen = chosen_unit.canonical if chosen_unit else ""
     latest = heapq.nlargest(
-        MOST_MARKERS,
-        calm,
-        key=lambda unit: math.inf if chosen_unit and unit.id == chosen_unit else unit.last_heard or 0,
+        MOST_MARKERS, calm, key=lambda unit: math.inf if unit.id.canonical == chosen else unit.last_heard or 0
     )
-    return markers + [Marker(unit.id, unit.name, unit.location) for unit in latest if unit.location]
+    return markers + [
+        _with_fix(Marker(unit.id, unit.name, unit.location), unit, now, unit.id.canonical == chosen)
+        for unit in latest
+        if unit.location
+    ]
 
 
-def _last_position(user: Identity | None, units: Sequence[UnitView]) -> Coordinate | None:
-    return next((unit.location for unit in units if user and unit.id.canonical == user.canonical), None)
+def _with_fix(marker: Marker, unit: UnitView | None, now: float, chosen: bool) -> Marker:
+    """Adds how good and how old the position is, if the marker stands at the unit's latest fix."""
+    if unit is None or unit.fix is None or unit.location != marker.place:
+        return marker
+    fix = unit.fix
+    return replace(
+        marker,
+        accuracy=fix.accuracy,
+        stale_minutes=max(1, int(now - fix.time) // 60) if fix.is_stale(now) else 0,
+        trail=tuple(each.coordinate for each in unit.trail) if chosen or unit.followed else (),
+    )
 
 
 def spot_of(marker: Marker, camera: Camera) -> QPointF:
@@ -103,7 +120,9 @@ def draw_marker(painter: Canvas, camera: Camera, colours: MapColours, marker: Ma
         painter.drawEllipse(at, reach, reach)
     painter.setPen(QPen(QColor(colours.land), 1.5))
     if marker.condition is None:
-        painter.setBrush(QColor(colours.unit))
+        if marker.stale_minutes:
+            painter.setPen(QPen(QColor(colours.unit), 1.5))
+        painter.setBrush(QColor(colours.land if marker.stale_minutes else colours.unit))
         painter.drawEllipse(at, 4, 4)
         return
     if (beyond := camera.pixel(marker.place) - at).manhattanLength() > 1:
@@ -113,6 +132,8 @@ def draw_marker(painter: Canvas, camera: Camera, colours: MapColours, marker: Ma
         painter.drawPolygon(QPolygonF([at + ahead * 19, at + ahead * 11 + aside, at + ahead * 11 - aside]))
     painter.shape(at.x(), at.y(), RADIUS + 1, marker.condition, colours.land)
     painter.shape(at.x(), at.y(), RADIUS - 1, marker.condition, theme().hue(marker.condition).line)
+    if marker.stale_minutes:  # hollow: the alarm stands, but its user may be elsewhere by now
+        painter.shape(at.x(), at.y(), RADIUS - 5, marker.condition, colours.land)
 
 
 def draw_leader(painter: Canvas, camera: Camera, marker: Marker, box: QRectF) -> None:
@@ -138,4 +159,14 @@ def draw_label(painter: QPainter, colours: MapColours, marker: Marker, box: QRec
 def _caption(marker: Marker) -> str:
     """Names that are alike differ at the end, so a long one loses its middle."""
     name = marker.name if len(marker.name) <= 24 else f"{marker.name[:13]}…{marker.name[-10:]}"
-    return f"{name} · {wording.CONDITIONS[marker.condition]}" if marker.condition else name
+    condition = wording.CONDITIONS[marker.condition] if marker.condition else ""
+    old = f"{span(60 * marker.stale_minutes)} old" if marker.stale_minutes else ""
+    return " · ".join(filter(None, (name, condition, old)))
+
+
+def span(seconds: float) -> str:
+    """A length of time in its largest whole unit."""
+    for length, unit in ((86400, "d"), (3600, "h"), (60, "min")):
+        if seconds >= length:
+            return f"{int(seconds // length)} {unit}"
+    return f"{max(0, int(seconds))} s"

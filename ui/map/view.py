@@ -25,6 +25,7 @@ from ui.map.ground import Ground
 from ui.map.lettering import LabelSpace, draw_haloed
 from ui.map.markers import RADIUS, Marker, draw_label, draw_leader, draw_marker, place_labels, spot_of
 from ui.map.town import draw_town, letter_town
+from ui.map.trail import draw_trail
 from ui.theme import font
 from ui.widgets.button import Button
 from ui.widgets.painting import CENTRE, Canvas, text_width
@@ -168,6 +169,8 @@ class MapView(QWidget):
         in_alarm = [marker.place for marker in self.markers if marker.alarm]
         middle = [self._tiles.middle] if self._tiles and self._tiles.middle else []
         places = in_alarm or [*self._home, *(marker.place for marker in self.markers)] or middle
+        if in_alarm and self._chosen:  # a unit that has been asked for must not be out of view
+            places = [*in_alarm, self._chosen.place]
         if self._following and places:
             self.camera = self.camera.fitted(places)
         self.update()
@@ -208,6 +211,8 @@ class MapView(QWidget):
             painter.save()
             letter_town(painter, self.camera, colours, self._town, space)
             painter.restore()
+        for marker in self.markers:
+            draw_trail(painter, self.camera, colours, marker)
         for marker, box in self._labels:
             draw_leader(painter, self.camera, marker, box)
         for marker in reversed(foremost_first):

@@ -108,6 +108,7 @@ def _own_settings(offered: model.Settings, address: str) -> model.Settings:
         priorities=offered.priorities,
         groups=offered.groups,
         units=offered.units,
+        data=offered.data,
     )
 
 

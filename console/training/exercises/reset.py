@@ -41,11 +41,16 @@ def dismiss_leftovers(desk: Desk) -> None:
     for alarm in tuple(desk.alarms()):
         if not alarm.conditions & FAULTS:
             desk.submit(commands.Dismiss(alarm.id, "Left from before the exercise."))
+    for patch in desk.services.patches():
+        if not desk.services.why_not(unpatch := commands.Unpatch(patch.id)):
+            desk.submit(unpatch)
 
 
 def _next_acts(status: ChannelStatus, world: World) -> Iterator[Act]:
     group = status.group
-    members = world.group_by_id[group].members if group else status.parties
+    known = world.group_by_id.get(group) if group else None  # a patch is no group of the world's
+    holders = dict.fromkeys((*status.in_emergency, *status.alerts, *status.in_peril))
+    members = known.members if known else (*status.parties, *holders, *status.in_call)
     radios = [member for member in members if not world.user_by_id[member].desk]
     if not radios:
         return
@@ -53,7 +58,7 @@ def _next_acts(status: ChannelStatus, world: World) -> Iterator[Act]:
     def peer_of(radio: Identity) -> Identity | None:
         return next((party for party in status.parties if party != radio), None)
 
-    for holder in dict.fromkeys((*status.in_emergency, *status.alerts, *status.in_peril)):
+    for holder in holders:
         radio, other = (holder, None) if holder in radios else (radios[0], holder)
         alert = holder in status.alerts
         if holder in status.in_emergency or group is None:

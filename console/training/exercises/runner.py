@@ -30,6 +30,7 @@ _FOR_EACH_WORD = 0.4
 # A change of the link has landed once every console has noticed it, or has had this long to.
 _NOTICED_BY = {InjectKind.LINK_DOWN: EventKind.LINK_LOST, InjectKind.LINK_UP: EventKind.REGISTERED}
 _SECONDS_TO_NOTICE = 30.0
+_TRIES_TO_TAKE = 20
 
 
 class Network(Protocol):
@@ -108,8 +109,9 @@ class Runner:
             if event.kind in _NOTICED_BY.values():
                 self._link[desk] = event.kind
                 self._land_link_changes()
+            response = journal_response(self.history, desk, event)
             self.history.see(desk, event)
-            if response := journal_response(self.history.now, desk, event):
+            if response:
                 self.timeline.observe(response)
             self._pace.keep_real_time(_AFTER_RESPONSE)
 
@@ -143,6 +145,12 @@ class Runner:
 
     async def _perform(self, inject: Inject) -> None:
         for action in actions_of(inject, list(self.trainees)):
+            # The alarm that a colleague is to take may still be on its way to them.
+            for _ in range(_TRIES_TO_TAKE if inject.kind is InjectKind.TAKE else 0):
+                with suppress(ConsoleError):  # the last try, below, says what is wrong
+                    await self._network.perform(action)
+                    return
+                await asyncio.sleep(_TICK)
             await self._network.perform(action)
 
     def _on_record(self, record: Record) -> None:

@@ -1,6 +1,7 @@
 """Which step of an exercise comes when. It is told the time and what trainees do, and does no I/O."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 
 from console.mcptt.identity import Identity
@@ -60,6 +61,7 @@ class Timeline:
     def observe(self, response: Response) -> None:
         if self.history.ended:
             return
+        response = replace(response, patched=self.history.patches.get(response.group, ()))
         self.history.responses.append(response)
         for expectation in self._undone():
             if response.fulfils(expectation):

@@ -53,6 +53,7 @@ async def test_an_alert_is_raised_at_a_place_moves_and_is_cancelled_by_its_sende
     await scene.shows((ENGINE7, "alert"))
     assert scene.desk.alarms()[0].location == pytest.approx(load_town().places()["Old Mill"], abs=1e-4)
     await scene.inject(Kind.MOVE, who="Engine 7", place="52.01, -1.02")
+    scene.desk.submit(commands.Locate(ENGINE7))
     await until(lambda: scene.desk.alarms()[0].location == pytest.approx((52.01, -1.02), abs=1e-4))
 
     await scene.inject(Kind.ALERT, who="Engine 2")
@@ -181,3 +182,21 @@ async def test_the_model_dispatcher_outlasts_congestion_that_refuses_its_cancel(
         await scene.inject(Kind.CONGESTION_ENDS)
         await scene.shows()
     assert {each.request for each in events if each.kind is EventKind.REFUSED} == {"cancel_emergency"}
+
+
+async def test_a_radio_writes_and_asks_to_be_called_and_a_colleague_takes_and_releases_an_alarm(scene):
+    services = scene.desk.services
+    await until(lambda: not services.why_not(commands.SendText(FIRE, text="Ready?")))
+    await scene.inject(Kind.TEXT, who="Engine 7", says="To all")
+    await scene.inject(Kind.TEXT_PRIVATELY, who="Engine 2", says="To you")
+    await scene.inject(Kind.CALL_BACK, who="Engine 7")
+    await until(lambda: len(services.conversations()) == 2 and services.call_backs())
+    texts = {each.channel.id: each.messages[0].text for each in services.conversations()}
+    assert (texts, services.call_backs()[0].user) == ({FIRE: "To all", ENGINE2: "To you"}, ENGINE7)
+
+    await scene.inject(Kind.ALERT, who="Engine 7")
+    await scene.shows((ENGINE7, "alert"))
+    await scene.inject(Kind.TAKE, who="Supervisor", whose="Engine 7")
+    await until(lambda: scene.desk.alarms()[0].who_has_it == "Supervisor has this")
+    await scene.inject(Kind.RELEASE, who="Supervisor", whose="Engine 7")
+    await until(lambda: not scene.desk.alarms()[0].claims)

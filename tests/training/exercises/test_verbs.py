@@ -10,7 +10,7 @@ from console.training.exercises.script.exercise import Verb
 from console.training.exercises.script.file import load_exercise
 from console.training.exercises.session import TrainingSession
 from tests.support.exercises import network_and_desk
-from tests.support.rig import DESK1, EMS, ENGINE2, ENGINE7, FIRE, MEDIC3, until, uri
+from tests.support.rig import DESK1, EMS, ENGINE2, ENGINE7, FIRE, MEDIC3, SUPERVISOR, until, uri
 
 POLICE, RAIL, LADDER4 = uri("police-1"), uri("rail-control"), uri("ladder4")
 # The link-loss exercise acknowledges a lost link, which takes a console many seconds to notice.
@@ -31,6 +31,14 @@ STEPS = {
     "declare_alert": 'do = "declare_alert"\ngroup = "Police 1"',
     "declare_emergency": 'do = "declare_emergency"\ngroup = "Rail Control"',
     "declare_peril": 'do = "declare_peril"',
+    "take": 'do = "take"\nwho = "Engine 7"',
+    "take_over": 'do = "take_over"',
+    "locate": 'do = "locate"\nwho = "Train 408"',
+    "listen": 'do = "listen"\nwho = "Traffic 31"',
+    "send_text": 'do = "send_text"\nwho = "Train 408"',
+    "patch": 'do = "patch"\ngroup = "Fire South"',
+    "talk on a patch": 'do = "talk"\ngroup = "Fire South"',
+    "unpatch": 'do = "unpatch"\ngroup = "Police 2"',
 }
 
 
@@ -72,7 +80,10 @@ async def test_each_deed_meets_its_own_expectation_breaks_its_own_ban_and_touche
 
         await do(commands.Silence(), "silence")
         await do(commands.Acknowledge(user=ENGINE2))
-        await do(commands.Acknowledge(user=ENGINE7), "acknowledge")
+        await do(commands.Acknowledge(user=ENGINE7), "acknowledge", "take")
+        await network.perform(Act(SUPERVISOR, commands.Acknowledge(user=MEDIC3)))
+        await until(lambda: any(alarm.claims for alarm in desk.alarms() if alarm.user == MEDIC3))
+        await do(commands.Take(alarm_of[MEDIC3]), "take_over")
         await do(commands.Note(alarm_of[ENGINE7], "Crew is out."), "note")
         await do(commands.Ptt(FIRE, down=True), "talk")
         await do(commands.Ptt(FIRE, down=False))
@@ -80,6 +91,14 @@ async def test_each_deed_meets_its_own_expectation_breaks_its_own_ban_and_touche
         await do(commands.CancelAlert(FIRE, ENGINE7), "cancel_alert")
         await do(commands.CancelEmergency(FIRE, originated_by=ENGINE7), "end_emergency")
         await do(commands.CancelImminentPeril(EMS), "end_peril", "clear on the network")
+        await do(commands.Locate(uri("train408")), "locate")
+        await do(commands.SendText(user=uri("train408"), text="Hold."), "send_text")
+        await do(commands.ListenTo(uri("traffic31")), "listen")
+        await do(commands.HangUp(user=uri("traffic31")))
+        await do(commands.Patch((uri("fire-south"), uri("police-2"))), "patch")
+        await do(commands.Ptt(uri("police-2"), down=True), "talk on a patch")
+        await do(commands.Ptt(uri("police-2"), down=False))
+        await do(commands.Unpatch(uri("fire-south")), "unpatch")
         await do(commands.Ptt(user=LADDER4, down=True), "talk privately")
         await do(commands.DeclareAlert(POLICE), "declare_alert")
         await do(commands.Call(RAIL, priority=Priority.EMERGENCY), "declare_emergency")

@@ -10,6 +10,7 @@ from PySide6.QtGui import QGuiApplication
 from PySide6.QtNetwork import QNetworkAccessManager
 
 from console.client.alarm import Condition
+from console.client.directory import Fix, FixSource
 from console.desk import UnitView
 from console.maps.projection import project
 from console.mcptt.identity import Identity
@@ -184,3 +185,42 @@ def test_without_a_tile_server_nothing_can_reach_the_network(monkeypatch, open_m
         dock.grab()
         assert dock.findChild(QNetworkAccessManager) is None
     assert requests == []
+
+
+def walker(name="engine7"):
+    """From the mill to the station in 10 s."""
+    unit = UnitView(Identity(f"sip:{name}@example.org"), name)
+    return unit.moved_to(Fix(MILL, 0, FixSource.ALARM)).moved_to(Fix(STATION, 10, FixSource.REPORT, 300))
+
+
+def colour_at(dock, point):
+    return dock.view.grab().toImage().pixelColor(point.toPoint())
+
+
+def test_the_chosen_alarm_has_its_trail_and_accuracy_and_its_fix_turns_stale_by_itself(qtbot, open_map):
+    desk = QueueOnly()
+    desk.roster, desk.now = [walker()], 22
+    desk.raise_alarm("engine7", STATION)
+    dock = open_map(desk)
+    camera = dock.view.camera
+    centre, towards_mill = camera.pixel(STATION), camera.pixel(MILL) - camera.pixel(STATION)
+    on_trail = centre + towards_mill * 0.4
+    within, beyond = (centre + QPointF(0, metres / camera.metres_per_pixel) for metres in (250, 350))
+    assert colour_at(dock, within) != colour_at(dock, beyond)
+    bare, fresh = colour_at(dock, on_trail), colour_at(dock, centre)
+    dock.show_alarm("engine7")
+    assert colour_at(dock, on_trail) != bare
+    assert dock.caption.text() == "engine7 · 12 s old · ±300 m"
+    desk.now = 200
+    qtbot.waitUntil(lambda: "3 min old" in dock.caption.text(), timeout=20_000)
+    assert (dock.view.markers[0].stale_minutes, colour_at(dock, centre) != fresh) == (3, True)
+
+
+def test_a_unit_that_is_asked_for_comes_into_view_beside_the_alarms(open_map):
+    desk = QueueOnly()
+    desk.roster = [walker("patrol21")]
+    desk.raise_alarm("engine7", Coordinate(52.3, -1.4))
+    dock = open_map(desk)
+    assert not in_view(dock, STATION)
+    dock.show_unit(desk.roster[0].id)
+    assert (in_view(dock, STATION), dock.view.markers[-1].trail) == (True, (MILL, STATION))

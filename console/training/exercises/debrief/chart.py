@@ -30,6 +30,8 @@ _ACTION_LANES: dict[str, str] = {
     **dict.fromkeys((Verb.ACKNOWLEDGE, Verb.ACKNOWLEDGE_LINK_LOSS), "{desk} acknowledged"),
     **dict.fromkeys((Verb.CANCEL_ALERT, Verb.END_EMERGENCY, Verb.END_PERIL), "{desk} asked to cancel"),
     Verb.TALK: "{desk} talked",
+    **dict.fromkeys((Verb.TAKE, Verb.TAKE_OVER), "{desk} took an alarm"),
+    **dict.fromkeys((Verb.LOCATE, Verb.LISTEN), "{desk} located or listened"),
 }
 
 

@@ -60,7 +60,9 @@ def score(exercise: Exercise, history: History, trainee: Trainee, started: str =
         tuple(findings),
         tuple(map(scorer.times, history.alarms_seen.get(trainee.desk, {}).values())),
         tuple(Moment(_rounded(time), kind, text) for time, kind, text in history.played),
-        tuple(Action(_rounded(each.time), each.verb, each.text, not each.granted) for each in scorer.own),
+        tuple(
+            Action(_rounded(each.time), each.verb, each.text, not each.granted) for each in _told(scorer.own)
+        ),
     )
 
 
@@ -84,7 +86,7 @@ class _Scorer:
     def finding(self, expectation: Expectation) -> Finding:
         opened, closed = self._history.opened.get(expectation.name), None
         assessment: _Assessment
-        if expectation.verb.is_local and not self._trainee.has_journal:
+        if expectation.verb.needs_journal and not self._trainee.has_journal:
             assessment = (
                 Outcome.NOT_COUNTED,
                 "Only the desk's journal could show this, and it was not sent.",
@@ -126,7 +128,8 @@ class _Scorer:
             if alarm.condition is Condition.LINK_LOST
             else "Unknown"
         )
-        where = name_of(alarm.group) if alarm.group else "Private line" if alarm.user else ""
+        groups = self._history.patches.get(alarm.group) or ((alarm.group,) if alarm.group else ())
+        where = " + ".join(map(name_of, groups)) or ("Private line" if alarm.user else "")
         return AlarmTimes(who, where, alarm.condition, _rounded(alarm.raised), acknowledge, talk, resolve)
 
     def _done(self, expectation: Expectation, opened: float, closed: float) -> _Assessment:
@@ -209,6 +212,16 @@ class _Scorer:
         yield step
         if step.cue.step:
             yield from self._chain(next(earlier for earlier in steps if earlier.name == step.cue.step))
+
+
+def _told(responses: list[Response]) -> Iterator[Response]:
+    """Following a user asks for their position again and again, which the debrief tells once."""
+    located = set()
+    for response in responses:
+        if response.verb is not Verb.LOCATE or response.user not in located:
+            yield response
+        if response.verb is Verb.LOCATE:
+            located.add(response.user)
 
 
 def _is_optional(step: Inject | Expectation) -> bool:

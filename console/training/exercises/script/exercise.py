@@ -33,6 +33,11 @@ class InjectKind(StrEnum):
     LINK_UP = "link_up"
     CONGESTION = "congestion"
     CONGESTION_ENDS = "congestion_ends"
+    TEXT = "text"
+    TEXT_PRIVATELY = "text_privately"
+    CALL_BACK = "call_back"
+    TAKE = "take"
+    RELEASE = "release"
 
 
 class Verb(StrEnum):
@@ -51,14 +56,28 @@ class Verb(StrEnum):
     DECLARE_ALERT = "declare_alert"
     DECLARE_EMERGENCY = "declare_emergency"
     DECLARE_PERIL = "declare_peril"
+    LOCATE = "locate"
+    LISTEN = "listen"
+    TAKE = "take"
+    TAKE_OVER = "take_over"  # from a colleague
+    SEND_TEXT = "send_text"
+    PATCH = "patch"
+    UNPATCH = "unpatch"
 
     @property
     def is_local(self) -> bool:
-        """Done at the desk alone, so that only its journal knows of it."""
+        """Done at the desk alone, so that every desk must do it for itself."""
         return self in (Verb.ACKNOWLEDGE, Verb.ACKNOWLEDGE_LINK_LOSS, Verb.SILENCE, Verb.NOTE, Verb.DISMISS)
+
+    @property
+    def needs_journal(self) -> bool:
+        """The server's record does not show it."""
+        return self.is_local or self in (Verb.TAKE, Verb.TAKE_OVER, Verb.SEND_TEXT, Verb.PATCH, Verb.UNPATCH)
 
     def covers(self, done: "Verb") -> bool:
         clearing = (Verb.CANCEL_ALERT, Verb.END_EMERGENCY, Verb.END_PERIL, Verb.DISMISS)
+        if self is Verb.TAKE:
+            return done in (Verb.TAKE, Verb.TAKE_OVER)
         return done in clearing if self is Verb.CLEAR else done is self
 
 

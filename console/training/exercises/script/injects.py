@@ -71,6 +71,18 @@ FORMS = {
     Kind.LINK_UP: Form("Restore the desks' link", "The link to the desk is restored"),
     Kind.CONGESTION: Form("Congest the network", "The network becomes congested"),
     Kind.CONGESTION_ENDS: Form("End the congestion", "The congestion ends"),
+    Kind.TEXT: Form("Write to a group", "{who} writes to {group}: “{says}”", ("who", "says"), ("group",)),
+    Kind.TEXT_PRIVATELY: Form("Write to the desk", "{who} writes to the desk: “{says}”", ("who", "says")),
+    Kind.CALL_BACK: Form("Ask the desk to call back", "{who} asks to be called back", ("who",)),
+    Kind.TAKE: Form(
+        "Take an alarm, as a colleague", "{who} takes {whose} alarm on {group}", ("who", "whose"), ("group",)
+    ),
+    Kind.RELEASE: Form(
+        "Release an alarm, as a colleague",
+        "{who} releases {whose} alarm on {group}",
+        ("who", "whose"),
+        ("group",),
+    ),
 }
 # What an exercise puts right when it ends.
 UNDONE_BY = {
@@ -112,6 +124,9 @@ def actions_of(inject: Inject, desks: Sequence[Identity]) -> list[actions.Networ
         return [actions.Say(inject.who, inject.says, group=inject.group)]
     if inject.kind is Kind.SAY_PRIVATELY:
         return [actions.Say(inject.who, inject.says, user=desk) for desk in desks]
+    if inject.kind is Kind.RELEASE:
+        assert inject.group
+        return [actions.ReleaseAlarm(inject.who, inject.group, inject.whose or inject.who)]
     moves = [actions.Move(inject.who, inject.place)] if inject.place else []
     return [*moves, *(actions.Act(inject.who, command) for command in _commands(inject, desks))]
 
@@ -122,6 +137,10 @@ def _commands(inject: Inject, desks: Sequence[Identity]) -> Sequence[commands.Co
         return [commands.Call(user=desk, priority=Priority.EMERGENCY, alert=alert) for desk in desks]
     if inject.kind is Kind.END_PRIVATE_EMERGENCY:
         return [commands.CancelEmergency(user=desk, cancel_alert=alert) for desk in desks]
+    if inject.kind is Kind.TEXT_PRIVATELY:
+        return [commands.SendText(user=desk, text=inject.says) for desk in desks]
+    if inject.kind is Kind.CALL_BACK:
+        return [commands.RequestCallBack(desk) for desk in desks]
     if group is None:
         return []
     on_group: dict[Kind, commands.Command] = {
@@ -134,5 +153,7 @@ def _commands(inject: Inject, desks: Sequence[Identity]) -> Sequence[commands.Co
         Kind.OPEN_MICROPHONE: commands.Ptt(group, down=True),
         Kind.CLOSE_MICROPHONE: commands.Ptt(group, down=False),
         Kind.HANG_UP: commands.HangUp(group),
+        Kind.TEXT: commands.SendText(group, text=inject.says),
+        Kind.TAKE: commands.Acknowledge(group, inject.whose or inject.who),  # which takes it, if it is free
     }
     return [on_group[inject.kind]]

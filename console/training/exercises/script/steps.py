@@ -34,6 +34,13 @@ _PHRASES = {
     Verb.DECLARE_ALERT: "declare an alert{on}",
     Verb.DECLARE_EMERGENCY: "declare an emergency{on}",
     Verb.DECLARE_PERIL: "declare imminent peril{on}",
+    Verb.LOCATE: "ask for {whose} position",
+    Verb.LISTEN: "listen to {whose} radio",
+    Verb.TAKE: "take {whose} alarm{on}",
+    Verb.TAKE_OVER: "take {whose} alarm{on} from a colleague",
+    Verb.SEND_TEXT: "send a text{to}{on}",
+    Verb.PATCH: "make a patch{on}",
+    Verb.UNPATCH: "remove the patch{on}",
 }
 
 
