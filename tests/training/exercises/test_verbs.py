@@ -79,11 +79,11 @@ async def test_each_deed_meets_its_own_expectation_breaks_its_own_ban_and_touche
             assert judged(Outcome.MET, avoid=False) == judged(Outcome.MISSED, avoid=True) == done
 
         await do(commands.Silence(), "silence")
+        await network.perform(Act(SUPERVISOR, commands.Acknowledge(user=ENGINE2)))
+        await until(lambda: any(alarm.claims for alarm in desk.alarms()))
         await do(commands.Acknowledge(user=ENGINE2))
+        await do(commands.Take(alarm_of[ENGINE2]), "take_over")
         await do(commands.Acknowledge(user=ENGINE7), "acknowledge", "take")
-        await network.perform(Act(SUPERVISOR, commands.Acknowledge(user=MEDIC3)))
-        await until(lambda: any(alarm.claims for alarm in desk.alarms() if alarm.user == MEDIC3))
-        await do(commands.Take(alarm_of[MEDIC3]), "take_over")
         await do(commands.Note(alarm_of[ENGINE7], "Crew is out."), "note")
         await do(commands.Ptt(FIRE, down=True), "talk")
         await do(commands.Ptt(FIRE, down=False))
