@@ -79,6 +79,8 @@ async def test_each_deed_meets_its_own_expectation_breaks_its_own_ban_and_touche
             assert judged(Outcome.MET, avoid=False) == judged(Outcome.MISSED, avoid=True) == done
 
         await do(commands.Silence(), "silence")
+        colleague = network._network.radios[SUPERVISOR].client
+        await until(lambda: any(alarm.user == ENGINE2 for alarm in colleague.board.queue()))
         await network.perform(Act(SUPERVISOR, commands.Acknowledge(user=ENGINE2)))
         await until(lambda: any(alarm.claims for alarm in desk.alarms()))
         await do(commands.Acknowledge(user=ENGINE2))
