@@ -12,16 +12,11 @@ class PatchView:
     id: Identity  # the group that the network made of the others
     groups: tuple[Identity, ...] = ()  # as far as the network has named them; none in a regroup of users
     by: Identity | None = None
-    template: Identity | None = None  # the group whose settings and key it takes
-
-    @property
-    def is_partly_known(self) -> bool:
-        """One server names only one of the groups, and only one of ours."""
-        return len(self.groups) == 1
+    partly_known: bool = False  # one server names only one of the groups
 
     def title(self, name: Callable[[Identity], str]) -> str:
         """Such as "Fire North + EMS Central"."""
-        names = [*map(name, self.groups), *(["others"] if self.is_partly_known else [])]
+        names = [*map(name, self.groups), *(["others"] if len(self.groups) == 1 else [])]
         return " + ".join(names) or name(self.id)
 
 

@@ -65,7 +65,7 @@ class Patches(Service):
     def restore(self, events: Sequence[Event]) -> None:
         for event in events:
             if event.kind is EventKind.PATCHED and event.group:
-                self._remembered[event.group] = PatchView(event.group, event.groups, event.by)
+                self._remembered[event.group] = PatchView(event.group, event.groups, event.by, len(event.groups) == 1)
                 self.context.directory.name_patch(self._remembered[event.group])
             elif event.kind is EventKind.UNPATCHED and event.group:
                 self._remembered.pop(event.group, None)
@@ -85,7 +85,7 @@ class Patches(Service):
         else:
             ours = info.associated_group or info.calling_group
             groups = regroup.groups or ((ours,) if ours and not regroup.users else ())
-            self._add(PatchView(regroup.id, groups, info.calling_user, regroup.template), sip)
+            self._add(PatchView(regroup.id, groups, info.calling_user, groups != regroup.groups), sip)
         return True
 
     def on_damaged_message(self, message: SipMessage, bodies: Bodies) -> bool:
@@ -185,7 +185,7 @@ class Patches(Service):
             text = f"The network confirmed the request to {self._wording(regroup)}."
             self._report(regroup, EventKind.CONFIRMED, text, sip)
             if regroup.create:
-                self._add(PatchView(regroup.id, regroup.groups, me, regroup.template), sip)
+                self._add(PatchView(regroup.id, regroup.groups, me), sip)
             else:
                 self._remove(regroup.id, me, sip)
         elif self._pending.get(regroup.id) is regroup:
@@ -220,11 +220,9 @@ class Patches(Service):
         context, known = self.context, self._table.by_id.get(patch.id)
         self._remembered.pop(patch.id, None)
         groups = (*(known.groups if known else ()), *(group for group in patch.groups if group != patch.id))
-        patch = replace(patch, groups=tuple(dict.fromkeys(groups)))
+        partly_known = patch.partly_known and (known is None or known.partly_known)
+        patch = replace(patch, groups=tuple(dict.fromkeys(groups)), partly_known=partly_known)
         if known and known.groups == patch.groups:
-            self._table.add(
-                replace(known, by=known.by or patch.by, template=known.template or patch.template)
-            )
             return
         for older in {self._table.of(group) for group in patch.groups}:
             if older and older.id != patch.id and set(older.groups) & set(patch.groups):
@@ -237,7 +235,7 @@ class Patches(Service):
         who = context.directory.name(patch.by) if patch.by else "The network"
         if not patch.groups:
             text = f"{who} put this desk in the temporary group {context.directory.name(patch.id)}."
-        elif patch.is_partly_known:
+        elif len(patch.groups) == 1:
             text = (
                 f"{who} patched {self._names(patch.groups)} to other groups. Its talk now reaches them all."
             )
@@ -267,7 +265,7 @@ class Patches(Service):
         """Warning 148 names no patch. It can only be one that we remember, or one whose groups we lack."""
         if self._table.of(group):
             return True
-        partly_known = [patch for patch in self._table.by_id.values() if patch.is_partly_known]
+        partly_known = [patch for patch in self._table.by_id.values() if patch.partly_known]
         if remembered := self._remembered_with(group):
             self._add(remembered, (refusal_148.raw,))
         elif len(partly_known) == 1:

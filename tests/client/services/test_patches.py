@@ -86,11 +86,13 @@ def test_a_notice_that_names_one_group_is_completed_by_warning_148():
     assert (desk.view(EMS).call, desk.view(PATCH).priority) == (CallState.ACTIVE, Priority.EMERGENCY)
     desk.do(HangUp(FIRE))
     assert (desk.view(EMS).call, desk.told("refused")) == (CallState.IDLE, [])
+    desk.do(Call(CHAT))
+    desk.answer(403, warning=warning(148))
+    assert desk.core.services.patches()[0].groups == (FIRE, EMS, CHAT)
 
 
-def test_warning_148_with_no_patch_known_is_a_refusal():
-    desk = Scripted()
-    desk.do(Call(FIRE))
+def test_warning_148_on_a_group_in_no_known_patch_is_a_refusal(desk):
+    desk.do(Call(CHAT))
     desk.answer(403, warning=warning(148))
     assert "merged into another" in desk.told("refused")[0]
 
