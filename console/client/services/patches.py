@@ -65,7 +65,9 @@ class Patches(Service):
     def restore(self, events: Sequence[Event]) -> None:
         for event in events:
             if event.kind is EventKind.PATCHED and event.group:
-                self._remembered[event.group] = PatchView(event.group, event.groups, event.by, len(event.groups) == 1)
+                self._remembered[event.group] = PatchView(
+                    event.group, event.groups, event.by, len(event.groups) == 1
+                )
                 self.context.directory.name_patch(self._remembered[event.group])
             elif event.kind is EventKind.UNPATCHED and event.group:
                 self._remembered.pop(event.group, None)
