@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace as replace_settings
 
+import console.position.secured  # noqa: F401 (a console has loaded it before anyone signs in)
 from console.client import commands
 from console.client.events import EventKind
 from console.client.stream_keys import Speech

@@ -11,10 +11,10 @@ from console.client.stream_keys import Speech
 from console.security.kms.issuer import Issuer
 from console.server.media_plane import OpenLeg
 from console.server.protection.group_keys import REKEY_SECONDS
-from console.server.world import Quirk
+from console.server.world import Quirk, World, WorldGroup, WorldUser
 from tests.support.flows import FAULTS, HABITS, RADIOS, mayday, run_in_simulation
 from tests.support.reachability import RECOVERED_SECONDS, assert_an_alert_sent_now_arrives
-from tests.support.rig import CHAT, DESK1, DESK2, ENGINE2, ENGINE7, FIRE
+from tests.support.rig import CHAT, DESK1, DESK2, ENGINE2, ENGINE7, FIRE, uri
 from tests.support.secured_simulation import SecuredSimulation, profile_of
 from tests.support.simulation import WORLD, changed_world, quirky_world
 
@@ -129,6 +129,16 @@ def test_a_withheld_key_comes_when_it_is_released():
     assert (desk.view(FIRE).speech, desk.alerts(FIRE)) == (Speech.NO_KEY, {ENGINE7})
     network.administer(lambda server: server.group_keys.withheld.clear())
     assert desk.view(FIRE).speech is Speech.PROTECTED
+
+
+def test_a_desk_with_more_groups_than_one_subscription_takes_gets_every_key_at_once():
+    groups = tuple(WorldGroup(uri(f"group{n}"), f"Group {n}", members=(DESK1,)) for n in range(25))
+    seat = WorldUser(DESK1, "Desk 1", desk=True, groups=tuple(group.id for group in groups))
+    desk = SecuredSimulation(World("Wide", "example.org", (seat,), groups)).client(DESK1)
+    assert (
+        sum(request.header("event") == "xcap-diff" for request in desk.simulation.server.got("SUBSCRIBE")) > 2
+    )
+    assert {desk.view(group.id).speech for group in groups} == {Speech.PROTECTED}
 
 
 def test_only_a_member_is_sent_a_groups_key():

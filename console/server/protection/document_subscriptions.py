@@ -26,7 +26,6 @@ _KEY_SELECTOR = re.compile(r"MCPTT-GKTP/global/byGroup(?:ID)?/(.+?)/~~/")
 class _Subscription:
     dialog: str
     user: Identity
-    server: str
     documents: list[str] = field(default_factory=list)  # selectors
     key_groups: dict[str, Identity] = field(default_factory=dict)  # by selector
     told: dict[str, object] = field(default_factory=dict)  # by selector: its ETag or keys, as last notified
@@ -52,7 +51,7 @@ class DocumentSubscriptions:
         context, dialog = self._context, request.dialog or ""
         if not self.is_up:
             raise Refusal(503)
-        new = _Subscription(dialog, user, request.message.uri)
+        new = _Subscription(dialog, user)
         subscription = self._subscriptions.get(dialog) if request.in_dialog else new
         if subscription is None or subscription.user != user:
             raise Refusal(481)
@@ -60,9 +59,6 @@ class DocumentSubscriptions:
             _choose(subscription, listed)
         elif subscription is new:
             raise Refusal(400)
-        for earlier in list(self._subscriptions.values()):  # that of a client which has started again
-            if subscription is new and (earlier.user, earlier.server) == (user, new.server):
-                self._end(earlier, "noresource")
         self._subscriptions[dialog] = subscription
         asked = request.message.header("expires")
         seconds = min(header_number(asked), _DEFAULT_SECONDS) if asked else _DEFAULT_SECONDS
