@@ -1,4 +1,4 @@
-"""The MCS UE initial configuration (TS 24.484 7.2): where a network's servers are, known before any login."""
+"""The MCS UE initial configuration (TS 24.484): where a network's servers are, known before any login."""
 
 from dataclasses import dataclass
 

@@ -83,11 +83,18 @@ class Configuration:
 
     def _read_cache(self) -> tuple[Documents, Settings, set[str]]:
         cms_sources = self._cms_sources()
+        # After a move to another XCAP root, what came from the old one serves until the new one answers.
+        held = self.documents
         service, profile = map(self._cache.last_good, cms_sources)
+        service, profile = service or held.service, profile or held.profile
         listed = (*self._own.groups, *(profile.groups if profile else ()))
-        group_sources = self._group_sources(dict.fromkeys(group.id for group in listed))
-        groups = filter(None, map(self._cache.last_good, group_sources))
-        documents = Documents(service, profile, {group.id: group for group in groups})
+        identities = dict.fromkeys(group.id for group in listed)
+        group_sources = self._group_sources(identities)
+        groups = (
+            self._cache.last_good(source) or held.groups.get(identity)
+            for identity, source in zip(identities, group_sources, strict=True)
+        )
+        documents = Documents(service, profile, {group.id: group for group in groups if group})
         urls = {source.url for source in (*cms_sources, *group_sources)} if service or profile else set()
         return documents, merged_settings(self._own, documents), urls
 

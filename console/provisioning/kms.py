@@ -1,4 +1,4 @@
-"""The client of the key management server (TS 33.180 5.3 and annex D)."""
+"""The client of the key management server (TS 33.180 annex D)."""
 
 import asyncio
 import copy

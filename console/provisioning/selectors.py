@@ -1,4 +1,4 @@
-"""XCAP document selectors (RFC 4825 6.2), as both ends spell and compare them."""
+"""XCAP document selectors (RFC 4825), as both ends spell and compare them."""
 
 from urllib.parse import quote, unquote
 

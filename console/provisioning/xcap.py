@@ -1,4 +1,4 @@
-"""XML documents fetched with ETags (RFC 4825 8.5), of which the last good version is never given up."""
+"""XML documents fetched with ETags (RFC 4825), of which the last good version is never given up."""
 
 import asyncio
 import logging
@@ -46,7 +46,7 @@ class DocumentCache:
             return None
 
     def is_current(self, url: str, etag: str | None) -> bool:
-        """xcap-diff gives an ETag without its quotes (RFC 5874 3)."""
+        """xcap-diff gives an ETag without its quotes (RFC 5874)."""
         known = self._versions.get(url)
         return bool(known and etag) and _bare(known.etag if known else "") == _bare(etag or "")
 

@@ -9,7 +9,7 @@ from console.mcptt.terms import Right
 
 XmlForm = Literal["wrapped", "plain", "mixed"]
 
-# RFC 3323 4.1.1.3. It stands for an identity that a secured network has yet to supply.
+# RFC 3323. It stands for an identity that a secured network has yet to supply.
 UNKNOWN = Identity("sip:anonymous@anonymous.invalid")
 SCOPE = (
     "openid 3gpp:mc:ptt_service 3gpp:mc:ptt_key_management_service "
@@ -93,7 +93,7 @@ class Network(Section, frozen=True):
     token_endpoint: str = ""
     client_id: str = "mcptt-console"
     scope: str = SCOPE
-    redirect_uri: str = "http://127.0.0.1/"  # without a port, any free one (RFC 8252 7.3)
+    redirect_uri: str = "http://127.0.0.1/"  # without a port, any free one (RFC 8252)
     remember_login: bool = True  # in the keyring
     automatic_sign_in: bool = False  # with no browser; only a training network offers it
     cms: str = ""  # XCAP roots

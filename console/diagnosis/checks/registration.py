@@ -78,7 +78,7 @@ def _contacts(answer: SipMessage) -> list[str]:
 
 
 def _is_given_no_time(answer: SipMessage, port: int) -> bool:
-    """RFC 3261 10.2.4. Our contact is the one with our port or, behind a NAT, may be any."""
+    """Our contact is the one with our port or, behind a NAT, may be any."""
     contacts = answer.values("contact")
     ours = [contact for contact in contacts if re.search(rf":{port}\b", contact)] or contacts or [""]
     return any((header_parameter(one, "expires") or answer.header("expires")).strip() == "0" for one in ours)

@@ -1,4 +1,4 @@
-"""The checks on an ID token (OpenID Connect Core 3.1.3.7; TS 33.180 annex B)."""
+"""The checks on an ID token (OpenID Connect Core; TS 33.180 annex B)."""
 
 import json
 import math
@@ -23,7 +23,7 @@ class Expected(NamedTuple):
     client_id: str
     nonce: str
     issuer: str = ""
-    # Without an issuer there are no keys, and TLS to the token endpoint vouches for the token (step 6).
+    # Without an issuer there are no keys, and TLS to the token endpoint vouches for the token.
     keys: Mapping[str, Any] | None = None
 
 

@@ -13,6 +13,7 @@ from console.settings.model import UNKNOWN, Settings
 SERVICE = "mcptt-console-login"
 
 _SEAL_BYTES = 32
+_MAX_FAILED_READS = 5  # a keyring may be slow to start, but each read of a locked one may prompt
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,16 @@ class LoginMemory:
         self._is_wanted = network.remember_login
         self._file = KeptFile(folder / "login.sealed", Session)
         self._seen: set[str] = set()  # entries that this run has read or written
+        self._failed_reads = 0  # in a row
         self.problem = ""  # why the keyring cannot be used, as the end of a sentence
 
     @property
     def is_usable(self) -> bool:
         return self._is_wanted and not self.problem
+
+    @property
+    def is_worth_asking(self) -> bool:
+        return self._is_wanted and self._failed_reads < _MAX_FAILED_READS
 
     async def news(self) -> Session | None:
         """A login that an earlier run, or another command, has left since we last looked."""
@@ -50,8 +56,9 @@ class LoginMemory:
         try:
             entry = await asyncio.to_thread(secrets.read_keyring, SERVICE, self._account)
         except secrets.KeyringUnavailable as error:
-            self.problem = error.reason
+            self.problem, self._failed_reads = error.reason, self._failed_reads + 1
             return None
+        self._failed_reads = 0
         if not entry or entry in self._seen:
             return None
         self._seen.add(entry)
@@ -71,7 +78,7 @@ class LoginMemory:
         )
         await self._write(entry.decode())
         if self.is_usable:
-            self._file.write(replace(session, refresh_token=""), session.seal)
+            await asyncio.to_thread(self._file.write, replace(session, refresh_token=""), session.seal)
 
     async def forget(self) -> None:
         self._file.remove()

@@ -5,5 +5,5 @@ import hashlib
 
 
 def challenge_for(verifier: str) -> str:
-    """4.2, the method S256."""
+    """The method S256."""
     return base64.urlsafe_b64encode(hashlib.sha256(verifier.encode()).digest()).rstrip(b"=").decode()

@@ -1,4 +1,4 @@
-"""The requests to an identity management server (RFC 6749 4.1 and 6; RFC 7009)."""
+"""The requests to an identity management server (RFC 6749; RFC 7009)."""
 
 import re
 import secrets
@@ -147,7 +147,7 @@ class Provider:
         )
 
     async def _discover(self, issuer: str) -> dict[str, Any]:
-        """OpenID Connect Discovery 4."""
+        """OpenID Connect Discovery."""
         found = await self._get_json(f"{issuer}/.well-known/openid-configuration", "its discovery document")
         for name in ("issuer", "authorization_endpoint", "token_endpoint", "jwks_uri"):
             if not isinstance(found.get(name), str):
@@ -166,7 +166,7 @@ def is_token(text: object) -> bool:
 
 
 def read_tokens(answer: dict[str, Any], old_refresh_token: str = "") -> Tokens:
-    """RFC 6749 5.1. A server that does not rotate its refresh tokens sends no new one."""
+    """RFC 6749. A server that does not rotate its refresh tokens sends no new one."""
     if not is_token(answer.get("access_token")):
         raise ProvisioningError(f"{ROLE} sent no usable access token.")
     lifetime = str(answer.get("expires_in"))

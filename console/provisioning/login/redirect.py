@@ -1,4 +1,4 @@
-"""The system browser, and the loopback address to which it brings the code (RFC 8252 7.3)."""
+"""The system browser, and the loopback address to which it brings the code (RFC 8252)."""
 
 import asyncio
 import hmac
@@ -68,7 +68,7 @@ class RedirectListener:
 
 
 def code_in(answer: str, state: str) -> str:
-    """RFC 6749 4.1.2 and 10.12."""
+    """RFC 6749."""
     parameters = _parameters(answer)
     if not hmac.compare_digest(parameters.get("state", "").encode(), state.encode()):
         raise ProvisioningError("The browser's answer is refused: its state is not that of this login.")

@@ -79,6 +79,7 @@ class LoginStep:
         self._report(StepState.SIGN_IN, "Signed out.")
         await _cancel(stopping)
         self._news = await self._login.sign_out()
+        self.credentials = Credentials()  # again, in case the step was run meanwhile
         self.run_now()
 
     def token_refused(self, token: str) -> None:
@@ -147,7 +148,7 @@ class LoginStep:
     def _report_session(self) -> float:
         """Returns the seconds until there is something to do."""
         session, memory, now = self._login.session, self._login.memory, time.time()
-        poll = KEYRING_POLL_SECONDS if memory.is_usable else math.inf
+        poll = KEYRING_POLL_SECONDS if memory.is_worth_asking else math.inf
         if session and session.refresh_token:
             state = StepState.DEGRADED if memory.problem or self._news else StepState.DONE
             self._report(state, f"{self._news} {self._login.describe()}")

@@ -55,7 +55,7 @@ class IdentityServer:
         return self.answer_login(request)
 
     def answer_login(self, request: Request) -> Response:
-        """The authorisation endpoint (RFC 6749 4.1.1): shows the form, and takes it."""
+        """The authorisation endpoint (RFC 6749): shows the form, and takes it."""
         query = request.query
         if request.path != LOGIN_PATH:
             return Response(404, b"There is nothing at this address.")
@@ -84,7 +84,7 @@ class IdentityServer:
         return Response(303, headers=(("Location", f"{query['redirect_uri']}?{parameters}"),))
 
     def _token(self, form: Mapping[str, str]) -> Response:
-        """The token endpoint (RFC 6749 4.1.3 and 6)."""
+        """The token endpoint (RFC 6749)."""
         client_id = form.get("client_id", "")
         match form.get("grant_type"):
             case "authorization_code":
@@ -128,7 +128,7 @@ class IdentityServer:
 
 
 def _redeems(form: Mapping[str, str], code: _Code) -> bool:
-    """RFC 7636 4.6: only the client that asked for a code can use it."""
+    """RFC 7636: only the client that asked for a code can use it."""
     return (
         time.monotonic() < code.expiry
         and all(form.get(name) == code.request[name] for name in ("client_id", "redirect_uri"))
