@@ -1,4 +1,5 @@
 import gzip
+import ssl
 import time
 from contextlib import closing
 
@@ -7,7 +8,8 @@ from msgspec.structs import replace
 
 from console.provisioning import https
 from console.provisioning.errors import ProvisioningError
-from console.training.https.listener import Response
+from console.training.https.listener import Listener, Response
+from tests.support.authority import Authority
 from tests.support.web import Web
 
 
@@ -77,3 +79,19 @@ def test_the_systems_proxy_is_not_used_for_loopback(monkeypatch):
     monkeypatch.setenv("no_proxy", "inside.example.org")
     hosts = ("cms.example.org", "cms.inside.example.org", "127.0.0.1", "localhost", "::1")
     assert list(map(https.proxy_for, hosts)) == ["http://proxy.example.org:3128", None, None, None, None]
+
+
+async def test_a_client_certificate_is_shown_to_a_server_that_wants_one(web, tmp_path):
+    authority = Authority(tmp_path)
+    certificate, key = map(str, authority.issue("desk"))
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=authority.file)
+    context.verify_mode = ssl.CERT_REQUIRED
+    context.load_cert_chain(certificate, key)
+    with closing(Listener(("127.0.0.1", 0), context)) as server:
+        server.serve(lambda request: Response(200))
+        url, network = f"https://127.0.0.1:{server.port}", replace(web.network, ca_file=str(authority.file))
+        with pytest.raises(ProvisioningError):
+            await https.Https(network).request("The KMS", "GET", url)
+        client = https.Https(replace(network, certificate_file=certificate, key_file=key))
+        assert (await client.request("The KMS", "GET", url)).status == 200
+        await client.close()

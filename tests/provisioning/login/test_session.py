@@ -140,3 +140,15 @@ async def test_a_given_token_stands_in_for_the_login(web, token, tmp_path):
         with pytest.raises(CommandRefused, match="MCPTT_ACCESS_TOKEN"):
             await desk.sign_out()
     assert web.sent("/token") == []
+
+
+async def test_a_keyring_that_is_late_still_gives_the_login(web, browser, tmp_path, monkeypatch):
+    monkeypatch.setattr("console.provisioning.login.step.KEYRING_POLL_SECONDS", 0.3)
+    async with Watched(web.live_settings(), tmp_path) as desk:
+        token = (await signed_in(desk)).token
+    working = keyring.get_keyring()
+    keyring.set_keyring(keyring.backends.fail.Keyring())
+    async with Watched(web.live_settings(), tmp_path) as again:
+        await again.until(lambda now: now.needs_sign_in)
+        keyring.set_keyring(working)
+        await again.until(lambda now: now.token == token)
