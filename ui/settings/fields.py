@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from PySide6.QtCore import QKeyCombination, SignalInstance
 from PySide6.QtGui import QKeyEvent, QKeySequence
-from PySide6.QtWidgets import QCheckBox, QComboBox, QKeySequenceEdit, QLineEdit, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QKeySequenceEdit, QLineEdit, QPlainTextEdit, QWidget
 
 from console.errors import ConsoleError
 from console.mcptt.identity import Identity
@@ -43,16 +43,17 @@ def text(
     return make
 
 
-def choice(options: Mapping[str, str]) -> Callable[[], Editor]:
+def choice(options: Mapping[Any, str]) -> Callable[[], Editor]:
     def make() -> Editor:
         box = QComboBox()
         for value, shown in options.items():
             box.addItem(shown, value)
 
-        def show(value: str) -> None:
-            if box.findData(value) < 0:
+        def show(value: Any) -> None:
+            values = [box.itemData(index) for index in range(box.count())]
+            if value not in values:
                 box.addItem(value, value)
-            box.setCurrentIndex(box.findData(value))
+            box.setCurrentIndex([*values, value].index(value))
 
         return Editor(box, show, box.currentData, box.currentIndexChanged)
 
@@ -65,6 +66,16 @@ def flag(meaning: str) -> Callable[[], Editor]:
         return Editor(box, box.setChecked, box.isChecked, box.toggled)
 
     return make
+
+
+def _lines() -> Editor:
+    box = QPlainTextEdit(tabChangesFocus=True)
+    return Editor(
+        box,
+        lambda lines: box.setPlainText("\n".join(lines)),
+        lambda: tuple(filter(None, map(str.strip, box.toPlainText().splitlines()))),
+        box.textChanged,
+    )
 
 
 class _KeyEdit(QKeySequenceEdit):
@@ -120,6 +131,7 @@ def _codecs(typed: str) -> tuple[str, ...]:
 
 _whole, _decimal = text(parse=_number(int)), text(parse=_number(float), spell="{:.12g}".format)
 _degrees = text("Decimal degrees; sent with this desk's own alerts", _optional(_number(float)))
+_address = text("From the initial configuration")
 _device = choice({"": "The system's default"})
 
 PAGES = {
@@ -146,17 +158,48 @@ PAGES = {
             text("Such as sip:mcptt@example.org", _filled(Identity.parse)),
             required=True,
         ),
-        Field(
-            "data.participating_function",
-            "MCData function",
-            text("The participating function", _optional(Identity.parse)),
-        ),
         Field("server.transport", "Transport", choice({"udp": "UDP", "tcp": "TCP", "tls": "TLS"})),
         Field("server.verify_certificate", "", flag("Check the server's certificate and host name")),
         Field("server.ca_file", "Private CA file", text("The system's authorities")),
         Field("server.certificate_file", "Client certificate file", text("None")),
         Field("server.key_file", "Client key file", text("None")),
         Field("server.training", "", flag("This is a classroom server")),
+    ),
+    "Login": (
+        Field(
+            "network.initial_configuration",
+            "Initial configuration",
+            text("A file or an https URL. Leave this page empty for a network with no login"),
+        ),
+        Field("network.issuer", "Login service (issuer)", _address),
+        Field("network.authorization_endpoint", "Authorization endpoint", text("From the issuer")),
+        Field("network.token_endpoint", "Token endpoint", text("From the issuer")),
+        Field("network.client_id", "Client ID at the login service", text()),
+        Field("network.redirect_uri", "Redirect URI", text()),
+        Field("network.cms", "Configuration server (CMS)", _address),
+        Field("network.gms", "Group server (GMS)", _address),
+        Field("network.kms", "Key server (KMS)", _address),
+        Field("network.ca_file", "CA file for these servers", text("The system's authorities")),
+        Field("network.remember_login", "", flag("Stay signed in across a restart, by the system keyring")),
+    ),
+    "Messages": (
+        Field(
+            "data.enabled",
+            "Short data",
+            choice({None: "On if either address below is given", True: "On", False: "Off"}),
+        ),
+        Field(
+            "data.participating_function",
+            "MCData function",
+            text("The participating function", _optional(Identity.parse)),
+        ),
+        Field(
+            "data.desks_group",
+            "Desks' group",
+            text("Where desks tell each other who has an alarm", _optional(Identity.parse)),
+        ),
+        Field("data.user_id", "MCData ID", text("The MCPTT ID", _optional(Identity.parse))),
+        Field("data.phrases", "Ready phrases, one a line", _lines),
     ),
     "Sound": (
         Field("media.speaker", "Speaker", _device),

@@ -29,7 +29,7 @@ from console.runtime.folders import default_config_file
 from console.settings.files.toml_file import TomlFile
 from console.settings.imports import import_file
 from console.settings.load import read_position
-from console.settings.model import Server, Settings, User
+from console.settings.model import UNKNOWN, Network, Server, Settings, User
 from console.settings.save import check_settings, save_settings
 from console.settings.secrets import store_secrets
 from console.settings.sound import SOUND_KEYS, has_own_sound, save_own_sound, with_own_sound
@@ -47,6 +47,20 @@ from ui.widgets.sheet import FileSheet, Sheet
 _BLANK = Settings(User(Identity("")), Server("", Identity("")))
 _AT_ONCE = ("ptt_key", "ptt_mode", "ptt_global")  # the keys of [media] that need no restart
 _RECHECK_MILLISECONDS = 150
+_FROM_LOGIN = ("user.mcptt_id", "server.participating_function")  # a secured network can say these itself
+_LOGIN_ADDRESSES = tuple(
+    f"network.{name}"
+    for name in (
+        "initial_configuration",
+        "issuer",
+        "authorization_endpoint",
+        "token_endpoint",
+        "cms",
+        "gms",
+        "kms",
+    )
+)
+_REQUIRED = "* Required for a live position, though a login can supply the ID and the participating function."
 _MARKS = {
     Outcome.PASSED: "✓",
     Outcome.WARNING: "!",
@@ -165,31 +179,45 @@ class SettingsSheet(Sheet):
         self.tabs.addTab(self.findings, "Connection test")
         self.tabs.tabBar().setAccessibleName("Pages of the settings")
         self.body.addWidget(self.tabs)
-        self.body.addWidget(label("* Required for a live position. All else may be left as it is.", "muted"))
+        self.body.addWidget(label(_REQUIRED, "muted"))
         self.footer.insertWidget(0, self.test_button)
         self.setFocusProxy(self.editors["user.mcptt_id"].widget)
 
     def _show(self, settings: Settings) -> None:
         self._settings = settings
         for key, editor in self.editors.items():
-            editor.show(attrgetter(key)(settings))
+            value = _setting(settings, key)
+            editor.show("" if value == UNKNOWN else value)
         self.groups.show_groups(settings.groups)
 
+    def _has_login(self) -> bool:
+        return any(self.editors[key].read() for key in _LOGIN_ADDRESSES)
+
     def _value(self, key: str) -> object:
+        widget = self.editors[key].widget
+        if (
+            key in _FROM_LOGIN
+            and isinstance(widget, QLineEdit)
+            and not widget.text().strip()
+            and self._has_login()
+        ):
+            return UNKNOWN
         try:
             return self.editors[key].read()
         except ConsoleError as problem:
             raise ConsoleError(f"{key}: {str(problem).rstrip('.')}.") from None
 
     def _read(self) -> Settings:
-        settings = self._settings
+        settings = replace(self._settings, network=self._settings.network or Network())
         for key in self.editors:
             table, name = key.split(".")
             value = self._value(key)
             section = getattr(settings, table)
             if value != getattr(section, name):  # a default that is left alone stays out of the file
                 settings = replace(settings, **{table: replace(section, **{name: value})})
-        return replace(settings, groups=self.groups.read())
+        return replace(
+            settings, groups=self.groups.read(), network=settings.network if self._has_login() else None
+        )
 
     def _start(self, work: Callable[[], Awaitable[None]]) -> None:
         """One of each kind at a time."""
@@ -252,7 +280,7 @@ class SettingsSheet(Sheet):
         for key, editor in self.editors.items():
             if isinstance(editor.widget, QLineEdit) and not editor.widget.text():
                 continue
-            if key.removeprefix("media.") not in SOUND_KEYS and self._value(key) != attrgetter(key)(_BLANK):
+            if key.removeprefix("media.") not in SOUND_KEYS and self._value(key) != _setting(_BLANK, key):
                 return True
         return bool(self.groups.read() or self.password.text() or self.token.text())
 
@@ -331,6 +359,10 @@ class SettingsSheet(Sheet):
             self._point_out(str(problem))
             return
         FileSheet("Import", "Documents and rosters (*.xml *.csv *.txt);;All files (*)", take).open_over(self)
+
+
+def _setting(settings: Settings, key: str) -> object:
+    return attrgetter(key)(replace(settings, network=settings.network or Network()))
 
 
 def _key_in(mistake: str) -> str:

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QDialog, QGridLayout, QHBoxLayout, QLineEdit, QVBo
 from console.errors import ConsoleError
 from console.settings.files.toml_file import TomlFile
 from console.settings.load import read_position
+from console.settings.model import UNKNOWN
 from console.version import VERSION
 from ui.application import PRODUCT
 from ui.talk.key_filter import key_filter
@@ -91,8 +92,9 @@ class StartDialog(QDialog):
             self.position.setText(denied)
         else:
             user, server = settings.user, settings.server
+            name = user.name or ("This desk" if user.mcptt_id == UNKNOWN else user.mcptt_id.short)
             kind = "the classroom server " if server.training else ""
-            self.position.setText(f"{user.name or user.mcptt_id.short} on {kind}{server.address}.")
+            self.position.setText(f"{name} on {kind}{server.address}.")
             self.operator.setText(self.operator.text() or user.operator)
         self.live_button.present(Face("Live", "Start live", hue=theme().accent, denied=denied))
 

@@ -4,10 +4,11 @@ import asyncio
 import socket
 
 import keyring
-from PySide6.QtWidgets import QLabel
+from PySide6.QtWidgets import QLabel, QWidget
 
 from console.settings import secrets
 from console.settings.load import load_settings
+from console.settings.model import UNKNOWN
 from tests.support.media.pulse import SPEAKER, running_pulse
 from tests.support.positions import position_file
 from tests.support.rig import DESK2, until
@@ -23,6 +24,33 @@ async def fill_in(operator, address):
     sheet.editors["server.address"].show(address)
     sheet.editors["server.participating_function"].show("sip:mcptt@example.org")
     return sheet
+
+
+async def test_a_login_supplies_the_identity_and_short_data_has_its_page(qt, tmp_path):
+    path, host = tmp_path / "position.toml", QWidget()
+
+    async def save(values):
+        sheet, saved = SettingsSheet(path, in_use=None), []
+        sheet.saved.connect(lambda settings, _: saved.append(settings))
+        sheet.open_over(host)
+        for key, value in values.items():
+            sheet.editors[key].show(value)
+        sheet.save_button.click()
+        await until(lambda: saved or sheet.problem.text())
+        return load_settings(path) if saved else sheet.problem.text()
+
+    login = {"network.initial_configuration": "https://cms.example.org/init.xml"}
+    data = {
+        "data.desks_group": "sip:desks@example.org",
+        "data.phrases": ("Go", "Wait"),
+        "data.enabled": False,
+    }
+    settings = await save({"server.address": "127.0.0.1:5060", **login, **data})
+    assert (settings.user.mcptt_id, settings.network.initial_configuration) == (UNKNOWN, *login.values())
+    assert (settings.data.desks_group, settings.data.phrases, settings.data.enabled) == tuple(data.values())
+    assert "anonymous" not in path.read_text()
+    clear = {"network.initial_configuration": ""}
+    assert await save(clear) == "MCPTT ID: it cannot be left empty."
 
 
 async def test_a_new_position_is_tested_and_saved_with_its_password_in_the_keyring(
