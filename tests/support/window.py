@@ -159,6 +159,16 @@ class Operator:
             await self.click(button, QPoint(8, button.height() // 2))
         await self.click(sheet.confirm_button)
 
+    async def pick(self, name):
+        """By keyboard, in the list that is open; then presses its button."""
+        sheet = await until(lambda: self.sheet)
+        sheet.search.setFocus()
+        self.key("Ctrl+A")
+        self.type(name)
+        self.key("Down")
+        self.key("Space")
+        await self.click(sheet.confirm_button)
+
 
 def menu_item(menu, text):
     texts = {action.text().replace("&", ""): action for action in menu.actions()}
@@ -204,9 +214,9 @@ async def live_positions(folder):
 
 
 @contextlib.asynccontextmanager
-async def operator_at_desk(folder, world=None, **sip):
+async def operator_at_desk(folder, world=None, stack="auto", **sip):
     """Desk 1 on pjsua2, where that is installed, registered with a training network over loopback."""
     async with qt_running(), training_rig(folder, **(world or {})) as rig:
-        position = await rig.position("auto", **sip)
+        position = await rig.position(stack, **sip)
         async with window_on(position, folder, rig) as operator:
             yield operator

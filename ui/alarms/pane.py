@@ -1,8 +1,8 @@
 """The selected alarm: who, where, what has happened, and the operator's record of it."""
 
-from PySide6.QtCore import QRect
-from PySide6.QtGui import QGuiApplication, QPaintEvent
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QLineEdit, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtCore import QRect, Qt
+from PySide6.QtGui import QGuiApplication, QPaintEvent, QResizeEvent
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QLineEdit, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
 from console.client.alarm import Alarm, AlarmState, Verdict
 from console.client.commands import Note
@@ -14,12 +14,16 @@ from ui.alarms.report import ask_to_save_report, show_details
 from ui.alarms.timeline import Timeline
 from ui.common import wording
 from ui.common.context import WindowContext
+from ui.services.claim import ClaimRow
+from ui.services.unit_buttons import UnitButtons
+from ui.services.whereabouts import FixLine, NearestUnits
 from ui.theme import theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import RIGHT, Canvas, text_width
 from ui.widgets.plain import label, tip
 
 _BANNER_HEIGHT = 24
+_HEIGHT_FOR_ONE_NEIGHBOUR = 370
 _VERDICTS = {Verdict.REAL: "Real", Verdict.FALSE: "False alarm", Verdict.TEST: "Test"}
 
 
@@ -75,6 +79,10 @@ class AlarmPane(QFrame):
         self.place = label()
         self.place.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.copy_button = Button(act=self._copy_position)
+        self.fix_line, self.nearest = FixLine(context.desk), NearestUnits(context.desk)
+        self.claim = ClaimRow(context)
+        self.unit_buttons = UnitButtons(context)
+        self.unit_buttons.used.connect(self._stay)
         self.timeline = Timeline(context.desk)
         self.note = QLineEdit(placeholderText="Add a note, then Enter")
         self.note.setAccessibleName("Note on the selected alarm")
@@ -85,7 +93,7 @@ class AlarmPane(QFrame):
         self.report_button = Button("Report…", self._save_report, name="Save the incident report as PDF")
         self.dismiss_button = Button(act=self._dismiss)
         self.overview = DeskOverview(context)
-        self._content = QWidget()
+        self._content = QScrollArea(widgetResizable=True)  # it scrolls only on the smallest screens
         self._lay_out()
         context.explain_ignored_presses(self)
         context.alarm_selected.connect(self.refresh)
@@ -112,6 +120,13 @@ class AlarmPane(QFrame):
         self.timeline.show_alarm(alarm)
         self._present(alarm)
 
+    def show_age(self) -> None:
+        if self._shown:
+            self.fix_line.present(self._shown)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.nearest.set_lines(1 + max(0, self.height() - _HEIGHT_FOR_ONE_NEIGHBOUR) // 32)
+
     def _present(self, alarm: Alarm) -> None:
         context = self._context
         self.identification.setAccessibleName(f"{banner(alarm)}: {wording.who(alarm, context.desk)}")
@@ -134,6 +149,20 @@ class AlarmPane(QFrame):
                 Face(_VERDICTS[verdict], name, hue=hue, denied=context.read_only, subject=alarm.id)
             )
         self.dismiss_button.present(dismiss_face(context, alarm))
+        for service in (self.claim, self.fix_line, self.nearest, self.unit_buttons):
+            service.setVisible(not wording.is_fault(alarm))
+        self.claim.present(alarm)
+        self.fix_line.present(alarm)
+        self.nearest.present(alarm)
+        if alarm.user and not alarm.own:
+            group = alarm.channel.id if alarm.channel and not alarm.channel.private else None
+            self.unit_buttons.show_unit(alarm.user, group)
+        else:
+            self.unit_buttons.show_nobody("This alarm names no unit.")
+
+    def _stay(self) -> None:
+        """The operator is at work on this alarm, so news does not turn the pane to another."""
+        self._context.selected_by_operator = True
 
     def _lay_out(self) -> None:
         def line(*widgets: QWidget, stretched: int = 0) -> QHBoxLayout:
@@ -143,11 +172,24 @@ class AlarmPane(QFrame):
                 row.addWidget(widget, int(index == stretched))
             return row
 
-        content = QVBoxLayout(self._content)
+        page = QWidget()
+        page.setObjectName("page")
+        self._content.setWidget(page)
+        self._content.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self._content.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        content = QVBoxLayout(page)
         content.setContentsMargins(0, 0, 0, 0)
         content.setSpacing(4)
         content.addWidget(self.identification)
-        content.addLayout(line(self.place, self.copy_button))
+        content.addWidget(self.claim)
+        place, where = QVBoxLayout(), line(self.copy_button, stretched=1)
+        place.setSpacing(0)
+        place.addWidget(self.place)
+        place.addWidget(self.fix_line)
+        where.insertLayout(0, place, 1)
+        content.addLayout(where)
+        content.addWidget(self.nearest)
+        content.addWidget(self.unit_buttons)
         content.addWidget(self.timeline, 1)
         content.addWidget(self.note)
         content.addLayout(line(label("Outcome", "muted"), *self.verdict_buttons.values()))
@@ -159,7 +201,7 @@ class AlarmPane(QFrame):
         column.setSpacing(4)
         column.addWidget(self.overview, 1)
         column.addWidget(self._content, 1)
-        self.setMinimumSize(300, 250)
+        self.setMinimumSize(320, 250)
 
     def _verdict_button(self, verdict: Verdict) -> Button:
         return Button(act=lambda: self._shown and self._context.submit(Note(self._shown.id, outcome=verdict)))

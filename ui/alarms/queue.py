@@ -3,7 +3,7 @@
 import time
 
 from PySide6.QtCore import QRect, QSize, Qt, Signal
-from PySide6.QtGui import QKeyEvent, QPaintEvent
+from PySide6.QtGui import QKeyEvent, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
 from console.client.alarm import Alarm, AlarmState, Condition
@@ -13,6 +13,7 @@ from ui.alarms.counts import AlarmCounts
 from ui.alarms.row import HEIGHT, AlarmRow
 from ui.common import wording
 from ui.common.context import WindowContext
+from ui.services.call_backs import CallBackList
 from ui.theme import theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import Canvas
@@ -24,6 +25,7 @@ _TYPING_SECONDS = 1.5
 _GAP = 4
 _KEY_HEIGHT = 44
 _FOOT_HEIGHT = 26
+_ROOM_FOR_ALARMS = 620  # six rows, which call-backs leave alone
 
 
 class OutOfViewButton(Button):
@@ -117,6 +119,7 @@ class AlarmQueue(QWidget):
         self.rows = AlarmRows(context)
         self.newest = OutOfViewButton(act=self._show_hidden)
         self.recent = recent.RecentActivity(context, self)
+        self.call_backs = CallBackList(context)
         self._lay_out()
         self.rows.refreshed.connect(self._present_surroundings)
         context.alarm_selected.connect(self._show_selection)
@@ -158,6 +161,9 @@ class AlarmQueue(QWidget):
         if is_new or is_overdue:
             self.raised.emit()
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.call_backs.set_most_rows(min(4, max(1, (self.height() - _ROOM_FOR_ALARMS) // 44)))
+
     def _lay_out(self) -> None:
         self.silence_button.setFixedSize(72, _KEY_HEIGHT)
         for button, height in ((self.ack_button, _KEY_HEIGHT), (self.newest, _FOOT_HEIGHT)):
@@ -177,6 +183,7 @@ class AlarmQueue(QWidget):
         column.addLayout(keys)
         column.addWidget(self.rows, 1)
         column.addLayout(foot)
+        column.addWidget(self.call_backs)
 
     def _note_unacknowledged(self) -> tuple[bool, bool]:
         """Whether one of them is new or graver, and whether one has just become overdue."""

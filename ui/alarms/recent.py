@@ -1,6 +1,6 @@
 """The room beneath the last alarm: whether all is well, and who was heard or cleared lately."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from PySide6.QtCore import QRect
 from PySide6.QtGui import QPaintEvent
@@ -10,6 +10,7 @@ from console.client.events import Entry, Event, EventKind
 from console.client.states import LinkState
 from console.errors import ConsoleError
 from console.journal.search import Filter
+from console.mcptt.terms import Channel
 from console.wording import clock
 from ui.common.context import WindowContext
 from ui.theme import theme
@@ -18,6 +19,7 @@ from ui.widgets.painting import CENTRE, RIGHT, Canvas, colour, text_width
 LEAST_HEIGHT = 60
 _MOST_EVENTS = 24
 _PITCH = 42
+_WATCH_PITCH = 28
 _CALM_HEIGHT = 132
 _WORDS = {
     EventKind.TRANSMISSION: "Talked",
@@ -35,6 +37,8 @@ class RecentActivity(QWidget):
         self._context = context
         self.events: list[Event] = []  # newest first, and one for each user on each group
         self.headline = ""
+        self._groups: Sequence[Channel] = ()
+        self._unaffiliated: set[Channel] = set()
         self._problem = ""
         self.reload()
 
@@ -52,6 +56,11 @@ class RecentActivity(QWidget):
             for event in (*reversed(news), *self.events):
                 latest.setdefault((event.user, event.group), event)
             self.events = list(latest.values())[:_MOST_EVENTS]
+            self.update()
+
+    def show_watch(self, groups: Sequence[Channel], unaffiliated: set[Channel]) -> None:
+        if (groups, unaffiliated) != (self._groups, self._unaffiliated):
+            self._groups, self._unaffiliated = groups, set(unaffiliated)
             self.update()
 
     def refresh(self) -> None:
@@ -76,8 +85,32 @@ class RecentActivity(QWidget):
             if not self.events:
                 nothing = self._problem or "Nobody has been heard yet."
                 canvas.text(QRect(12, top, width - 24, 22), nothing, colours.muted, 12)
-            for index, each in enumerate(self.events[: (self.height() - top) // _PITCH]):
+            shown = self.events[: (self.height() - top) // _PITCH]
+            for index, each in enumerate(shown):
                 self._paint_event(canvas, each, QRect(12, top + index * _PITCH, width - 24, _PITCH))
+            self._paint_watch(canvas, top + max(1, len(shown)) * _PITCH + 8)
+
+    def _paint_watch(self, canvas: Canvas, top: int) -> None:
+        """In the room that is left: the groups whose alarms can reach this desk, and any whose cannot."""
+        colours, width = theme(), self.width() - 24
+        watch = sorted(self._groups, key=lambda group: group not in self._unaffiliated)
+        room = (self.height() - top - 32) // _WATCH_PITCH
+        if room < 2 or not watch or self._context.status.link is not LinkState.REGISTERED:
+            return
+        canvas.text(QRect(12, top, width, 24), "GROUPS WATCHED", colours.muted, 11, bold=True)
+        listed = watch if len(watch) <= room else watch[: room - 1]
+        line = QRect(12, top + 24, width, _WATCH_PITCH)
+        for group in listed:
+            name, heard = self._context.desk.name(group.id), self._context.last_heard.get(group)
+            word, ink = f"Heard {clock(heard.time)}" if heard else "Quiet", colours.muted
+            if group in self._unaffiliated:
+                word, ink = "Not affiliated", colours.fault.line
+            canvas.fillRect(line.left(), line.top(), width, 1, colour(colours.rule))
+            canvas.text(line, word, ink, 12, align=RIGHT)
+            canvas.name(line.adjusted(0, 0, -text_width(word, 12) - 8, 0), name, colours.text)
+            line.translate(0, _WATCH_PITCH)
+        if more := len(watch) - len(listed):
+            canvas.text(line, f"and {more} more", colours.muted, 12)
 
     def _paint_headline(self, canvas: Canvas) -> int:
         """Returns the height taken."""

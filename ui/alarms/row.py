@@ -38,6 +38,7 @@ class Look(NamedTuple):
     standing: str
     remarks: str
     service: str
+    holder: str
     needs_attention: bool
     overdue: bool
     selected: bool
@@ -91,15 +92,21 @@ class AlarmRow(Slot[str]):
         self.alarm = alarm = context.alarms.get(key) or as_closed(self._known[key])
         selected = context.alarm is not None and context.alarm.id == key
         aimed_at = context.aim.alarm is not None and context.aim.alarm.id == key
-        talking = alarm.channel and context.ptt.state((alarm.channel,))
-        if (basis := (alarm, selected, aimed_at, talking, self.talk_button.isDown(), theme())) != self._basis:
+        talking = alarm.channel and (
+            context.ptt.state((alarm.channel,)),
+            context.ptt.why_silent((alarm.channel,)),
+        )
+        is_stale = wording.is_stale(alarm, desk)
+        basis = alarm, selected, aimed_at, talking, is_stale, self.talk_button.isDown(), theme()
+        if basis != self._basis:
             self._basis = basis
-            self._present_look(alarm, selected)
+            self._present_look(alarm, selected, is_stale)
             self._present_buttons(alarm, aimed_at)
         if (age := wording.age(desk.age(alarm)) if alarm.conditions else "") != self.age:
             grew, self.age = len(age) != len(self.age), age
             self.update(self.rect() if grew else QRect(self.width() - _AGE_WIDTH - 8, 0, _AGE_WIDTH, _HEAD))
-        if (lit := context.blink or alarm.state is not AlarmState.UNACKNOWLEDGED) != self._lit:
+        blinks = alarm.state is AlarmState.UNACKNOWLEDGED and (alarm.sounding or not alarm.claims)
+        if (lit := context.blink or not blinks) != self._lit:
             self._lit = lit
             self.update(0, 0, 28, _HEAD)
 
@@ -176,16 +183,21 @@ class AlarmRow(Slot[str]):
             canvas.box(badge, inks.body, radius=3)
             canvas.text(badge, "OVERDUE", inks.body_fill, 11, bold=True, align=CENTRE)
         elif text_width(look.standing, 11, look.needs_attention) + 14 * (not waiting) > area.width():
-            canvas.paragraph(area, look.standing, ink, 11)
-            return
+            if not look.holder:
+                canvas.paragraph(area, look.standing, ink, 11)
+                return
+            canvas.text(lower, look.standing, ink, 11)
         elif look.state is AlarmState.ACKNOWLEDGED and self.alarm.progress is Progress.NONE:
             canvas.tick(lower.left() + 5, lower.center().y() + 1, colours.text)
             canvas.text(lower.adjusted(14, 0, 0, 0), look.standing, colours.text, 11)
         else:
             canvas.text(lower, look.standing, ink, 11, bold=look.needs_attention)
+        if look.holder:
+            canvas.text(upper, look.holder, inks.body, 11, bold=True)
+            return
         canvas.name(upper, " · ".join(filter(None, (look.service, look.organisation))), inks.faint, 11)
 
-    def _present_look(self, alarm: Alarm, selected: bool) -> None:
+    def _present_look(self, alarm: Alarm, selected: bool, is_stale: bool) -> None:
         desk = self._context.desk
         look = Look(
             alarm.gravest,
@@ -194,17 +206,18 @@ class AlarmRow(Slot[str]):
             wording.who(alarm, desk),
             wording.organisation(alarm),
             wording.group(alarm, desk),
-            wording.where(alarm, desk),
+            f"{'Stale: ' * is_stale}{wording.where(alarm, desk)}",
             wording.standing(alarm),
             wording.remarks(alarm),
             wording.service(alarm),
+            wording.holder(alarm, desk),
             alarm.progress in (Progress.REFUSED, Progress.NOT_CONFIRMED),
             wording.is_overdue(alarm),
             selected,
         )
         if look != self.look:
             self.look = look
-            facts = [fact for fact in look[2:10] if fact]
+            facts = [fact for fact in look[2:11] if fact]
             self.setAccessibleName(", ".join(facts))
             self.setToolTip(tip("\n".join(facts)))
             self.update()

@@ -29,7 +29,7 @@ class Timeline(QTextEdit):
         self.setTabChangesFocus(True)
         self.setFont(font(12))
         self.document().setDocumentMargin(0)
-        self.setMinimumHeight(32)
+        self.setMinimumHeight(28)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
 
     def forget(self) -> None:

@@ -9,6 +9,7 @@ from console.client.commands import Call, addressed_to
 from console.mcptt.terms import Channel
 from ui.common import wording
 from ui.common.context import WindowContext
+from ui.talk.override import OverrideButton
 from ui.talk.transmitter import TalkButton
 from ui.theme import theme
 from ui.widgets.button import Button, Face
@@ -86,7 +87,9 @@ class TalkBar(QWidget):
         self.talk_button.setMaximumWidth(440)
         self.talk_button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.back_button = Button(act=context.talk.go_back)
-        self.back_button.setFixedSize(112, _HEIGHT)
+        self.back_button.setFixedSize(100, _HEIGHT)
+        self.override_button = OverrideButton(context.ptt, context.desk, context.read_only)
+        self.override_button.setFixedSize(96, _HEIGHT)
         self.microphone, self.speaker = Meter("Mic", "Microphone level"), Meter("Speaker", "Speaker level")
         self.message = Message()
         self.answer_button = Button(act=self.answer)
@@ -105,6 +108,7 @@ class TalkBar(QWidget):
         self._show_subject(channels)
         denied = context.read_only or ("" if channels else "Select a group first.")
         self.talk_button.offer(channels, Face(f"Talk · {talk_key}", f"Talk: {target}", target, denied=denied))
+        self.override_button.aim_at(channels)
         home = wording.targets(tuple(talk.selected), context.desk)
         denied = "" if talk.can_go_back else "The talk key is on the selected groups."
         self.back_button.present(
@@ -153,6 +157,7 @@ class TalkBar(QWidget):
         row.setSpacing(6)
         row.addWidget(self.talk_button, 5)
         row.addWidget(self.back_button)
+        row.addWidget(self.override_button)
         row.addLayout(meters)
         row.addLayout(news, 6)
         self.setFixedHeight(_HEIGHT)

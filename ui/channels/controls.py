@@ -1,21 +1,19 @@
 """The small controls of a channel's panel, and its menus."""
 
-from collections.abc import Callable, Iterable
 from functools import partial
 
 from PySide6.QtCore import QRect, Qt
 from PySide6.QtGui import QPaintEvent, QWheelEvent
-from PySide6.QtWidgets import QMenu, QSlider, QWidget
+from PySide6.QtWidgets import QSlider, QWidget
 
 from console.client.view import ChannelView
 from ui.alarms.cancel import GroupEndingSheet, ask_to_cancel, cancel_face
 from ui.common import choices, wording
-from ui.common.choices import Choice
 from ui.common.context import WindowContext
 from ui.theme import theme
 from ui.widgets.button import Button
+from ui.widgets.menu import ButtonMenu
 from ui.widgets.painting import Canvas
-from ui.widgets.plain import caption
 
 
 class SelectBox(Button):
@@ -60,32 +58,11 @@ class Volume(QSlider):
         event.ignore()  # scrolling past a group must not turn it down
 
 
-class ButtonMenu(QMenu):
-    """Made for one showing, so its items keep the channel that it was opened for."""
-
-    def __init__(self, button: QWidget) -> None:
-        super().__init__(button.window())
-        self._button = button
-        self.aboutToHide.connect(self.deleteLater)
-
-    def offer(self, text: str, act: Callable[[], object], denied: str = "") -> None:
-        action = self.addAction(caption(f"{text}  ({denied.rstrip('.')})" if denied else text))
-        action.setEnabled(not denied)
-        action.triggered.connect(lambda: act())
-
-    def offer_choices(self, context: WindowContext, offered: Iterable[Choice], suffix: str) -> None:
-        for choice in offered:
-            self.offer(f"{choice.text} {suffix}", partial(context.submit, choice.command), choice.denied)
-
-    def drop(self) -> None:
-        self.popup(self._button.mapToGlobal(self._button.rect().bottomLeft()))
-
-
 def show_declarations(context: WindowContext, view: ChannelView, button: QWidget) -> None:
     menu = ButtonMenu(button)
-    menu.offer_choices(
-        context, choices.declarations(view), f"{'to' if view.channel.private else 'on'} {view.name}"
-    )
+    where = f"{'to' if view.channel.private else 'on'} {view.name}"
+    for choice in choices.declarations(view):
+        menu.offer(f"{choice.text} {where}", partial(context.submit, choice.command), choice.denied)
     menu.drop()
 
 

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 from console.client.alarm import AlarmState, Condition
 from console.client.states import CallState, LinkState
+from console.client.stream_keys import Speech
 from console.client.view import ChannelView
+from console.desk import Desk
 from console.mcptt.terms import CallType, Priority
 from console.media.interface import Transmit
 from console.wording import clock
@@ -21,6 +23,7 @@ _TRANSMITTING = {
     Transmit.GRANTED: "You are talking",
     Transmit.DENIED: "Talk denied",
 }
+_SPEECH: dict[Speech | None, str] = {Speech.CLEAR: "CLEAR", Speech.NO_KEY: "NO KEY"}
 _CALLS = {
     CallState.IDLE: "Idle",
     CallState.CALLING: "Calling…",
@@ -43,6 +46,9 @@ class Look(NamedTuple):
     waiting: bool  # one of its alarms is not acknowledged
     unaffiliated: bool
     last_heard: str
+    exposure: str  # on a secured network: that its speech is clear, or has no key
+    talkers: str  # if several have the floor
+    patch: str
 
 
 def look_of(view: ChannelView, context: WindowContext) -> Look:
@@ -55,12 +61,19 @@ def look_of(view: ChannelView, context: WindowContext) -> Look:
     hearing = floor.receiving or floor.talker is not None
     if floor.transmit in _TRANSMITTING:
         activity = _TRANSMITTING[floor.transmit]
+    elif view.ambient:
+        activity = "Listening"
     elif hearing:
-        activity = f"{desk.name(floor.talker) if floor.talker else 'Someone'} talking"
+        activity = (
+            f"{len(floor.talkers)} talking"
+            if len(floor.talkers) > 1
+            else f"{wording.talkers(floor, desk)} talking"
+        )
     elif stale:
         activity = "May be stale"
     else:
         activity = NOT_AFFILIATED if unaffiliated else _CALLS[view.call]
+    is_shared = len(floor.talkers) + (floor.transmit is Transmit.GRANTED) > 1
     warning = f"{NOT_AFFILIATED}: this desk gets no emergencies from this group." if unaffiliated else ""
     return Look(
         view.name,
@@ -69,17 +82,34 @@ def look_of(view: ChannelView, context: WindowContext) -> Look:
         activity,
         floor.transmit is Transmit.GRANTED or (hearing and floor.transmit is Transmit.OFF),
         view.call is not CallState.IDLE,
-        " ".join(filter(None, (warning, floor.reason or view.notice))),
+        " ".join(filter(None, (warning, view.speech_problem, floor.reason or view.notice))),
         stale,
         context.talk.is_selected(view.channel),
         view.channel in context.talk.channels,
         any(alarm.state is AlarmState.UNACKNOWLEDGED for alarm in view.alarms),
         unaffiliated,
         f"{clock(heard.time)}  {desk.name(heard.user) if heard.user else 'Someone'}" if heard else "",
+        _SPEECH.get(view.speech, ""),
+        f"{'You and ' * (floor.transmit is Transmit.GRANTED)}{wording.talkers(floor, desk)}"
+        if is_shared
+        else "",
+        _patch_of(view, desk),
     )
+
+
+def _patch_of(view: ChannelView, desk: Desk) -> str:
+    for patch in desk.services.patches():
+        if patch.id in (view.patch, view.channel.id):
+            others = ", ".join(desk.name(group) for group in patch.groups if group != view.channel.id)
+            if view.patch:
+                return f"Patched with {others or 'other groups'}"
+            return f"Patch made by {desk.name(patch.by)}" if patch.by else "A patch"
+    return ""
 
 
 def _calm_state(view: ChannelView) -> str:
     if view.call is CallState.RINGING:
         return "Ringing"
+    if view.patch:
+        return "Patched"
     return "Broadcast" if view.broadcast else "Chat" if view.call_type is CallType.CHAT else ""

@@ -89,7 +89,8 @@ class ChannelPanel(ChannelSlot):
             canvas.box(QRect(0, 0, width, _HEAD), head)
             if look.condition:
                 canvas.shape(width - state_width - 3, _HEAD / 2, 4.5, look.condition, state_ink, look.waiting)
-            canvas.name(QRect(28, 0, width - 39 - state_width, _HEAD), look.name, ink, 13, bold=True)
+            tag = self.paint_exposure(canvas, look, width - 11 - state_width, _HEAD // 2)
+            canvas.name(QRect(28, 0, width - 39 - state_width - tag, _HEAD), look.name, ink, 13, bold=True)
             canvas.text(QRect(0, 0, width - 7, _HEAD), look.state, state_ink, 10, bold=True, align=RIGHT)
             self._paint_body(canvas, look)
             self.paint_edge(canvas, look)
@@ -112,11 +113,18 @@ class ChannelPanel(ChannelSlot):
         )
         ink = colours.speech.line if look.speech else calm
         canvas.dot(14, _HEAD + 12, 3.5, ink, solid=look.in_call)
-        canvas.name(
-            QRect(25, _HEAD, width - _VOLUME_WIDTH - 60, 24), look.activity, ink, 12, bold=look.speech
-        )
+        line, activity = QRect(25, _HEAD, width - _VOLUME_WIDTH - 60, 24), look.activity
+        if text_width(activity, 12, look.speech) > line.width() and not activity.startswith("You"):
+            activity = activity.removesuffix(
+                " talking"
+            )  # the name matters more, and its colour says the rest
+        canvas.name(line, activity, ink, 12, bold=look.speech)
         rest = self._body().adjusted(6, self._list_height, -6, 0)
-        if look.last_heard and not (look.notice or self._list_height):
+        for text, ink in ((look.talkers, colours.speech.line), (look.patch, colours.accent.line)):
+            if text and rest.height() >= LINE_HEIGHT * (2 if look.notice else 1):
+                canvas.text(QRect(10, rest.top() + 1, width - 16, LINE_HEIGHT), text, ink, 11, bold=True)
+                rest.setTop(rest.top() + LINE_HEIGHT + 1)
+        if look.last_heard and not (look.notice or self._list_height) and rest.height() >= 20:
             canvas.name(
                 QRect(10, rest.top() + 2, width - 20, 18), f"Last heard {look.last_heard}", colours.muted, 11
             )
@@ -129,7 +137,9 @@ class ChannelPanel(ChannelSlot):
         return self.rect().adjusted(_PAD, _BODY_TOP, -_PAD, -buttons - _PAD)
 
     def _present_originators(self) -> None:
-        for_notice = 2 * LINE_HEIGHT + 2 if self.look and self.look.notice else 0
+        look = self.look
+        lines = 2 * bool(look.notice) + bool(look.patch) + bool(look.talkers) if look else 0
+        for_notice = lines * (LINE_HEIGHT + 1)
         if (height := self.originators.present(self.view, self._body(), for_notice)) != self._list_height:
             self._list_height = height
             self.update()
@@ -143,6 +153,8 @@ class ChannelPanel(ChannelSlot):
         self.talk_button.offer((key,), Face("Talk", f"Talk: {name}", denied=no_call, subject=key))
         if view.call is CallState.RINGING:
             text, hue = "Answer", theme().speech
+        elif view.ambient:
+            text, hue = "Stop", None
         elif view.call is CallState.IDLE:
             joins = not key.private and (
                 view.call_type is CallType.CHAT or view.priority is not Priority.NORMAL

@@ -2,18 +2,20 @@
 
 from typing import ClassVar
 
-from PySide6.QtCore import QObject, QPoint, QSize, Qt, Signal
+from PySide6.QtCore import QObject, QPoint, QRect, QSize, Qt, Signal
 from PySide6.QtGui import QContextMenuEvent, QKeyEvent, QMouseEvent
 from PySide6.QtWidgets import QApplication
 
+from console.client.stream_keys import Speech
 from console.client.view import ChannelView
 from console.mcptt.terms import Channel
 from ui.alarms.report import channel_facts
-from ui.channels.controls import ButtonMenu
 from ui.channels.look import Look, look_of
 from ui.common.context import WindowContext
+from ui.services.patching import offer_patching
 from ui.theme import theme
-from ui.widgets.painting import Canvas
+from ui.widgets.menu import ButtonMenu
+from ui.widgets.painting import CENTRE, Canvas, text_width
 from ui.widgets.plain import tip
 from ui.widgets.sheet import ReadingSheet
 from ui.widgets.slots import Slot
@@ -59,10 +61,26 @@ class ChannelSlot(Slot[Channel]):
         if (look := look_of(self.view, self._context)) != self.look:
             self.look = look
             seen = "acknowledged" if look.condition and not look.waiting else ""
-            facts = [fact for fact in (look.name, look.state, seen, look.activity, look.notice) if fact]
-            self.setAccessibleName(", ".join(facts))
-            self.setToolTip(tip("\n".join(filter(None, (look.name, look.notice)))))
+            clear = "Speech is not encrypted" if self.view.speech is Speech.CLEAR else ""
+            remarks = (look.talkers, look.patch, clear, look.notice)
+            self.setAccessibleName(
+                ", ".join(filter(None, (look.name, look.state, seen, look.activity, *remarks)))
+            )
+            self.setToolTip(tip("\n".join(filter(None, (look.name, *remarks)))))
             self.update()
+
+    def paint_exposure(self, canvas: Canvas, look: Look, right: int, middle: int) -> int:
+        """A tag that ends at `right`, if the speech is clear or has no key. Returns the width taken."""
+        if not look.exposure:
+            return 0
+        colours, width = theme(), text_width(look.exposure, 9, bold=True) + 8
+        hue, area = colours.fault, QRect(right - width, middle - 8, width, 16)
+        fill, ink = (
+            (hue.fill, hue.ink) if self.view.speech is Speech.NO_KEY else (colours.surface, colours.text)
+        )
+        canvas.box(area, fill, ink, radius=3)
+        canvas.text(area, look.exposure, ink, 9, bold=True, align=CENTRE)
+        return width + 4
 
     def paint_edge(self, canvas: Canvas, look: Look) -> None:
         colours = theme()
@@ -113,6 +131,13 @@ class ChannelSlot(Slot[Channel]):
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
         context, view, menu = self._context, self.view, ButtonMenu(self)
+        channel = view.channel
+        if not channel.private:
+            menu.offer(f"Members of {view.name}", lambda: context.members_wanted.emit(channel))
+            offer_patching(context, channel, menu)
+        write = f"Write to {view.name}"
+        menu.offer(write, lambda: context.conversation_wanted.emit(channel), context.why_no_text(channel))
+        menu.addSeparator()
         self._signals.menu_opening.emit(view.channel, menu)
         menu.offer(
             f"Address and states of {view.name}",

@@ -6,7 +6,7 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
 from console.client.alarm import Alarm
-from console.client.commands import Acknowledge, Call, Command, HangUp
+from console.client.commands import Acknowledge, Call, Command, HangUp, SendText, Take, addressed_to
 from console.client.events import Event, EventKind
 from console.desk import Desk, Update
 from console.errors import ConsoleError
@@ -21,13 +21,17 @@ from ui.widgets.sheet import Sheet
 
 class WindowContext(QObject):
     """Signals: `told(sentence, is a problem)`; `alarm_selected(by the operator)`; `channels_changed`;
-    `sheet_opened(sheet)`.
+    `sheet_opened(sheet)`; and, to have a pane show it, `conversation_wanted(channel)`,
+    `members_wanted(channel)` and `unit_wanted(user)`.
     """
 
     told = Signal(str, bool)
     alarm_selected = Signal(bool)
     channels_changed = Signal()
     sheet_opened = Signal(QWidget)
+    conversation_wanted = Signal(object)
+    members_wanted = Signal(object)
+    unit_wanted = Signal(object)
 
     def __init__(self, desk: Desk, sheet_host: QWidget, is_replay: bool) -> None:
         super().__init__(sheet_host)
@@ -50,6 +54,13 @@ class WindowContext(QObject):
     def talk_targets(self) -> tuple[Channel, ...]:
         """A transmission stays on the channels where it began."""
         return tuple(self.ptt.keyed) or self.talk.channels
+
+    def why_not(self, command: Command) -> str:
+        """What a grey control says; nothing if the command would be taken."""
+        return self.read_only or self.desk.services.why_not(command)
+
+    def why_no_text(self, channel: Channel) -> str:
+        return self.why_not(SendText(*addressed_to(channel), text="?"))
 
     def attempt(self, *commands: Command) -> str:
         """The reason why the desk refused, or nothing."""
@@ -92,8 +103,8 @@ class WindowContext(QObject):
             self.aim.choose(alarm, self.alarms)
         self.select_alarm(alarm)
 
-    def acknowledge(self, alarm: Alarm) -> None:
-        if self.submit(Acknowledge(alarm=alarm.id)):
+    def acknowledge(self, alarm: Alarm, taking: Take | None = None) -> None:
+        if self.submit(taking or Acknowledge(alarm=alarm.id)):
             self._point_talk_key_at(alarm)
             self.alarms = emergencies_first(self.desk.alarms())
             self.aim.follow(self.alarms, by_operator=True)

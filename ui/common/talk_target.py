@@ -1,6 +1,6 @@
 """Where the talk key goes. Only an act of the operator moves it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 
 from PySide6.QtCore import QObject, Signal
 
@@ -74,6 +74,13 @@ class TalkTarget(QObject):
                 self.selected.pop(channel, None)
         if tuple(self.selected) != before:
             self.changed.emit()
+
+    def keep_only(self, groups: Container[Channel]) -> list[Channel]:
+        """Unselects and returns those that were taken away, so the key stays off one that comes back."""
+        if gone := [group for group in self.selected if group not in groups]:
+            self._submit(*(Listen(group.id, selected=False) for group in gone))
+            self.follow(gone)
+        return gone
 
     def _select(self, wanted: dict[Channel, bool]) -> None:
         self._submit(*(Listen(group.id, selected=selected) for group, selected in wanted.items()))

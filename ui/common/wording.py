@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from console.client.alarm import Alarm, AlarmState, Condition, Progress
+from console.client.directory import Fix, FixSource
 from console.client.states import LinkState
 from console.desk import Desk
 from console.maps.projection import coordinate_text, metres_across, project
 from console.maps.town import load_town
 from console.mcptt.terms import AlertForm, Channel, Coordinate
+from console.media.interface import FloorView
 
 CONDITIONS = {
     Condition.EMERGENCY: "Emergency",
@@ -93,7 +95,50 @@ def targets(channels: Sequence[Channel], desk: Desk) -> str:
 def where(alarm: Alarm, desk: Desk) -> str:
     if alarm.location is None:
         return "" if is_fault(alarm) else "No position"
-    return (desk.settings.server.training and _in_town(alarm.location)) or coordinate_text(alarm.location)
+    return place(alarm.location, desk)
+
+
+def place(location: Coordinate, desk: Desk) -> str:
+    return (desk.settings.server.training and _in_town(location)) or coordinate_text(location)
+
+
+def is_stale(alarm: Alarm, desk: Desk) -> bool:
+    """Whether the position of an alarm that stands is too old to rely on."""
+    unit = desk.services.unit(alarm.user) if alarm.user and alarm.location and alarm.conditions else None
+    return bool(unit and unit.fix and unit.fix.is_stale(desk.time()))
+
+
+def fix_quality(fix: Fix, now: float) -> str:
+    old = f"{age(now - fix.time)} old"
+    parts = (
+        f"STALE: {old}" if fix.is_stale(now) else f"Fix {old}",
+        f"±{distance(fix.accuracy)}" if fix.accuracy else "",
+        "from CAD" if fix.source is FixSource.CAD else "",
+    )
+    return " · ".join(filter(None, parts))
+
+
+def distance(metres: float) -> str:
+    return (
+        f"{metres / 1000:.1f} km" if metres >= 995 else f"{round(metres, -1 if metres >= 100 else 0):.0f} m"
+    )
+
+
+def compass_point(bearing: float) -> str:
+    return _COMPASS[round(bearing / 45) % 8]
+
+
+def holder(alarm: Alarm, desk: Desk) -> str:
+    """Which desk has it, or wants this one to take it."""
+    if not alarm.conditions:
+        return ""
+    return f"{desk.name(alarm.handed_by)} hands this on" if alarm.handed_by else alarm.who_has_it
+
+
+def talkers(floor: FloorView, desk: Desk) -> str:
+    """All who have the floor, but for this desk."""
+    users = [talker.user for talker in floor.talkers] or [floor.talker]
+    return " and ".join(desk.name(user) if user else "Someone" for user in users)
 
 
 def standing(alarm: Alarm) -> str:
@@ -136,5 +181,5 @@ def _in_town(place: Coordinate) -> str:
     metres = round(math.hypot(east, north) / 50) * 50
     if metres > _REACH_METRES:
         return ""
-    point = _COMPASS[round(math.atan2(east, north) / math.tau * 8) % 8]
+    point = compass_point(math.degrees(math.atan2(east, north)))
     return f"{metres} m {point} of {name}" if metres else f"At {name}"

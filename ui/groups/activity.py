@@ -6,6 +6,7 @@ from typing import NamedTuple
 from console.client.alarm import AlarmState, Condition
 from console.mcptt.terms import Channel
 from console.media.interface import Transmit
+from ui.common import wording
 from ui.common.alarm_order import GRAVITY
 from ui.common.context import WindowContext
 
@@ -45,7 +46,7 @@ class GroupActivity:
                 continue
             view, floor = desk.channel(group), desk.floor(group)
             if (floor.receiving or floor.talker) and floor.transmit is not Transmit.GRANTED:
-                self.talkers[group] = desk.name(floor.talker) if floor.talker else "Someone"
+                self.talkers[group] = wording.talkers(floor, desk)
             else:
                 self.talkers.pop(group, None)
             (self.unaffiliated.add if view.affiliated is False else self.unaffiliated.discard)(group)
@@ -61,6 +62,12 @@ class GroupActivity:
                 )
             else:
                 self._in_alarm.pop(group, None)
+
+    def keep_only(self, groups: Container[Channel]) -> None:
+        """A secured network may take groups away."""
+        self.talkers = {group: name for group, name in self.talkers.items() if group in groups}
+        self.unaffiliated = {group for group in self.unaffiliated if group in groups}
+        self._in_alarm = {group: each for group, each in self._in_alarm.items() if group in groups}
 
     def badges(self, groups: Container[Channel] | None) -> Badges:
         """None stands for every group."""

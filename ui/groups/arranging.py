@@ -7,7 +7,6 @@ from PySide6.QtGui import QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from console.mcptt.terms import Channel
-from ui.channels.controls import ButtonMenu
 from ui.channels.slot import ChannelSlot
 from ui.common.context import WindowContext
 from ui.groups.board import GroupBoard
@@ -15,6 +14,7 @@ from ui.groups.tab_bar import TabButton
 from ui.groups.tab_sheet import TabSheet
 from ui.groups.tabs import MOST_TABS, Tab
 from ui.theme import theme
+from ui.widgets.menu import ButtonMenu
 from ui.widgets.painting import Canvas
 
 

@@ -16,6 +16,7 @@ from ui.groups.now_talking import NowTalking
 from ui.groups.tab_bar import TabBar
 from ui.groups.tabs import GroupTabs
 from ui.groups.tile import ChannelTile
+from ui.services.patching import ask_to_patch, why_no_patching
 from ui.widgets.button import Button, Face
 from ui.widgets.slots import BAR_WIDTH
 
@@ -40,6 +41,7 @@ class GroupBoard(QWidget):
         self.search = QLineEdit(placeholderText="Find a group", clearButtonEnabled=True)
         self.search.setAccessibleName("Find a group")
         self.view_button = Button(act=self.toggle_tiles)
+        self.patch_button = Button(act=lambda: ask_to_patch(context))
         self.panels = ChannelGrid(context, "Groups")
         self.tiles = ChannelGrid(context, "Tiles of groups", ChannelTile)
         self.now_talking = NowTalking(context.desk)
@@ -68,6 +70,7 @@ class GroupBoard(QWidget):
 
     def show_groups(self, groups: Sequence[Channel]) -> None:
         self.groups = groups
+        self.activity.keep_only(set(groups))
         self._read_tabs()
 
     def follow(self, changed: Collection[Channel]) -> None:
@@ -78,6 +81,8 @@ class GroupBoard(QWidget):
             grid.refresh_only(changed)
         self._present_tabs()
         self._present_talkers()
+        denied = why_no_patching(self._context)
+        self.patch_button.present(Face("Patch…", "Patch groups, or end a patch", denied=denied))
 
     def refresh(self) -> None:
         if self.has_tiles:
@@ -125,6 +130,7 @@ class GroupBoard(QWidget):
             line.setSpacing(4)
         top.addWidget(self.tab_bar, 1)
         top.addWidget(self.search)
+        top.addWidget(self.patch_button)
         top.addWidget(self.view_button)
         foot.addWidget(self.now_talking)
         column = QVBoxLayout(self)
@@ -162,6 +168,8 @@ class GroupBoard(QWidget):
             self.panels.set_keys(self._listed, at_once=at_once)
 
     def _placeholder(self) -> str:
+        if not self.groups and self._context.status.security:
+            return "Your groups appear here once you have signed in."
         if not self.groups:
             return "This position has no groups. Add them in File > Settings."
         if self.search.text().strip():

@@ -22,6 +22,8 @@ class ChannelTile(ChannelSlot):
         if look.condition:
             standing = "Not acknowledged" if look.waiting else "Acknowledged"
             return [look.state, look.activity if look.speech or look.unaffiliated else standing]
+        if (look.patch or look.talkers) and not look.unaffiliated:
+            return [look.activity, look.talkers or look.patch]
         return [f"{NOT_AFFILIATED}:", "gets no emergencies"] if look.unaffiliated else [look.activity]
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -32,6 +34,9 @@ class ChannelTile(ChannelSlot):
         with Canvas(self) as canvas:
             canvas.box(self.rect(), fill)
             name = QRect(8, top, self.width() - (28 if look.selected else 14), _NAME_HEIGHT)
+            name.setWidth(
+                name.width() - self.paint_exposure(canvas, look, name.right(), name.center().y() + 1)
+            )
             canvas.name(name, look.name, ink, 12, bold=True)
             if look.selected:
                 canvas.tick(self.width() - 12, top + _NAME_HEIGHT / 2, ink)

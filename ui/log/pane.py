@@ -40,7 +40,10 @@ KINDS = {
     "Requests": _kinds(EventKind.REQUESTED, EventKind.NOT_CONFIRMED),
     "Operator": _kinds(EventKind.ACKNOWLEDGED, EventKind.OPERATOR_CHANGED),
     "Calls": _kinds(EventKind.CALL_RINGING, EventKind.CALL_MISSED),
-    "Speech": _kinds(EventKind.FLOOR_GRANTED, EventKind.TEXT),
+    "Speech": _kinds(EventKind.FLOOR_GRANTED, EventKind.TRANSMISSION) | {EventKind.TEXT},
+    "Messages": _kinds(EventKind.TEXT_SENT, EventKind.TEXT),
+    "Positions": frozenset({EventKind.LOCATED}),
+    "Patches": _kinds(EventKind.PATCHED, EventKind.UNPATCHED),
     "System": _kinds(EventKind.STARTED, EventKind.NOTICE),
 }
 

@@ -47,6 +47,13 @@ class PushToTalk(QObject):
                 self.keyed[channel] = before
         self.changed.emit()
 
+    def override(self, channel: Channel) -> None:
+        self._unkey(self.keyed.keys() - {channel})
+        before = self._desk.floor(channel).transmit
+        if self._submit(Ptt(*addressed_to(channel), down=True, override=True)):
+            self.keyed[channel] = before
+        self.changed.emit()
+
     def release(self) -> None:
         if not self.toggles:
             self.stop()
@@ -68,6 +75,17 @@ class PushToTalk(QObject):
         states = {self._desk.floor(channel).transmit for channel in channels}
         waiting = Transmit.REQUESTING if any(channel in self.keyed for channel in channels) else Transmit.OFF
         return next((state for state in _WORDS if state in states), waiting)
+
+    def why_silent(self, channels: Collection[Channel]) -> str:
+        """A sentence, if nothing can be said on any of them."""
+        desk = self._desk
+        reasons = [
+            "This desk may only listen to this call."
+            if desk.floor(channel).listen_only
+            else desk.channel(channel).speech_problem
+            for channel in channels
+        ]
+        return reasons[0] if reasons and all(reasons) and not self.keyed else ""
 
     def _unkey(self, channels: set[Channel]) -> None:
         for channel in channels:
@@ -91,7 +109,11 @@ class TalkButton(Button):
         state, colours = self._ptt.state(channels), theme()
         hue = {Transmit.OFF: None, Transmit.GRANTED: colours.speech, Transmit.DENIED: colours.peril}
         face = face._replace(text=_WORDS.get(state, face.text), hue=hue.get(state, colours.accent))
+        face = face._replace(denied=face.denied or self._ptt.why_silent(channels))
         self.present(face._replace(denied="") if self.isDown() else face)
+
+    def key_transmitter(self) -> None:
+        self._ptt.press(self._channels)
 
     def abandon_press(self) -> None:
         """The transmission stays on the channels that were keyed, until the button is let go."""
@@ -122,7 +144,7 @@ class TalkButton(Button):
 
     def _press(self) -> None:
         self._pressed_at = time.monotonic()
-        self._ptt.press(self._channels)
+        self.key_transmitter()
 
     def _let_go(self) -> None:
         if self.isDown():

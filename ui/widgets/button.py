@@ -14,6 +14,7 @@ from ui.widgets.plain import tip
 
 STEADY_SECONDS = 0.5  # longer than a double click, and than it takes to stop a click once it is decided
 
+_ROOM_FOR_ARROW_BENEATH, _ARROW_WIDTH = 32, 10
 _ARROWS = (Qt.Key.Key_Up, Qt.Key.Key_Down, Qt.Key.Key_Left, Qt.Key.Key_Right)
 
 
@@ -77,7 +78,7 @@ class Button(QAbstractButton):
         self.setDown(False)
 
     def sizeHint(self) -> QSize:
-        return QSize(text_width(self.face.text, 12, bold=True) + 22, 28)
+        return QSize(text_width(self.face.text, 12, bold=True) + 22 + _ARROW_WIDTH * self.face.has_menu, 28)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if self.steady:
@@ -128,7 +129,9 @@ class Button(QAbstractButton):
     def paint_face(self, canvas: Canvas, area: QRect, ink: str) -> None:
         face = self.face
         if face.has_menu:
-            x, y = self.width() / 2, self.height() - 7
+            x, y = self.width() / 2, self.height() - 7.0
+            if self.height() < _ROOM_FOR_ARROW_BENEATH:
+                x, y, area = self.width() - 9, self.height() / 2, area.adjusted(0, 0, -_ARROW_WIDTH, 0)
             canvas.stroke(ink, (x - 3, y - 1.5), (x, y + 1), (x + 3, y - 1.5))
         lift = 14 if face.hint else 0
         size = 12 if text_width(face.text, 12, bool(face.hue)) <= area.width() else 11

@@ -170,8 +170,8 @@ class DockHost(QMainWindow):
 
     def set_proportions(self, size: QSize, many_groups: bool) -> None:
         height = size.height()
-        self.resizeDocks(self._side[:1], [max(300, size.width() * 29 // 100)], Qt.Orientation.Horizontal)
-        self.resizeDocks(self._side, [height * 52 // 100, height * 48 // 100], Qt.Orientation.Vertical)
+        self.resizeDocks(self._side[:1], [max(324, size.width() * 29 // 100)], Qt.Orientation.Horizontal)
+        self.resizeDocks(self._side, [height * 60 // 100, height * 40 // 100], Qt.Orientation.Vertical)
         bottom = 130 + max(0, height - 660) * (35 if many_groups else 60) // 100
         self.resizeDocks(self._bottom[:1], [bottom], Qt.Orientation.Vertical)
 
@@ -187,6 +187,7 @@ class DockHost(QMainWindow):
     def restore(self, state: QByteArray) -> bool:
         """Qt brings a dock whose screen has gone onto one that is there."""
         if restored := self.restoreState(state, _STATE_VERSION):
+            self._adopt_new_docks(state)
             for dock in (*self._side, *self._bottom):
                 dock.setVisible(not dock.isFloating())
             self._present_titles()
@@ -201,6 +202,19 @@ class DockHost(QMainWindow):
                 QRect(widget.mapToGlobal(QPoint()), widget.size())
             ):
                 dock.setFloating(False)
+
+    def _adopt_new_docks(self, state: QByteArray) -> None:
+        """A layout that an earlier version saved has no place for them, so they join the tabs."""
+        saved = bytes(state.data())
+        new = [dock for dock in self._bottom if dock.objectName().encode("utf-16-be") not in saved]
+        beside = next((dock for dock in self._bottom if dock not in new and not dock.isFloating()), None)
+        for dock in new:
+            self.addDockWidget(_Area.BottomDockWidgetArea, dock)
+            if beside:
+                self.tabifyDockWidget(beside, dock)
+            beside = beside or dock
+        if new and beside:
+            beside.raise_()
 
     def _show_floating(self) -> None:
         for dock in self.docks:

@@ -54,7 +54,7 @@ class AboutSheet(Sheet):
         icon.setPixmap(QIcon(str(ICONS / "app.svg")).pixmap(72))
         paragraphs = (
             "A dispatcher console for mission-critical push to talk (3GPP TS 24.379 and TS 24.380).",
-            "It is not certified, and it does not encrypt speech.",
+            "It is not certified. On a secured network it encrypts signalling and speech (TS 33.180).",
             f"Python {sys.version.split()[0]}, Qt {qVersion()}, SIP on {stack}.",
             "Qt is under the LGPL, and PJSIP under the GPL.",
         )

@@ -10,19 +10,22 @@ from PySide6.QtWidgets import QApplication, QMainWindow, QSplitter, QVBoxLayout,
 
 from console.client.commands import Listen, SetOperator
 from console.client.events import EventKind
-from console.desk import Desk, Update
+from console.client.states import LinkState
+from console.desk import Desk, SecurityStatus, Update
 from console.wording import counted
 from ui.alarms.queue import AlarmQueue
 from ui.application import PRODUCT
 from ui.common.coalescer import Coalescer
 from ui.instructor.training_menu import TrainingMenu
+from ui.security.sheet import SignInSheet, ask_to_sign_out, show_sign_in
+from ui.security.summary import summarise
 from ui.talk.keys import PttKey
 from ui.theme import apply_theme
 from ui.widgets.sheet import Sheet, TextSheet
 from ui.window import menus
 from ui.window.help import AboutSheet, KeysSheet
 from ui.window.layout_file import LayoutFile
-from ui.window.strip import StatusStrip, mode_of
+from ui.window.strip import StatusStrip, desk_name, mode_of
 from ui.window.text_size_menu import TextSizeMenu
 from ui.window.workspace import Workspace
 
@@ -61,6 +64,8 @@ class MainWindow(QMainWindow):
         self.ptt_key = PttKey(context, self)
         context.talk_key_is_down = lambda: self.ptt_key.is_down
         self._is_laid_out = self._is_closed = self._may_close = self._has_news = False
+        self._has_had_groups = self._has_offered_sign_in = False
+        self._security_problem = ""
         self._lay_out()
         self._add_menus(training, config_file)
         self._urgent = Coalescer(_URGENT_SECONDS, self._show_alarms, self)
@@ -72,6 +77,7 @@ class MainWindow(QMainWindow):
         self._ticker.start()
         self.queue.raised.connect(self._call_for_attention)
         self.strip.desk_button.clicked.connect(self.ask_for_operator)
+        self.strip.unread_sign.clicked.connect(self.workspace.show_messages)
         context.ptt.changed.connect(self._show_keying)
         self.ptt_key.changed.connect(self._show_talk_bar)
         context.talk.changed.connect(self._show_keying)
@@ -120,6 +126,11 @@ class MainWindow(QMainWindow):
         self.refresh()
 
     def ask_for_operator(self) -> None:
+        """On a secured network the operator is whoever has signed in."""
+        if self.context.status.security:
+            show_sign_in(self.context)
+            return
+
         def take_over(name: str) -> str:
             return self.context.attempt(SetOperator(name))
 
@@ -202,11 +213,15 @@ class MainWindow(QMainWindow):
         live = not context.read_only
         menu = bar.addMenu("&File")
         add(menu, "Change the &operator…", self.ask_for_operator, enabled=live)
+        if context.status.security:
+            add(menu, "Sign &in…", lambda: show_sign_in(context))
+            add(menu, "Sign o&ut…", lambda: ask_to_sign_out(context))
         add(menu, "&Settings…", lambda: self._open_settings(config_file), "Ctrl+,", live)
         add(menu, "&Replay a journal…", self._choose_replay, enabled=live)
         menu.addSeparator()
         add(menu, "&Quit", lambda: self.ask_before_quitting() or self.close(), "Ctrl+Q")
         self._back_item = menus.fill_alarm_menu(bar.addMenu("&Alarms"), self.queue, workspace)
+        menus.fill_unit_menu(bar.addMenu("&Unit"), self.queue, workspace)
         menu = bar.addMenu("&View")
         menus.add_places(menu, self.queue, workspace)
         menu.addSeparator()
@@ -245,8 +260,10 @@ class MainWindow(QMainWindow):
         self._layout_file.save_tabs(self.workspace.board.tabs)
 
     def _restore_selection(self) -> None:
+        """When the first groups are there: a secured network gives them only after a login."""
         context = self.context
         groups = [channel for channel in context.desk.channels() if not channel.private]
+        self._has_had_groups = bool(groups)
         if not context.talk.selected and not context.read_only:
             remembered = [channel for channel in self._layout_file.selected if channel in groups]
             context.submit(*(Listen(channel.id, selected=True) for channel in remembered or groups[:1]))
@@ -263,12 +280,18 @@ class MainWindow(QMainWindow):
     def _show_channels(self, update: Update) -> None:
         context, workspace = self.context, self.workspace
         workspace.follow(update)
+        if not (self._has_had_groups and workspace.board.groups):
+            self._restore_selection()
+        self.strip.show_listening(workspace.listening_to)
         self._show_talk_bar()
         self._show_status()
         context.channels_changed.emit()
         for entry in update.entries:
-            if entry.event.kind in _SAID_AT_ONCE:
-                context.warn(entry.event.text)
+            event = entry.event
+            # A radio that opens its own microphone to this desk may be under duress.
+            is_unasked = event.kind is EventKind.LISTENING_STARTED and event.by == event.user
+            if event.kind in _SAID_AT_ONCE or is_unasked:
+                context.warn(event.text)
         self._leisurely.add(update)
 
     def _show_entries(self, update: Update) -> None:
@@ -278,11 +301,12 @@ class MainWindow(QMainWindow):
         self.queue.recent.add_entries(update.entries)
         self._select_for_operator()
         workspace.show_on_map()
-        workspace.pane.refresh()
-        workspace.units.refresh()
+        workspace.refresh_lists()
+        self.queue.recent.show_watch(workspace.board.groups, workspace.board.activity.unaffiliated)
+        self.queue.call_backs.refresh()
+        self.strip.show_unread(workspace.messages.unread)
         count = f"{counted(len(context.alarms), 'alarm')} · " if context.alarms else ""
-        desk = context.desk.name(context.desk.settings.user.mcptt_id)
-        self.setWindowTitle(f"{count}{mode_of(context)} · {desk} · {PRODUCT}")
+        self.setWindowTitle(f"{count}{mode_of(context)} · {desk_name(context)} · {PRODUCT}")
 
     def _select_for_operator(self) -> None:
         """On news the pane turns to the gravest waiting alarm, unless the operator is at work on another."""
@@ -297,6 +321,20 @@ class MainWindow(QMainWindow):
 
     def _show_status(self) -> None:
         self.strip.refresh((self.ptt_key.warning,) if self.ptt_key.warning else ())
+        if self.context.status.security and self._is_laid_out:
+            self._point_out_security(self.context.status.security)
+
+    def _point_out_security(self, status: SecurityStatus) -> None:
+        """While alarms still arrive, no sheet may come over the panels or take the keyboard."""
+        summary = summarise(status)
+        before, self._security_problem = self._security_problem, summary.words * summary.is_problem
+        if self._security_problem in ("", before) or self.findChild(SignInSheet):
+            return
+        if self._has_offered_sign_in or self.context.status.link is LinkState.REGISTERED:
+            self.context.warn(summary.sentence)
+        else:
+            self._has_offered_sign_in = True
+            show_sign_in(self.context)
 
     def _show_talk_bar(self) -> None:
         key = self.ptt_key.name if self.ptt_key.is_live else "keys inactive"
@@ -318,7 +356,11 @@ class MainWindow(QMainWindow):
         context.status = context.desk.status()
         self._show_status()
         workspace.bar.show_levels()
+        if context.blink:
+            self.queue.call_backs.refresh()
+            workspace.units.refresh()
         if context.alarms:
+            workspace.pane.show_age()
             context.aim.follow(context.alarms)  # a choice lapses
             self.queue.rows.refresh()
             workspace.groups.show_ages()

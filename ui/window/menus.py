@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QDockWidget, QLineEdit, QMenu, QWidget
 from ui.alarms.cancel import ask_to_cancel
 from ui.alarms.queue import AlarmQueue
 from ui.theme import THEMES
+from ui.widgets.button import Button
 from ui.window.docks import toggle_floating
 from ui.window.workspace import Workspace
 
@@ -50,6 +51,51 @@ def fill_alarm_menu(menu: QMenu, queue: AlarmQueue, workspace: Workspace) -> QAc
     return add_item(menu, "Talk key &back to the selected groups", context.talk.go_back, enabled=live)
 
 
+def fill_unit_menu(menu: QMenu, queue: AlarmQueue, workspace: Workspace) -> None:
+    """Each item presses a button of the selected alarm, so it has the same guards and reasons."""
+    context, pane, board = workspace.context, workspace.pane, workspace.board
+    buttons = pane.unit_buttons
+
+    def press(button: Button) -> None:
+        if context.alarm is None and pane.isAncestorOf(button):
+            context.warn("Select an alarm first.")
+        elif button.face.denied:
+            context.warn(button.face.denied)
+        elif button.steady:
+            button.click()
+        else:
+            button.too_soon.emit()
+
+    def go_to_override() -> None:
+        button = workspace.bar.override_button
+        if button.face.denied:
+            context.warn(button.face.denied)
+        else:
+            _in_console(workspace, button.setFocus)
+            context.tell("To override, press Space once, then hold it and speak.")
+
+    def go_to_call_backs() -> None:
+        if queue.call_backs.isVisible():
+            _in_console(workspace, queue.call_backs.rows.focus_on)
+        else:
+            context.warn("Nobody is waiting to be called back.")
+
+    for text, key, button in (
+        ("&Locate the unit in alarm", "Ctrl+L", buttons.locate_button),
+        ("&Follow it, or stop", "Ctrl+Shift+L", buttons.follow_button),
+        ("L&isten to it, or stop", "Ctrl+I", buttons.listen_button),
+        ("Open its &microphone", "Ctrl+Shift+I", buttons.microphone_button),
+        ("&Write to it", "Ctrl+W", buttons.text_button),
+        ("&Take or release its alarm", "Ctrl+T", pane.claim.take_button),
+        ("&Hand its alarm on…", "Ctrl+Shift+T", pane.claim.hand_on_button),
+    ):
+        add_item(menu, text, partial(press, button), key)
+    menu.addSeparator()
+    add_item(menu, "&Override the talker", go_to_override, "Ctrl+O")
+    add_item(menu, "Requests to &call back", go_to_call_backs, "Ctrl+B")
+    add_item(menu, "&Patch groups…", partial(press, board.patch_button), "Ctrl+P")
+
+
 def add_places(menu: QMenu, queue: AlarmQueue, workspace: Workspace) -> None:
     """The items that take the keyboard somewhere."""
 
@@ -63,6 +109,8 @@ def add_places(menu: QMenu, queue: AlarmQueue, workspace: Workspace) -> None:
         ("&Groups", "F5", partial(_in_console, workspace, board.take_focus)),
         ("&Private calls", "F6", partial(in_dock, workspace.private_dock, workspace.private.focus_on)),
         ("&Map", "Ctrl+M", partial(in_dock, workspace.map, workspace.map.view.setFocus)),
+        ("Me&ssages", "Ctrl+R", workspace.show_messages),
+        ("Mem&bers", "Ctrl+Shift+G", partial(in_dock, workspace.members_dock, workspace.members.setFocus)),
         ("Find a gr&oup", "Ctrl+G", partial(_in_console, workspace, partial(_type_in, board.search))),
         (
             "Find a &unit",

@@ -2,14 +2,20 @@
 
 from collections.abc import Sequence
 
-from PySide6.QtCore import QRect, QSize
+from PySide6.QtCore import QPoint, QRect, QSize
 from PySide6.QtGui import QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
+from console.client.commands import HangUp
+from console.client.messaging import Conversation
 from console.client.states import LinkState
-from console.wording import clock
+from console.mcptt.terms import Channel
+from console.settings.model import UNKNOWN
+from console.wording import clock, counted
 from ui.common.context import WindowContext
 from ui.common.wording import LINKS
+from ui.security.sheet import show_sign_in
+from ui.security.summary import summarise
 from ui.theme import Hue, theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import CENTRE, RIGHT, Canvas, colour, text_width, wrapped
@@ -21,10 +27,16 @@ _MOST_DESK_WIDTH = 290
 _LINK_WIDTH = 124
 _CLOCK_WIDTH = 112
 _WARNING_MARGIN = 8
+_MOST_SIGN_WIDTH = 270
 
 
 def mode_of(context: WindowContext) -> str:
     return "REPLAY" if context.read_only else "TRAINING" if context.desk.settings.server.training else "LIVE"
+
+
+def desk_name(context: WindowContext) -> str:
+    user = context.desk.settings.user
+    return (user.name or "Not signed in") if user.mcptt_id == UNKNOWN else context.desk.name(user.mcptt_id)
 
 
 def _hue_of(context: WindowContext) -> Hue:
@@ -50,6 +62,45 @@ class StripButton(Button):
                 canvas.dot(13, self.height() / 2, 4, hue.ink, solid=self.lamp)
             area = self.rect().adjusted(8 if self.lamp is None else 25, 0, -6, 0)
             canvas.name(area, self.face.text, hue.ink, 12 if self.face.hue else 13, bold=self.lamp is False)
+
+
+class Sign(Button):
+    """Something that must be seen from anywhere in the window. With no hue, it reads as part of the strip."""
+
+    def __init__(self, context: WindowContext, mark: str, parent: QWidget) -> None:
+        super().__init__(parent=parent)
+        self._context, self._mark = context, mark
+        self.is_whole = True  # a padlock is shut
+        self.hide()
+
+    def sizeHint(self) -> QSize:
+        return QSize(
+            min(_MOST_SIGN_WIDTH, text_width(self.face.text, 12, bool(self.face.hue)) + 36), HEIGHT - 8
+        )
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        hue, y = self.face.hue or _hue_of(self._context), self.height() // 2
+        with Canvas(self) as canvas:
+            pointed_at = self.hasFocus() or self.underMouse()
+            canvas.box(self.rect(), hue.fill, hue.ink if self.face.hue or pointed_at else "", 1 + pointed_at)
+            if self._mark == "speaker":
+                canvas.speaker(16, y, hue.ink, muted=False)
+            elif self._mark == "envelope":
+                canvas.stroke(
+                    hue.ink,
+                    (8, y - 5),
+                    (22, y - 5),
+                    (22, y + 5),
+                    (8, y + 5),
+                    (8, y - 5),
+                    (15, y + 1),
+                    (22, y - 5),
+                )
+            else:
+                canvas.box(QRect(9, y - 1, 12, 8), hue.ink, radius=2)
+                shackle = ((12, y - 1), (12, y - 5), (14, y - 7), (16, y - 7), (18, y - 5), (18, y - 1))
+                canvas.stroke(hue.ink, *(shackle if self.is_whole else ((x + 6, y) for x, y in shackle[:-1])))
+            canvas.name(self.rect().adjusted(29, 0, -6, 0), self.face.text, hue.ink, 12, bool(self.face.hue))
 
 
 class WarningButton(Button):
@@ -100,19 +151,31 @@ class StatusStrip(QWidget):
         self.setAccessibleName(f"Status: {mode_of(context).lower()}")
         self.desk_button = StripButton(context, self)
         self.warning_button = WarningButton(parent=self)
+        self.listening_sign = Sign(context, "speaker", self)
+        self.unread_sign = Sign(context, "envelope", self)
+        self.security_sign = Sign(context, "padlock", self)
         self.link_button = StripButton(context, self)
+        self.security_sign.clicked.connect(lambda: show_sign_in(context))
+        self.listening_sign.clicked.connect(self._stop_listening)
+        self._listening_to: Sequence[Channel] = ()
+        context.explain_ignored_presses(self)
         self.warning_button.clicked.connect(self._show_status)
         self.link_button.clicked.connect(self._show_status)
 
     def refresh(self, own_warnings: tuple[str, ...]) -> None:
         context, status, colours = self._context, self._context.status, theme()
-        name = context.desk.name(context.desk.settings.user.mcptt_id)
+        name = desk_name(context)
         desk = f"{name} · {status.operator or 'no operator named'}"
         warnings = (*status.warnings, *own_warnings)
         if (desk, warnings) != (self.desk_button.face.text, self._warnings):
             self._warnings = warnings
             self.desk_button.present(Face(desk, f"{desk}. Change the operator", denied=context.read_only))
             self._place_buttons()
+        if status.security:
+            summary = summarise(status.security)
+            self.security_sign.is_whole = summary.is_protected
+            hue = colours.peril if summary.is_problem else None
+            self._show_sign(self.security_sign, Face(summary.words, summary.sentence, hue=hue))
         self.link_button.lamp = status.link is LinkState.REGISTERED
         link = LINKS[status.link]
         name = " ".join(filter(None, (f"{link}.", status.link_detail)))
@@ -122,6 +185,19 @@ class StatusStrip(QWidget):
         if (time := clock(context.desk.time())) != self._time:
             self._time = time
             self.update(self._clock_area())
+
+    def show_listening(self, lines: Sequence[Channel]) -> None:
+        context, self._listening_to = self._context, lines
+        names = " and ".join(context.desk.name(line.id) for line in lines)
+        text, name = f"LISTENING to {names} · Stop", f"Listening to {names}. Stop"
+        face = Face(text, name, "", theme().speech, context.read_only, tuple(lines))
+        self._show_sign(self.listening_sign, face if lines else None)
+
+    def show_unread(self, conversations: Sequence[Conversation]) -> None:
+        count = sum(conversation.unread for conversation in conversations)
+        names = ", ".join(self._context.desk.name(each.channel.id) for each in conversations[:5])
+        face = Face(f"{count} unread", f"{counted(count, 'unread message')}: {names}", hue=theme().accent)
+        self._show_sign(self.unread_sign, face if count else None)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._place_buttons()
@@ -134,6 +210,16 @@ class StatusStrip(QWidget):
             canvas.text(badge, mode_of(self._context), hue.fill, 14, bold=True, align=CENTRE)
             canvas.text(self._clock_area(), self._time, hue.ink, 18, bold=True, align=RIGHT)
 
+    def _show_sign(self, sign: Sign, face: Face | None) -> None:
+        if face != (None if sign.isHidden() else sign.face):
+            sign.setVisible(face is not None)
+            if face:
+                sign.present(face)
+            self._place_buttons()
+
+    def _stop_listening(self) -> None:
+        self._context.submit(*(HangUp(user=line.id) for line in self._listening_to))
+
     def _clock_area(self) -> QRect:
         return QRect(self.width() - _CLOCK_WIDTH, 0, _CLOCK_WIDTH - 14, HEIGHT)
 
@@ -142,6 +228,13 @@ class StatusStrip(QWidget):
         self.desk_button.setGeometry(_MODE_WIDTH + 12, 4, desk_width, HEIGHT - 8)
         self.link_button.setGeometry(self.width() - _CLOCK_WIDTH - _LINK_WIDTH, 4, _LINK_WIDTH, HEIGHT - 8)
         left, right = self.desk_button.geometry().right() + 8, self.link_button.x() - 10
+        for sign in (self.security_sign, self.unread_sign, self.listening_sign):
+            if not sign.isHidden():
+                area = QRect(QPoint(right - sign.sizeHint().width(), 4), sign.sizeHint())
+                if sign is self.listening_sign and sign.geometry() != area:
+                    sign.unsettle()  # it may have come under a pointer that was on another sign
+                sign.setGeometry(area)
+                right = area.left() - 6
         self.warning_button.show_warnings(self._warnings, QRect(left, 1, right - left, HEIGHT - 2))
 
     def _show_status(self) -> None:

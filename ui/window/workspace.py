@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QDockWidget, QVBoxLayout, QWidget
 
 from console.client.states import CallState
 from console.desk import Desk, Update
+from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
 from ui.alarms.pane import AlarmPane
 from ui.channels.bar import TalkBar
@@ -16,11 +17,14 @@ from ui.groups.board import GroupBoard
 from ui.groups.tabs import GroupTabs
 from ui.log.pane import LogPane
 from ui.map.dock import MapDock
+from ui.messages.pane import MessagesPane
+from ui.services.members import MembersPane
 from ui.units.pane import UnitDirectory
 from ui.widgets.button import Button
 from ui.window.docks import DockHost, dock_for
 
 _PRIVATE_CALLS = "Private calls"
+_MESSAGES = "Messages"
 
 
 class Workspace(QWidget):
@@ -29,6 +33,7 @@ class Workspace(QWidget):
         self.host = DockHost()
         self.context = context = WindowContext(desk, self.host, is_replay)
         self.ringing: Channel | None = None
+        self.listening_to: list[Channel] = []
         self._channels: Sequence[Channel] = ()
         self._private_channels: list[Channel] = []
         self._link = context.status.link
@@ -44,10 +49,18 @@ class Workspace(QWidget):
         self.private = ChannelGrid(context, _PRIVATE_CALLS)
         self.private.set_placeholder("No private calls. Start one under Units.")
         self.units = UnitDirectory(context)
+        self.messages = MessagesPane(context)
+        self.members = MembersPane(context)
         self.log_dock = dock_for(self.log, "log", "Event log")
         self.private_dock = dock_for(self.private, "private", _PRIVATE_CALLS)
         self.units_dock = dock_for(self.units, "units", "Units")
+        self.messages_dock = dock_for(self.messages, "messages", _MESSAGES)
+        self.members_dock = dock_for(self.members, "members", "Members")
         self._lay_out()
+        context.conversation_wanted.connect(self._show_conversation)
+        context.members_wanted.connect(self._show_members)
+        context.unit_wanted.connect(self._show_unit)
+        context.talk.changed.connect(lambda: self.members.show_group(next(iter(context.talk.channels), None)))
         self.map.alarm_chosen.connect(lambda alarm_id: context.choose_alarm(context.alarms.get(alarm_id)))
         context.sheet_opened.connect(self.host.uncover)
         context.alarm_selected.connect(self._show_selection)
@@ -61,6 +74,10 @@ class Workspace(QWidget):
             if groups != self.board.groups:
                 self.board.show_groups(groups)
                 self.log.offer_groups(groups)
+                self.members.offer_groups(groups)
+                for gone in self.context.talk.keep_only(set(groups)):
+                    name = self.context.desk.name(gone.id)
+                    self.context.warn(f"This desk no longer has {name}, so the talk key has left it.")
         self._follow_private_lines()
         self.board.follow(update.channels)
         self.private.refresh_only(update.channels)
@@ -68,6 +85,18 @@ class Workspace(QWidget):
         if self.context.status.link is not self._link:
             self._link = self.context.status.link
             self.refresh_channels()
+
+    def refresh_lists(self) -> None:
+        self.pane.refresh()
+        self.units.refresh()
+        self.members.refresh()
+        self.messages.refresh()
+        unread = sum(conversation.unread for conversation in self.messages.unread)
+        self.messages_dock.setWindowTitle(f"{_MESSAGES} ({unread})" if unread else _MESSAGES)
+
+    def show_messages(self) -> None:
+        self.go_to(self.messages_dock)
+        self.messages.take_focus()
 
     def refresh_channels(self) -> None:
         self.board.refresh()
@@ -85,14 +114,28 @@ class Workspace(QWidget):
             self._on_map = alarm_id
             self.map.show_alarm(alarm_id)
 
+    def _show_conversation(self, channel: Channel) -> None:
+        self.go_to(self.messages_dock)
+        self.messages.open_conversation(channel)
+
+    def _show_members(self, group: Channel) -> None:
+        self.members.show_group(group)
+        self.go_to(self.members_dock)
+        self.members.table.setFocus()
+
+    def _show_unit(self, user: Identity) -> None:
+        self.go_to(self.units_dock)
+        self.units.show_unit(user)
+
     def _follow_private_lines(self) -> None:
-        views, before = map(self.context.desk.channel, self._private_channels), self._lines
+        views, before = list(map(self.context.desk.channel, self._private_channels)), self._lines
         self._lines = {
             view.channel: view.call is CallState.RINGING
             for view in views
             if view.alarms or view.call is not CallState.IDLE
         }
         channels = list(self._lines)
+        self.listening_to = [view.channel for view in views if view.ambient]
         self.ringing = next((channel for channel, rings in self._lines.items() if rings), None)
         if channels != list(before):
             self.private.set_keys(channels)
@@ -117,6 +160,7 @@ class Workspace(QWidget):
         self.show_on_map()
         if not (by_operator and alarm and alarm.channel):
             return
+        self.members.show_group(alarm.channel)
         if alarm.channel in self._lines:
             self._bring_forward(alarm.channel)
         elif not alarm.channel.private and not self.groups.order.in_use():
@@ -124,7 +168,8 @@ class Workspace(QWidget):
 
     def _lay_out(self) -> None:
         side = [dock_for(self.pane, "alarm", "Selected alarm"), self.map]
-        self.host.fill(self.board, side, [self.log_dock, self.private_dock, self.units_dock])
+        bottom = [self.log_dock, self.messages_dock, self.private_dock, self.units_dock, self.members_dock]
+        self.host.fill(self.board, side, bottom)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 6, 8, 6)
         column.setSpacing(6)

@@ -1,0 +1,1 @@
+"""The Messages pane: conversations of short data with units and groups."""
