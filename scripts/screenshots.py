@@ -21,6 +21,7 @@ from PySide6.QtGui import QAction, QCursor
 from PySide6.QtWidgets import QWidget
 
 from console.client import commands
+from console.client.messaging import Urgency
 from console.client.states import LinkState
 from console.mcptt.terms import Channel, Priority
 from console.position import Position
@@ -44,6 +45,7 @@ DOCS_PICTURES = {
     "console.png": "8-groups-3-alarms-1920x1080-dark.png",
     "flood.png": "8-groups-30-alarms-1366x768-dark.png",
     "sixty-groups.png": "60-groups-3-alarms-1920x1080-light.png",
+    "services.png": "8-groups-services-1920x1080-dark.png",
     "shared-emergency.png": "shared-emergency.png",
 }
 MORE_GROUPS = {"Fire": 14, "EMS": 12, "Police": 16, "Works": 8, "Metropolitan Water Rescue Team": 2}
@@ -70,17 +72,18 @@ class Photographer:
         self.window.resize(*size)
         self.window.activateWindow()
         await asyncio.sleep(0.2)
+        in_front = [dock for dock in self.window.workspace.host.docks if not dock.visibleRegion().isEmpty()]
         self.window.reset_layout()
+        for dock in in_front:
+            dock.raise_()
 
-    async def take_each(self, alarms: int, speaker: str = "") -> None:
+    async def take_each(self, scene: str, speaker: str = "") -> None:
         ratio, groups = self.window.devicePixelRatio(), len(self.world.groups)
         for theme, (width, height) in itertools.product(THEMES, SIZES if ratio == 1 else SIZES[-1:]):
             await self.arrange((width, height), theme)
             if speaker:
                 await self.say(speaker, "Mayday, mayday. Engine 7, the stairs have gone.")
-            await self.take(
-                f"{groups}-groups-{alarms}-alarms-{width * ratio:.0f}x{height * ratio:.0f}-{theme}"
-            )
+            await self.take(f"{groups}-groups-{scene}-{width * ratio:.0f}x{height * ratio:.0f}-{theme}")
         await self.arrange(SIZES[0], THEMES[0])
 
     async def take_sheet(self, name: str, *, alone: bool = False) -> None:
@@ -112,7 +115,7 @@ class Photographer:
         for radio in ("Patrol 21", "Medic 5", "Engine 2"):
             await self.say(radio, "Radio check.")
         await until(lambda: len(self.window.queue.recent.events) == 3)
-        await self.take_each(0)
+        await self.take_each("0-alarms")
 
     async def three_alarms(self) -> None:
         fire, ems, police = (
@@ -125,7 +128,46 @@ class Photographer:
         self.context.acknowledge(self.desk.alarms()[0])
         await asyncio.sleep(2)
         await self.raise_alarm("Patrol 21", commands.DeclareAlert(police))
-        await self.take_each(3, "Engine 7")
+        await self.take_each("3-alarms", "Engine 7")
+
+    async def services(self) -> None:
+        window, workspace, desk = self.window, self.window.workspace, self.desk
+        me, named = desk.settings.user.mcptt_id, self.world.user_named
+        engine, chief = named("Engine 7").id, named("Fire Chief").id
+        for name in ("Engine 2", "Ladder 4", "Rescue 1"):
+            desk.submit(commands.Locate(named(name).id))
+        desk.submit(commands.Locate(engine, follow=True))
+        desk.submit(commands.ListenTo(named("Track Worker").id))
+        desk.submit(
+            commands.Patch(tuple(self.world.group_named(each).id for each in ("Fire South", "Rail Control")))
+        )
+        desk.submit(commands.SendText(user=chief, text="Engine 7 is trapped on the second floor."))
+        for name, command in (
+            ("Medic 5", commands.RequestCallBack(me, Urgency.HIGH)),
+            ("Train 408", commands.RequestCallBack(me)),
+            ("Fire Chief", commands.MarkRead(user=me)),
+            ("Fire Chief", commands.SendText(user=me, text="Ladder 4 is going in by the back.")),
+            ("Medic 8", commands.SendText(user=me, text="Standing by at Market Square.")),
+        ):
+            await asyncio.sleep(0.5)
+            await self.network.perform(Act(named(name).id, command))
+        await until(lambda: len(workspace.messages.unread) == 2)
+        self.context.select_alarm(next(alarm for alarm in desk.alarms() if alarm.user == engine))
+        self.context.conversation_wanted.emit(Channel(chief, private=True))
+        await self.take_each("services", "Engine 7")
+        workspace.members_dock.raise_()
+        await self.take("members")
+        workspace.units_dock.raise_()
+        workspace.units.show_unit(engine)
+        await self.take("located")
+        workspace.board.patch_button.click()
+        await self.take_sheet("patch")
+        window.strip.listening_sign.click()
+        desk.submit(commands.Unpatch(desk.services.patches()[0].id))
+        for request in desk.services.call_backs():
+            desk.submit(commands.DismissCallBack(request.user))
+        workspace.show_messages()
+        workspace.log_dock.raise_()
 
     async def sheets(self) -> None:
         window, workspace = self.window, self.window.workspace
@@ -162,7 +204,7 @@ class Photographer:
         for radio in radios[: 30 - len(in_alarm)]:
             await self.raise_alarm(radio.name, commands.DeclareAlert(radio.groups[0]))
         await self.raise_alarm("Ladder 4", commands.Call(fire, priority=Priority.EMERGENCY))
-        await self.take_each(30)
+        await self.take_each("30-alarms")
 
     async def shared_emergency(self) -> None:
         fire, engine = self.desk.channels()[0], self.world.user_named("Engine 7").id
@@ -204,6 +246,7 @@ async def photograph(folder: Path, data: Path, world: Path | None, with_sheets: 
         await scenes.calm()
         await scenes.three_alarms()
         if with_sheets:
+            await scenes.services()
             await scenes.sheets()
         await scenes.thirty_alarms()
         if with_sheets:

@@ -14,7 +14,9 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
@@ -30,6 +32,7 @@ from console.mcptt.terms import Coordinate
 from console.position import Position
 from console.settings.load import load_settings
 from tests.benchmarks.bench_journal import EVENTS, fill
+from tests.support.fleet import LOCATION, fleet_bodies
 from tests.support.program import environment, running, virtual_screen
 from tests.support.sip.notifier import GROUP, Notifier
 from ui.application import run_with_qt
@@ -37,7 +40,10 @@ from ui.window.main_window import MainWindow
 
 RATE = 100
 NOTIFICATIONS = 1000  # each a new alarm, so the queue grows to this length
-FRAME_MILLISECONDS = 33
+ALARM_MILLISECONDS = 16
+FRAME_MILLISECONDS = 33  # for scrolling
+UNITS, REPORT_SECONDS = 1000, 5
+FLEET_ALARMS, FLEET_RATE = 300, 15  # over four rounds of reports
 SEARCHES = ("engine", "zebra", "quagga", "cancelled the alert of Engine 7 on Sector 12")
 
 
@@ -59,7 +65,9 @@ class WatchedWindow(MainWindow):
         if event.type() == QEvent.Type.UpdateRequest:
             self.last_frame = time.perf_counter()
             now, taken = time.time(), self.context.alarms
-            self.painted |= {alarm.user: now for alarm in self.unpainted if alarm.id in taken}
+            for alarm in self.unpainted:
+                if alarm.id in taken:
+                    self.painted.setdefault(alarm.user, now)
             self.unpainted = [alarm for alarm in self.unpainted if alarm.id not in taken]
         return handled
 
@@ -84,10 +92,26 @@ async def console(folder, job):
         started = time.process_time()
         await until(lambda: len(window.painted) >= NOTIFICATIONS)
         tell(painted=window.painted, busy=time.process_time() - started)
+    elif job == "fleet":
+        tell(**await watch_the_fleet(window))
     else:
         tell(**await work_the_log(window))
     await position.close()
     return 0
+
+
+async def watch_the_fleet(window):
+    """With the list of units in front, since it has the most to redraw."""
+    desk, entries, started = window.context.desk, [], time.process_time()
+    desk.subscribe(lambda update: entries.extend(update.entries))
+    window.workspace.units_dock.raise_()
+    await until(lambda: len(window.painted) >= FLEET_ALARMS)
+    return {
+        "painted": window.painted,
+        "busy": time.process_time() - started,
+        "located": sum(len(unit.trail) > 1 for unit in desk.units()),
+        "logged": sum(entry.event.alarm is None for entry in entries),
+    }
 
 
 async def work_the_log(window):
@@ -170,6 +194,17 @@ class ManyGroups(Notifier):
         head = head.partition(b"Content-Type")[0]
         return b"%bContent-Type: %b\r\nContent-Length: %d\r\n\r\n%b" % (head, kind.encode(), len(body), body)
 
+    def report_positions(self, stop):
+        """Each of the units in turn, until told to stop."""
+        started = time.monotonic()
+        for number, body in enumerate(fleet_bodies(UNITS)):
+            if stop.wait(max(0, started + number * REPORT_SECONDS / UNITS - time.monotonic())):
+                return
+            head = Notifier._message(self, 1_000_000 + number, "", False).partition(b"Content-Type")[0]
+            kind = LOCATION.encode()
+            message = b"%bContent-Type: %b\r\nContent-Length: %d\r\n\r\n%b" % (head, kind, len(body), body)
+            self._socket.sendto(message, self.console)
+
 
 def child(folder, screen, job):
     command = [sys.executable, "-m", __spec__.name, job, str(folder)]
@@ -180,19 +215,17 @@ def answer(process):
     return json.loads(process.stdout.readline())
 
 
-def feed(process, send):
-    """Milliseconds from each datagram to its frame; infinite for one that was lost."""
+def feed(process, send, count=NOTIFICATIONS, rate=RATE):
+    """Milliseconds from each datagram to its frame; infinite for one that was lost. Also its answer."""
     time.sleep(1)
     sent, started = {}, time.monotonic()
-    for number in range(NOTIFICATIONS):
-        time.sleep(max(0, started + number / RATE - time.monotonic()))
+    for number in range(count):
+        time.sleep(max(0, started + number / rate - time.monotonic()))
         user = f"sip:unit{number}@example.org"
         sent[user] = time.time()
         send(user)
     result = answer(process)
-    return [(result["painted"].get(user, math.inf) - at) * 1000 for user, at in sent.items()], result.get(
-        "busy"
-    )
+    return [(result["painted"].get(user, math.inf) - at) * 1000 for user, at in sent.items()], result
 
 
 def floor(folder, screen):
@@ -206,11 +239,41 @@ def flood(folder, screen, groups):
         server.position_file(folder)
         with child(folder, screen, "flood") as process:
             facts = answer(process)
-            facts["delays"], facts["busy"] = feed(
-                process, lambda user: server.send([(user, True)], NOTIFICATIONS, 0)
-            )
+            delays, result = feed(process, lambda user: server.send([(user, True)], NOTIFICATIONS, 0))
             process.wait()
-    return facts
+    return facts | result | {"delays": delays}
+
+
+def fleet(folder, screen):
+    with ManyGroups(200) as server:
+        server.position_file(folder)
+        with child(folder, screen, "fleet") as process, ThreadPoolExecutor() as pool:
+            answer(process)
+            reporting = pool.submit(server.report_positions, stop := threading.Event())
+            try:
+                delays, result = feed(
+                    process,
+                    lambda user: server.send([(user, True)], NOTIFICATIONS, 0),
+                    FLEET_ALARMS,
+                    FLEET_RATE,
+                )
+            finally:
+                stop.set()
+            reporting.result()
+            process.wait()
+    return result | {"delays": delays}
+
+
+def report_fleet(run):
+    name, seconds = f"{UNITS:,} units reporting every {REPORT_SECONDS} s", FLEET_ALARMS / FLEET_RATE + 1
+    beside = f"; median {statistics.median(run['delays']):.1f}; {run['busy'] / seconds:.0%} of a core"
+    return [
+        report(
+            f"{name}, datagram to painted alarm, p99", p99(run["delays"]), "ms", ALARM_MILLISECONDS, beside
+        ),
+        report(f"{name}, units whose reports were missed", UNITS - run["located"], "units", 0),
+        report(f"{name}, log entries that concern no alarm", run["logged"], "entries", 10),
+    ]
 
 
 def long_log(folder, screen):
@@ -245,7 +308,7 @@ def main():
         beside = f"; floor {p99(bare):.1f}; median {statistics.median(delays):.1f}; {load:.0%} of a core"
         met = [
             report(
-                "Datagram to painted alarm, 200 groups, p99", p99(delays), "ms", FRAME_MILLISECONDS, beside
+                "Datagram to painted alarm, 200 groups, p99", p99(delays), "ms", ALARM_MILLISECONDS, beside
             )
         ]
         for name, figure, unit in (
@@ -258,6 +321,7 @@ def main():
             met.append(
                 report(f"2,000 groups against 200, {name}", figure(many) / figure(few), "times", 10, beside)
             )
+        met += report_fleet(fleet(Path(scratch, "fleet"), screen))
         log = long_log(Path(scratch, "log"), screen)
         met += [
             report(
