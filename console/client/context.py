@@ -17,7 +17,7 @@ from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
 from console.mcptt.terms import AlertForm, CallType, Channel, Coordinate, Priority
 from console.runtime.timers import Timers
-from console.settings.model import Settings
+from console.settings.model import UNKNOWN, Settings
 from console.sip.expectations import Expectations
 from console.sip.interface import ResponseReceived
 from console.sip.parser import redact
@@ -59,6 +59,9 @@ class Context(Expectations):
         """Take new groups, rights and names. A group that goes keeps its line while its alarms stand."""
         self.settings, self.me = settings, settings.user.mcptt_id
         self.directory.reconfigure(settings)
+        for alarm in self.board.queue() if self.me != UNKNOWN else ():
+            if alarm.own != (alarm.user == self.me):  # the last operator's is now another user's to cancel
+                self.board.update(alarm, own=not alarm.own)
         before, self.lines = self.lines, {}
         for group in settings.groups:
             channel = Channel(group.id)

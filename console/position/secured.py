@@ -95,7 +95,13 @@ class SecuredNetwork(Provider):
             raise CommandRefused("Nobody is signed in.")
         if os.environ.get(TOKEN_VARIABLE):
             raise CommandRefused(f"{TOKEN_VARIABLE} stands in for the login, so there is none to end.")
-        self._spawn(self._provisioner.sign_out())
+        self._spawn(self._sign_out())
+
+    async def _sign_out(self) -> None:
+        try:
+            await self._provisioner.sign_out()
+        except ConsoleError as error:
+            self._host.run(partial(self._client.context.emit, EventKind.WARNING, str(error)))
 
     # What the client's protection asks for
 
@@ -169,7 +175,7 @@ class SecuredNetwork(Provider):
         self._operator = state.operator
         operator = state.operator.strip() or (is_first and client.context.operator) or user.short
         client.context.emit(
-            EventKind.NOTICE, f"{operator} signed in as {user}.", by=user, outcome="signed in"
+            EventKind.NOTICE, f"This desk now works as {user}.", by=user, outcome="signed in"
         )
         if operator != client.context.operator:
             client.submit(commands.SetOperator(operator))

@@ -157,3 +157,20 @@ def test_a_bad_address_is_quoted_back(text):
     with pytest.raises(MalformedInput) as raised:
         parse_address(text, 5060)
     assert repr(text) in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    "template",
+    [
+        b"MESSAGE sip:a@b SIP/2.0\r\nc: application/mikey\r\nContent-Length: 9\r\n\r\n%s",
+        b"--b\r\nContent-Type: application/mikey\r\n\r\n%s\r\n--b\r\nContent-Type: text/plain\r\n\r\nkept\r\n--b--",
+        b"--b\r\nContent-Type: Application/MIKEY\r\n\r\n%s\r\n--b--\r\n",
+    ],
+)
+def test_a_binary_key_message_is_hidden_whole_and_nothing_else_is(template):
+    assert redact(template % b"\x01\x1a\r\n\r\n\xff\n-- \x00") == template % b"[redacted]"
+
+
+def test_key_messages_in_sdp_and_in_group_documents_are_hidden():
+    template = b'a=key-mgmt:mikey %s\r\nm=audio\r\n<g:GKTPs><g:GKTP id="1">%s</g:GKTP></g:GKTPs>'
+    assert redact(template % (b"ARoFAQ==", b"011a")) == template % (b"[redacted]", b"[redacted]")

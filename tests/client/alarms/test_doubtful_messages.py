@@ -7,8 +7,9 @@ from console.client.alarms.board import CLOSED_ALARMS_KEPT
 from console.client.commands import Acknowledge, CancelAlert, DeclareAlert, Dismiss, Note, SetOperator
 from console.client.events import EventKind
 from console.errors import CommandRefused
+from console.sip.interface import RequestReceived
 from tests.support.rig import DESK1, ENGINE7, FIRE
-from tests.support.scripted import CLIENT_ID, INFO, Scripted, info
+from tests.support.scripted import CLIENT_ID, INFO, Scripted, info, message
 
 LOCATION = "application/vnd.3gpp.mcptt-location-info+xml"
 ENCRYPTED_SENDER = info(user="X", group=FIRE).replace(b"user-id>X", b'user-id type="Encrypted">X')
@@ -118,3 +119,17 @@ def test_only_the_latest_closed_alarms_take_a_note_and_none_can_be_dismissed_twi
     ]:
         with pytest.raises(CommandRefused, match=reason):
             desk.do(command)
+
+
+def test_a_second_copy_of_a_cancel_by_another_path_ends_no_newer_alert():
+    desk = Scripted()
+
+    def send(stands):
+        """Like a simple server, with one Call-ID and CSeq for everything."""
+        request = message("MESSAGE", info(user=ENGINE7, group=FIRE, A=stands), call_id="a", cseq="1 MESSAGE")
+        desk.hear(RequestReceived("in-1", request))
+        return bool(desk.alerts())
+
+    assert [send(stands) for stands in (True, False, True, False)] == [True, False, True, True]
+    desk.wait(33)
+    assert not send(False)
