@@ -60,9 +60,11 @@ class Keys:
             self._context.mark_changed(channel)
 
     def wanted_groups(self) -> list[Identity]:
-        """Those of the profile, and any other in whose call we are, such as a temporary group."""
-        lines = self._context.lines.values()
-        channels = (line.channel for line in lines if line.configured or line.leg)
+        """Those of the profile, each patch, and any other in whose call we are."""
+        lines, patches = self._context.lines.values(), self._context.directory.patches.by_id
+        channels = (
+            line.channel for line in lines if line.configured or line.leg or line.channel.id in patches
+        )
         return [channel.id for channel in channels if not channel.private and self.protects_speech(channel)]
 
     def protects_speech(self, channel: Channel | None) -> bool:

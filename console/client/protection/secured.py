@@ -3,6 +3,7 @@
 import math
 
 from console.client.context import Context, Output
+from console.client.events import Event, EventKind
 from console.client.media_plane import CloseStream, OpenStream
 from console.client.protection.cancels import SeenCancels
 from console.client.protection.credentials import Credentials as Credentials
@@ -78,7 +79,7 @@ class Protection(Security):
         return self._incoming.open(event)
 
     def send(self, outputs: list[Output]) -> list[Output]:
-        if any(isinstance(output, OpenStream | CloseStream) for output in outputs):
+        if any(map(_may_change_groups, outputs)):
             self._context.timers.start(self, 0, self._follow_calls)
         return self._outgoing.protect(outputs)
 
@@ -129,7 +130,7 @@ class Protection(Security):
             self._provider.on_token_refused()
 
     def _visited_groups(self) -> list[Identity]:
-        """Those that are not in the profile, but in whose call we are."""
+        """Those that are not in the profile, but are patches or have us in their call."""
         lines = self._context.lines
         return [group for group in self._keys.wanted_groups() if not lines[Channel(group)].configured]
 
@@ -137,3 +138,10 @@ class Protection(Security):
         before, self._visited = self._visited, self._visited_groups()
         if before != self._visited:
             self.on_change()
+
+
+def _may_change_groups(output: Output) -> bool:
+    """A patch's key is fetched at once, so that it is there for the first press."""
+    if isinstance(output, Event):
+        return output.kind in (EventKind.PATCHED, EventKind.UNPATCHED)
+    return isinstance(output, OpenStream | CloseStream)
