@@ -174,9 +174,7 @@ class SecuredNetwork(Provider):
         client.reconfigure(state.settings)
         self._operator = state.operator
         operator = state.operator.strip() or (is_first and client.context.operator) or user.short
-        client.context.emit(
-            EventKind.NOTICE, f"This desk now works as {user}.", by=user, outcome="signed in"
-        )
+        client.context.emit(EventKind.NOTICE, f"This desk now works as {user}.", by=user, outcome="signed in")
         if operator != client.context.operator:
             client.submit(commands.SetOperator(operator))
 

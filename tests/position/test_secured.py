@@ -5,9 +5,10 @@ import io
 import subprocess
 import sys
 import zipfile
-from contextlib import closing
+from contextlib import asynccontextmanager, closing
 
 import pytest
+from msgspec.structs import replace
 
 from console.client import commands
 from console.client.states import CallState, LinkState
@@ -16,10 +17,13 @@ from console.errors import CommandRefused
 from console.journal.export import write_csv, write_jsonl
 from console.journal.reader import JournalReader
 from console.mcptt.terms import Channel, Priority
+from console.position import Position
 from console.provisioning.state import StepState
 from console.security.mikey.payloads import MESSAGE_START
+from console.settings.model import UNKNOWN, User
 from console.training import actions
-from tests.support.rig import DESK1, DESK2, ENGINE7, FIRE, has_group_keys, training_rig, until, use_browser
+from console.training.world import desk_settings
+from tests.support.rig import DESK1, DESK2, ENGINE7, FIRE, training_rig, until, use_browser
 
 STEPS = [
     "Initial configuration",
@@ -34,15 +38,32 @@ STEPS = [
 ]
 
 
+@asynccontextmanager
+async def open_to_anyone(rig):
+    """A position that names no user, and waits for Sign in."""
+    settings = desk_settings(rig.network.world, rig.network.address)
+    network = replace(settings.network, automatic_sign_in=False)
+    position = await Position.open(
+        replace(settings, user=User(UNKNOWN), network=network), rig.folder / "desk"
+    )
+    try:
+        yield position
+    finally:
+        await position.close()
+
+
 async def sign_in(desk, user, monkeypatch):
     use_browser(monkeypatch, user)
     desk.submit(commands.SignIn())
     await until(lambda: desk.settings.user.mcptt_id == user and desk.status().security.speech_protected)
-    await until(lambda: has_group_keys(desk))
+
+
+def keys_of(desk, channel):
+    return desk._client.context.security._keys.for_stream(channel)
 
 
 def secrets_of(desk, channel):
-    keys = desk._client.context.security._keys.for_stream(channel)
+    keys = keys_of(desk, channel)
     return {desk._client.context.access_token.encode(), *(key.secret for key in (*keys.csks, keys.sending))}
 
 
@@ -53,10 +74,14 @@ def spellings(secret):
 async def test_two_operators_in_turn_leave_what_was_said_and_no_secret(tmp_path, monkeypatch, caplog):
     caplog.set_level("DEBUG")
     line = Channel(ENGINE7, private=True)
-    async with training_rig(tmp_path, secured=True) as rig:
-        desk = await rig.signed_out_position()
+    async with training_rig(tmp_path, secured=True) as rig, open_to_anyone(rig) as desk:
+        await until(lambda: desk.status().security.needs_sign_in)
         status = desk.status()
-        assert (status.link_detail, status.security.user, desk.channels()) == ("Nobody is signed in.", None, [])
+        assert (status.link_detail, status.security.user, desk.channels()) == (
+            "Nobody is signed in.",
+            None,
+            [],
+        )
         with pytest.raises(CommandRefused):
             desk.submit(commands.SignOut())
 
@@ -68,7 +93,7 @@ async def test_two_operators_in_turn_leave_what_was_said_and_no_secret(tmp_path,
         rig.act(ENGINE7, commands.Call(user=DESK1, priority=Priority.EMERGENCY))
         await until(lambda: desk.channel(line).call is CallState.ACTIVE and len(desk.alarms()) == 2)
         rig.network.perform(actions.SendCsk(DESK1))
-        await until(lambda: any("new key for signalling" in event.text for event in rig.events[DESK1]))
+        await until(lambda: len(keys_of(desk, line).csks) == 2)
         first = secrets_of(desk, line) | secrets_of(desk, Channel(FIRE))
 
         await sign_in(desk, DESK2, monkeypatch)
@@ -80,7 +105,9 @@ async def test_two_operators_in_turn_leave_what_was_said_and_no_secret(tmp_path,
         await until(lambda: not desk.channel(Channel(FIRE)).alarms)
 
         desk.submit(commands.SignOut())
-        await until(lambda: desk.status().link is LinkState.LOST and not desk._client.context.security.has_csk)
+        await until(
+            lambda: desk.status().link is LinkState.LOST and not desk._client.context.security.has_csk
+        )
         assert desk.status().security.user is None
         assert desk.channel(line).alarms
         journal, settings = desk.journal.path, desk.settings
@@ -109,4 +136,6 @@ def test_a_clear_position_loads_no_library_for_keys_or_https():
         "import sys, ui.cli.position_run, console.sip.aio.agent;"
         "print(*{'cryptography', 'gmpy2', 'httpx', 'joserfc'} & sys.modules.keys())"
     )
-    assert subprocess.run([sys.executable, "-c", check], capture_output=True, check=True).stdout.strip() == b""
+    assert (
+        subprocess.run([sys.executable, "-c", check], capture_output=True, check=True).stdout.strip() == b""
+    )

@@ -163,7 +163,7 @@ def test_a_bad_address_is_quoted_back(text):
     "template",
     [
         b"MESSAGE sip:a@b SIP/2.0\r\nc: application/mikey\r\nContent-Length: 9\r\n\r\n%s",
-        b"--b\r\nContent-Type: application/mikey\r\n\r\n%s\r\n--b\r\nContent-Type: text/plain\r\n\r\nkept\r\n--b--",
+        b"--b\r\nContent-Type: application/mikey\r\n\r\n%s\r\n--b\r\nc: text/plain\r\n\r\nkept\r\n--b--",
         b"--b\r\nContent-Type: Application/MIKEY\r\n\r\n%s\r\n--b--\r\n",
     ],
 )
