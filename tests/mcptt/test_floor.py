@@ -183,6 +183,17 @@ def test_a_list_too_long_for_its_field_is_cut_between_talkers():
     assert parse_control(FloorMessage(Floor.TAKEN, talkers=talkers).to_bytes())[0].talkers == talkers[:2]
 
 
+@pytest.mark.fuzz
+@given(st.dictionaries(st.integers(15, 20), st.binary(max_size=24)))
+def test_any_bytes_in_the_talkers_fields_leave_the_message_usable(fields):
+    body = b"".join(bytes([key, len(v)]) + v + bytes(-(len(v) + 2) % 4) for key, v in fields.items())
+    (taken,) = parse_control(packet(2, body + b"\x04\x06sip:ab"))
+    assert taken.talker == "sip:ab"
+    for location in filter(None, [taken.location, *(each.location for each in taken.talkers)]):
+        assert abs(location.latitude) <= 90
+        assert abs(location.longitude) <= 180
+
+
 def test_wireshark_reads_positions_aliases_and_talkers(tmp_path):
     """It shows a latitude's 24 bits as a signed number, where TS 23.032 has a bit for south.
 

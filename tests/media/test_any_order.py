@@ -8,10 +8,10 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from console.client.media_plane import CloseStream
-from console.mcptt.floor import Floor
+from console.mcptt.floor import DUAL_FLOOR, MULTI_TALKER, Floor, Talker
 from console.media.interface import FloorView, Transmit
 from console.media.stream.rtp import RtpPacket
-from tests.support.media.rig import DESK, ENGINE, FIRE
+from tests.support.media.rig import DESK, ENGINE, FIRE, MEDIC
 from tests.support.media.routing_bench import PORTS, SERVER, RouterBench
 
 SPEECH = st.builds(
@@ -30,11 +30,23 @@ ANSWERS = [
     {"ports": SERVER._replace(floor=0)},
     {"direction": "sendonly"},
 ]
+USERS, SSRCS = st.sampled_from([None, ENGINE, MEDIC, DESK]), st.none() | st.integers(1, 3)
+FIELDS = st.fixed_dictionaries(
+    {"talker": USERS},
+    optional={
+        "user": USERS,
+        "talker_ssrc": SSRCS,
+        "sequence": st.integers(0, 3),
+        "indicator": st.sampled_from([DUAL_FLOOR, MULTI_TALKER]),
+        "talkers": st.lists(st.builds(Talker, USERS, SSRCS, st.none(), st.none()), max_size=3).map(tuple),
+    },
+)
 STEPS = st.one_of(
+    st.tuples(st.just("override"), st.none()),
     st.tuples(st.just("key"), st.booleans()),
     st.tuples(st.just("open"), st.sampled_from(ANSWERS)),
     st.tuples(st.just("close"), st.none()),
-    st.tuples(st.just("floor"), st.tuples(st.sampled_from(Floor), st.sampled_from([None, ENGINE, DESK]))),
+    st.tuples(st.just("floor"), st.tuples(st.sampled_from([*Floor, Floor.TAKEN, Floor.TAKEN]), FIELDS)),
     st.tuples(st.just("speech"), SPEECH),
     st.tuples(st.just("wait"), st.sampled_from([0.03, 0.2, 1.1])),
 )
@@ -50,12 +62,14 @@ def test_the_desk_transmits_only_while_keyed_and_shown_as_granted_and_all_comes_
             match step:
                 case "key":
                     bench.key(down := value)
+                case "override":
+                    bench.key(down := True, override=True)
                 case "open":
                     bench.open(**value)
                 case "close":
                     bench.handle(CloseStream(PORTS[FIRE]))
                 case "floor":
-                    bench.tell(value[0], talker=value[1])
+                    bench.tell(value[0], **value[1])
                 case "speech":
                     bench.deliver(value)
                 case "wait":

@@ -9,6 +9,7 @@ from console.client.stream_keys import Speech, StreamKeys
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel
 from console.media.stream.network import CounterClock
+from console.security.errors import Cause, SecurityError
 from console.security.keys import TrafficKey
 from console.security.srtp.receiving import FloorReceiver, GroupReceiver, PrivateReceiver
 from console.security.srtp.sending import FloorSender, GroupSender, PrivateSender
@@ -76,11 +77,15 @@ class SrtpSession:
         return self._floor_sender.protect(packet) if self._floor_sender else b""
 
     def open_speech(self, packet: bytes, talker: Identity | None) -> bytes:
-        if self._keys.speech is Speech.CLEAR:
-            return packet
-        if isinstance(self._receiver, GroupReceiver):
-            return self._receiver.unprotect(packet, talker)
-        return self._receiver.unprotect(packet)
+        """Where speech may be clear, a talker who still uses one of our keys is understood too."""
+        try:
+            if isinstance(self._receiver, GroupReceiver):
+                return self._receiver.unprotect(packet, talker)
+            return self._receiver.unprotect(packet)
+        except SecurityError as problem:
+            if self._keys.speech is Speech.CLEAR and problem.cause is Cause.UNKNOWN_KEY:
+                return packet
+            raise
 
     def open_control(self, packet: bytes) -> bytes:
         return self._context.floor_receiver.unprotect(packet) if self._keys.protects_floor else packet

@@ -145,12 +145,14 @@ class MediaTransport:
             return
         if self._srtp:
             header = parse_srtp(data)
+            talker = self.call.talker_with(header.ssrc)
             try:
-                data = self._srtp.open_speech(data, self.call.talker_with(header.ssrc))
+                data = self._srtp.open_speech(data, talker)
             except SecurityError as problem:
                 if header.payload and header.payload_type != KEEP_ALIVE_TYPE:
                     self._keep_for_its_key(problem, Port.SPEECH, data, host)
-                    self.call.watchdog.note_refused(undecryptable(problem, header, self.stream))
+                    cause = undecryptable(problem, header, self.stream)
+                    self.call.watchdog.note_refused(cause, talker, problem.cause is Cause.REPLAY)
                 return
         packet = parse_rtp(data)
         codec = self.call.voices.first.codecs.get(packet.payload_type)

@@ -74,15 +74,15 @@ class Voices:
     def _assign(self) -> None:
         """Speech may come before or after the Floor Taken that names it, which need not give its SSRC."""
         before, assigned = self._assigned, dict[SpeechReceiver, Talker]()
+        waiting = list(self._talkers)
         matches: tuple[Callable[[SpeechReceiver, Talker], bool], ...] = (
             lambda receiver, talker: self._carries(receiver, talker.ssrc),
             lambda receiver, talker: receiver in before and before[receiver].user == talker.user,
             lambda receiver, _: len(self._talkers) == 1,
             lambda receiver, talker: talker.ssrc is None and receiver.receiving and receiver not in before,
             lambda receiver, _: not receiver.receiving,
-            lambda receiver, _: len(self.receivers) >= MOST_TALKERS,
+            lambda receiver, _: len(self.receivers) + len(waiting) > MOST_TALKERS,
         )
-        waiting = list(self._talkers)
         for is_match in matches:
             for talker in tuple(waiting):
                 free = (each for each in self.receivers if each not in assigned)

@@ -13,6 +13,7 @@ from console.security.errors import Cause, SecurityError
 PATIENCE_SECONDS = 2.0
 UNNAMED = Identity("sip:anonymous@anonymous.invalid")  # the talker of a Floor Taken that names nobody
 _STRAY_PACKETS = 5  # so few are not yet a talker's speech
+_STEADY_PACKETS = 100  # so many in a run are a talker's, though another talker is heard meanwhile
 _JUST_HEARD_SECONDS = 0.2  # a short burst may be over before its Floor Taken comes
 _CODECS_SETTING = "codecs in the [media] table of the position file"
 _CLEAR_FRAME_BYTES = 80  # 10 ms of G.711 or G.722, to which SRTP adds 20 to 28
@@ -32,7 +33,8 @@ class SpeechWatchdog:
         self._stragglers = 0  # packets that may yet be those of the talker before
         self._dropped = 0  # packets, since the last usable one
         self._cause = ""  # of the last that was dropped
-        self._usable_at = float("-inf")
+        self._refused = 0  # packets that failed their protection, with no pause between them
+        self._usable_at = self._refused_at = float("-inf")
         self._reported_talker: Identity | None = None
         self._reported_cause = ""
 
@@ -55,7 +57,7 @@ class SpeechWatchdog:
             self._stragglers -= 1
         else:
             self._unheard = None
-        if self._reported_cause:
+        if self._reported_cause and not self._is_refusing:
             self._report(None, "")
 
     def note_silence(self) -> None:
@@ -63,11 +65,16 @@ class SpeechWatchdog:
         if not self._dropped:
             self._unheard = None
 
-    def note_refused(self, cause: str) -> None:
+    def note_refused(self, cause: str, talker: Identity | None, is_replay: bool) -> None:
         """A packet failed its protection. Out of silence even one is reported; amid speech it is a stray."""
         if self._timers.now - self._usable_at >= PATIENCE_SECONDS / 2:
             self._dropped += _STRAY_PACKETS
         self.note_dropped(cause)
+        if not is_replay:  # which a network that doubles each packet would cause
+            is_in_run = self._timers.now - self._refused_at < PATIENCE_SECONDS / 2
+            self._refused, self._refused_at = self._refused * is_in_run + 1, self._timers.now
+            if self._refused == _STEADY_PACKETS:
+                self._report(talker, cause)
 
     def note_dropped(self, cause: str) -> None:
         self._dropped += 1
@@ -78,6 +85,10 @@ class SpeechWatchdog:
     def stop(self) -> None:
         self._timers.stop(self)
         self._report(None, "")
+
+    @property
+    def _is_refusing(self) -> bool:
+        return self._refused >= _STEADY_PACKETS and self._timers.now - self._refused_at < _JUST_HEARD_SECONDS
 
     def _check(self) -> None:
         is_quiet = self._timers.now - self._usable_at >= PATIENCE_SECONDS / 2

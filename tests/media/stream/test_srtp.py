@@ -8,17 +8,17 @@ import pytest
 
 from console.client.media_plane import CloseStream, OpenStream, SessionConnected
 from console.client.stream_keys import Speech
-from console.mcptt.floor import CallControl, CallMessage, Floor, FloorMessage, parse_control
+from console.mcptt.floor import DUAL_FLOOR, CallControl, CallMessage, Floor, FloorMessage, parse_control
 from console.mcptt.identity import Identity
 from console.mcptt.sdp import Sdp
 from console.mcptt.terms import Channel
-from console.media.interface import Transmit
+from console.media.interface import SpeechProblem, Transmit
 from console.media.stream.network import Port
 from console.media.stream.rtp import parse_rtp
 from console.security.keys import Purpose, TrafficKey
 from console.security.srtp.receiving import FloorReceiver, GroupReceiver, PrivateReceiver
 from console.security.srtp.sending import FloorSender, GroupSender, PrivateSender
-from tests.support.media.rig import DESK, EMS, ENGINE, FIRE, G722, keys_for
+from tests.support.media.rig import DESK, EMS, ENGINE, FIRE, G722, MEDIC, keys_for
 from tests.support.media.routing_bench import PORTS, SERVER, decoded, packets_of
 from tests.support.media.sound import sweep
 
@@ -127,6 +127,17 @@ def test_speech_that_fails_its_protection_is_not_played_and_the_warning_says_why
     assert words in bench.events.causes()[0]
 
 
+def test_a_second_talker_who_cannot_be_decrypted_is_not_hidden_by_the_first(bench, server):
+    server.tell(Floor.TAKEN, talker=ENGINE, talker_ssrc=7)
+    server.tell(Floor.TAKEN, talker=MEDIC, talker_ssrc=8, indicator=DUAL_FLOOR)
+    stranger = GroupSender(NEXT_GMK, MEDIC, time.time())
+    for packet in packets_of(sweep(3)):
+        bench.deliver_bytes(stranger.protect(packet._replace(ssrc=8).to_bytes()))
+        server.play(server.protect([packet]))
+    (problem,) = bench.events.of(SpeechProblem)
+    assert (problem.talker, "does not have" in problem.cause) == (MEDIC, True)
+
+
 def test_one_packet_replayed_in_a_later_call_is_refused_but_a_duplicate_is_no_warning(bench, server):
     datagrams = server.protect(WORDS)
     server.play([*datagrams, datagrams[-1]])
@@ -183,10 +194,14 @@ def test_without_a_csk_nothing_readable_goes_to_floor_control(bench, server):
 
 
 def test_a_clear_group_of_a_secured_network_still_has_protected_floor_control(bench, server):
-    server.open(speech=Speech.CLEAR, sending=None, receiving=())
+    server.open(speech=Speech.CLEAR, sending=None)
+    for datagrams in (server.protect(WORDS), [packet.to_bytes() for packet in WORDS]):
+        server.play(datagrams)
+        bench.wait(1.5)
     server.grant()
     assert len(parse_rtp(server.sent(Port.SPEECH)[-1]).payload) == 160
     assert server.floor_messages()[0].kind is Floor.REQUEST
+    assert bench.recorded() == [(None, decoded(WORDS))] * 2
 
 
 @pytest.mark.parametrize("is_caller", [True, False])
