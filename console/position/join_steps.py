@@ -31,7 +31,9 @@ def security_status(state: Provision, client: Client) -> SecurityStatus:
     speech = {line.channel.id: security.speech(line.channel)[0] for line in lines if line.configured}
     keyless = [client.directory.name(group) for group, kind in speech.items() if kind is Speech.NO_KEY]
     is_serving = client.link.phase in SERVING
-    group_keys = _group_keys(keyless) if authorisation.state is StepState.DONE else None
+    group_keys = (
+        _group_keys(keyless, client.link.awaits_group_keys) if authorisation.state is StepState.DONE else None
+    )
     return SecurityStatus(
         (
             initial,
@@ -81,9 +83,11 @@ def _sip_steps(client: Client) -> Iterator[JoinStep]:
             )
 
 
-def _group_keys(keyless: list[str]) -> JoinStep:
+def _group_keys(keyless: list[str], are_awaited: bool) -> JoinStep:
     if not keyless:
         return JoinStep(_GROUP_KEYS, StepState.DONE)
+    if are_awaited:
+        return JoinStep(_GROUP_KEYS, StepState.WORKING, "Fetching.")
     more = len(keyless) - _NAMES_SHOWN
     names = ", ".join(keyless[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
     return JoinStep(

@@ -87,6 +87,10 @@ class LinkSupervisor:
         return self._recovery.failed_in
 
     @property
+    def awaits_group_keys(self) -> bool:
+        return self._documents.has_just_asked
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(self._link.warnings.values())
 

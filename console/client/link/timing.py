@@ -25,6 +25,7 @@ RETRY_AFTER_REFUSAL = 15.0  # gentle on a server that may lock the account
 STEADY = 10.0  # a link or subscription that ends sooner is not renewed at once
 
 KEY_DOUBT_GAP = 30.0  # the least time between two repairs that a failure of protection sets off
+FIRST_KEYS_WAIT = 5.0  # for which group keys are on their way rather than missing
 RESUBSCRIBE = 60.0  # to documents, after a refusal
 
 REPLAY = 4.0  # how long after a new affiliation the server may be repeating what stands

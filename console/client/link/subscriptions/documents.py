@@ -25,6 +25,10 @@ class DocumentWatchers:
         self._link = link
         self._subscriptions: dict[DocumentServer, Subscription] = {}
 
+    @property
+    def has_just_asked(self) -> bool:
+        return self._link.is_timing((self, "first news"))
+
     def follow(self) -> None:
         """Subscribe to what is wanted now. One that was refused is tried again, as the token may be new."""
         link, wanted = self._link, list(self._wanted())
@@ -34,6 +38,7 @@ class DocumentWatchers:
             if server not in self._subscriptions:
                 request, on_refused = partial(self._request, server), partial(self._on_refused, server)
                 self._subscriptions[server] = Subscription(link, request, _SECONDS, on_refused=on_refused)
+                link.start_timer((self, "first news"), timing.FIRST_KEYS_WAIT, self._on_wait_over)
             self._subscriptions[server].start()
         if wanted:
             link.start_timer(self, timing.RESUBSCRIBE, self.follow)
@@ -52,6 +57,12 @@ class DocumentWatchers:
         for subscription in self._subscriptions.values():
             if dialog == subscription.dialog:
                 subscription.on_dialog_ended()
+
+    def _on_wait_over(self) -> None:
+        """A group that still has no key is now a fault, and is shown as one."""
+        client = self._link.client
+        for channel in client.lines:
+            client.mark_changed(channel)
 
     def _wanted(self) -> Iterator[DocumentServer]:
         client = self._link.client
