@@ -257,7 +257,7 @@ class CommandIntake:
     def _check_slots(self, line: Line, request: Request) -> None:
         in_the_way = slots.in_the_way(self._context, self._legs, line)
         if in_the_way and not slots.call_to_give_way(
-            self._context, self._legs, line, request.declared_priority
+            self._context, self._legs, line, request.declared_priority, by_operator=True
         ):
             raise CommandRefused(f"All {len(in_the_way)} call slots are in use. Leave a call first.")
 

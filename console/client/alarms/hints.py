@@ -8,13 +8,14 @@ from console.client.alarms.notifications import Notification
 from console.client.alarms.reading import INDICATORS, channel_of
 from console.client.alarms.resource_priority import header_priority
 from console.client.context import Context
+from console.client.state.line import Leg
 from console.client.state.request import Request
 from console.mcptt.bodies import Bodies
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Channel, Priority
 from console.sip.message import SipMessage
 
-FLOOR_WAIT_SECONDS = 2  # by which signalling may trail floor control
+FLOOR_WAIT_SECONDS = 1  # by which signalling may trail floor control
 FLOOR_LAG_SECONDS = 3  # by which floor control may trail a cancel
 
 _CONDITIONS = {Priority.EMERGENCY: Condition.EMERGENCY, Priority.IMMINENT_PERIL: Condition.IMMINENT_PERIL}
@@ -52,17 +53,17 @@ def on_floor_indicator(
     context: Context, channel: Channel, priority: Priority, talker: Identity | None
 ) -> None:
     """TS 24.380 8.2.3.15. The talker may be anyone in the call, so the alarm is nobody's."""
-    if not context.timers.is_running(timer := ("floor indicator", channel, priority)):
-        context.timers.start(
-            timer, FLOOR_WAIT_SECONDS, partial(_on_no_signalling, context, channel, priority, talker)
-        )
+    timer, leg = ("floor indicator", channel, priority), context.line_or_blank(channel).leg
+    if leg and not context.timers.is_running(timer):
+        unexplained = partial(_on_no_signalling, context, leg, channel, priority, talker)
+        context.timers.start(timer, FLOOR_WAIT_SECONDS, unexplained)
 
 
 def _on_no_signalling(
-    context: Context, channel: Channel, priority: Priority, talker: Identity | None
+    context: Context, leg: Leg, channel: Channel, priority: Priority, talker: Identity | None
 ) -> None:
-    leg = context.line_or_blank(channel).leg
-    if leg and context.timers.now - leg.cleared_at > FLOOR_WAIT_SECONDS + FLOOR_LAG_SECONDS:
+    """It counts even if the call has ended meanwhile, which would not end an emergency."""
+    if context.timers.now - leg.cleared_at > FLOOR_WAIT_SECONDS + FLOOR_LAG_SECONDS:
         note = f"Only floor control says so, while {context.directory.who(talker)} was talking."
         _ensure(context, Source(channel, missing=(note,)), priority)
 

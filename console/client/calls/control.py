@@ -59,12 +59,12 @@ class CallControl:
         action = "ended the private call with" if line.channel.private else "left the call on"
         return f"{names.name(self._context.me)} {action} {names.name(line.channel.id)}."
 
-    def make_room(self, line: Line, asked: Priority) -> bool:
+    def make_room(self, line: Line, asked: Priority, *, by_operator: bool = False) -> bool:
         """Whether a call on `line` now has a slot, a less important call having given way if need be."""
         context = self._context
         if not slots.in_the_way(context, self._legs, line):
             return True
-        other = slots.call_to_give_way(context, self._legs, line, asked)
+        other = slots.call_to_give_way(context, self._legs, line, asked, by_operator=by_operator)
         if other is not None:
             name = context.directory.name
             text = f"The call with {name(other.channel.id)} gave way to the alarm on {name(line.channel.id)}."

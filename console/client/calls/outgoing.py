@@ -117,7 +117,9 @@ class OutgoingCalls:
     def _start_call(self, line: Line, request: Request) -> None:
         """10.1.1.2.1.1: an INVITE, or a REFER where the pre-established session is free (10.1.1.2.2.1)."""
         context, event = self._context, CallEvent.CALL
-        if not self._control.make_room(line, request.declared_priority):
+        if not self._control.make_room(
+            line, request.declared_priority, by_operator=bool(request.command_number)
+        ):
             context.move_request(request, RequestEvent.FINISH)
             report_failure(context, request, refusal("Every call slot is in use. Leave a call first."))
             return

@@ -34,8 +34,13 @@ def in_the_way(context: Context, legs: Legs, line: Line) -> list[Line]:
     return others if len(others) >= context.settings.sip.max_calls else []
 
 
-def call_to_give_way(context: Context, legs: Legs, line: Line, asked: Priority) -> Line | None:
-    """The least important call in the way, if `line` outranks it. An emergency outranks even an older one."""
+def call_to_give_way(
+    context: Context, legs: Legs, line: Line, asked: Priority, *, by_operator: bool = False
+) -> Line | None:
+    """The least important call in the way, if `line` outranks it. An emergency outranks even an older one.
+
+    So does any alarm that the operator turns to, unless they are talking in the other call.
+    """
 
     def importance(other: Line) -> tuple[_Rank, bool, bool, float]:
         unseen = any(
@@ -46,7 +51,10 @@ def call_to_give_way(context: Context, legs: Legs, line: Line, asked: Priority) 
 
     rank = max(_rank(context, line), _RANKS[asked])
     least = min(in_the_way(context, legs, line), key=importance, default=None)
-    return least if least and (rank > _rank(context, least) or rank is _Rank.IN_EMERGENCY) else None
+    if least is None or rank > _rank(context, least) or rank is _Rank.IN_EMERGENCY:
+        return least
+    is_wanted_more = by_operator and rank is not _Rank.ORDINARY and least.channel not in legs.keyed
+    return least if is_wanted_more and rank is _rank(context, least) else None
 
 
 def _rank(context: Context, line: Line) -> _Rank:

@@ -3,12 +3,13 @@
 import pytest
 
 from console.client.alarm import Condition
-from console.client.commands import Call, CancelEmergency
+from console.client.commands import Call, CancelEmergency, Ptt
 from console.client.media_plane import OpenStream
 from console.client.states import CallState
+from console.errors import CommandRefused
 from console.mcptt.terms import Channel, Priority
 from console.sip import interface as sip
-from tests.support.rig import CHAT, DESK1, ENGINE2, ENGINE7, FIRE, uri
+from tests.support.rig import CHAT, DESK1, EMS, ENGINE2, ENGINE7, FIRE, uri
 from tests.support.scripted import SDP, Scripted, info, message
 
 SERVER = {"p_asserted_identity": f"<{uri('controlling')}>"}
@@ -155,3 +156,16 @@ def test_calls_are_offered_at_the_desks_new_address():
     desk.register()
     desk.do(Call(FIRE))
     assert b"c=IN IP4 127.0.0.9" in desk.sent(sip.Invite)[-1].content.parts[0].content
+
+
+def test_with_every_slot_on_an_alert_the_operator_can_still_turn_to_another():
+    desk = Scripted(sip={"max_calls": 1})
+    for group in (FIRE, EMS):
+        desk.notify(user=ENGINE7, group=group, A=True)
+    desk.invite(info(type="prearranged", user=ENGINE7, group=FIRE))
+    desk.invite(info(type="prearranged", user=ENGINE7, group=EMS))
+    assert (desk.view(FIRE).call, desk.view(EMS).call) == ("active", "idle")
+    desk.do(Ptt(EMS, down=True))
+    assert (desk.view(FIRE).call, desk.view(EMS).call) == ("idle", "calling")
+    with pytest.raises(CommandRefused, match="slots"):
+        desk.do(Call(FIRE))  # the talk key is held in the other call
