@@ -15,7 +15,7 @@ from console.client.state.call_life import CallEvent
 from console.client.state.line import Leg, Line
 from console.client.state.request import Ambient, Carrier
 from console.client.states import CallState
-from console.mcptt.bodies import NO_INFO, Bodies
+from console.mcptt.bodies import CALL_KEY, NO_INFO, PROTECTION, Bodies
 from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
@@ -26,6 +26,7 @@ from console.sip.message import Content, SipMessage, address_uri, header_paramet
 
 NO_SLOT = "The call could not be taken: every call slot is in use."
 _NO_CODEC = "The call could not be taken: it offers no speech codec that this desk has."
+_CALL_BACK_SECONDS = 30  # two clients that refuse each other's keys must not call back for ever
 _CROSSING_SECONDS = 4  # by which the server's invitation may trail its answer to our own call
 
 
@@ -66,11 +67,16 @@ class IncomingCalls:
         reason = {486: NO_SLOT, 488: _NO_CODEC}.get(
             status, f"The call could not be taken: SIP status {status}."
         )
-        if why := bodies.problems.get("call key") or bodies.problems.get("protection"):
+        if why := bodies.problems.get(CALL_KEY) or bodies.problems.get(PROTECTION):
             reason = f"The call could not be taken: {why}."
         passing = status in (481, 486, 491, 500)  # no fault of the call's: we join it
         line, _ = self._raise_alarms(message, bodies, *([] if passing else [reason]))
-        if line.call is CallState.IDLE:
+        timers, called_back = self._context.timers, ("called back", line.channel)
+        if line.call is CallState.IDLE and why and timers.is_running(called_back):
+            self._report_missed(line, message, bodies, reason)
+        elif line.call is CallState.IDLE:
+            if why and self._context.has_priority(line.channel):
+                timers.start(called_back, _CALL_BACK_SECONDS, lambda: None)
             self.join_or_miss(line, message, bodies, reason)
 
     def answer(

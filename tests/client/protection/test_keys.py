@@ -225,3 +225,11 @@ def test_an_emergency_call_with_a_bad_key_is_refused_and_is_an_alarm_and_is_call
     assert (alarm.user, alarm.conditions) == (ENGINE7, {Condition.EMERGENCY})
     assert "key" in alarm.missing[0]
     assert message_in_sdp(desk.sent(sip.Invite)[-1].content.parts[0].content)
+
+
+def test_two_clients_that_refuse_each_others_keys_do_not_call_back_for_ever():
+    desk = SecuredDesk()
+    for _ in range(3):
+        private_call(desk, pck(time=NOW + 900), E=True)
+        desk.respond(488, (), 'Warning: 399 host "136 key"', to=desk.sent(sip.Invite)[-1])
+    assert len(desk.sent(sip.Invite)) == 1
