@@ -68,7 +68,7 @@ class RedirectListener:
 
 
 def code_in(answer: str, state: str) -> str:
-    """RFC 6749."""
+    """The authorisation code, if the answer belongs to this login."""
     parameters = _parameters(answer)
     if not hmac.compare_digest(parameters.get("state", "").encode(), state.encode()):
         raise ProvisioningError("The browser's answer is refused: its state is not that of this login.")
