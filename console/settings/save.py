@@ -75,6 +75,8 @@ def _render(path: Path, settings: Settings, existing: tuple[str, Settings] | Non
     for name in Settings.__struct_fields__:
         if name in _LISTS:
             _update_list(document, name, old.get(name, []), new.get(name, []))
+        elif getattr(settings, name) is None:
+            document.pop(name, None)
         elif old.get(name) != new.get(name):
             table = document.setdefault(name, tomlkit.table())
             _update_table(table, old.get(name, {}), new.get(name, {}), getattr(settings, name))

@@ -5,6 +5,7 @@ from console.errors import FileProblem
 from console.settings.load import load_settings
 from console.settings.model import UNKNOWN
 from console.settings.save import save_settings
+from tests.support.positions import position_file
 
 SHORTEST = '[server]\naddress = "127.0.0.1"\n[network]\n'
 
@@ -25,6 +26,11 @@ def test_two_keys_are_enough_and_saving_adds_no_identity(tmp_path):
     )
     assert save_settings(tmp_path / "desk.toml", changed) == changed
     assert "anonymous" not in (tmp_path / "desk.toml").read_text()
+
+
+def test_saving_without_the_network_removes_its_table(tmp_path):
+    secured = load_settings(position_file(tmp_path, '[network]\nissuer = "https://id"'))
+    assert save_settings(tmp_path / "position.toml", replace(secured, network=None)).network is None
 
 
 @pytest.mark.parametrize(

@@ -106,7 +106,7 @@ class IdentityServer:
     def _id_token(self, code: _Code) -> str:
         now, user = int(time.time()), code.user
         claims = {"iss": self._issuer, "sub": str(user.id), "aud": code.request["client_id"]}
-        claims |= {"mcptt_id": str(user.id)} | {
+        claims |= {"mcptt_id": str(user.id), "name": user.name} | {
             key: code.request[key] for key in code.request.keys() & {"nonce"}
         }
         header = {"alg": "ES256", "kid": self._key.kid}
