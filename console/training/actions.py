@@ -45,6 +45,7 @@ class SetRight(_Action, frozen=True):
     user: Identity
     right: Right
     allowed: bool
+    in_documents: bool = True  # False: a secured network's desk is not told, and finds out by a refusal
 
 
 class SetMembership(_Action, frozen=True):

@@ -42,7 +42,7 @@ class SecuredServer(QuirkyServer):
         self._open_legs: dict[str, OpenLeg] = {}  # as the media plane was last told
 
     def use_world(self, world: World) -> None:
-        """Call it once the documents are those of `world`."""
+        """Subscribers are told of any document that the authority has changed by now."""
         super().use_world(world)
         self._update_legs()
         self.documents.notify_changes()

@@ -107,7 +107,7 @@ class TrainingNetwork:
             case actions.SetRight():
                 user = context.world.user_named(action.user)
                 denied = user.denied - {action.right} if action.allowed else user.denied | {action.right}
-                self._change_user(replace(user, denied=denied))
+                self._change_user(replace(user, denied=denied), in_documents=action.in_documents)
             case actions.SetMembership():
                 self._change_user(_with_membership(context.world, action))
             case actions.SetLink():
@@ -197,9 +197,10 @@ class TrainingNetwork:
         for _ in range(_RADIOS_AT_ONCE):
             await turns.acquire()
 
-    def _change_user(self, changed: WorldUser) -> None:
+    def _change_user(self, changed: WorldUser, *, in_documents: bool = True) -> None:
         world = self._server.context.world.with_user(changed)
-        self._step(lambda: (self._secured or self._server).use_world(world))
+        servers = self._secured if self._secured and in_documents else self._server
+        self._step(lambda: servers.use_world(world))
 
     def _perform_secured(self, action: actions.SecurityAction) -> None:
         if (secured := self._secured) is None:

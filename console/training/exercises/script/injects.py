@@ -118,7 +118,8 @@ def actions_of(inject: Inject, desks: Sequence[Identity]) -> list[actions.Networ
         case Kind.WITHDRAW_RIGHT | Kind.RESTORE_RIGHT:
             assert inject.right
             users = [inject.who] if inject.who else desks
-            return [actions.SetRight(user, inject.right, inject.kind is Kind.RESTORE_RIGHT) for user in users]
+            allowed = inject.kind is Kind.RESTORE_RIGHT
+            return [actions.SetRight(user, inject.right, allowed, in_documents=False) for user in users]
     assert inject.who
     if inject.kind is Kind.SAY:
         return [actions.Say(inject.who, inject.says, group=inject.group)]
