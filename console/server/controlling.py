@@ -8,13 +8,13 @@ from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
 from console.mcptt.terms import CallType, Priority
 from console.mcptt.warnings import INFO_PENDING, warning_header
-from console.server.calls.participating import ForwardedRequest
-from console.server.calls.sessions import Sessions
 from console.server.channel import ChannelState, Leg
 from console.server.context import Context, Header, Refusal
 from console.server.emergency_rules import Decision, EmergencyRules
 from console.server.notifier import Notification, Notifier
+from console.server.participating import ForwardedRequest
 from console.server.record import RecordKind
+from console.server.sessions import Sessions
 
 # 6.3.3.1.17, as (emergency, alert, imminent peril).
 _VALID_MIXES = {

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from console.mcptt.bodies import Bodies
 from console.mcptt.identity import Identity
 from console.mcptt.terms import CallType
-from console.server.calls import participating
+from console.server import participating
 from console.server.calls.group import GroupCalls
 from console.server.calls.private import PrivateCalls
-from console.server.calls.sessions import Sessions
 from console.server.channel import ChannelState, Leg
 from console.server.context import Context, Output, Refusal
 from console.server.controlling import ControllingFunction
@@ -21,6 +20,7 @@ from console.server.record import RecordKind
 from console.server.registrar import Registrar
 from console.server.services.registry import Services
 from console.server.services.service import Procedures
+from console.server.sessions import Sessions
 from console.server.subscriptions import Subscriptions
 from console.server.world import World, WorldUser
 from console.sip import interface as sip

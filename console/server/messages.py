@@ -6,13 +6,13 @@ from console.mcptt.bodies import Bodies
 from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part
-from console.server.calls import participating
-from console.server.calls.participating import ForwardedRequest
+from console.server import participating
 from console.server.channel import ChannelState
 from console.server.context import Context, Refusal
 from console.server.controlling import ControllingFunction
 from console.server.emergency_rules import EmergencyRules
 from console.server.notifier import Notifier
+from console.server.participating import ForwardedRequest
 from console.server.registrar import Registrar
 from console.server.world import WorldUser
 from console.sip.interface import RequestReceived

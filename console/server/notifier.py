@@ -17,9 +17,9 @@ from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.location import LocationReport
 from console.mcptt.multipart import Part
-from console.server.calls.sessions import Sessions
 from console.server.channel import ChannelState, Leg
 from console.server.context import Context
+from console.server.sessions import Sessions
 from console.sip.glare import glare_pause
 from console.sip.interface import ResponseReceived, SendRequest
 from console.sip.message import Content, SipMessage

@@ -7,11 +7,11 @@ from console.mcptt.bodies import Bodies
 from console.mcptt.headers import FOREVER, header_number
 from console.mcptt.identity import Identity
 from console.mcptt.warnings import USER_UNKNOWN
-from console.server.calls.sessions import Sessions
 from console.server.channel import ChannelState
 from console.server.context import Binding, Context, Refusal
 from console.server.notifier import Notifier
 from console.server.record import RecordKind
+from console.server.sessions import Sessions
 from console.server.subscriptions import Subscriptions, event_name
 from console.server.world import WorldUser
 from console.sip.interface import Destination, RequestReceived

@@ -10,17 +10,17 @@ from console.mcptt.bodies import Bodies, read_parts
 from console.mcptt.info import McpttInfo
 from console.mcptt.terms import CallType, Priority, Right
 from console.mcptt.warnings import warning_text
-from console.server.calls import participating
-from console.server.calls.participating import ForwardedRequest, is_authorised_priority_call
+from console.server import participating
 from console.server.calls.priority_correction import correct_priority, missing_priority
-from console.server.calls.sessions import Sessions
 from console.server.channel import ChannelState, Leg
 from console.server.context import Context, Refusal
 from console.server.controlling import ControllingFunction, location_parts
 from console.server.emergency_rules import Decision
 from console.server.media_plane import LeaveSession
 from console.server.notifier import Notification, Notifier
+from console.server.participating import ForwardedRequest, is_authorised_priority_call
 from console.server.registrar import Registrar
+from console.server.sessions import Sessions
 from console.server.world import WorldUser
 from console.sip.common.provisional import supports_100rel
 from console.sip.interface import RequestReceived

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 from console.mcptt.terms import CallType, Priority
-from console.server.calls.participating import ForwardedRequest, is_authorised_priority_call
-from console.server.calls.sessions import Sessions
 from console.server.channel import ChannelState, Leg
 from console.server.context import Context
 from console.server.emergency_rules import may_cancel_emergency
+from console.server.participating import ForwardedRequest, is_authorised_priority_call
+from console.server.sessions import Sessions
 from console.sip.common.provisional import supports_100rel
 from console.sip.interface import RequestReceived
 from console.sip.message import Content, SipMessage

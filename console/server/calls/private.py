@@ -6,13 +6,13 @@ from console.mcptt.bodies import Bodies
 from console.mcptt.info import McpttInfo
 from console.mcptt.terms import Priority, Right
 from console.mcptt.warnings import warning_codes
-from console.server.calls import participating
-from console.server.calls.participating import ForwardedRequest
-from console.server.calls.sessions import Sessions
+from console.server import participating
 from console.server.channel import ChannelState, Leg
 from console.server.context import Context, Refusal
 from console.server.controlling import ControllingFunction, location_parts
 from console.server.emergency_rules import Decision
+from console.server.participating import ForwardedRequest
+from console.server.sessions import Sessions
 from console.server.world import WorldUser
 from console.sip.interface import RequestReceived
 from console.sip.message import SipMessage

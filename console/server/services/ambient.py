@@ -9,7 +9,7 @@ from console.mcptt.info import McpttInfo
 from console.mcptt.services import listening
 from console.mcptt.services.listening import Initiator, ReleaseReason
 from console.mcptt.terms import Right
-from console.server.calls import participating
+from console.server import participating
 from console.server.channel import ChannelState, Leg
 from console.server.context import Refusal
 from console.server.emergency_rules import Decision

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from console.mcptt.bodies import Bodies
 from console.mcptt.identity import Identity
 from console.mcptt.resource_list import parse_list_targets
-from console.server.calls.sessions import Sessions
 from console.server.context import Context
 from console.server.controlling import ControllingFunction
 from console.server.notifier import Notifier
 from console.server.registrar import Registrar
+from console.server.sessions import Sessions
 from console.sip.interface import RequestReceived
 
 

@@ -10,11 +10,11 @@ from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
 from console.mcptt.location import LocationReport
 from console.mcptt.terms import CallType, Right
-from console.server.calls.sessions import Sessions
 from console.server.channel import ChannelState
 from console.server.context import Context, Refusal
 from console.server.emergency_rules import may_declare_emergency
 from console.server.record import RecordKind
+from console.server.sessions import Sessions
 from console.server.world import WorldUser
 from console.sip.message import SipMessage
 
