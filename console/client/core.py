@@ -358,6 +358,7 @@ class Client:
             self._session.stop()
         else:
             self._session.start()
+            self._control.renew_declarations()
             repeats.send_all_now(context)
             while self._to_rejoin:
                 self.join(self._to_rejoin.pop(0))

@@ -17,6 +17,7 @@ from console.mcptt.terms import Priority
 from console.sip.interface import HangUp
 
 GAVE_WAY_SECONDS = 1800  # for which a call that went on without us is taken to be running still
+_UNANSWERED_SECONDS = 4
 _NEVER_SENT = "The call ended before it could be sent."
 
 
@@ -50,6 +51,15 @@ class CallControl:
         self._end(line, text)
         for request in line.queue(Carrier.CALL):
             repeats.repeat_or_fail(self._context, request, _NEVER_SENT)
+
+    def renew_declarations(self) -> None:
+        """The link is back. A declaration that went unanswered meanwhile is not left to time out."""
+        for line in self._legs.busy_lines():
+            request, leg = line.first(Carrier.CALL), line.leg
+            is_stale = leg and self._context.timers.now - leg.attached_at > _UNANSWERED_SECONDS
+            is_unanswered = line.call is CallState.CALLING and not line.channel.private and is_stale
+            if is_unanswered and request and request.raises:
+                self.lose(line, "")
 
     def left_text(self, line: Line) -> str:
         names = self._context.directory

@@ -183,3 +183,16 @@ def test_a_call_that_our_alert_makes_an_emergency_says_so():
     desk.do(Call(FIRE))
     assert desk.events[-1].kind is EventKind.WARNING
     assert "is an emergency call" in desk.view().notice
+
+
+def test_a_declaration_that_a_dead_server_swallowed_goes_again_as_soon_as_the_link_is_back():
+    desk = Scripted()
+    lose_link(desk)
+    desk.do(Call(FIRE, priority=Priority.EMERGENCY))
+    desk.wait(5)
+    desk.answer(200, to=desk.sent(sip.Register)[-1])
+    for _ in ("service authorisation", "affiliation"):
+        desk.answer(200)
+    assert len(declarations(desk)) == 2
+    desk.answer(200, to=declarations(desk)[-1])
+    assert ours(desk)
