@@ -37,6 +37,7 @@ from ui.cli.supervisor import RESTART
 _SECONDS_BEFORE_WINDOW = 0.1
 _SECONDS_TO_FIRST_ALERT = 2.0
 _SECONDS_TO_SETTLE = 2.0
+_SECONDS_BETWEEN_LOGINS = 30.0
 _CRASHES_TO_CHANGE_STACK = 2
 
 # Shows a position, and returns what takes it off the screen again.
@@ -185,13 +186,12 @@ async def _raise_first_alert(position: Position, network: NetworkProcess) -> Non
 
 async def _sign_in_when_asked(position: Position) -> None:
     """With neither a window nor `--stdio`, nobody can press Sign in."""
-    await _until(
-        lambda: (security := position.status().security) is not None and security.needs_sign_in, math.inf, 0.5
-    )
-    try:
-        position.submit(SignIn())
-    except ConsoleError as problem:
-        position.warn(str(problem))
+    while True:
+        security = position.status().security
+        if security and security.needs_sign_in:
+            position.submit(SignIn())
+            await asyncio.sleep(_SECONDS_BETWEEN_LOGINS)
+        await asyncio.sleep(0.5)
 
 
 def _is_registered(position: Position) -> bool:
