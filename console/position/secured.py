@@ -58,6 +58,7 @@ class SecuredNetwork(Provider):
     def __init__(self, host: Host, settings: Settings, data_dir: Path, client_id: str) -> None:
         self._host = host
         self._provisioner = Provisioner(settings, data_dir, client_id, self._on_provision)
+        self._state = self._provisioner.state  # the last that the client has been told of
         self._opener = KeyOpener()
         self._tasks: set[asyncio.Task[None]] = set()
         self._user: Identity | None = None  # whom the SIP stack and the client are working for
@@ -84,7 +85,7 @@ class SecuredNetwork(Provider):
         await self._provisioner.close()
 
     def status(self) -> SecurityStatus:
-        return security_status(self._provisioner.state, self._client)
+        return security_status(self._state, self._client)
 
     def sign_in(self) -> None:
         self._provisioner.sign_in()
@@ -179,7 +180,7 @@ class SecuredNetwork(Provider):
             client.submit(commands.SetOperator(operator))
 
     def _apply(self, state: Provision) -> None:
-        client = self._client
+        client, self._state = self._client, state
         self._log_progress(state)
         if self._is_changing_user:
             return
