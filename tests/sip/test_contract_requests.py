@@ -182,6 +182,13 @@ async def test_a_request_without_a_call_id_is_refused_but_reported(bench):
     assert (event.status, event.message.body) == (400, EMERGENCY)
 
 
+async def test_an_emergency_in_a_notify_that_nobody_asked_for_is_reported(bench):
+    headers = ("Event: alert", "Subscription-State: active")
+    bench.peer.send(bench.peer.script().request("NOTIFY", *headers, body=NOTIFICATION))
+    event = await bench.events.next(RequestReceived | RequestRefused)
+    assert event.message.body == EMERGENCY
+
+
 async def test_noise_is_reported_sparingly_and_stops_nothing(bench):
     for number in range(100):
         bench.peer.send(b"This is not a SIP message, but number %d of many.\r\n\r\n" % number)

@@ -81,6 +81,8 @@ class LogTap(pj.LogWriter):  # type: ignore[misc]
             self._request = text
             if summary.startswith("MESSAGE/"):
                 self._deliver_before_answer(text, size)
+            elif summary.startswith("NOTIFY/") and "-ind" in text and (notify := self._message(text)):
+                self._inbox.refused(notify, 481)  # pjsua2 drops it, but an indicator may tell of an emergency
             return
         status, method, *_ = summary.split("/")
         if self._listener.wants_response(int(status), method) and (response := self._message(text)):
