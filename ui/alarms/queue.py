@@ -17,7 +17,7 @@ from ui.services.call_backs import CallBackList
 from ui.theme import theme
 from ui.widgets.button import Button, Face
 from ui.widgets.painting import Canvas
-from ui.widgets.slots import ANY_WIDTH, BAR_WIDTH, SlotGrid
+from ui.widgets.slots import ANY_WIDTH, BAR_WIDTH, Slot, SlotGrid
 
 _LEAST_ROW_WIDTH = 300
 _NEWS_SECONDS = 5
@@ -96,6 +96,16 @@ class AlarmRows(SlotGrid[str]):
             if wording.who(alarm, desk).casefold().startswith(self._typed):
                 self.focus_on(key)
                 break
+
+    def has_changed(self, slot: Slot[str]) -> bool:
+        """In a flood, most rows have nothing to do with the latest alarm."""
+        assert isinstance(slot, AlarmRow)
+        context, aim = self._context, self._context.aim.alarm
+        return (
+            slot.alarm is not context.alarms.get(slot.key)
+            or slot.alarm.channel in context.changed_channels
+            or slot.is_aimed_at != (aim is slot.alarm)
+        )
 
     def count_pinned(self) -> int:
         head = self.keys[: self.height() // HEIGHT + 1]

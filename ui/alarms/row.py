@@ -78,7 +78,7 @@ class AlarmRow(Slot[str]):
         self.look: Look | None = None
         self._basis: object = None
         self.age = ""
-        self._lit = True
+        self._lit, self.is_aimed_at = True, False
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.ack_button = Button(act=lambda: context.acknowledge(self.alarm), parent=self)
         self.talk_button = TalkButton(context.ptt, self)
@@ -91,7 +91,7 @@ class AlarmRow(Slot[str]):
         self.key = key
         self.alarm = alarm = context.alarms.get(key) or as_closed(self._known[key])
         selected = context.alarm is not None and context.alarm.id == key
-        aimed_at = context.aim.alarm is not None and context.aim.alarm.id == key
+        self.is_aimed_at = aimed_at = context.aim.alarm is not None and context.aim.alarm.id == key
         talking = alarm.channel and (
             context.ptt.state((alarm.channel,)),
             context.ptt.why_silent((alarm.channel,)),

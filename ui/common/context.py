@@ -47,6 +47,7 @@ class WindowContext(QObject):
         self.ptt = PushToTalk(desk, self.submit, self)
         self.last_heard: dict[Channel, Event] = {}  # the latest transmission on each group
         self.talk_key_is_down: Callable[[], bool] = lambda: False
+        self.changed_channels: frozenset[Channel] = frozenset()  # in the latest update
         self.blink = True
         self._sheet_host = sheet_host
 
@@ -111,7 +112,7 @@ class WindowContext(QObject):
         self.select_alarm(alarm)
 
     def follow(self, update: Update) -> None:
-        self.status = self.desk.status()
+        self.status, self.changed_channels = self.desk.status(), update.channels
         self.alarms = emergencies_first(self.desk.alarms())
         self.aim.follow(self.alarms)
         if self.alarm:

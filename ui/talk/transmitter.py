@@ -78,14 +78,13 @@ class PushToTalk(QObject):
 
     def why_silent(self, channels: Collection[Channel]) -> str:
         """A sentence, if nothing can be said on any of them."""
-        desk = self._desk
-        reasons = [
-            "This desk may only listen to this call."
-            if desk.floor(channel).listen_only
-            else desk.channel(channel).speech_problem
-            for channel in channels
-        ]
-        return reasons[0] if reasons and all(reasons) and not self.keyed else ""
+        reasons = [] if self.keyed else list(map(self._why_silent_on, channels))
+        return reasons[0] if reasons and all(reasons) else ""
+
+    def _why_silent_on(self, channel: Channel) -> str:
+        if self._desk.floor(channel).listen_only:
+            return "This desk may only listen to this call."
+        return self._desk.channel(channel).speech_problem if self._desk.settings.network else ""
 
     def _unkey(self, channels: set[Channel]) -> None:
         for channel in channels:

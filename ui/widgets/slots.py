@@ -83,6 +83,10 @@ class SlotGrid(QWidget, Generic[Key]):
         """How many of a list's first items do not scroll."""
         return 0
 
+    def has_changed(self, slot: Slot[Key]) -> bool:
+        """Whether a slot that keeps its item must show it anew. A list is given its keys on every change."""
+        return self._is_list
+
     def slot_of(self, key: Key) -> Slot[Key] | None:
         return next((slot for slot in self.shown if slot.key == key), None)
 
@@ -101,7 +105,7 @@ class SlotGrid(QWidget, Generic[Key]):
             self._recheck.start()
         if was_empty != (not self.keys):
             self.update()
-        self._arrange(everything=self._is_list)  # a list is given its keys whenever an item changes
+        self._arrange()
         if focused and (focused.key != was_on or focused.isHidden()):
             # The keyboard must not be left on another item's button.
             ((self.slot_of(was_on) if was_on else None) or self).setFocus()
@@ -174,18 +178,18 @@ class SlotGrid(QWidget, Generic[Key]):
                 canvas.text(self.rect(), self.placeholder, theme().muted, align=CENTRE)
 
     def _present(self, *, everything: bool) -> None:
-        """Short of everything, only the slots that have another item than before."""
+        """Short of everything, only the slots whose item is another or has changed."""
         shown, first = self.shown, self.first
         for index, slot in enumerate(self._slots):
             if index < len(shown):
                 key = self.keys[index if index < self._pinned else first + index]
-                if everything or slot.isHidden() or slot.key != key:
+                if everything or slot.isHidden() or slot.key != key or self.has_changed(slot):
                     slot.present(key)
             if slot.isHidden() == (index < len(shown)):
                 slot.setVisible(index < len(shown))
         self.refreshed.emit()
 
-    def _arrange(self, *, everything: bool = False) -> None:
+    def _arrange(self) -> None:
         gap, width, height = self._gap, self.width() - BAR_WIDTH + self._gap, self.height() + self._gap
         self._rows = max(1, height // (self._smallest.height() + gap))
         # As few columns as show everything and keep the slots within their largest width.
@@ -210,4 +214,4 @@ class SlotGrid(QWidget, Generic[Key]):
         self.bar.setPageStep(self._rows)
         self.bar.setMaximum(max(0, needed - self._rows))
         self.bar.setEnabled(needed > self._rows)
-        self._present(everything=everything)
+        self._present(everything=False)
