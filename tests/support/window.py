@@ -176,10 +176,10 @@ def menu_item(menu, text):
 
 
 @contextlib.asynccontextmanager
-async def window_on(desk, folder, rig=None, network=None):
+async def window_on(desk, folder, rig=None, network=None, is_replay=False):
     """It has a Training menu if given a rig or a network."""
     training = AwaitedNetwork(rig.network) if rig else network
-    window = MainWindow(desk, layout_path(folder), training, folder / "position.toml")
+    window = MainWindow(desk, layout_path(folder), training, folder / "position.toml", is_replay=is_replay)
     window.resize(1366, 768)
     window.show()
     try:

@@ -13,7 +13,7 @@ _NAME_HEIGHT = 17
 
 
 class ChannelTile(ChannelSlot):
-    SMALLEST, LARGEST, GAP = QSize(132, 46), QSize(190, 60), 4
+    SMALLEST, LARGEST, GAP = QSize(130, 46), QSize(190, 60), 4
 
     def lines(self) -> list[str]:
         """What it says beneath its name."""

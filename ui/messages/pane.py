@@ -58,7 +58,7 @@ class MessagesPane(QFrame):
             self._conversations = conversations
             self._present()
         else:
-            self._present_tools()
+            self._present_thread()
 
     def open_conversation(self, channel: Channel) -> None:
         if self.channel:
@@ -104,6 +104,9 @@ class MessagesPane(QFrame):
 
     def _present(self) -> None:
         self.list.present(self._conversations, self.channel)
+        self._present_thread()
+
+    def _present_thread(self) -> None:
         self.messages.present(self._conversations.get(self.channel) if self.channel else None)
         self._present_tools()
 

@@ -141,7 +141,7 @@ class SignOutSheet(Sheet):
         waiting = f" The queue has {counted(len(context.alarms), 'alarm')}." if context.alarms else ""
         about = (
             f"No alarm will reach this desk until someone signs in.{waiting} "
-            "To hand the desk over without a gap, change the operator instead."
+            "To hand the desk over, change the operator instead: the link is then down for only a moment."
         )
         self.body.addWidget(label(about, wrap=True))
         self.confirm_button = self.add_action("Sign out", self._sign_out)

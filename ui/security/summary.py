@@ -26,7 +26,9 @@ def summarise(status: SecurityStatus) -> Summary:
         return Summary("Signing in…", "Sign in on the page that has opened in your browser.")
     if status.needs_sign_in:
         return Summary("Sign in", "Sign in, so that this desk can work on the network.", is_problem=True)
-    if not status.signalling_protected and (step := steps.get(StepState.WORKING)):
+    if not (status.signalling_protected and status.speech_protected) and (
+        step := steps.get(StepState.WORKING)
+    ):
         return Summary(f"{step.name}…", f"{step.name}: {step.text or 'working'}")
     degraded = steps.get(StepState.DEGRADED)
     words, sentence = _PROTECTION[status.signalling_protected, status.speech_protected]

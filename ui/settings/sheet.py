@@ -313,6 +313,7 @@ class SettingsSheet(Sheet):
             self.token.text() or None,
             in_use=settings.user.mcptt_id == self._in_use,
             data_dir=self._data_dir,
+            show_login_url=lambda url: self.findings.appendPlainText(f"If no login page opens, go to {url}"),
         )
         failed = ", ".join(step.name for step in steps if step.outcome is Outcome.FAILED)
         self._show_mistake(f"The test failed at: {failed}." if failed else "")

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Generic, TypeVar
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem
 
@@ -15,6 +15,7 @@ from ui.widgets.sheet import Sheet
 Key = TypeVar("Key")
 
 _LONGEST_NAME = 200
+_ROW_HEIGHT = 28
 
 
 class PickSheet(Sheet, Generic[Key]):
@@ -40,6 +41,7 @@ class PickSheet(Sheet, Generic[Key]):
         self.list.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         for key, name in names.items():
             item = QListWidgetItem(" ".join(name[:_LONGEST_NAME].split()), self.list)
+            item.setSizeHint(QSize(0, _ROW_HEIGHT))
             if ticked is not None:
                 item.setCheckState(Qt.CheckState.Checked if key in ticked else Qt.CheckState.Unchecked)
         for widget in (label(about, "muted", wrap=True), self.search, self.list):

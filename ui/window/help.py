@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QGridLayout, QHBoxLayout
 
 from console.version import VERSION
 from ui.application import PRODUCT
-from ui.talk.shortcuts import SHORTCUTS
+from ui.talk.shortcuts import SERVICE_SHORTCUTS, SHORTCUTS
 from ui.theme import ICONS, font
 from ui.widgets.plain import label
 from ui.widgets.sheet import Sheet
@@ -34,9 +34,11 @@ class KeysSheet(Sheet):
             else "Hold to talk where the large Talk button says"
         )
         back = (back_key(ptt_key), "Send the talk key back to the selected groups")
-        keys = [(ptt_key, talk), back, *SHORTCUTS.items(), *_MOVING_ABOUT.items()]
+        services = (item for item in SERVICE_SHORTCUTS.items() if item[0] != ptt_key)
+        keys = [(ptt_key, talk), back, *SHORTCUTS.items(), *services, *_MOVING_ABOUT.items()]
         grid = QGridLayout()
         grid.setHorizontalSpacing(14)
+        grid.setVerticalSpacing(5)
         for index, (key, meaning) in enumerate(keys):
             column, row = divmod(index, (len(keys) + 1) // 2)
             name = label(key)

@@ -80,6 +80,8 @@ class MainWindow(QMainWindow):
         self.strip.unread_sign.clicked.connect(self.workspace.show_messages)
         context.ptt.changed.connect(self._show_keying)
         self.ptt_key.changed.connect(self._show_talk_bar)
+        self.ptt_key.changed.connect(self._free_talk_key)
+        self._free_talk_key()
         context.talk.changed.connect(self._show_keying)
         if not is_replay:
             self.workspace.board.rearranged.connect(self._save_tabs)
@@ -109,6 +111,7 @@ class MainWindow(QMainWindow):
         everything = Update(channels=frozenset(self.context.desk.channels()))
         self.context.talk.follow(everything.channels)
         self._show_alarms(Update())
+        self.queue.rows.refresh()
         self._show_channels(everything)
         self._show_entries(Update())
 
@@ -335,6 +338,9 @@ class MainWindow(QMainWindow):
         else:
             self._has_offered_sign_in = True
             show_sign_in(self.context)
+
+    def _free_talk_key(self) -> None:
+        menus.make_way_for_talk_key(self.menuBar(), self.ptt_key.name)
 
     def _show_talk_bar(self) -> None:
         key = self.ptt_key.name if self.ptt_key.is_live else "keys inactive"

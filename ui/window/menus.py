@@ -5,10 +5,11 @@ from functools import partial
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QDockWidget, QLineEdit, QMenu, QWidget
+from PySide6.QtWidgets import QDockWidget, QLineEdit, QMenu, QMenuBar, QWidget
 
 from ui.alarms.cancel import ask_to_cancel
 from ui.alarms.queue import AlarmQueue
+from ui.talk.shortcuts import SERVICE_SHORTCUTS
 from ui.theme import THEMES
 from ui.widgets.button import Button
 from ui.window.docks import toggle_floating
@@ -20,6 +21,7 @@ def add_item(
 ) -> QAction:
     action = menu.addAction(text)
     action.setShortcut(QKeySequence(key))
+    action.setData(key)
     action.setAutoRepeat(False)  # a key that is held down must not acknowledge the whole queue
     action.setEnabled(enabled)
     action.triggered.connect(lambda: act())
@@ -29,6 +31,12 @@ def add_item(
 def back_key(talk_key: str) -> str:
     """The key that sends the talk key back to the selected groups."""
     return "F10" if talk_key == "F9" else "F9"
+
+
+def make_way_for_talk_key(bar: QMenuBar, talk_key: str) -> None:
+    for action in bar.findChildren(QAction):
+        if (key := action.data()) in SERVICE_SHORTCUTS:
+            action.setShortcut(QKeySequence("" if QKeySequence(key) == QKeySequence(talk_key) else key))
 
 
 def fill_alarm_menu(menu: QMenu, queue: AlarmQueue, workspace: Workspace) -> QAction:

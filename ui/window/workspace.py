@@ -59,6 +59,7 @@ class Workspace(QWidget):
         self._lay_out()
         context.conversation_wanted.connect(self._show_conversation)
         context.members_wanted.connect(self._show_members)
+        self.units.buttons.locate_button.clicked.connect(self._show_unit_on_map)
         context.unit_wanted.connect(self._show_unit)
         context.talk.changed.connect(lambda: self.members.show_group(next(iter(context.talk.channels), None)))
         self.map.alarm_chosen.connect(lambda alarm_id: context.choose_alarm(context.alarms.get(alarm_id)))
@@ -127,6 +128,10 @@ class Workspace(QWidget):
         self.go_to(self.units_dock)
         self.units.show_unit(user)
 
+    def _show_unit_on_map(self) -> None:
+        if self.units.chosen:
+            self.map.show_unit(self.units.chosen)
+
     def _follow_private_lines(self) -> None:
         views, before = list(map(self.context.desk.channel, self._private_channels)), self._lines
         self._lines = {
@@ -142,8 +147,11 @@ class Workspace(QWidget):
             self.private_dock.setWindowTitle(
                 f"{_PRIVATE_CALLS} ({len(channels)})" if channels else _PRIVATE_CALLS
             )
+        if self.messages.line.hasFocus():
+            return  # or the rest of the sentence would be typed at whichever button came next
         for channel, rings in self._lines.items():
-            if channel not in before or (rings and not before[channel]):
+            is_news = channel not in before or (rings and not before[channel])
+            if is_news and channel not in self.listening_to:
                 self._bring_forward(channel)
 
     def _bring_forward(self, channel: Channel) -> None:

@@ -1,12 +1,14 @@
 from console.client import commands
 from console.client.messaging import MessageState
 from console.mcptt.terms import Channel
+from console.replay import Replay
 from tests.support.rig import DESK1, ENGINE7, FIRE, MEDIC3, until
+from tests.support.window import window_on
 
 MARKUP = "<b>Gas</b> & <img src=x> smell"
 
 
-async def test_a_conversation_from_the_unread_sign_to_the_read_report(operator):
+async def test_a_conversation_from_the_unread_sign_to_the_read_report(operator, tmp_path):
     pane, sign = operator.workspace.messages, operator.window.strip.unread_sign
     radio = operator.rig.network.radios[ENGINE7].client
     operator.rig.act(ENGINE7, commands.SendText(user=DESK1, text=MARKUP))
@@ -39,3 +41,18 @@ async def test_a_conversation_from_the_unread_sign_to_the_read_report(operator):
     await until(lambda: radio.services.conversations()[0].messages[-1].text == "All out")
     await operator.click(pane.list.slot_of(Channel(ENGINE7, private=True)))
     assert pane.line.text() == "For Engine 7 only"
+
+    operator.rig.act(MEDIC3, commands.Call(user=DESK1))
+    await until(lambda: operator.line(MEDIC3))
+    assert pane.line.hasFocus()
+
+    replay = Replay(operator.desk.journal.path, operator.desk.settings)
+    while not replay.seek(replay.shift.ended, quietly=True):
+        pass
+    async with window_on(replay, tmp_path, is_replay=True) as viewer:
+        shown = viewer.workspace.messages
+        viewer.window.context.conversation_wanted.emit(Channel(ENGINE7, private=True))
+        assert MARKUP in shown.messages.toPlainText()
+        assert "replay" in shown.send_button.face.denied
+        assert not viewer.workspace.board.patch_button.isEnabled()
+    replay.close()

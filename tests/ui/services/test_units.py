@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from PySide6.QtCore import QPoint
 from PySide6.QtGui import QContextMenuEvent
 from PySide6.QtWidgets import QApplication
@@ -7,6 +9,7 @@ from console.client.events import EventKind
 from console.mcptt.terms import Channel, Coordinate, Priority
 from console.media.interface import Transmit
 from console.training.actions import Move, Say
+from console.training.world import load_world
 from tests.support.rig import DESK1, EMS, ENGINE2, ENGINE7, FIRE, MEDIC3, until, uri
 from tests.support.window import operator_at_desk
 
@@ -80,8 +83,9 @@ async def test_listen_open_the_microphone_and_override(operator):
     await until(lambda: operator.panel(FIRE).look.activity == "Engine 7 talking")
 
 
-async def test_members_patch_and_move(qt, tmp_path):
-    async with operator_at_desk(tmp_path, stack="asyncio") as operator:
+async def test_members_two_talkers_patch_and_move(qt, tmp_path):
+    groups = tuple(replace(group, max_talkers=2) for group in load_world().groups)
+    async with operator_at_desk(tmp_path, {"groups": groups}, stack="asyncio") as operator:
         workspace, members = operator.workspace, operator.workspace.members
         operator.key("Ctrl+Shift+G")
         await until(
@@ -89,6 +93,10 @@ async def test_members_patch_and_move(qt, tmp_path):
         )
         operator.rig.act(ENGINE7, commands.Call(FIRE))
         await until(lambda: any(p.id == ENGINE7 and p.in_call == "✓ Yes" for p in members.rows.rows))
+        for user in (ENGINE7, ENGINE2):
+            operator.rig.network.perform(Say(user, LONG_SPEECH, group=FIRE))
+            await until(lambda user=user: operator.desk.floor(Channel(FIRE)).talker == user)
+        await until(lambda: operator.panel(FIRE).look.talkers == "Engine 7 and Engine 2")
 
         await operator.click(workspace.board.patch_button)
         await operator.pick("Fire South")
@@ -110,11 +118,14 @@ async def test_members_patch_and_move(qt, tmp_path):
         await until(lambda: any(e.request == "move_user" for e in operator.events(EventKind.CONFIRMED)))
 
 
-async def test_a_list_that_is_only_a_guess_says_so(live):
+async def test_a_bare_network_gets_a_guessed_list_and_any_talk_key(live):
     operator = await live()
     operator.key("Ctrl+Shift+G")
     members = operator.workspace.members
     note = await until(lambda: operator.desk.services.members(FIRE).affiliated.note)
     await until(lambda: all(part in members.summary.text() for part in note.split(". ")))
     assert not any(person.affiliated == "✓ Yes" for person in members.rows.rows)
+    operator.window.ptt_key.use("Ctrl+B")
+    operator.key("Ctrl+B")
+    assert (operator.window.ptt_key.warning, "called back" in operator.message) == ("", False)
     assert "data" in operator.workspace.messages.new_button.face.denied

@@ -51,6 +51,8 @@ async def test_a_login_supplies_the_identity_and_short_data_has_its_page(qt, tmp
     assert "anonymous" not in path.read_text()
     clear = {"network.initial_configuration": ""}
     assert await save(clear) == "MCPTT ID: it cannot be left empty."
+    named = {"user.mcptt_id": DESK2, "server.participating_function": "sip:mcptt@example.org"}
+    assert (await save(clear | named)).network is None
 
 
 async def test_a_new_position_is_tested_and_saved_with_its_password_in_the_keyring(
