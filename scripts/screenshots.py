@@ -3,7 +3,8 @@
     xvfb-run -s "-screen 0 1920x1080x24" .venv/bin/python scripts/screenshots.py FOLDER [--docs]
 
 It takes each window size that fits the screen in both themes, with 0, 3 and 30 alarms and with 8 and 60
-groups, and then each sheet. For 4K, give Xvfb a screen of 3840x2160; the text size follows by itself.
+groups, then the services, each sheet and a secured network.
+ For 4K, give Xvfb a screen of 3840x2160; the text size follows by itself.
 With --docs it also renews the pictures in docs/images. On a machine with no sound device, load a
 PulseAudio null sink first, or the pictures show that warning.
 """
@@ -25,7 +26,7 @@ from console.client.messaging import Urgency
 from console.client.states import LinkState
 from console.mcptt.terms import Channel, Priority
 from console.position import Position
-from console.training.actions import Act, Say, SetLink
+from console.training.actions import Act, RevokeKey, Say, SetClearSpeech, SetLink
 from console.training.network.child import NetworkProcess
 from console.training.world import desk_settings
 from ui.alarms.cancel import GroupEndingSheet, ask_to_cancel
@@ -46,6 +47,7 @@ DOCS_PICTURES = {
     "flood.png": "8-groups-30-alarms-1366x768-dark.png",
     "sixty-groups.png": "60-groups-3-alarms-1920x1080-light.png",
     "services.png": "8-groups-services-1920x1080-dark.png",
+    "sign-in.png": "sign-in.png",
     "shared-emergency.png": "shared-emergency.png",
 }
 MORE_GROUPS = {"Fire": 14, "EMS": 12, "Police": 16, "Works": 8, "Metropolitan Water Rescue Team": 2}
@@ -258,10 +260,32 @@ async def photograph(folder: Path, data: Path, world: Path | None, with_sheets: 
         await network.close()
 
 
+async def photograph_secured(folder: Path, data: Path) -> None:
+    network = await NetworkProcess.start(secured=True)
+    position = await Position.open(desk_settings(network.world, network.address), data)
+    try:
+        window = MainWindow(position, layout_path(data), training=network)
+        window.show()
+        scenes, sign = Photographer(window, network, folder), window.strip.security_sign
+        await until(lambda: sign.is_whole and sign.isVisible())
+        await scenes.take_each("secured")
+        await network.perform(SetClearSpeech(network.world.group_named("Rail Control").id))
+        await network.perform(RevokeKey(network.world.group_named("Police 2").id))
+        await until(lambda: sign.face.hue)
+        await scenes.take_each("secured-in-part")
+        sign.click()
+        await scenes.take_sheet("sign-in", alone=True)
+        window.close()
+    finally:
+        await position.close()
+        await network.close()
+
+
 async def photograph_all(folder: Path, scratch: Path, groups: list[int]) -> int:
     for count in groups:
         world = world_of_sixty(scratch) if count == 60 else None
         await photograph(folder, scratch / str(count), world, with_sheets=world is None)
+    await photograph_secured(folder, scratch / "secured")
     return 0
 
 
