@@ -6,7 +6,7 @@ from pathlib import Path, PurePath
 
 import PySide6
 from PyInstaller.depend.bindepend import get_imports
-from PyInstaller.utils.hooks import copy_metadata
+from PyInstaller.utils.hooks import collect_submodules, copy_metadata
 
 HERE = Path(SPECPATH)
 ROOT = HERE.parent
@@ -56,17 +56,20 @@ analysis = Analysis(
     datas=[
         *((str(path), str(path.parent.relative_to(ROOT))) for path in resources if path.is_file()),
         *copy_metadata("aiosipua"),  # it reads its own version as it is imported
+        *copy_metadata("gmpy2"),  # likewise
     ],
     hiddenimports=[
         *(module for package in ("console", "ui", "resources") for module in modules_of(package)),
         *(["pjsua2.pjsua2", "pjsua2._pjsua2"] if find_spec("pjsua2") else []),
         "_cffi_backend",
+        *collect_submodules("dns.rdtypes"),  # dnspython imports each type of record by name
     ],
     excludes=[
         *(f"PySide6.{name}" for name in PySide6.__all__ if name not in QT_MODULES),
         *("PyQt5", "PyQt6", "PySide2", "tkinter", "readline", "curses", "setuptools", "pkg_resources"),
         # Optional imports of our dependencies, found only where the test tools are installed too.
         *("bs4", "cssselect", "hypothesis", "mypy", "pygments", "pytest", "rich", "lxml.html", "numpy.testing"),
+        *("click", "coverage", "trio", "trustme"),
     ],
 )
 binaries = [entry for entry in analysis.binaries if is_wanted(*entry[:2])]

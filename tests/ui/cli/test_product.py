@@ -55,6 +55,17 @@ def test_a_radio_raises_an_alert_by_itself_and_the_desk_cancels_it(tmp_path, win
     assert run(tmp_path, "log", "verify", "--data-dir", "data").returncode == 0
 
 
+def test_the_secured_training_network_signs_the_desk_in_and_carries_an_alert_and_speech(tmp_path):
+    with Program(tmp_path, "--secured", "--stdio", "--no-window", "--data-dir", "data") as console:
+        alert = console.event("alert_raised")
+        assert console.ask("state")["stack"] == "asyncio"
+        console.do("cancel_alert", group=GROUP, originated_by=alert["user"])
+        console.group_reaches(GROUP, alerts=[])
+        console.do("ptt", group=GROUP, down=True)
+        console.group_reaches(GROUP, can_talk=True)
+        assert (console.end_input(), console.errors) == (0, [])
+
+
 def test_two_desks_on_a_server_cancel_each_others_alerts(tmp_path):
     with Program(tmp_path, "server", "--listen", "127.0.0.1:0") as server:
         address = re.fullmatch(r"Listening on (127\.0\.0\.1:\d+)", server.line_with("Listening"))[1]
