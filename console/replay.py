@@ -9,7 +9,6 @@ from pathlib import Path
 import msgspec
 
 from console.client.alarm import Alarm, AlarmState, Condition
-from console.client.alarms.board import place_in_queue
 from console.client.commands import Command
 from console.client.directory import Fix, FixSource
 from console.client.events import Entry, Event, EventKind
@@ -18,6 +17,7 @@ from console.client.services import call_backs
 from console.client.services.data.conversations import Conversations
 from console.client.services.nearest import nearest_units
 from console.client.services.views import MemberList, MembersView, NearbyUnit, PatchView
+from console.client.state.board import place_in_queue
 from console.client.states import AlertState, CallState, ChannelState, LinkState
 from console.client.view import ChannelView
 from console.desk import DeskStatus, UnitView, Update

@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from console.client.alarms import board
 from console.client.floor import states as floor_states
 from console.client.link import states as link_states
-from console.client.state import annex_g, call_life, request_life
+from console.client.state import annex_g, board, call_life, request_life
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "state-machines.md"
 
@@ -19,7 +18,7 @@ _INTRODUCTION = """\
 Transitions that change no state are left out.
 """
 _MACHINES: list[tuple[str, str, Mapping[Any, Mapping[Any, Any]]]] = [
-    ("An alarm", "console/client/alarms/board.py", board.LIFE_CYCLE),
+    ("An alarm", "console/client/state/board.py", board.LIFE_CYCLE),
     ("A request of ours", "console/client/state/request_life.py", request_life.REQUEST_LIFE),
     ("A call", "console/client/state/call_life.py", call_life.CALL_LIFE),
     ("Our own alert: MEA and MPEA", "console/client/state/annex_g.py", annex_g.ALERT),

@@ -3,11 +3,11 @@
 from typing import Any
 
 from console.client.alarm import Alarm, Condition
-from console.client.alarms.board import AlarmBoard
 from console.client.directory import Directory
 from console.client.events import Event, EventKind
 from console.client.security import Output as Output
 from console.client.security import Security
+from console.client.state.board import AlarmBoard
 from console.client.state.call_life import CALL_LIFE, CallEvent
 from console.client.state.line import Line
 from console.client.state.request import Request

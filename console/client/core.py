@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from console.client import commands
 from console.client.alarm import Alarm
 from console.client.alarms import escalation, hints, operator_actions
-from console.client.alarms.board import FAULTS, AlarmBoard
 from console.client.alarms.notifications import Notification
 from console.client.alarms.reading import channel_of
 from console.client.calls.control import CallControl
@@ -29,6 +28,7 @@ from console.client.security import Security
 from console.client.services import patch_routing
 from console.client.services.own_location import send_report
 from console.client.services.registry import Services
+from console.client.state.board import FAULTS, AlarmBoard
 from console.client.state.call_life import CallPhase
 from console.client.state.line import Line
 from console.client.state.request import Carrier

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from console.client.events import Event
 from console.client.media_plane import StreamDirective
 from console.client.stream_keys import Speech
+from console.mcptt.configuration.xcap_diff import XcapDiff
 from console.mcptt.multipart import Part
 from console.mcptt.terms import Channel
-from console.mcptt.xcap_diff import XcapDiff
 from console.sip.interface import SipAction, SipEvent
 
 Output = SipAction | StreamDirective | Event

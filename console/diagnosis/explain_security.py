@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from console.diagnosis.explanation import Explanation
 from console.errors import MalformedInput
-from console.mcptt.initial_configuration import is_initial_configuration, read_initial_configuration
+from console.mcptt.configuration.initial import is_initial_configuration, read_initial_configuration
 from console.mcptt.xml import Element, descendant, local_name
 from console.security.keys import Purpose
 from console.security.kms.replies import parse_reply

@@ -4,7 +4,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from console.errors import FileProblem
-from console.mcptt.initial_configuration import InitialConfiguration, read_initial_configuration
+from console.mcptt.configuration.initial import InitialConfiguration, read_initial_configuration
 from console.mcptt.xml import MalformedXml
 from console.provisioning.errors import ProvisioningError
 from console.provisioning.https import Https

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import asdict, replace
 
+from console.mcptt.configuration.initial import InitialConfiguration
 from console.mcptt.documents import GroupDocument, ServiceConfiguration, UserProfile
 from console.mcptt.identity import Identity
-from console.mcptt.initial_configuration import InitialConfiguration
 from console.provisioning.state import GroupProtection, Protection
 from console.settings.imports import merge_document, with_units
 from console.settings.model import UNKNOWN, Group, Limits, Network, Priorities, Settings

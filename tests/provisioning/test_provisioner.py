@@ -107,7 +107,8 @@ async def test_the_position_file_overrides_even_with_a_default(web, world, token
     )
     (tmp_path / "init.xml").write_bytes(web.initial_configuration)
     (tmp_path / "desk.toml").write_text(
-        f'[server]\naddress = "127.0.0.1"\n[network]\ninitial_configuration = "init.xml"\nca_file = "{web.ca_file}"\n'
+        f'[server]\naddress = "127.0.0.1"\n'
+        f'[network]\ninitial_configuration = "init.xml"\nca_file = "{web.ca_file}"\n'
         'integrity = true\n[priorities]\nemergency = "mcpttp.15"\n[rights]\nprivate_call = false\n'
         f'[[groups]]\nid = "{world.groups[1].id}"\nname = "Mine"\n[[groups]]\nid = "{FIRE}"\ndenied = []\n'
     )

@@ -12,9 +12,9 @@ from typing import Any
 import msgspec
 
 from console.client.alarm import Alarm, AlarmState, Condition
-from console.client.alarms.board import FAULTS
 from console.client.commands import Command, Members
 from console.client.services.views import ListSource, MembersView
+from console.client.state.board import FAULTS
 from console.client.states import CallState
 from console.desk import Desk, SecurityStatus, UnitView, Update
 from console.errors import CommandRefused, ConsoleError

@@ -1,1 +1,1 @@
-"""The alarm queue, and what raises and clears its alarms."""
+"""What raises, escalates and clears the alarms on the board."""

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from console.errors import MalformedInput
 from console.mcptt.bodies import PROTECTION
+from console.mcptt.configuration.xcap_diff import XCAP_DIFF_TYPE
 from console.mcptt.info import INFO_TYPE
 from console.mcptt.multipart import Part, join_parts, split_parts
 from console.mcptt.reginfo import REGINFO_TYPE
-from console.mcptt.xcap_diff import XCAP_DIFF_TYPE
 from console.security.xml.bodies import SIGNATURES_TYPE, Policy, Verdict, unprotect
 from console.security.xml.encryption import XmlKey
 from console.sip.message import SipMessage

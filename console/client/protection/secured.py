@@ -14,10 +14,10 @@ from console.client.protection.keys import Keys
 from console.client.protection.outgoing import Outgoing
 from console.client.security import DocumentServer, Security
 from console.client.stream_keys import Speech
+from console.mcptt.configuration.xcap_diff import XcapDiff
 from console.mcptt.identity import Identity
 from console.mcptt.multipart import Part
 from console.mcptt.terms import Channel
-from console.mcptt.xcap_diff import XcapDiff
 from console.security.errors import SecurityError
 from console.security.mikey.group_keys import gktp_selector
 from console.sip.interface import SipEvent

@@ -94,7 +94,8 @@ def _advice(session: Session, answer: SipMessage) -> str:
         return f"Check that participating_function is {session.settings.server.participating_function}."
     if session.protection and _KEY_WARNINGS & {*warning_codes(answer.values("warning"))}:
         receiver = session.protection.receiver
-        return f"The client-server key was sent to {receiver}; see csk_receiver and mikey_base64 under [network]."
+        advice = "see csk_receiver and mikey_base64 under [network]"
+        return f"The client-server key was sent to {receiver}; {advice}."
     token = (
         "" if session.token else f"No access token is set; it goes in the settings or in {TOKEN_VARIABLE}. "
     )

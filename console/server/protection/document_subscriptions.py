@@ -6,11 +6,11 @@ from functools import partial
 from urllib.parse import unquote
 
 from console.errors import MalformedInput
+from console.mcptt.configuration.xcap_diff import XCAP_DIFF_EVENT, XcapDiff, parse_selectors
 from console.mcptt.headers import header_number
 from console.mcptt.identity import Identity
 from console.mcptt.multipart import Part
 from console.mcptt.resource_list import LIST_TYPE
-from console.mcptt.xcap_diff import XCAP_DIFF_EVENT, XcapDiff, parse_selectors
 from console.server.context import Context, Refusal
 from console.server.protection.authority import Authority
 from console.server.protection.group_keys import GroupKeyServer

@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import partial
 
 from console.errors import ConsoleError
+from console.mcptt.configuration.xcap_diff import XCAP_DIFF_EVENT
 from console.mcptt.identity import Identity
 from console.mcptt.info import McpttInfo
-from console.mcptt.xcap_diff import XCAP_DIFF_EVENT
 from console.security.mikey.carriage import mikey_part
 from console.security.xml.bodies import Policy, protect
 from console.server.context import Output, Refusal

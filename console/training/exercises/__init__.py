@@ -1,1 +1,1 @@
-"""Training exercises: the file, its timeline, scoring, the model dispatcher and the classroom."""
+"""Training exercises: the file, its timeline, scoring and the model dispatcher."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from console.client import commands
-from console.client.alarms.board import FAULTS
+from console.client.state.board import FAULTS
 from console.desk import Desk
 from console.errors import ConsoleError
 from console.mcptt.identity import Identity

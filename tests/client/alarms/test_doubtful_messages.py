@@ -3,9 +3,9 @@
 import pytest
 
 from console.client.alarm import Condition
-from console.client.alarms.board import CLOSED_ALARMS_KEPT
 from console.client.commands import Acknowledge, CancelAlert, DeclareAlert, Dismiss, Note, SetOperator
 from console.client.events import EventKind
+from console.client.state.board import CLOSED_ALARMS_KEPT
 from console.errors import CommandRefused
 from console.sip.interface import RequestReceived
 from tests.support.rig import DESK1, ENGINE7, FIRE

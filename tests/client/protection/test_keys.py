@@ -10,9 +10,9 @@ from console.client.commands import Call, HangUp
 from console.client.protection.credentials import Provider
 from console.client.stream_keys import Speech
 from console.mcptt.bodies import read_parts
+from console.mcptt.configuration.xcap_diff import XCAP_DIFF_TYPE, XcapDiff, parse_selectors
 from console.mcptt.multipart import Part
 from console.mcptt.terms import Channel, Right
-from console.mcptt.xcap_diff import XCAP_DIFF_TYPE, XcapDiff, parse_selectors
 from console.provisioning.state import GroupProtection
 from console.security.keys import Purpose, TrafficKey
 from console.security.kms.key_ring import KeyRing

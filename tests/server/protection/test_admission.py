@@ -2,11 +2,11 @@
 
 import pytest
 
+from console.mcptt.configuration.xcap_diff import parse_xcap_diff, selectors_part
 from console.mcptt.headers import FOREVER
 from console.mcptt.info import McpttInfo
 from console.mcptt.multipart import Part, split_parts
 from console.mcptt.presence import settings_part
-from console.mcptt.xcap_diff import parse_xcap_diff, selectors_part
 from console.security.keys import Purpose, TrafficKey
 from console.security.mikey.carriage import MIKEY_TYPE, mikey_part
 from console.security.mikey.group_keys import gktp_selector

@@ -9,9 +9,14 @@ from console.client.link.context import LinkContext
 from console.client.link.subscriptions.subscription import Subscription
 from console.client.security import DocumentServer
 from console.errors import MalformedInput
+from console.mcptt.configuration.xcap_diff import (
+    XCAP_DIFF_EVENT,
+    XCAP_DIFF_TYPE,
+    parse_xcap_diff,
+    selectors_part,
+)
 from console.mcptt.headers import PREFERRED_SERVICE
 from console.mcptt.info import McpttInfo
-from console.mcptt.xcap_diff import XCAP_DIFF_EVENT, XCAP_DIFF_TYPE, parse_xcap_diff, selectors_part
 from console.sip.message import Content, SipMessage
 
 _SECONDS = 3600
