@@ -123,6 +123,7 @@ class AlarmPane(QFrame):
     def show_age(self) -> None:
         if self._shown:
             self.fix_line.present(self._shown)
+            self.nearest.follow(self._shown)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.nearest.set_lines(1 + max(0, self.height() - _HEIGHT_FOR_ONE_NEIGHBOUR) // 32)
@@ -153,7 +154,7 @@ class AlarmPane(QFrame):
             service.setVisible(not wording.is_fault(alarm))
         self.claim.present(alarm)
         self.fix_line.present(alarm)
-        self.nearest.present(alarm)
+        self.nearest.follow(alarm)
         if alarm.user and not alarm.own:
             group = alarm.channel.id if alarm.channel and not alarm.channel.private else None
             self.unit_buttons.show_unit(alarm.user, group)

@@ -61,12 +61,19 @@ class NearestUnits(QWidget):
         self._desk = desk
         self.neighbours: list[Neighbour] = []
         self._remark = ""
+        self._basis: object = None
         self.set_lines(1)
 
     def set_lines(self, lines: int) -> None:
         self.setFixedHeight(min(lines, _MOST_NEAREST) * _LINE)
 
-    def present(self, alarm: Alarm) -> None:
+    def follow(self, alarm: Alarm) -> None:
+        """Ranking a whole fleet takes time, so for the same place it is done once a second."""
+        if (basis := (alarm.id, alarm.location, alarm.conditions, int(self._desk.time()))) != self._basis:
+            self._basis = basis
+            self._present(alarm)
+
+    def _present(self, alarm: Alarm) -> None:
         desk, now, is_placed = self._desk, self._desk.time(), bool(alarm.conditions and alarm.location)
         neighbours = []
         for unit, metres, bearing in desk.services.nearest(alarm, _MOST_NEAREST) if is_placed else ():

@@ -10,15 +10,14 @@ from PySide6.QtWidgets import QApplication, QMainWindow, QSplitter, QVBoxLayout,
 
 from console.client.commands import Listen, SetOperator
 from console.client.events import EventKind
-from console.client.states import LinkState
-from console.desk import Desk, SecurityStatus, Update
+from console.desk import Desk, Update
 from console.wording import counted
 from ui.alarms.queue import AlarmQueue
 from ui.application import PRODUCT
 from ui.common.coalescer import Coalescer
 from ui.instructor.training_menu import TrainingMenu
-from ui.security.sheet import SignInSheet, ask_to_sign_out, show_sign_in
-from ui.security.summary import summarise
+from ui.security.notices import SecurityNotices
+from ui.security.sheet import ask_to_sign_out, show_sign_in
 from ui.talk.keys import PttKey
 from ui.theme import apply_theme
 from ui.widgets.sheet import Sheet, TextSheet
@@ -35,6 +34,7 @@ if TYPE_CHECKING:
 _URGENT_SECONDS = 0.008  # the alarm queue
 _PANELS_SECONDS = 0.06
 _LEISURELY_SECONDS = 0.25  # the log and the lists
+_NEXT_FRAME_MILLISECONDS = 40
 _FRAME = QSize(4, 36)  # room for the title bar, whose size is not known before the window is shown
 _HALF_BLINK_MILLISECONDS = 500
 _SAID_AT_ONCE = (EventKind.REFUSED, EventKind.NOT_CONFIRMED, EventKind.FLOOR_REFUSED, EventKind.CALL_MISSED)
@@ -64,13 +64,15 @@ class MainWindow(QMainWindow):
         self.ptt_key = PttKey(context, self)
         context.talk_key_is_down = lambda: self.ptt_key.is_down
         self._is_laid_out = self._is_closed = self._may_close = self._has_news = False
-        self._has_had_groups = self._has_offered_sign_in = False
-        self._security_problem = ""
+        self._has_had_groups = False
+        self._security_notices = SecurityNotices(context, self)
         self._lay_out()
         self._add_menus(training, config_file)
         self._urgent = Coalescer(_URGENT_SECONDS, self._show_alarms, self)
         self._panels = Coalescer(_PANELS_SECONDS, self._show_channels, self)
         self._leisurely = Coalescer(_LEISURELY_SECONDS, self._show_entries, self)
+        self._next_frame = QTimer(self, singleShot=True, interval=_NEXT_FRAME_MILLISECONDS)
+        self._next_frame.timeout.connect(self._show_lists)
         self._unsubscribe = desk.subscribe(self._on_update)
         self._ticker = QTimer(self, interval=_HALF_BLINK_MILLISECONDS, timerType=Qt.TimerType.PreciseTimer)
         self._ticker.timeout.connect(self._tick)
@@ -114,6 +116,7 @@ class MainWindow(QMainWindow):
         self.queue.rows.refresh()
         self._show_channels(everything)
         self._show_entries(Update())
+        self._show_lists()
 
     def reset_layout(self) -> None:
         """The operator's tabs stay."""
@@ -171,6 +174,7 @@ class MainWindow(QMainWindow):
             self.ptt_key.close()
             self._unsubscribe()
             self._ticker.stop()
+            self._next_frame.stop()
             for coalescer in (self._urgent, self._panels, self._leisurely):
                 coalescer.discard()
             for sheet in self.workspace.findChildren(Sheet):
@@ -272,7 +276,9 @@ class MainWindow(QMainWindow):
             context.submit(*(Listen(channel.id, selected=True) for channel in remembered or groups[:1]))
 
     def _on_update(self, update: Update) -> None:
-        self._urgent.add(update)
+        # Reports of position never stop, and an alarm must not wait for its turn behind them.
+        only_positions = update.units and not (update.entries or update.channels)
+        (self._leisurely if only_positions else self._urgent).add(update)
         self.context.ptt.follow()
 
     def _show_alarms(self, update: Update) -> None:
@@ -302,6 +308,14 @@ class MainWindow(QMainWindow):
         workspace.log.add_entries(update.entries)
         workspace.pane.timeline.add_entries(update.entries)
         self.queue.recent.add_entries(update.entries)
+        if any(alarm.user in update.units for alarm in context.alarms.values()):
+            self._urgent.add(Update())  # an alarm's position follows its user
+        if not self._next_frame.isActive():
+            self._next_frame.start()
+
+    def _show_lists(self) -> None:
+        """In another frame than the log, so that no one frame holds up an alarm for long."""
+        context, workspace = self.context, self.workspace
         self._select_for_operator()
         workspace.show_on_map()
         workspace.refresh_lists()
@@ -324,20 +338,7 @@ class MainWindow(QMainWindow):
 
     def _show_status(self) -> None:
         self.strip.refresh((self.ptt_key.warning,) if self.ptt_key.warning else ())
-        if self.context.status.security and self._is_laid_out:
-            self._point_out_security(self.context.status.security)
-
-    def _point_out_security(self, status: SecurityStatus) -> None:
-        """While alarms still arrive, no sheet may come over the panels or take the keyboard."""
-        summary = summarise(status)
-        before, self._security_problem = self._security_problem, summary.words * summary.is_problem
-        if self._security_problem in ("", before) or self.findChild(SignInSheet):
-            return
-        if self._has_offered_sign_in or self.context.status.link is LinkState.REGISTERED:
-            self.context.warn(summary.sentence)
-        else:
-            self._has_offered_sign_in = True
-            show_sign_in(self.context)
+        self._security_notices.follow()
 
     def _free_talk_key(self) -> None:
         menus.make_way_for_talk_key(self.menuBar(), self.ptt_key.name)
