@@ -192,7 +192,7 @@ class AlarmRow(Slot[str]):
             canvas.text(lower.adjusted(14, 0, 0, 0), look.standing, colours.text, 11)
         else:
             canvas.text(lower, look.standing, ink, 11, bold=look.needs_attention)
-        if look.holder:
+        if look.holder and not (look.service and self.alarm.is_ours):
             canvas.text(upper, look.holder, inks.body, 11, bold=True)
             return
         canvas.name(upper, " · ".join(filter(None, (look.service, look.organisation))), inks.faint, 11)

@@ -18,7 +18,7 @@ from tests.support.rig import EMS, ENGINE7, FIRE, MEDIC3, until
 from tests.support.sip.notifier import GROUP
 from tests.support.window import menu_item, window_on
 from ui.layout_path import layout_path
-from ui.talk.shortcuts import SHORTCUTS
+from ui.talk.shortcuts import SERVICE_SHORTCUTS, SHORTCUTS
 from ui.text_size import LEAST_ROOM
 from ui.theme import apply_theme, theme_name
 from ui.widgets.button import Button
@@ -176,7 +176,7 @@ async def test_tab_reaches_every_button_and_each_stop_has_a_name(operator):
 
 async def test_the_help_sheet_lists_exactly_the_keys_that_work(operator):
     bound = {action.shortcut().toString() for action in operator.window.findChildren(QAction)}
-    assert bound - {""} == {"F9", *SHORTCUTS}
+    assert bound - {""} == {"F9", *SHORTCUTS, *SERVICE_SHORTCUTS}
     operator.key("Ctrl+/")
     assert {"F12", "F9", *SHORTCUTS} <= {each.text() for each in operator.sheet.findChildren(QLabel)}
     await operator.menu("Help", "About")
