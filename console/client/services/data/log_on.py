@@ -22,6 +22,7 @@ from console.sip.interface import ResponseReceived, SendRequest
 from console.sip.message import Content
 
 ANSWER_SECONDS = 10
+HOLD_SECONDS = 2  # the longest that a message waits for the log-on
 CHECK_SECONDS = 20  # between refreshes, by which we learn that the server has forgotten us
 RETRY_SECONDS = (5, 15, 60)
 
@@ -54,6 +55,7 @@ class DataLogOn(Service):
         self._restore_mcptt = restore_mcptt
         self._phase = Phase.NO_LINK
         self._problem = ""
+        self._is_barred = False  # the server has said why it will not serve this user
         self._failures = 0
         self._has_warned_of_clear_text = False
         self._ref = ""
@@ -74,12 +76,12 @@ class DataLogOn(Service):
 
     @property
     def obstacle(self) -> str:
-        """Why nothing can be sent now; empty if it can."""
+        """Why nothing can be sent now; empty if it can. Some servers pass messages but take no PUBLISH."""
         if not self.context.settings.data.is_on:
             return NOT_SET_UP
         if not self.context.registered:
             return NO_LINK
-        return self._problem
+        return self._problem if self._is_barred else ""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -95,6 +97,8 @@ class DataLogOn(Service):
         self._held.append(request)
         if self._phase is not Phase.LOGGING_ON:
             self._send_held()
+        elif len(self._held) == 1:
+            self.context.timers.start((self, "hold"), HOLD_SECONDS, self._send_held)
 
     def on_link_change(self) -> None:
         if self._phase is Phase.LEFT_TO_SERVER:
@@ -172,7 +176,7 @@ class DataLogOn(Service):
             codes = warning_codes(message.values("warning"))
             reason = explain_data_refusal(message.status, codes) if codes else ""
             text = f"The MCData server refused this desk with SIP status {message.status}. {reason}"
-            self._fail(text.strip(), evidence(response))
+            self._fail(text.strip(), evidence(response), is_barred=bool(codes))
 
     def _on_accepted(self, step: Step, response: ResponseReceived) -> None:
         context, message = self.context, response.message
@@ -197,12 +201,13 @@ class DataLogOn(Service):
         if before is not Phase.READY:
             self.on_ready()
 
-    def _fail(self, cause: str, sip: tuple[bytes, ...] = ()) -> None:
+    def _fail(self, cause: str, sip: tuple[bytes, ...] = (), *, is_barred: bool = False) -> None:
         self._abandon()
-        problem = f"Text messages and MCData alerts cannot reach this desk. {cause}"
+        verb = "cannot" if is_barred else "may not"
+        problem = f"Text messages and MCData alerts {verb} reach this desk. {cause}"
         if problem != self._problem:
             self.context.emit(EventKind.WARNING, problem, sip=sip)
-        self._phase, self._problem = Phase.FAILED, problem
+        self._phase, self._problem, self._is_barred = Phase.FAILED, problem, is_barred
         self.context.timers.start(
             self, RETRY_SECONDS[min(self._failures, len(RETRY_SECONDS) - 1)], self._log_on
         )
@@ -210,6 +215,7 @@ class DataLogOn(Service):
         self._send_held()  # the server's answer to each says best what has become of it
 
     def _send_held(self) -> None:
+        self.context.timers.stop((self, "hold"))
         self.context.outputs += self._held
         self._held.clear()
 

@@ -61,13 +61,34 @@ def test_a_message_waits_for_the_log_on():
     assert desk.texts_sent() == ["Hello"]
 
 
-@pytest.mark.parametrize("answer", [(403, 101), (404, 141), (403, 120), (503, 0), None])
-def test_a_failed_log_on_is_a_sentence_and_never_the_link_alarm(answer):
+def test_a_message_does_not_wait_long_for_a_log_on_that_is_not_answered():
     desk = DataDesk(log_on=False)
-    if answer:
-        desk.answer(answer[0], warning=warning(answer[1]))
+    desk.do(HELLO)
+    desk.wait(2.1)
+    assert desk.texts_sent() == ["Hello"]
+
+
+@pytest.mark.parametrize("status", [403, 503, None])
+def test_a_log_on_that_fails_for_no_given_reason_is_a_warning_and_messages_are_still_tried(status):
+    desk = DataDesk(log_on=False)
+    if status:
+        desk.answer(status)
     else:
         desk.wait(10.5)
+    (text,) = desk.core.warnings
+    assert "Text messages and MCData alerts may not reach" in text
+    assert (desk.core.link.state, desk.queue) == (LinkState.REGISTERED, ())
+    desk.do(HELLO)
+    assert desk.texts_sent() == ["Hello"]
+    desk.wait(5)
+    desk.log_on()
+    assert not desk.core.warnings
+
+
+@pytest.mark.parametrize("answer", [(403, 101), (404, 141), (403, 120)])
+def test_a_failed_log_on_is_a_sentence_and_never_the_link_alarm(answer):
+    desk = DataDesk(log_on=False)
+    desk.answer(answer[0], warning=warning(answer[1]))
     assert "Text messages and MCData alerts cannot reach" in desk.core.services.why_not(HELLO)
     assert (desk.core.link.state, desk.queue, len(desk.core.warnings)) == (LinkState.REGISTERED, (), 1)
     desk.wait(5)
