@@ -158,6 +158,7 @@ CASES = {
         "-----", "Answers for", {"answers_from": "127.0.0.5"}, {"server": {"accept_from": ["127.0.0.5"]}}
     ),
     "a firewall": Case("++?X?", "do not reach this desk", {"requests_lost": True}),
+    "a server that may only never notify": Case("++?X?", "never notifies", {"requests_lost": True}),
     "a NAT": Case(
         "++?X?",
         "as 127.0.0.8, so there is a NAT",

@@ -8,6 +8,10 @@ from console.sip.message import SipMessage, header_parameter
 
 _REGINFO_TYPE = "application/reginfo+xml"
 _TIMED_OUT = (408, 504)
+_MAY_BE_THE_SERVER = (
+    " The only sign of this is a missing NOTIFY, so it may instead be a server that accepts subscriptions"
+    " and never notifies. With such a server the desk works: have a radio raise a test alert to tell which."
+)
 
 
 async def check_incoming(session: Session) -> Finding:
@@ -31,7 +35,9 @@ async def check_incoming(session: Session) -> Finding:
     if probe.requests:
         return _arrived(session, echo_was_lost)
     if session.has_subscribed or echo_was_lost:
-        return Finding(Outcome.FAILED, _blocked(session, echo))
+        return Finding(
+            Outcome.FAILED, _blocked(session, echo) + ("" if echo_was_lost else _MAY_BE_THE_SERVER)
+        )
     text = "The server could not be made to send a request. Have a radio raise a test alert."
     return Finding(Outcome.UNCONFIRMED, text)
 
