@@ -209,6 +209,9 @@ class Provisioner:
     async def _fetch_groups(self) -> float | None:
         configuration = self._configuration
         assert configuration
+        if configuration.documents.profile is None and not configuration.settings.groups:
+            self._report(Step.GROUPS, StepState.FAILED, "No groups are known without the user profile.")
+            return math.inf
         succeeded = await self._attempt(
             Step.GROUPS, configuration.refresh_groups, lambda: configuration.documents.groups
         )
@@ -277,8 +280,12 @@ class Provisioner:
 
         is_overdue = self._patience is None
         has_profile = has_answer(Step.CONFIGURATION) or documents.profile is not None
+        settings = with_identities(configuration.settings if configuration else self._own, user, known)
+        # One server is often all three. It has the token already, and whoever else signs a key is refused.
+        function = settings.server.participating_function
+        stand_in = None if function == UNKNOWN else function
         return Provision(
-            with_identities(configuration.settings if configuration else self._own, user, known),
+            settings,
             tuple((self._progress | {Step.LOGIN: self._login.progress}).values()),
             user,
             self._credentials.operator,
@@ -287,8 +294,8 @@ class Provisioner:
             kms.ring if kms and (is_overdue or has_answer(Step.KEYS)) else None,
             protection(self._network, known, documents),
             (has_answer(Step.GROUPS) and has_answer(Step.KEYS)) or (is_overdue and has_profile),
-            known.cms_uri,
-            known.gms_uri,
+            known.cms_uri or stand_in,
+            known.gms_uri or stand_in,
             configuration.cms_selectors if configuration else (),
             configuration.gms_selectors if configuration else (),
         )

@@ -122,6 +122,21 @@ async def test_the_position_file_overrides_even_with_a_default(web, world, token
     assert (state.protection.confidentiality, state.protection.integrity) == (False, True)
 
 
+async def test_without_an_initial_configuration_changes_are_subscribed_to_at_the_mcptt_server(
+    web, world, token, tmp_path
+):
+    roots = {"cms": f"{web.url}/xcap", "gms": f"{web.url}/xcap", "kms": web.url}
+    settings = web.live_settings(initial_configuration="", cms_uri=None, gms_uri=None, **roots)
+    server = replace(settings.server, participating_function=world.participating_function)
+    web.overrides["user-profile"] = PAGE
+    async with Watched(replace(settings, server=server), tmp_path) as desk:
+        assert "without the user profile" in await desk.reaches(Step.GROUPS, StepState.FAILED)
+        web.overrides.clear()
+        desk.document_changed(desk.state.cms_selectors[1], "new")
+        state = await desk.done()
+    assert state.cms_uri == state.gms_uri == world.participating_function
+
+
 async def test_each_failure_names_its_step_and_nothing_falls_back_to_clear(web, token, tmp_path):
     echo = requests.Request(DESK1, "kms", 0, "/")
     web.overrides["keymanagement"] = Response(403, reply_writing.error_reply(echo, 403, f"bad token {token}"))

@@ -121,6 +121,8 @@ class GroupKeyStore:
         if known.fault != str(error):
             known.fault = str(error)
             text = f"A key for {context.directory.name(group)} cannot be used: {error}."
+            if error.cause is Cause.WRONG_IDENTITY and self._credentials:
+                text += f" This desk expects group keys from {self._credentials.gms} (network.gms_uri)."
             context.emit(EventKind.WARNING, text, Channel(group), outcome="ignored")
             self._on_change(Channel(group))
 

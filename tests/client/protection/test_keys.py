@@ -233,3 +233,9 @@ def test_two_clients_that_refuse_each_others_keys_do_not_call_back_for_ever():
         private_call(desk, pck(time=NOW + 900), E=True)
         desk.respond(488, (), 'Warning: 399 host "136 key"', to=desk.sent(sip.Invite)[-1])
     assert len(desk.sent(sip.Invite)) == 1
+
+
+def test_a_group_key_from_another_signer_names_the_setting_that_would_cure_it():
+    desk = subscribed()
+    send_keys(desk, gmk(FIRST, sender=ENGINE7))
+    assert "network.gms_uri" in desk.events[-1].text
