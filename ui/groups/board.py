@@ -122,17 +122,18 @@ class GroupBoard(QWidget):
         self._list_groups()
 
     def _lay_out(self) -> None:
-        self.search.setFixedWidth(124)
+        self.search.setFixedWidth(104)
         self.view_button.setFixedWidth(60)
+        self.patch_button.setFixedSize(60, 24)
         top, foot = QHBoxLayout(), QHBoxLayout()
         for line in (top, foot):
             line.setContentsMargins(0, 0, BAR_WIDTH, 0)
             line.setSpacing(4)
         top.addWidget(self.tab_bar, 1)
         top.addWidget(self.search)
-        top.addWidget(self.patch_button)
         top.addWidget(self.view_button)
-        foot.addWidget(self.now_talking)
+        foot.addWidget(self.now_talking, 1)
+        foot.addWidget(self.patch_button)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(4)
