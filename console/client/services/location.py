@@ -85,7 +85,7 @@ class Locator(Service):
 
     def on_damaged_message(self, message: SipMessage, bodies: Bodies) -> bool:
         """An answer to our request is never a new alarm, even in pieces."""
-        if is_answer := bool(_OUR_ID_IN_BODY.search(message.body)):
+        if is_answer := answers_our_request(message):
             self._warn_of(bodies.damage or "it is encrypted", message)
         return is_answer
 
@@ -239,7 +239,7 @@ class Locator(Service):
         context, problem = self.context, bodies.problems["location"]
         named = [Identity(uri.decode("utf-8", "replace")) for uri in _REPORTING_USER.findall(message.body)]
         user = named[0] if len(named) == 1 else None if named else bodies.by_form()[0].calling_user
-        is_explained = _OUR_ID_IN_BODY.search(message.body) or (
+        is_explained = answers_our_request(message) or (
             user and (user in self._questions or context.board.held_by(user))
         )
         if _EMERGENCY_REPORT.search(message.body) and not is_explained:
@@ -258,6 +258,10 @@ class Locator(Service):
             context.timers.start(self, _QUIET_SECONDS, lambda: None)
             text = f"A position report cannot be read: {problem}."
             context.emit(EventKind.WARNING, text, outcome="ignored", sip=(message.raw,))
+
+
+def answers_our_request(message: SipMessage) -> bool:
+    return bool(_OUR_ID_IN_BODY.search(message.body))
 
 
 def _why_no_place(command: commands.SetPosition) -> str:

@@ -15,7 +15,7 @@ from console.client.services.data.log_on import DataLogOn
 from console.client.services.data.texts import Texts
 from console.client.services.group_change import GroupChange
 from console.client.services.listening import Listening
-from console.client.services.location import Locator
+from console.client.services.location import Locator, answers_our_request
 from console.client.services.members import GroupMembers
 from console.client.services.nearest import nearest_units
 from console.client.services.own_location import OwnLocation
@@ -26,6 +26,8 @@ from console.client.state.line import Line
 from console.errors import CommandRefused
 from console.mcptt.bodies import Bodies
 from console.mcptt.identity import Identity
+from console.mcptt.services.regroup import regroup_part
+from console.mcptt.services.short_data import has_short_data
 from console.mcptt.terms import Channel, Coordinate
 from console.sip.interface import RequestReceived
 from console.sip.message import SipMessage
@@ -141,8 +143,12 @@ class Services:
         self._by_command[type(command)].handlers[type(command)](command)
 
     def on_message(self, message: SipMessage, bodies: Bodies) -> bool:
-        """True if a service has dealt with it. One with an emergency indicator is never a service's."""
-        if _has_indicator(bodies):
+        """True if a service has dealt with it. One that may raise an alarm is never a service's.
+
+        Some senders write every indicator, so a false one in a service's own message cancels nothing.
+        """
+        said = _indicators(bodies)
+        if True in said or (said and not _is_plainly_a_service(message, bodies)):
             return False
         if is_doubtful(bodies):
             return any(service.on_damaged_message(message, bodies) for service in self._all)
@@ -168,9 +174,19 @@ class Services:
             service.on_event(event)
 
 
-def _has_indicator(bodies: Bodies) -> bool:
-    return any(
-        getattr(info, field) is not None or field in info.unreadable
-        for info in bodies.by_form()
-        for field in INDICATORS
+def _indicators(bodies: Bodies) -> set[bool]:
+    """The values of the emergency indicators that are present. One that cannot be read may be true."""
+    values = (
+        field in info.unreadable or getattr(info, field) for info in bodies.by_form() for field in INDICATORS
+    )
+    return {value for value in values if value is not None}
+
+
+def _is_plainly_a_service(message: SipMessage, bodies: Bodies) -> bool:
+    """A location report alone does not show it, since a cancel may carry one."""
+    return not is_doubtful(bodies) and (
+        has_short_data(bodies.parts)
+        or regroup_part(bodies.parts) is not None
+        or answers_our_request(message)
+        or bool(bodies.info.request_type or bodies.info.extension("response-type"))
     )

@@ -49,7 +49,7 @@ class Service:
         """The console is about to unregister."""
 
     def on_message(self, message: SipMessage, bodies: Bodies) -> bool:
-        """A whole MESSAGE with no emergency indicator. True if it was this service's."""
+        """A whole MESSAGE that raises no alarm. True if it was this service's."""
         return False
 
     def on_damaged_message(self, message: SipMessage, bodies: Bodies) -> bool:
