@@ -20,6 +20,7 @@ from console.security.mikey.group_keys import Opened, open_group_key
 
 _WORTH_A_CHILD = 4  # which takes as long to start as a dozen take to open
 _PAUSE_SECONDS = 0.005
+_BURST_GAP_SECONDS = 0.5  # a GMS may send one key at a time, each after our answer to the last
 
 log = logging.getLogger(__name__)
 
@@ -34,10 +35,12 @@ class Job(NamedTuple):
 class KeyOpener:
     def __init__(self) -> None:
         self._jobs: deque[Job] = deque()
+        self._added = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
 
     def add(self, job: Job) -> None:
         self._jobs.append(job)
+        self._added.set()
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._work())
 
@@ -47,25 +50,37 @@ class KeyOpener:
             self._task.cancel()
 
     async def _work(self) -> None:
-        has_child_failed = False
-        while self._jobs:
-            if len(self._jobs) >= _WORTH_A_CHILD and not has_child_failed:
+        has_child_failed, opened_here = False, 0
+        while await self._wait_for_job():
+            if opened_here + len(self._jobs) >= _WORTH_A_CHILD and not has_child_failed:
                 try:
                     await self._work_in_child()
+                    opened_here = 0
                 except (OSError, EOFError, pickle.UnpicklingError) as error:
                     log.warning("Group keys are opened without a process of their own: %r", error)
                     has_child_failed = True
             else:
                 job = self._jobs.popleft()
                 job.on_opened(open_group_key(job.message, job.ring, job.signer))
+                opened_here += 1
                 await asyncio.sleep(_PAUSE_SECONDS)
+
+    async def _wait_for_job(self) -> bool:
+        """False once the burst of keys is over."""
+        if not self._jobs:
+            self._added.clear()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_BURST_GAP_SECONDS):
+                    await self._added.wait()
+        return bool(self._jobs)
 
     async def _work_in_child(self) -> None:
         """A job stays in the queue until it is answered, so that none is lost with the child."""
         child = await asyncio.to_thread(start_child, __name__)
         assert child.stdout is not None
         try:
-            while batch := [(job.message, job.ring, job.signer) for job in self._jobs]:
+            while await self._wait_for_job():
+                batch = [(job.message, job.ring, job.signer) for job in self._jobs]
                 await asyncio.to_thread(_send, child, batch)
                 for _ in batch:
                     opened = await asyncio.to_thread(pickle.load, child.stdout)

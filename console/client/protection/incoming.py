@@ -111,7 +111,8 @@ class Incoming:
 
     def _take_csk(self, message: SipMessage) -> bool:
         """TS 33.180 9.2.1: whether this MESSAGE brings a CSK. Its other bodies may already be under it."""
-        if message.method != "MESSAGE":
+        may_have_key = "mikey" in message.header("content-type").lower() or b"mikey" in message.body.lower()
+        if message.method != "MESSAGE" or not may_have_key:
             return False
         try:
             parts = split_parts(message.header("content-type"), message.body)
