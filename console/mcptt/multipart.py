@@ -43,11 +43,12 @@ def split_parts(content_type: str, body: bytes, *, _depth: int = 0) -> list[Part
         return [Part(media_type, body)] if body.strip() else []
     if _depth >= MAX_NESTING:
         raise MalformedInput(f"the body is nested more than {MAX_NESTING} levels deep")
-    _, *sections = _delimiter(content_type, body).split(body, MAX_PARTS + 1)
+    _, *sections = _delimiter(content_type, body).split(b"\n" + body, MAX_PARTS + 1)
     parts: list[Part] = []
     for number, section in enumerate(sections, 1):
         if section.startswith(b"--"):
             break
+        section = section.removesuffix(b"\r") if number < len(sections) else section
         head, content = _cut_head(section.partition(b"\n")[2])
         inner_type = next((value for name, value in head if name.lower() == "content-type"), "text/plain")
         others = tuple(field for field in head if field[0].lower() != "content-type")
@@ -67,7 +68,8 @@ def _delimiter(content_type: str, body: bytes) -> re.Pattern[bytes]:
         if first is None:
             raise MalformedInput("the multipart body has no boundary line")
         boundary = first[1]
-    return re.compile(rb"(?:\A|\r?\n)--" + re.escape(boundary) + rb"(?=--|[ \t]*(?:\r?\n|\Z))")
+    # Without the carriage return the pattern starts with fixed text, and is found many times faster.
+    return re.compile(rb"\n--" + re.escape(boundary) + rb"(?=--|[ \t]*(?:\r?\n|\Z))")
 
 
 def _cut_head(section: bytes) -> tuple[list[tuple[str, str]], bytes]:

@@ -13,6 +13,8 @@ from console.security.xml.bodies import protect
 from console.sip import interface as sip
 from console.sip.message import Content, SipMessage
 
+_QUIET_SECONDS = 0.01
+
 _Request = sip.Register | sip.SendRequest | sip.Invite | sip.SendInDialog
 
 
@@ -23,6 +25,7 @@ class Outgoing:
         self._cancels = cancels
         self._streams: dict[MediaPorts, OpenStream] = {}  # as the media plane was last told
         self._revision = keys.revision
+        self._next_answer: tuple[object, Content] | None = None  # sealed ahead, with what it was made from
 
     def protect(self, outputs: list[Output]) -> list[Output]:
         protected = [each for output in outputs if (each := self._protect(output)) is not None]
@@ -73,10 +76,27 @@ class Outgoing:
 
     def _protect_response(self, response: sip.Respond) -> sip.Respond:
         try:
-            return replace(response, content=self._sealed(response.content))
+            return replace(response, content=self._sealed_answer(response.content))
         except SecurityError:
             sdp = tuple(part for part in response.content.parts if part.content_type == "application/sdp")
             return replace(response, content=response.content._replace(parts=sdp))
+
+    def _sealed_answer(self, content: Content) -> Content:
+        """Every alert gets the same answer. The next one is sealed in a quiet moment, so no alarm waits."""
+        if not content.parts:
+            return content
+        ready, self._next_answer = self._next_answer, None
+        sealed = ready[1] if ready and ready[0] == self._recipe(content) else self._sealed(content)
+        if len(content.parts) == 1:
+            self._context.timers.start(self, _QUIET_SECONDS, partial(self._seal_ahead, content))
+        return sealed
+
+    def _seal_ahead(self, content: Content) -> None:
+        if self._keys.csks.xml_keys:
+            self._next_answer = self._recipe(content), self._sealed(content)
+
+    def _recipe(self, content: Content) -> object:
+        return content, self._keys.policy, tuple(self._keys.csks.xml_keys[:1])
 
     def _sealed(self, content: Content) -> Content:
         """TS 24.379 6.6.2.3 and 6.6.3.3."""

@@ -29,6 +29,8 @@ SIGNATURES_NAMESPACE = "urn:3gpp:ns:mcpttSignedDoc:1.0"
 # As wide as the readers in `console.mcptt.bodies`, which also know a body by what it holds.
 _XML_TYPE = re.compile(r"xml|info|pidf|resource-lists", re.IGNORECASE)
 _XML_CONTENT = re.compile(rb"m(?:cp|pc)ttinfo|mcdatainfo|location-info|(?:alert|emergency)-ind[\s>]", re.I)
+_STILL_ENCRYPTED = etree.XPath("//*[@type='Encrypted' or local-name()='EncryptedData']")
+_WITH_ENCRYPTED_URI = etree.XPath(f"//*[@*[contains(., ';iv=') or contains(., '{encryption.URI_DOMAIN}')]]")
 
 
 class Policy(NamedTuple):
@@ -214,7 +216,7 @@ def _decrypt_elements(root: Element, keys: XmlKeys, faults: _Faults) -> int:
                 encryption.decrypt_content(parent, data, keys)
             except SecurityError as error:
                 _note(faults, error, Verdict.FAILED_DECRYPTION)
-    for element in list(root.iter("*")):
+    for element in _STILL_ENCRYPTED(root):
         is_data = local_name(element) == "EncryptedData"
         if is_data or element.get("type") == "Encrypted":
             faults.setdefault(Verdict.FAILED_DECRYPTION, "a value is encrypted in a way that we cannot read")
@@ -229,7 +231,7 @@ def _decrypt_elements(root: Element, keys: XmlKeys, faults: _Faults) -> int:
 def _decrypt_attributes(root: Element, keys: XmlKeys, faults: _Faults) -> int:
     encrypted = [
         (element, name, value)
-        for element in root.iter("*")
+        for element in _WITH_ENCRYPTED_URI(root)
         for name, value in element.items()
         if encryption.is_encrypted_uri(value)
     ]

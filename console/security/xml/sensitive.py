@@ -5,9 +5,10 @@ Every sender must hide the required ones. We hide the others too, but a signed b
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
-from console.mcptt.xml import Element, local_name
+from console.mcptt.xml import Element
 
 _REQUIRED_ELEMENT = re.compile(
     r"mc[a-z]+-(?:access-token|request-uri|calling-user-id|called-party-id|(?:calling-)?group-id|client-id)"
@@ -39,17 +40,26 @@ class Sensitive(NamedTuple):
 
 def sensitive_values(root: Element) -> Iterator[Sensitive]:
     for element in root.iter("*"):
-        name = local_name(element)
-        if (attribute := _REQUIRED_ATTRIBUTES.get(name)) and element.get(attribute):
-            yield Sensitive(element, attribute, required=True)
+        name = _name_if_sensitive(str(element.tag))
+        if name is None:
+            continue
+        if attribute := _REQUIRED_ATTRIBUTES.get(name):
+            if element.get(attribute):
+                yield Sensitive(element, attribute, required=True)
         elif attribute := _OTHER_ATTRIBUTES.get(name):
             if element.get(attribute, "").lower().startswith(("sip:", "sips:", "tel:")):
                 yield Sensitive(element, attribute, required=False)
-        elif _REQUIRED_ELEMENT.fullmatch(name) or (name in _PLACE_ELEMENTS and _is_reported(element)):
-            if _has_content(element):
-                yield Sensitive(element, None, required=True)
-        elif "-" in name and _OTHER_ELEMENT.fullmatch(name) and _has_content(element):
-            yield Sensitive(element, None, required=False)
+        elif _has_content(element) and (name not in _PLACE_ELEMENTS or _is_reported(element)):
+            is_required = name in _PLACE_ELEMENTS or bool(_REQUIRED_ELEMENT.fullmatch(name))
+            yield Sensitive(element, None, is_required)
+
+
+@lru_cache(maxsize=256)
+def _name_if_sensitive(tag: str) -> str | None:
+    """The tag's local name, if such an element can hold anything to hide."""
+    name = tag.rpartition("}")[2]
+    is_listed = name in _REQUIRED_ATTRIBUTES or name in _OTHER_ATTRIBUTES or name in _PLACE_ELEMENTS
+    return name if is_listed or _REQUIRED_ELEMENT.fullmatch(name) or _OTHER_ELEMENT.fullmatch(name) else None
 
 
 def _has_content(element: Element) -> bool:

@@ -55,7 +55,7 @@ def verified_references(signature: Element, secrets: Mapping[int, bytes]) -> lis
     given = from_base64(child_text(signature, "SignatureValue"), "the signature")
     if not hmac.compare_digest(expected, given):
         raise SecurityError(Cause.BAD_SIGNATURE, "the signature is wrong")
-    return info.findall("{*}Reference")
+    return list(info.iterchildren("{*}Reference"))
 
 
 def check_digest(reference: Element, content: bytes) -> None:

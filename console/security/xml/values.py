@@ -19,7 +19,7 @@ def parse_document(data: bytes, name: str) -> Element:
 
 
 def child(parent: Element, name: str) -> Element:
-    found = parent.find(f"{{*}}{name}")
+    found = next(parent.iterchildren(f"{{*}}{name}"), None)
     if found is None:
         raise malformed(f"<{local_name(parent)}> has no <{name}>")
     return found
@@ -27,7 +27,8 @@ def child(parent: Element, name: str) -> Element:
 
 def child_text(parent: Element, name: str) -> str:
     """Empty if there is no such child."""
-    return parent.findtext(f"{{*}}{name}", "").strip()
+    found = next(parent.iterchildren(f"{{*}}{name}"), None)
+    return "" if found is None else (found.text or "").strip()
 
 
 def descendant_text(parent: Element, name: str) -> str:

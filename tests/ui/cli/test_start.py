@@ -52,7 +52,7 @@ def test_the_choice_and_the_name_outlast_a_crash(tmp_path, screen, saved, keys, 
         focus_window(screen, ".+MCPTT Console|MCPTT Console.+")
         console.console_process().send_signal(signal.SIGABRT)
         wait_for(lambda: len(starts(tmp_path)) == 2, "the second start")
-    assert all(f"started, {mode}," in text and operator == "Ada" for text, operator in starts(tmp_path))
+    assert all(f"started, {mode}." in text and operator == "Ada" for text, operator in starts(tmp_path))
     assert bool(saved.requests) == (mode == "live")
 
 
