@@ -4,9 +4,10 @@ import heapq
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt
-from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
+from PySide6.QtGui import QColor, QImage, QPainter, QPen, QPolygonF
 
 from console.client.alarm import Condition
 from console.desk import Desk, UnitView
@@ -20,6 +21,7 @@ from ui.theme import theme
 from ui.widgets.painting import Canvas
 
 RADIUS = 9
+_SYMBOL_REACH = RADIUS + 5
 _ALARM_GAPS = (15, 30, 50)  # in a crowd a label stands further off, with a line to its marker
 # More than these cannot be told apart, and drawing them would delay the alarm queue's next frame.
 MOST_MARKERS = 40
@@ -130,10 +132,24 @@ def draw_marker(painter: Canvas, camera: Camera, colours: MapColours, marker: Ma
         aside = QPointF(-ahead.y(), ahead.x()) * 5
         painter.setBrush(QColor(colours.text))
         painter.drawPolygon(QPolygonF([at + ahead * 19, at + ahead * 11 + aside, at + ahead * 11 - aside]))
-    painter.shape(at.x(), at.y(), RADIUS + 1, marker.condition, colours.land)
-    painter.shape(at.x(), at.y(), RADIUS - 1, marker.condition, theme().hue(marker.condition).line)
-    if marker.stale_minutes:  # hollow: the alarm stands, but its user may be elsewhere by now
-        painter.shape(at.x(), at.y(), RADIUS - 5, marker.condition, colours.land)
+    ink, density = theme().hue(marker.condition).line, painter.device().devicePixelRatio()
+    symbol = _symbol(marker.condition, ink, colours.land, marker.stale_minutes > 0, density)
+    painter.drawImage(round(at.x()) - _SYMBOL_REACH, round(at.y()) - _SYMBOL_REACH, symbol)
+
+
+@cache
+def _symbol(condition: Condition, ink: str, halo: str, hollow: bool, density: float) -> QImage:
+    """Kept as a picture, which is much quicker to copy than the shapes are to draw."""
+    side = math.ceil(2 * _SYMBOL_REACH * density)
+    picture = QImage(side, side, QImage.Format.Format_ARGB32_Premultiplied)
+    picture.setDevicePixelRatio(density)
+    picture.fill(0)
+    with Canvas(picture) as canvas:
+        canvas.shape(_SYMBOL_REACH, _SYMBOL_REACH, RADIUS + 1, condition, halo)
+        canvas.shape(_SYMBOL_REACH, _SYMBOL_REACH, RADIUS - 1, condition, ink)
+        if hollow:  # the alarm stands, but its user may be elsewhere by now
+            canvas.shape(_SYMBOL_REACH, _SYMBOL_REACH, RADIUS - 5, condition, halo)
+    return picture
 
 
 def draw_leader(painter: Canvas, camera: Camera, marker: Marker, box: QRectF) -> None:

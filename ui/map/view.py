@@ -59,6 +59,8 @@ class MapView(QWidget):
         self._labels: list[tuple[Marker, QRectF]] = []
         self._pressed_at: QPointF | None = None
         self._dragging = False
+        self._scene_picture = QPixmap()
+        self._scene_for: object = None
         self._ground_picture = QPixmap()
         self._ground_for: tuple[Camera, MapColours, float, list[Coordinate]] | None = None
         self.setMinimumSize(160, 110)
@@ -101,9 +103,7 @@ class MapView(QWidget):
         colours = map_colours()
         with Canvas(self) as painter:
             painter.setFont(font(11))
-            painter.drawPixmap(0, 0, self._ground(colours))
-            self._draw_units(painter, colours)
-            draw_scale(painter, self.camera, colours)
+            painter.drawPixmap(0, 0, self._scene(colours))
             if self._tiles and (credit := self._tiles.attribution):
                 credit = painter.fontMetrics().elidedText(
                     credit, Qt.TextElideMode.ElideRight, self.width() - 110
@@ -174,6 +174,17 @@ class MapView(QWidget):
         if self._following and places:
             self.camera = self.camera.fitted(places)
         self.update()
+
+    def _scene(self, colours: MapColours) -> QPixmap:
+        """The ground with the units on it. Kept, since in a flood often only the notice changes."""
+        ground = self._ground(colours)
+        if self._scene_for != (wanted := (ground.cacheKey(), self.markers, self._chosen)):
+            self._scene_for, self._scene_picture = wanted, ground.copy()
+            with Canvas(self._scene_picture) as painter:
+                painter.setFont(font(11))
+                self._draw_units(painter, colours)
+                draw_scale(painter, self.camera, colours)
+        return self._scene_picture
 
     def _ground(self, colours: MapColours) -> QPixmap:
         """Drawn again only when the view has moved."""

@@ -6,8 +6,7 @@ from functools import cache, lru_cache
 from typing import Self
 
 from PySide6.QtCore import QPointF, QRect, QRectF, QSize, Qt
-from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPen, QPolygonF
-from PySide6.QtWidgets import QWidget
+from PySide6.QtGui import QColor, QFontMetrics, QPaintDevice, QPainter, QPen, QPolygonF
 
 from console.client.alarm import Condition
 from ui.theme import font
@@ -72,8 +71,8 @@ def wrapped(text: str, area: QSize, size: int) -> list[str]:
 
 
 class Canvas(QPainter):
-    def __init__(self, widget: QWidget) -> None:
-        super().__init__(widget)
+    def __init__(self, surface: QPaintDevice) -> None:
+        super().__init__(surface)
         self.setRenderHint(QPainter.RenderHint.Antialiasing)
 
     def __enter__(self) -> Self:

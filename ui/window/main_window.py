@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _URGENT_SECONDS = 0.008  # the alarm queue
 _PANELS_SECONDS = 0.06
 _LEISURELY_SECONDS = 0.25  # the log and the lists
-_NEXT_FRAME_MILLISECONDS = 40
+_NEXT_FRAME_MILLISECONDS = 125  # midway between two frames of the log
 _FRAME = QSize(4, 36)  # room for the title bar, whose size is not known before the window is shown
 _HALF_BLINK_MILLISECONDS = 500
 _SAID_AT_ONCE = (EventKind.REFUSED, EventKind.NOT_CONFIRMED, EventKind.FLOOR_REFUSED, EventKind.CALL_MISSED)
@@ -316,8 +316,8 @@ class MainWindow(QMainWindow):
     def _show_lists(self) -> None:
         """In another frame than the log, so that no one frame holds up an alarm for long."""
         context, workspace = self.context, self.workspace
-        self._select_for_operator()
         workspace.show_on_map()
+        self._select_for_operator()
         workspace.refresh_lists()
         self.queue.recent.show_watch(workspace.board.groups, workspace.board.activity.unaffiliated)
         self.queue.call_backs.refresh()
@@ -335,6 +335,7 @@ class MainWindow(QMainWindow):
         is_free = not at_work and not self.workspace.pane.in_use
         if first not in (None, context.alarm) and (has_news or context.alarm is None) and is_free:
             context.select_alarm(first, by_operator=False)
+            self._next_frame.start()  # the map follows in a frame of its own
 
     def _show_status(self) -> None:
         self.strip.refresh((self.ptt_key.warning,) if self.ptt_key.warning else ())

@@ -165,7 +165,8 @@ class Workspace(QWidget):
     def _show_selection(self, by_operator: bool) -> None:
         alarm = self.context.alarm
         self._on_map = ""  # selecting it again centres it again
-        self.show_on_map()
+        if by_operator or alarm is None:
+            self.show_on_map()
         if not (by_operator and alarm and alarm.channel):
             return
         self.members.show_group(alarm.channel)
