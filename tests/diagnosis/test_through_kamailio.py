@@ -4,9 +4,9 @@ from console.diagnosis.connection import check_connection
 from console.settings.model import Group, Server, Settings, User
 from tests.diagnosis.scripted_core import running_core
 from tests.interop.kamailio import PASSWORD, kamailio, needs_kamailio, registrar
-from tests.support.authority import Authority
 from tests.support.ports import free_port
 from tests.support.rig import DESK1, FIRE, training_rig, uri
+from tests.support.security.authority import Authority
 
 pytestmark = needs_kamailio
 

@@ -15,7 +15,7 @@ from console.server.world import Quirk, World, WorldGroup, WorldUser
 from tests.support.flows import FAULTS, HABITS, RADIOS, mayday, run_in_simulation
 from tests.support.reachability import RECOVERED_SECONDS, assert_an_alert_sent_now_arrives
 from tests.support.rig import CHAT, DESK1, DESK2, ENGINE2, ENGINE7, FIRE, uri
-from tests.support.secured_simulation import SecuredSimulation, profile_of
+from tests.support.security.simulation import SecuredSimulation, profile_of
 from tests.support.simulation import WORLD, changed_world, quirky_world
 
 # Without a PUBLISH a desk cannot send its CSK.

@@ -12,7 +12,6 @@ from console.errors import CommandRefused, ConsoleError
 from console.mcptt.terms import Channel, Right
 from console.media.interface import Transmit
 from console.training import actions
-from tests.support.capture import start_capture
 from tests.support.flows import mayday, run_over_sockets
 from tests.support.media.sound import read_wav, share_heard, sweep
 from tests.support.rig import (
@@ -26,6 +25,7 @@ from tests.support.rig import (
     until,
     use_browser,
 )
+from tests.support.security.capture import start_capture
 from tests.support.simulation import changed_world
 
 SWEEP = sweep(0.5)

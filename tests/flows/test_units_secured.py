@@ -5,7 +5,7 @@ from console.client.services.views import ListSource
 from console.client.stream_keys import Speech
 from console.mcptt.terms import Priority
 from tests.support.rig import DESK1, EMS, ENGINE7, FIRE, uri
-from tests.support.secured_simulation import SecuredSimulation
+from tests.support.security.simulation import SecuredSimulation
 
 
 def test_each_service_works_under_protection_and_a_patch_has_its_key_before_the_first_press():

@@ -14,8 +14,8 @@ from tests.interop.desk import open_desk, position_file
 from tests.interop.kamailio import PASSWORD, kamailio, needs_kamailio
 from tests.interop.sipp.mcptt import CHAT, ENGINE2, ENGINE7, FIRE
 from tests.support import program
-from tests.support.authority import Authority
 from tests.support.rig import DESK1, training_rig, until
+from tests.support.security.authority import Authority
 from tests.support.sip.bench import needs_pjsua2
 
 pytestmark = needs_kamailio

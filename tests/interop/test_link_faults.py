@@ -13,7 +13,7 @@ from tests.interop.desk import open_desk
 from tests.interop.kamailio import needs_kamailio, registrar
 from tests.support.ports import LOOPBACK, free_port
 from tests.support.rig import DESK1, FIRE, until, uri
-from tests.support.site import ALL_BUT_REGISTER, NOT_AFFILIATED, SILENCE, Site, on_a_socket
+from tests.support.sip.site import ALL_BUT_REGISTER, NOT_AFFILIATED, SILENCE, Site, on_a_socket
 
 pytestmark = pytest.mark.usefixtures("short_link_intervals")
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from console.errors import MalformedInput
 from console.maps.vector_tile import Shape, read_tile
-from tests.support.maps import vector_tile
+from tests.support.ui.maps import vector_tile
 
 ROAD = vector_tile(("roads", Shape.LINE, {"name": "Mill Lane"}, [9, 4, 4, 18, 0, 16, 16, 0]))
 

@@ -7,7 +7,7 @@ import pytest
 
 from console.provisioning import schedule
 from console.training.world import load_world
-from tests.support.web import FileKeyring, Web, browse
+from tests.support.security.web import FileKeyring, Web, browse
 
 DESK1 = "sip:desk1@example.org"
 

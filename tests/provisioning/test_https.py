@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from console.provisioning import https
 from console.provisioning.errors import ProvisioningError
 from console.training.https.listener import Listener, Response
-from tests.support.authority import Authority
-from tests.support.web import Web
+from tests.support.security.authority import Authority
+from tests.support.security.web import Web
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from console.security.errors import Cause
 from console.security.keys import Purpose, TrafficKey
 from console.security.mikey.messages import write_message
 from tests.support.rig import DESK1
-from tests.support.secured import GMS, NOW, ring_of
+from tests.support.security.scripted import GMS, NOW, ring_of
 
 
 @pytest.mark.parametrize("child_dies", [False, True])

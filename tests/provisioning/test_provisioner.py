@@ -15,8 +15,8 @@ from console.security.kms.transport import Transport, TransportKey
 from console.settings.load import load_settings
 from console.training.https.listener import Response
 from console.training.https.servers import ClearTraffic
+from tests.support.security.web import Watched
 from tests.support.shared import shared_file
-from tests.support.web import Watched
 
 DESK1, FIRE = "sip:desk1@example.org", "sip:fire-north@example.org"
 PAGE = Response(200, b"<!DOCTYPE html><html><body>Welcome to the guest network</body></html>", "text/html")

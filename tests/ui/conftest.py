@@ -6,7 +6,7 @@ import pytest
 @pytest.fixture
 async def qt(qtbot):
     """`qtbot` fails the test on an exception in a slot or a paint event."""
-    from tests.support.window import qt_running
+    from tests.support.ui.window import qt_running
 
     async with qt_running():
         yield
@@ -14,7 +14,7 @@ async def qt(qtbot):
 
 @pytest.fixture
 async def operator(qtbot, tmp_path, monkeypatch):
-    from tests.support.window import operator_at_desk
+    from tests.support.ui.window import operator_at_desk
 
     monkeypatch.setattr(
         "ui.widgets.steady_order.LINGER_SECONDS", 0
@@ -25,7 +25,7 @@ async def operator(qtbot, tmp_path, monkeypatch):
 
 @pytest.fixture
 async def live(qt, tmp_path):
-    from tests.support.window import live_positions
+    from tests.support.ui.window import live_positions
 
     async with live_positions(tmp_path) as open_live:
         yield open_live

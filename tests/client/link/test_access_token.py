@@ -7,7 +7,7 @@ import pytest
 from console.client.states import LinkState
 from tests.support.rig import DESK1
 from tests.support.scripted import CLIENT_ID
-from tests.support.site import Desk, Site
+from tests.support.sip.site import Desk, Site
 
 TOKEN = "header.claims.signature"
 

@@ -6,7 +6,7 @@ from console.client.commands import DeclareAlert
 from console.client.states import LinkState
 from console.sip.interface import UseServer
 from tests.support.rig import ENGINE7, FIRE
-from tests.support.site import ALL_BUT_REGISTER, EVERYTHING, SILENCE, Desk, Site
+from tests.support.sip.site import ALL_BUT_REGISTER, EVERYTHING, SILENCE, Desk, Site
 
 LOST, REGISTERED = LinkState.LOST, LinkState.REGISTERED
 PUBLISH = ("poc-settings", "presence")

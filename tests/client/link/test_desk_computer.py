@@ -6,7 +6,7 @@ from console.client.states import LinkState
 from console.sip.interface import AddressChanged, ConnectionLost, UseServer
 from console.sip.message import Peer
 from tests.support.rig import ENGINE7, FIRE
-from tests.support.site import EVERYTHING, SILENCE, Desk, Site
+from tests.support.sip.site import EVERYTHING, SILENCE, Desk, Site
 
 LOST, REGISTERED = LinkState.LOST, LinkState.REGISTERED
 

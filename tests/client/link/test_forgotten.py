@@ -5,7 +5,7 @@ import pytest
 from console.client.commands import Acknowledge, Call, DeclareAlert
 from console.client.states import LinkState
 from tests.support.rig import CHAT, EMS, ENGINE2, ENGINE7, FIRE
-from tests.support.site import ALL_BUT_REGISTER, NOT_AFFILIATED, USER_UNKNOWN, Desk, Site
+from tests.support.sip.site import ALL_BUT_REGISTER, NOT_AFFILIATED, USER_UNKNOWN, Desk, Site
 
 LOST, REGISTERED = LinkState.LOST, LinkState.REGISTERED
 BLIP = ["registered", "link_lost", "registered"]

@@ -8,7 +8,7 @@ from console.sip.interface import DialogEnded, RequestRefused
 from console.sip.message import SipMessage
 from tests.support.rig import DESK1, DESK2, ENGINE7, FIRE
 from tests.support.scripted import CLIENT_ID
-from tests.support.site import SILENCE, Desk, Site, reginfo
+from tests.support.sip.site import SILENCE, Desk, Site, reginfo
 
 EVENTS = pytest.mark.parametrize("event", ["presence", "reg"])
 

@@ -26,7 +26,17 @@ from console.sip import interface as sip
 from tests.security.support import flipped
 from tests.support.rig import CHAT, DESK1, EMS, ENGINE2, ENGINE7, FIRE, uri
 from tests.support.scripted import SDP
-from tests.support.secured import CMS, GMS, NOW, SERVER, TOKEN, SecuredDesk, credentials, issuer, ring_of
+from tests.support.security.scripted import (
+    CMS,
+    GMS,
+    NOW,
+    SERVER,
+    TOKEN,
+    SecuredDesk,
+    credentials,
+    issuer,
+    ring_of,
+)
 
 SECURE_SDP = SDP.replace(b"RTP/AVP", b"RTP/SAVP")
 FIRST, SECOND = (TrafficKey.generate(Purpose.GMK) for _ in range(2))

@@ -13,8 +13,8 @@ from console.security.mikey.messages import open_message
 from console.security.xml.bodies import Policy, unprotect
 from console.security.xml.encryption import XmlKey
 from tests.support.rig import DESK1
-from tests.support.secured import SERVER, TOKEN, credentials, parts_of, ring_of
-from tests.support.site import EVERYTHING, SILENCE, Desk, Site
+from tests.support.security.scripted import SERVER, TOKEN, credentials, parts_of, ring_of
+from tests.support.sip.site import EVERYTHING, SILENCE, Desk, Site
 
 CONNECTING, LOST, REGISTERED = LinkState.CONNECTING, LinkState.LOST, LinkState.REGISTERED
 

@@ -20,7 +20,7 @@ from console.sip import interface as sip
 from tests.security.support import flipped, program
 from tests.support.rig import DESK1, ENGINE2, ENGINE7, FIRE
 from tests.support.scripted import CLIENT_ID, INFO, SDP, info
-from tests.support.secured import NOW, SERVER, TOKEN, SecuredDesk, ring_of
+from tests.support.security.scripted import NOW, SERVER, TOKEN, SecuredDesk, ring_of
 
 STRANGE_KEY = XmlKey(TrafficKey.generate(Purpose.CSK), DESK1)
 OFFER = Part("application/sdp", SDP)

@@ -14,7 +14,7 @@ import trustme
 from console.provisioning.state import Step
 from console.settings.model import UNKNOWN, Network, Server, Settings, User
 from tests.support.program import running
-from tests.support.web import ROOT, Watched
+from tests.support.security.web import ROOT, Watched
 
 PACKAGES = ROOT / ".venv" / "npm"
 

@@ -15,7 +15,7 @@ from console.mcptt.identity import Identity
 from console.provisioning.login.pkce import challenge_for
 from console.provisioning.state import Step, StepState
 from console.training.https.listener import Response
-from tests.support.web import Watched
+from tests.support.security.web import Watched
 
 DESK1, DESK2 = Identity("sip:desk1@example.org"), Identity("sip:desk2@example.org")
 

@@ -16,7 +16,7 @@ from console.security.xml.encryption import XmlKey
 from console.server.protection.authority import IssuedKeyRing
 from tests.support.bare_client import BareClient, outcome
 from tests.support.rig import DESK1, DESK2, EMS, ENGINE7, FIRE
-from tests.support.secured_simulation import ISSUER, SecuredSimulation, profile_of
+from tests.support.security.simulation import ISSUER, SecuredSimulation, profile_of
 from tests.support.simulation import EPOCH
 
 ALERT = McpttInfo(request_uri=FIRE, alert=True).to_part()

@@ -2,7 +2,7 @@ import pytest
 
 from console.errors import FileProblem
 from console.sip.interface import Register, TlsSettings
-from tests.support.authority import Authority
+from tests.support.security.authority import Authority
 from tests.support.sip.bench import Bench
 
 

@@ -22,7 +22,7 @@ from console.sip.location import server_path
 from console.sip.location.resolver import find_targets
 from console.sip.message import Peer
 from console.sip.stacks import open_agent
-from tests.support.authority import Authority
+from tests.support.security.authority import Authority
 from tests.support.sip.bench import DESK, SERVICE, Bench
 from tests.support.sip.dns_server import DnsServer
 

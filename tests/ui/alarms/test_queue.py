@@ -10,7 +10,7 @@ from console.client.alarm import AlarmState
 from console.client.events import EventKind
 from console.mcptt.terms import Priority
 from tests.support.rig import EMS, ENGINE2, ENGINE7, FIRE, MEDIC3, SUPERVISOR, until
-from tests.support.window import LEFT, PLAIN, window_on
+from tests.support.ui.window import LEFT, PLAIN, window_on
 from ui.theme import theme
 
 EMERGENCY = commands.Call(FIRE, priority=Priority.EMERGENCY)

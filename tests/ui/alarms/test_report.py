@@ -1,8 +1,8 @@
 """The incident report on paper, judged from the PDF itself."""
 
 from console.client import commands
-from tests.support.pdf import pages_of
 from tests.support.rig import ENGINE7, FIRE, until
+from tests.support.ui.pdf import pages_of
 from ui.alarms.report import ask_to_save_report
 
 

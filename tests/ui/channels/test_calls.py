@@ -9,7 +9,7 @@ from console.client.alarm import Condition
 from console.client.events import EventKind
 from console.mcptt.terms import Channel, Priority
 from tests.support.rig import CHAT, DESK1, EMS, ENGINE2, ENGINE7, FIRE, MEDIC3, until
-from tests.support.window import operator_at_desk
+from tests.support.ui.window import operator_at_desk
 
 EMERGENCY = Priority.EMERGENCY
 LINE_TO_DESK = Channel(DESK1, private=True)

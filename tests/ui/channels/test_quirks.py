@@ -4,7 +4,7 @@ from console.client import commands
 from console.server.world import Quirk
 from console.training.actions import SetLink, StartFault
 from tests.support.rig import EMS, ENGINE7, FIRE, MEDIC3, until
-from tests.support.window import operator_at_desk
+from tests.support.ui.window import operator_at_desk
 
 QUIRKS = frozenset(map(Quirk, ("adhoc-alerts", "mcdata-alerts", "broadcast-calls", "dropped-affiliations")))
 

@@ -7,7 +7,7 @@ import zipfile
 from tests.support.positions import position_file
 from tests.support.program import run
 from tests.support.rig import DESK1, training_rig
-from tests.support.web import ROOT, browser_command
+from tests.support.security.web import ROOT, browser_command
 
 STEPS = ["Initial configuration", "Login", "Keys", "Configuration", "Group documents", "Name lookup"]
 
@@ -22,7 +22,10 @@ async def test_a_login_serves_doctor_until_the_logout(tmp_path):
         )
 
         async def command(*words, **more):
-            keyring = {"PYTHON_KEYRING_BACKEND": "tests.support.web.FileKeyring", "PYTHONPATH": str(ROOT)}
+            keyring = {
+                "PYTHON_KEYRING_BACKEND": "tests.support.security.web.FileKeyring",
+                "PYTHONPATH": str(ROOT),
+            }
             return await asyncio.to_thread(run, tmp_path, *words, "--config", "desk.toml", **keyring, **more)
 
         login = await command("login", BROWSER=browser_command(DESK1, web.ca_file))

@@ -10,8 +10,8 @@ from console.training.exercises.debrief.scoring import Trainee, score
 from console.training.exercises.script.file import shipped_exercises
 from console.training.exercises.timeline import Timeline
 from tests.support.exercises import shipped
-from tests.support.pdf import pages_of
 from tests.support.rig import DESK1
+from tests.support.ui.pdf import pages_of
 from ui.application import application
 from ui.debrief.document import save_debrief
 

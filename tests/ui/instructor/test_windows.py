@@ -10,7 +10,7 @@ from console.training.exercises.script.exercise import InjectKind
 from console.training.exercises.session import Stage
 from tests.support.exercises import network_and_desk, session_on, shipped
 from tests.support.rig import CHAT, ENGINE7, MEDIC3, until
-from tests.support.window import menu_item, window_on
+from tests.support.ui.window import menu_item, window_on
 from ui.debrief.view import DebriefSheet
 from ui.instructor.bar import BriefingSheet
 from ui.instructor.session_bar import SessionBar

@@ -15,7 +15,7 @@ from console.desk import UnitView
 from console.maps.projection import project
 from console.mcptt.identity import Identity
 from console.mcptt.terms import Coordinate
-from tests.support.maps import QueueOnly, is_green_near_the_middle, picture
+from tests.support.ui.maps import QueueOnly, is_green_near_the_middle, picture
 from ui.map.dock import MapDock
 from ui.map.markers import spot_of
 

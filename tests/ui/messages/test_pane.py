@@ -3,7 +3,7 @@ from console.client.messaging import MessageState
 from console.mcptt.terms import Channel
 from console.replay import Replay
 from tests.support.rig import DESK1, ENGINE7, FIRE, MEDIC3, until
-from tests.support.window import window_on
+from tests.support.ui.window import window_on
 
 MARKUP = "<b>Gas</b> & <img src=x> smell"
 

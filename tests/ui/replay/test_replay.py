@@ -11,7 +11,7 @@ from console.client.events import Event, EventKind
 from console.replay import Replay
 from tests.support.journals import NOON, alarm, alert, notice, write_journal
 from tests.support.rig import ENGINE7, FIRE, until
-from tests.support.window import PLAIN, Operator
+from tests.support.ui.window import PLAIN, Operator
 from ui.replay.bar import ReplayBar
 from ui.replay.window import open_replay
 

@@ -6,7 +6,7 @@ from console.client.states import LinkState
 from console.mcptt.terms import Channel, Priority, Right
 from console.training import actions
 from tests.support.rig import DESK1, DESK2, EMS, ENGINE7, FIRE, training_rig, until, use_browser
-from tests.support.window import window_on
+from tests.support.ui.window import window_on
 from ui.security.sheet import SignInSheet
 
 PROTECTED = "Signalling and speech protected"

@@ -11,7 +11,7 @@ from console.media.interface import Transmit
 from console.training.actions import Move, Say
 from console.training.world import load_world
 from tests.support.rig import DESK1, EMS, ENGINE2, ENGINE7, FIRE, MEDIC3, until, uri
-from tests.support.window import operator_at_desk
+from tests.support.ui.window import operator_at_desk
 
 MAJOR, SOUTH = uri("major-incident"), uri("fire-south")
 LONG_SPEECH = "The stairs have gone and we are on the second floor at the back of the building. " * 3

@@ -16,7 +16,7 @@ from console.mcptt.terms import Channel, Right
 from console.settings.model import Group
 from tests.support.rig import EMS, ENGINE7, FIRE, MEDIC3, until
 from tests.support.sip.notifier import GROUP
-from tests.support.window import menu_item, window_on
+from tests.support.ui.window import menu_item, window_on
 from ui.layout_path import layout_path
 from ui.talk.shortcuts import SERVICE_SHORTCUTS, SHORTCUTS
 from ui.text_size import LEAST_ROOM

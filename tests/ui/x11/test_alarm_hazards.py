@@ -13,7 +13,7 @@ from console.client.events import EventKind
 from console.client.states import CallState
 from console.mcptt.terms import Channel, Priority
 from tests.support.rig import DESK1, EMS, ENGINE2, ENGINE7, FIRE, MEDIC1, MEDIC3, SUPERVISOR, until, uri
-from tests.support.x11 import on_x11
+from tests.support.ui.x11 import on_x11
 from ui.widgets.steady_order import LINGER_SECONDS
 
 MEDIC8, PATROL21, POLICE = uri("medic8"), uri("patrol21"), uri("police-1")

@@ -4,8 +4,8 @@ import pytest
 
 from console.client.alarm import AlarmState
 from tests.support.rig import until
-from tests.support.window import menu_item
-from tests.support.x11 import on_x11
+from tests.support.ui.window import menu_item
+from tests.support.ui.x11 import on_x11
 from ui.debrief.view import DebriefSheet
 from ui.instructor.session_bar import SessionBar
 

@@ -7,8 +7,8 @@ import socket
 from contextlib import closing
 
 from tests.support.rig import until
-from tests.support.x11 import on_x11
-from tests.support.x11_screen import OFF, ON, T, keyings_of, off_air, on_air
+from tests.support.ui.x11 import on_x11
+from tests.support.ui.x11_screen import OFF, ON, T, keyings_of, off_air, on_air
 from ui.talk.system.choose import physical_keys
 from ui.talk.system.xcb import Connection
 

@@ -16,8 +16,8 @@ from console.server.world import WorldGroup
 from console.training.actions import Say
 from console.training.world import load_world
 from tests.support.rig import CHAT, DESK1, EMS, ENGINE2, ENGINE7, FIRE, MEDIC3, until, uri
-from tests.support.window import window_on
-from tests.support.x11 import on_x11
+from tests.support.ui.window import window_on
+from tests.support.ui.x11 import on_x11
 from ui.layout_path import layout_path
 from ui.theme import theme_name
 from ui.widgets.painting import Canvas

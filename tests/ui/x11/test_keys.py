@@ -7,8 +7,8 @@ from PySide6.QtWidgets import QApplication
 from console.client.events import EventKind
 from console.mcptt.terms import Channel
 from tests.support.rig import EMS, ENGINE2, ENGINE7, FIRE, MEDIC3, until
-from tests.support.x11 import on_x11
-from tests.support.x11_screen import OFF, ON, T, keyings_of, off_air, on_air
+from tests.support.ui.x11 import on_x11
+from tests.support.ui.x11_screen import OFF, ON, T, keyings_of, off_air, on_air
 
 
 @on_x11

@@ -4,7 +4,7 @@ import subprocess
 
 from tests.support.program import Program, is_gone, wait_for
 from tests.support.sip.notifier import GROUP, Notifier
-from tests.support.x11 import needs_x11, x_server
+from tests.support.ui.x11 import needs_x11, x_server
 
 ENGINE = "sip:engine7@example.org"
 pytestmark = needs_x11

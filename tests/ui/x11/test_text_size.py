@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from tests.support.x11 import needs_x11, on_x11, x_server
+from tests.support.ui.x11 import needs_x11, on_x11, x_server
 from ui import text_size
 from ui.layout_path import layout_path
 

@@ -4,7 +4,7 @@ from console.client.commands import Acknowledge, SendText
 from console.mcptt.multipart import Part
 from console.security.xml.bodies import Policy, protect
 from tests.support.rig import DESK2, ENGINE7, FIRE
-from tests.support.secured import TOKEN, SecuredDesk
+from tests.support.security.scripted import TOKEN, SecuredDesk
 from tests.support.short_data import (
     DATA,
     DATA_INFO,

@@ -7,7 +7,7 @@ import pytest
 
 from console.maps.projection import project
 from console.mcptt.terms import Coordinate
-from tests.support.maps import QueueOnly, is_green_near_the_middle, picture, write_tiles
+from tests.support.ui.maps import QueueOnly, is_green_near_the_middle, picture, write_tiles
 from ui.map.dock import MapDock
 
 MILL = Coordinate(51.9977, -1.0112)

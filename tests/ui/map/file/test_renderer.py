@@ -12,7 +12,7 @@ from console.errors import FileProblem
 from console.maps.projection import unproject
 from console.maps.vector_tile import Shape
 from console.mcptt.terms import Coordinate
-from tests.support.maps import geometry, picture, vector_tile, write_tiles
+from tests.support.ui.maps import geometry, picture, vector_tile, write_tiles
 from ui.map.camera import Camera
 from ui.map.colours import DARK, LIGHT
 from ui.map.file import names

@@ -11,7 +11,7 @@ from PySide6.QtCore import Qt
 
 from tests.support.program import running
 from tests.support.rig import until
-from tests.support.x11_screen import OFF, ON, keyings_of
+from tests.support.ui.x11_screen import OFF, ON, keyings_of
 
 jeepney = pytest.importorskip("jeepney")
 pytestmark = pytest.mark.skipif(not shutil.which("dbus-daemon"), reason="needs dbus-daemon")

@@ -15,7 +15,7 @@ from console.provisioning.state import StepState
 from console.settings import model
 from console.training.https.servers import WebServers
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 DEVICE = "urn:uuid:00000000-0000-4000-8000-000000000001"
 
 

@@ -15,7 +15,7 @@ from console.client.states import LinkState
 from console.position import Position
 from console.training.world import desk_settings
 from tests.support.rig import DESK1, FIRE, training_rig, until
-from tests.support.window import window_on
+from tests.support.ui.window import window_on
 from ui.theme import THEMES, apply_theme
 
 T = 28  # a keycode
@@ -32,7 +32,7 @@ class Screen:
         self._keys_down, self._buttons_down = set(), set()
 
     async def open_desk(self, size=(1366, 768), world=None, **tables):
-        """Desk 1's window on a training network, as a `tests.support.window.Operator`.
+        """Desk 1's window on a training network, as a `tests.support.ui.window.Operator`.
 
         `world` changes fields of the world, and `tables` the settings: `media={"ptt_key": "T"}`.
         """

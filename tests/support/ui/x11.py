@@ -9,7 +9,7 @@
 Qt takes its platform once, and pytest's process has taken "offscreen". So the body of such a test runs in
 another process, which holds the window, the desk and the training network, and can read all three. That
 process and its X server are started once for each pytest process. The body is given a
-`tests.support.x11_screen.Screen` and any `parametrize` values, which must pickle. It has no fixtures.
+`tests.support.ui.x11_screen.Screen` and any `parametrize` values, which must pickle. It has no fixtures.
 """
 
 import ast
@@ -31,7 +31,7 @@ from pathlib import Path
 import pytest
 
 _TOOLS = ("Xvfb", "openbox", "xdotool", "xset", "setxkbmap", "xev")
-_ROOT = Path(__file__).parents[2]
+_ROOT = Path(__file__).parents[3]
 _SECONDS_FOR_A_TEST = 105
 # No key or button of the window manager's own, so that every event reaches the console.
 _OPENBOX_SETTINGS = """<openbox_config xmlns="http://openbox.org/3.4/rc">
@@ -105,7 +105,7 @@ class _TestHost:
         environment, _ = self._exits.enter_context(x_server())
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         return self._exits.enter_context(
-            _running(sys.executable, "-m", "tests.support.x11", cwd=_ROOT, env=environment, **pipes)
+            _running(sys.executable, "-m", "tests.support.ui.x11", cwd=_ROOT, env=environment, **pipes)
         )
 
 
@@ -142,7 +142,7 @@ def _test_module(path):
 async def _serve(requests, answers):
     import asyncio
 
-    from tests.support.x11_screen import open_screen
+    from tests.support.ui.x11_screen import open_screen
 
     failures = []  # an exception in a slot, a paint event or a task fails the test too
     sys.excepthook = lambda _kind, error, _trace: failures.append("".join(traceback.format_exception(error)))
