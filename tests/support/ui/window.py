@@ -140,6 +140,7 @@ class Operator:
                 await until(action.menu().isVisible)
             else:
                 QTest.mouseClick(menu, LEFT, PLAIN, menu.actionGeometry(action).center())
+        await asyncio.sleep(0)  # an item may do its work in a task, which must start before the test goes on
         await self.activate()
 
     async def activate(self):
