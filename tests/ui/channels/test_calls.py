@@ -121,6 +121,8 @@ async def test_a_private_emergency_is_cancelled_for_its_originator(operator):
     assert operator.rig.radio_states(MEDIC3, LINE_TO_DESK)["mpea"] != "no-alert"
     await operator.click(row.cancel_button)
     await operator.confirm()
+    assert operator.sheet is None, operator.sheet.problem.text()
+    await until(lambda: not operator.desk.alarms())
     await until(lambda: not operator.queue.rows.keys)
     await until(lambda: operator.rig.radio_states(MEDIC3, LINE_TO_DESK)["mpea"] == "no-alert")
 
