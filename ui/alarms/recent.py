@@ -102,7 +102,7 @@ class RecentActivity(QWidget):
         line = QRect(12, top + 24, width, _WATCH_PITCH)
         for group in listed:
             name, heard = self._context.desk.name(group.id), self._context.last_heard.get(group)
-            word, ink = f"Heard {clock(heard.time)}" if heard else "Quiet", colours.muted
+            word, ink = f"Heard {clock(heard.time)}" if heard else "No talk heard", colours.muted
             if group in self._unaffiliated:
                 word, ink = "Not affiliated", colours.fault.line
             canvas.fillRect(line.left(), line.top(), width, 1, colour(colours.rule))
